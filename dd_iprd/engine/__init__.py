@@ -1,0 +1,1 @@
+"""Internal: the step, reactions and observables, behind a few collective verbs."""

@@ -1,0 +1,83 @@
+"""What can be measured. Each quantity is computed where the particles are, and then reduced."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..halo.world import Rows
+from ..model.recording import Observable
+from .stepper import Stepper
+
+
+@dataclass(frozen=True)
+class Sample:
+    values: dict[str, Rows] = field(default_factory=dict)
+    """Alike on all ranks."""
+    tables: dict[str, Rows] = field(default_factory=dict)
+    """This rank's records."""
+
+
+class Meter:
+    """Measures one observable. A subclass registers itself under the name of its kind."""
+
+    kinds: ClassVar[dict[str, type["Meter"]]] = {}
+    needs_tallies = False
+
+    def __init_subclass__(cls, kind: str) -> None:
+        Meter.kinds[kind] = cls
+
+    def __init__(self, stepper: Stepper, observable: Observable) -> None:
+        self.stepper, self.observable = stepper, observable
+        self.state, self.world, self.options = stepper.state, stepper.world, observable.options
+
+    def before_step(self) -> None:
+        """Called before the step at whose end `measure` is."""
+
+    def measure(self) -> Sample:
+        """Collective."""
+        raise TypeError(f"{type(self).__name__} defines no measurement")
+
+    def species_ids(self, option: str = "types") -> list[int] | None:
+        names = self.options[option]
+        return None if names is None else [self.state.model.species_ids[name] for name in names]
+
+
+class Frames(Meter, kind="trajectory"):
+    def measure(self) -> Sample:
+        particles, slots = self.state.particles, self.state.particles.owned_slots()
+        frame = np.empty(len(slots), [("id", "i8"), ("species", "u2"), ("position", "f8", 3)])
+        frame["id"], frame["species"] = particles.ids[slots], particles.sites["species"][slots]
+        frame["position"] = particles.positions_at(slots)
+        return Sample(tables={"particles": frame})
+
+
+class Counts(Meter, kind="number_of_particles"):
+    def measure(self) -> Sample:
+        counts, species = self.state.species_counts(), self.species_ids()
+        return Sample({"value": counts.sum(keepdims=True) if species is None else counts[species]})
+
+
+class Energy(Meter, kind="energy"):
+    needs_tallies = True
+
+    def measure(self) -> Sample:
+        workspace = self.stepper.workspace
+        (units,) = self.world.exact_total(workspace.tallies()[:1])
+        return Sample({"value": np.array(units / workspace.energy_scale)})
+
+
+class ReactionCounts(Meter, kind="reaction_counts"):
+    """The events of the last step, or of all steps since the last sample."""
+
+    def __init__(self, stepper: Stepper, observable: Observable) -> None:
+        super().__init__(stepper, observable)
+        self._counted = stepper.event_totals.copy()
+
+    def before_step(self) -> None:
+        if not self.options["whole_stride"]:
+            self._counted = self.stepper.event_totals.copy()
+
+    def measure(self) -> Sample:
+        earlier, self._counted = self._counted, self.stepper.event_totals.copy()
+        return Sample({"value": self.world.total(self._counted - earlier)})

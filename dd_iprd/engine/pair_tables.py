@@ -1,0 +1,102 @@
+"""Lays out the model's pair potentials as the kernels read them; see kernels/c/pairs.h."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Context, Decimal, localcontext
+from enum import IntEnum
+
+import numpy as np
+
+from ..kernels._pair_terms import N_COLUMNS, PairTerms
+from ..kernels._workspace import Workspace
+from ..model.potentials import (
+    HarmonicRepulsion,
+    HarmonicWell,
+    LennardJones,
+    PairPotential,
+    ScreenedElectrostatics,
+)
+from ..model.system import Model
+
+Pair = tuple[str, str]
+
+
+class Shape(IntEnum):
+    PARABOLA = 0
+    WELL = 1
+    LENNARD_JONES = 2
+    SCREENED = 3
+
+
+@dataclass(frozen=True)
+class Term:
+    pair: Pair
+    cutoff: float
+    shape: Shape
+    columns: tuple[float, ...]
+    exponents: tuple[int, int] = (0, 0)
+
+
+def term_of(potential: PairPotential) -> Term:
+    p, pair, cutoff = potential, potential.pair, potential.cutoff
+    match p:
+        case HarmonicRepulsion():
+            return Term(pair, cutoff, Shape.PARABOLA, (p.force_constant, cutoff))
+        case HarmonicWell():
+            half = (cutoff - p.desired_distance) / 2
+            curvature = p.depth / (half * half) if half else 0.0
+            columns = p.force_constant, p.desired_distance, cutoff, p.depth, curvature
+            return Term(pair, cutoff, Shape.WELL, columns)
+        case LennardJones():
+            return Term(pair, cutoff, Shape.LENNARD_JONES, _lennard_jones_columns(p), (p.m, p.n))
+        case ScreenedElectrostatics():
+            charge = p.electrostatic_strength, p.inverse_screening_depth
+            core = p.repulsion_strength, p.repulsion_distance
+            return Term(pair, cutoff, Shape.SCREENED, (*charge, *core), (0, p.exponent))
+
+
+def _lennard_jones_columns(potential: LennardJones) -> tuple[float, float, float]:
+    # Decimal powers are the same on every machine; libm's are not.
+    with localcontext(Context(prec=40)):
+        m, n = Decimal(potential.m), Decimal(potential.n)
+        strength = Decimal(potential.epsilon) * m / (m - n) * (m / n) ** (n / (m - n))
+        ratio = Decimal(potential.sigma) / Decimal(potential.cutoff)
+        shift = strength * (ratio**m - ratio**n) if potential.shift else 0
+    return float(strength), potential.sigma * potential.sigma, float(shift)
+
+
+class PairClasses:
+    """Numbers the unordered species pairs that interact, from 1. Class 0 is all the others."""
+
+    def __init__(self, model: Model, reaches: Iterable[tuple[Pair, float]]) -> None:
+        self._ids = model.species_ids
+        self.table = np.zeros((len(self._ids), len(self._ids)), np.int32)
+        self.reach2 = [0.0]
+        for pair, reach in reaches:
+            if not self.of(pair):
+                first, second = (self._ids[name] for name in pair)
+                self.table[first, second] = self.table[second, first] = len(self)
+                self.reach2.append(0.0)
+            self.reach2[self.of(pair)] = max(self.reach2[self.of(pair)], reach * reach)
+
+    def __len__(self) -> int:
+        return len(self.reach2)
+
+    def of(self, pair: Pair) -> int:
+        return int(self.table[self._ids[pair[0]], self._ids[pair[1]]])
+
+
+def build_terms(
+    workspace: Workspace, classes: PairClasses, terms: list[Term], has_virial: bool
+) -> PairTerms:
+    """A pair's second term of one shape goes into a second layer, and so on."""
+    layers: dict[tuple[int, int, int, int], np.ndarray] = {}
+    seen: Counter[tuple[int, ...]] = Counter()
+    for term in terms:
+        form, row = (int(term.shape), *term.exponents), classes.of(term.pair)
+        rows = layers.setdefault((*form, seen[(*form, row)]), np.zeros((len(classes), N_COLUMNS)))
+        rows[row, : 1 + len(term.columns)] = term.cutoff * term.cutoff, *term.columns
+        seen[(*form, row)] += 1
+    described = [(shape, m, n, rows) for (shape, m, n, _), rows in layers.items()]
+    return PairTerms(workspace, classes.table, classes.reach2, described, has_virial)

@@ -1,0 +1,78 @@
+"""Takes the samples that are due, stores them and hands them to the user's callbacks."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..halo.crew import Crew
+from ..storage.writer import RunWriter
+from .observables import Meter, Sample
+from .stepper import Stepper
+
+Callback = Callable[[int, Sample], None]
+"""Takes the observable's place in the plan, and a sample whose tables are complete."""
+
+
+class Recorder:
+    """Every method but `due_at` is collective."""
+
+    def __init__(
+        self, crew: Crew, stepper: Stepper, documents: dict[str, Any], callback: Callback | None
+    ) -> None:
+        self._crew, self._stepper, self._callback = crew, stepper, callback
+        plan = stepper.plan
+        self._meters = [
+            (index, Meter.kinds[observable.kind](stepper, observable))
+            for index, observable in enumerate(plan.observables)
+            if observable.has_callback or (plan.output and observable.name is not None)
+        ]
+        series = {
+            o.name: {"kind": o.kind, "stride": o.stride, **o.options}
+            for o in plan.observables
+            if o.name is not None
+        }
+        self._writer = plan.output and RunWriter(crew.world, plan.output, documents, series)
+
+    def next_due(self, step: int) -> float:
+        """The first step after `step` with a sample."""
+        strides = (meter.observable.stride for _, meter in self._meters)
+        return min((step + stride - step % stride for stride in strides), default=np.inf)
+
+    def due_at(self, step: int) -> list[tuple[int, Meter]]:
+        return [(index, meter) for index, meter in self._meters if step % meter.observable.stride == 0]
+
+    def record(self, step: int, due: list[tuple[int, Meter]]) -> None:
+        self._stepper.check()  # nothing that has blown up is ever stored
+        # All samples come first, as a callback may add particles.
+        for_callbacks = []
+        for index, meter in due:
+            sample, name = meter.measure(), meter.observable.name
+            if self._writer and name is not None:
+                self._writer.append(name, step, sample.values, sample.tables)
+            if meter.observable.has_callback:
+                for_callbacks.append((index, self._completed(sample)))
+        if for_callbacks:
+            self._crew.on_root(partial(self._call_back, for_callbacks))
+        self._stepper.clock.lap("observe")
+
+    def _completed(self, sample: Sample) -> Sample:
+        world, tables = self._crew.world, {}
+        for key, records in sample.tables.items():
+            tables[key] = np.concatenate([records[:0], *world.stream_to_root([records])])
+        return Sample(sample.values, tables)
+
+    def _call_back(self, samples: list[tuple[int, Sample]]) -> None:
+        assert self._callback is not None
+        for index, sample in samples:
+            self._callback(index, sample)
+
+    def flush(self) -> None:
+        if self._writer:
+            self._writer.flush()
+            self._stepper.clock.lap("observe")
+
+    def close(self, outcome: dict[str, Any]) -> None:
+        if self._writer:
+            self._writer.close(outcome)

@@ -1,0 +1,45 @@
+"""The threads and instructions that a run uses."""
+
+import os
+
+from ..halo.world import World, agreed
+from ..kernels import _simd
+from ..kernels._workspace import HAS_OPENMP
+from ..model.errors import InputError
+
+MOST_THREADS = 1024
+
+
+def instruction_path(world: World) -> str:
+    """Collective. Ranks on different processors may differ, and then all paths are named."""
+    try:
+        path, problem = _simd.active(), None
+    except ValueError as error:
+        path, problem = "", str(error)
+    paths, problems = zip(*set(world.from_all((path, problem))), strict=True)
+    if any(problems):
+        raise agreed(InputError(min(filter(None, problems))))
+    return ", ".join(sorted(paths))
+
+
+def choose_threads(world: World, requested: int | None) -> tuple[int, list[str]]:
+    """This rank's thread count, and warnings that are alike on all ranks. Collective."""
+    n_cores = world.n_cores
+    setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if requested is None and setting.isdecimal():
+        requested = min(int(setting), MOST_THREADS)
+    n_threads = requested or min(n_cores, MOST_THREADS)
+    warnings = []
+    if not HAS_OPENMP and (requested or 1) > 1:
+        warnings.append(
+            f"{n_threads} threads were asked for, but dd_iprd was built without OpenMP and uses "
+            "one; reinstall it with a compiler that has OpenMP."
+        )
+    elif n_threads > n_cores:
+        warnings.append(
+            f"{n_threads} threads were asked for, but a rank may use only {n_cores} "
+            f"core{'s' * (n_cores > 1)}, which slows the run; ask for fewer, or give each rank "
+            f"more (mpirun --map-by slot:PE={n_threads}, or srun --cpus-per-task={n_threads})."
+        )
+    everyone = [warning for theirs in world.from_all(warnings) for warning in theirs]
+    return n_threads if HAS_OPENMP else 1, everyone[:1]

@@ -1,0 +1,140 @@
+"""Keeps the neighbour search valid, and tunes it.
+
+With a skin of 0 every step migrates, sorts and searches. With a larger one the search keeps a list
+of pairs, which holds until a particle has travelled half the skin or one is born or removed. The
+search is only a filter, so no choice made here changes a bit of the result.
+"""
+
+import math
+
+import numpy as np
+
+from ..kernels._cells import Cells
+from ..kernels._motion import Mover
+from ..kernels._pair_pass import PairPass
+from .grids import plan_grid
+from .state import State
+from .timing import Clock
+
+# Rough costs in nanoseconds. Only their ratios matter.
+_SORT_AND_SCAN = 18.0  # for each particle
+_FIND_PAIR = 2.5
+_TEST_PAIR = 2.0
+_REBUILD_ALONE = 2e3
+_REBUILD_DIVIDED = 6e4
+
+_LIFETIMES = (6, 12, 25, 50, 100, 200, 400)
+_FIRST_TUNING, _TUNING_INTERVAL = 4, 1000
+_SAMPLE = 4096
+
+
+class Search:
+    """Every method is collective."""
+
+    def __init__(
+        self, state: State, cells: Cells, mover: Mover, pair_pass: PairPass, clock: Clock
+    ) -> None:
+        self._state, self._halo, self._clock = state, state.halo, clock
+        self._cells, self._mover, self._pair_pass = cells, mover, pair_pass
+        # Rounding must not hide a pair that is just within the cutoff.
+        self._cutoff = state.model.cutoff * (1 + 1e-6) + 1e-14 * max(state.model.box.size)
+        self.skin = 0.0
+        self.is_stale = True
+        """Set it, on all ranks, when particles are born or removed."""
+        self._travel = math.inf
+        self._planned_count = -1
+        self._age = self._n_steps = self._n_forced = 0
+        self._pace_total = 0.0
+        self._tuning_interval = _FIRST_TUNING
+
+    @property
+    def width(self) -> float:
+        """Of the halo."""
+        return self._cutoff + self.skin
+
+    @property
+    def holding_range(self) -> float:
+        """A rank that holds a particle is now within this distance of it."""
+        return self.width + self.skin / 2
+
+    def follow_move(self, travel: float) -> None:
+        """`travel` is the longest journey of any particle since the last rebuild."""
+        self._travel = travel
+        self._age += 1
+        self._n_steps += 1
+        self._n_forced += self.is_stale
+        self._pace_total += travel * travel / self._age
+        if self._n_steps >= self._tuning_interval:
+            self._tune()
+        if self.is_stale or 2 * travel >= self.skin:
+            self.rebuild()
+        else:
+            self._halo.refresh_ghosts()
+            self._clock.lap("ghosts")
+
+    def rebuild(self) -> None:
+        halo, lap, listing = self._halo, self._clock.lap, self.skin > 0
+        if halo.is_divided:
+            halo.migrate(self._travel, self.width)
+            lap("migrate")
+            halo.send_ghosts(self.width)
+            lap("ghosts")
+        if not self._planned_count / 2 <= self._state.particles.count <= self._planned_count * 2:
+            self._plan_cells()
+        self._cells.sort()
+        if listing:
+            halo.follow_sort(self._cells)
+        self._mover.start_journey(listing)
+        self._pair_pass.after_sort(listing)
+        self.is_stale, self._age, self._travel = False, 0, 0.0
+        lap("sort")
+
+    def _plan_cells(self) -> None:
+        state, particles = self._state, self._state.particles
+        sample = particles.sites["position"][:: particles.count // _SAMPLE + 1]
+        bounds = self._halo.domains.bounds_of(state.world.rank)
+        axes = plan_grid(state.model.box, bounds, self.width, sample, particles.count)
+        self._cells.reshape(
+            [a.n_cells for a in axes], [a.centre for a in axes], [a.fold for a in axes], self.width
+        )
+        self._planned_count = particles.count
+
+    def _tune(self) -> None:
+        skin = self._best_skin()
+        self._n_steps = self._n_forced = 0
+        self._pace_total = 0.0
+        self._tuning_interval = min(4 * self._tuning_interval, _TUNING_INTERVAL)
+        self.skin, self.is_stale, self._planned_count = skin, True, -1
+
+    def _best_skin(self) -> float:
+        state, domains = self._state, self._halo.domains
+        n_slots, n_pairs = state.world.total(
+            np.array([state.particles.count, self._pair_pass.count_searched()])
+        ).tolist()
+        if n_slots == 0:
+            return 0.0
+        sphere = 2 * math.pi / 3 * n_slots / state.model.box.volume
+        overhead = _REBUILD_DIVIDED if self._halo.is_divided else _REBUILD_ALONE
+        rebuild = _SORT_AND_SCAN + overhead * domains.count / n_slots
+        forced = self._n_forced / self._n_steps
+
+        def cost(skin: float, lifetime: float) -> float:
+            reach = self._cutoff + skin
+            # The pairs beyond the present reach are taken to lie as in a uniform gas.
+            pairs = n_pairs / n_slots * min(1.0, reach / self.width) ** 3
+            pairs += sphere * max(0.0, reach**3 - self.width**3)
+            rebuilds = min(1.0, 1 / lifetime + forced)
+            return rebuilds * (rebuild + _FIND_PAIR * pairs) + _TEST_PAIR * pairs
+
+        # The longest journey grows as the root of the number of steps. Even particles at rest
+        # need some skin to get a list.
+        pace = max(math.sqrt(self._pace_total / self._n_steps), 1e-4 * self._cutoff)
+        skins = {2 * pace * math.sqrt(lifetime): lifetime for lifetime in _LIFETIMES}
+        costs = {
+            skin: cost(skin, lifetime)
+            for skin, lifetime in skins.items()
+            if self._cutoff + skin <= domains.neighbourly_reach
+        }
+        # A list costs memory, so it has to be clearly faster.
+        costs[0.0] = 0.7 * cost(0.0, 1)
+        return min(costs, key=costs.__getitem__)

@@ -1,0 +1,16 @@
+"""Every purpose that random numbers are drawn for. Changing a number changes all trajectories."""
+
+from enum import IntEnum
+
+
+class Stream(IntEnum):
+    DIFFUSION = 0
+    PLACEMENT = 1
+    PRODUCT_ID = 2
+    FISSION = 3
+    CREATION_COUNT = 4
+    CREATION_KEY = 5
+    CREATION_PLACE = 6
+    DIGEST = 7
+    # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
+    FIRST_RULE = 256

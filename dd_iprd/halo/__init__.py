@@ -1,0 +1,1 @@
+"""Internal: ranks, domains, migration, ghosts and routing. It knows no physics."""

@@ -1,0 +1,168 @@
+"""Lets rank 0 drive objects that live on all ranks, and makes sure that no failure hangs.
+
+Rank 0 broadcasts each call. The other ranks receive it either because they run the same script and
+reached the same call, or because they are serving: waiting for calls until rank 0 releases them.
+An error that is not marked as `agreed` leaves the ranks out of step, so it aborts the job.
+"""
+
+import atexit
+import itertools
+import pickle
+import sys
+import time
+import traceback
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from types import TracebackType
+from typing import Any, NoReturn, TypeVar
+
+from .launch import the_world
+from .world import World, agreed, is_agreed
+
+T = TypeVar("T")
+
+# Long enough for rank 0 to print an error that every rank meets, and to end the job.
+_GRACE_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class _Call:
+    number: int
+    verb: str | Callable[..., Any]
+    """A method's name, or a factory that makes the object."""
+    arguments: tuple[Any, ...]
+    forgotten: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Release:
+    result: Any = None
+    error: BaseException | None = None
+
+
+class Crew:
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self._objects: dict[int, Any] = {}
+        self._numbers = itertools.count()
+        self._forgotten: list[int] = []
+        if world.size > 1:
+            self._former_hook, sys.excepthook = sys.excepthook, self._on_uncaught
+            atexit.register(self._meet, leaving=True)
+
+    def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
+        """Makes `factory(crew, *arguments)` on all ranks; it lives as long as rank 0's `owner`."""
+        call = self._share(self._call(next(self._numbers), factory, arguments))
+        self._perform(call)
+        if self.world.is_root:
+            weakref.finalize(owner, self._forget, call.number).atexit = False  # type: ignore[misc]
+        return int(call.number)
+
+    def call(self, number: int, verb: str, *arguments: Any, **root_only: Any) -> Any:
+        """Runs a method on all ranks with rank 0's arguments; `root_only` is not broadcast."""
+        call = self._share(self._call(number, verb, arguments))
+        return self._perform(call, **(root_only if self.world.is_root else {}))
+
+    def on_root(self, function: Callable[[], T] | None) -> T:
+        """Runs `function` on rank 0 while the others serve. All get its result, or its error."""
+        if not self.world.is_root:
+            return self._serve()  # type: ignore[no-any-return]
+        assert function is not None
+        try:
+            result = function()
+        except BaseException as error:
+            self._share(_Release(error=_portable(error)))
+            raise agreed(error) from error.__cause__
+        self._share(_Release(result))
+        return result
+
+    def _serve(self) -> Any:
+        while isinstance(message := self._share(None), _Call):
+            try:
+                self._perform(message)
+            except BaseException as error:
+                if not is_agreed(error):
+                    raise
+        if message.error is not None:
+            raise agreed(message.error)
+        return message.result
+
+    def _call(self, number: int, verb: Any, arguments: tuple[Any, ...]) -> _Call:
+        forgotten, self._forgotten = tuple(self._forgotten), []
+        return _Call(number, verb, arguments, forgotten)
+
+    def _forget(self, number: int) -> None:
+        self._objects.pop(number, None)
+        self._forgotten.append(number)
+
+    def _share(self, message: Any) -> Any:
+        if self.world.size == 1:
+            return message
+        self._meet(leaving=False)
+        try:
+            return self.world.from_root(message if self.world.is_root else None)
+        except BaseException as error:
+            self._abort(error)
+
+    def _perform(self, call: _Call, **root_only: Any) -> Any:
+        for number in call.forgotten:
+            self._objects.pop(number, None)
+        try:
+            if isinstance(call.verb, str):
+                return getattr(self._objects[call.number], call.verb)(*call.arguments, **root_only)
+            self._objects[call.number] = call.verb(self, *call.arguments)
+            return None
+        except BaseException as error:
+            if self.world.size > 1 and not is_agreed(error):
+                self._abort(error)
+            raise
+
+    def _meet(self, leaving: bool) -> None:
+        n_leaving = self.world.count_calmly(leaving)
+        if 0 < n_leaving < self.world.size:
+            if self.world.is_root:
+                print(
+                    f"dd_iprd: {n_leaving} of {self.world.size} ranks ended while the others still "
+                    "use a simulation. Under mpirun every rank must make the same calls.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+            self._end_job(patiently=True)
+
+    def _on_uncaught(
+        self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        if not self.world.is_root:
+            time.sleep(_GRACE_SECONDS)
+        self._former_hook(kind, error, trace)
+        self._end_job(patiently=False)
+
+    def _abort(self, error: BaseException) -> NoReturn:
+        trace = "".join(traceback.format_exception(error))
+        print(f"dd_iprd: rank {self.world.rank} failed:\n{trace}", file=sys.stderr)
+        self._end_job(patiently=False)
+
+    def _end_job(self, patiently: bool) -> NoReturn:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        # The launcher drops output that it has not yet forwarded.
+        time.sleep(_GRACE_SECONDS if patiently and not self.world.is_root else 0.1)
+        self.world.abort()
+
+
+def _portable(error: BaseException) -> BaseException:
+    """`error` if other ranks can unpickle it, or else a stand-in."""
+    try:
+        if type(error).__module__.partition(".")[0] in ("builtins", __package__.partition(".")[0]):
+            return pickle.loads(pickle.dumps(error))  # type: ignore[no-any-return]
+    except (pickle.PickleError, AttributeError, TypeError):
+        pass
+    return RuntimeError(f"rank 0 raised {type(error).__name__}: {error}")
+
+
+@cache
+def the_crew() -> Crew:
+    """The first call is collective."""
+    return Crew(the_world())

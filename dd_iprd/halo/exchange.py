@@ -1,0 +1,98 @@
+"""Keeps each rank's owned particles and ghosts right.
+
+After `migrate`, a rank owns exactly the particles in its domain, lower walls included. After
+`send_ghosts` it also holds one copy of every other particle within the halo, with the owner's
+coordinates unchanged. Until the next migration both sets stay fixed, and `refresh_ghosts` updates
+the positions. Nothing can be lost: every destination is computed from a position, and the exchange
+widens from the neighbours to all ranks whenever a row may have to go farther.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels._cells import Cells
+from ..kernels._particles import Particles
+from ..kernels._regions import Regions
+from .domains import Domains
+from .routes import Peers, Route, everyone
+from .world import Rows, World
+
+_NO_SLOTS = np.empty(0, np.int32)
+
+
+@cache  # an MPI library has only so many communicators
+def _neighbours(world: World, shape: tuple[int, ...], periodic: tuple[bool, ...],
+                ranks: tuple[int, ...]) -> Peers:  # fmt: skip
+    return Peers(world, list(ranks))
+
+
+class Halo:
+    """Every method is collective."""
+
+    def __init__(self, world: World, domains: Domains, particles: Particles) -> None:
+        self.world, self.domains, self.particles = world, domains, particles
+        self.regions = Regions(domains.walls, domains.box.period)
+        self.everyone = everyone(world)
+        ranks = tuple(domains.neighbours_of(world.rank))
+        self.neighbours = _neighbours(world, domains.shape, domains.box.periodic, ranks)
+        self.is_divided = domains.count > 1
+        self._is_neighbour = np.zeros(world.size, bool)
+        self._is_neighbour[self.neighbours.ranks] = True
+        self._near_wall = self._sent = self._ghosts = _NO_SLOTS
+
+    def deliver(self, records: Rows) -> None:
+        """Adds new particles, from any rank, to the ranks that own their positions."""
+        records["owner"] = self.regions.owners(records["position"])
+        self.particles.append(Route(self.everyone, records["owner"]).forward(records))
+
+    def migrate(self, travel: float, width: float) -> None:
+        """Drops the ghosts and hands on the particles that left. None is over `travel` outside."""
+        if not self.is_divided:
+            return
+        particles = self.particles
+        leaving, near_wall = self.regions.survey(particles, width)
+        records = particles.pack(leaving)
+        particles.discard(leaving)
+        records["owner"] = owners = self.regions.owners(records["position"])
+        peers = self.neighbours if travel < self.domains.neighbourly_reach else self.everyone
+        first = particles.append(Route(peers, owners).forward(records))
+        self._near_wall = np.concatenate((near_wall, self._slots_from(first)))
+
+    def send_ghosts(self, width: float) -> None:
+        """Follows `migrate`, with the same width."""
+        if not self.is_divided:
+            return
+        particles = self.particles
+        positions = particles.positions_at(self._near_wall)
+        rows, holders = self.regions.holders(positions, width, self.world.rank)
+        self._sent = self._near_wall[rows]
+        self._route = Route(self.neighbours, holders)
+        first = particles.append(self._route.forward(particles.pack(self._sent)))
+        self._ghosts = self._slots_from(first)
+
+    def follow_sort(self, cells: Cells) -> None:
+        """Needed after a sort if `refresh_ghosts` is to be used. Not collective."""
+        if self.is_divided:
+            self._sent, self._ghosts = cells.new_slots(self._sent), cells.new_slots(self._ghosts)
+
+    def refresh_ghosts(self) -> None:
+        if self.is_divided:
+            positions = self._route.forward(self.particles.positions_at(self._sent))
+            self.particles.set_positions(self._ghosts, positions)
+
+    def route_to(self, ranks: NDArray[np.integer]) -> Route:
+        """A route among the neighbours if that will do for all ranks, or else among everyone."""
+        far = self.world.size > 1 and self.world.anywhere(not self._is_neighbour[ranks].all())
+        return Route(self.everyone if far else self.neighbours, ranks)
+
+    def publish(self, positions: NDArray[np.float64], rows: Rows, margin: float) -> Rows:
+        """Sends each row to every rank whose domain is within `margin` of its position."""
+        if self.world.size == 1:
+            return rows
+        indices, holders = self.regions.holders(positions, margin, -1)
+        return self.route_to(holders).forward(rows.take(indices, axis=0))
+
+    def _slots_from(self, first: int) -> NDArray[np.int32]:
+        return np.arange(first, self.particles.count, dtype=np.int32)

@@ -1,0 +1,88 @@
+"""Finds out how this process was launched, and starts MPI only if it is needed."""
+
+import os
+import sys
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..model.errors import InputError
+
+if TYPE_CHECKING:
+    from .world import World
+
+# SLURM_NTASKS is missing on purpose: it is also set for serial commands in a batch script.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
+def _first_number(variables: tuple[str, ...]) -> tuple[str, int] | None:
+    for variable in variables:
+        if os.environ.get(variable, "").isdecimal():
+            return variable, int(os.environ[variable])
+    return None
+
+
+def launched_rank() -> int:
+    """This process's number according to its launcher, known without loading MPI."""
+    found = _first_number(_RANKS)
+    return found[1] if found else 0
+
+
+@cache
+def the_world() -> "World":
+    """All ranks of this job. The first call is collective."""
+    from .world import World
+
+    variable, n_launched = _first_number(_SIZES) or ("", 1)
+    launched = bool(variable) or "PMIX_RANK" in os.environ
+    running = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
+    if not launched and not running:
+        return World(None)
+    try:
+        import mpi4py
+
+        if not running:
+            mpi4py.rc.thread_level = "funneled"
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        if n_launched == 1 and launched_rank() == 0:
+            return World(None)
+        raise InputError(
+            f"{n_launched} processes were launched, but mpi4py did not load "
+            f"({str(error).splitlines()[0]}); install it with `pip install mpi4py`, "
+            "or run without mpirun."
+        ) from None
+    if MPI.COMM_WORLD.size == 1 and (n_launched > 1 or "PMIX_RANK" in os.environ and launched_rank()):
+        raise InputError(
+            f"the launcher started several processes ({variable or 'PMIX_RANK'} says so), but each "
+            f"believes it is alone: mpi4py uses {library_name()}, and the launcher belongs to "
+            "another MPI. Use that library's own mpirun, or srun --mpi=pmix."
+        )
+    return World(MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None)
+
+
+def library_name() -> str:
+    from mpi4py import MPI
+
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")
+
+
+def allowed_cores() -> frozenset[int]:
+    """The cores that this process may run on."""
+    return _ALLOWED_CORES
+
+
+def core_quota() -> float:
+    """How many cores' worth of time a container allows."""
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return int(quota) / int(period)
+    except (OSError, ValueError):
+        return float("inf")
+
+
+# Read on import, before the OpenMP runtime loads and may pin this thread to one core.
+_ALLOWED_CORES = frozenset(
+    os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+)

@@ -1,0 +1,154 @@
+"""The ranks of a job and their collective operations. A lone process needs no MPI."""
+
+import time
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .launch import allowed_cores, core_quota
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+E = TypeVar("E", bound=BaseException)
+Rows = NDArray[Any]
+
+_STREAM_TAG = 1
+# A rank that waits longer than this for a command stops spinning, so it leaves its core free.
+_PATIENCE = 0.02
+
+
+def agreed(error: E) -> E:
+    """Marks an error that all ranks raise together. Any other error aborts the job."""
+    error.__dict__["_on_all_ranks"] = True
+    return error
+
+
+def is_agreed(error: BaseException) -> bool:
+    return "_on_all_ranks" in error.__dict__
+
+
+class World:
+    """Every method is collective unless it says otherwise."""
+
+    def __init__(self, comm: "Intracomm | None") -> None:
+        self.comm = comm
+        self.rank = comm.rank if comm else 0
+        self.size = comm.size if comm else 1
+        self.is_root = self.rank == 0
+        if comm:
+            from mpi4py import MPI
+
+            self._mpi = MPI
+
+    def largest(self, *values: float) -> tuple[float, ...]:
+        """The maximum of each value over the ranks."""
+        if self.comm is None:
+            return values
+        buffer = np.array(values, np.float64)
+        self.comm.Allreduce(self._mpi.IN_PLACE, buffer, self._mpi.MAX)
+        return tuple(buffer.tolist())
+
+    def anywhere(self, condition: object) -> bool:
+        return bool(self.largest(bool(condition))[0])
+
+    def total(self, counts: Any) -> Rows:
+        """The sum of an array of integers over the ranks."""
+        buffer = np.array(counts)
+        if self.comm:
+            self.comm.Allreduce(self._mpi.IN_PLACE, buffer, self._mpi.SUM)
+        return buffer
+
+    def exact_total(self, numbers: list[int]) -> list[int]:
+        """The sums of integers of up to 127 bits."""
+        shifts = (0, 32, 64, 96)
+        limbs = [[n >> s if s == 96 else n >> s & 0xFFFFFFFF for s in shifts] for n in numbers]
+        sums = self.total(np.array(limbs, np.int64)).tolist()
+        return [sum(limb << s for limb, s in zip(row, shifts, strict=True)) for row in sums]
+
+    def offset_and_total(self, count: int) -> tuple[int, int]:
+        """The sum of `count` over the lower ranks, and over all."""
+        if self.comm is None:
+            return 0, count
+        upto = np.array([count])
+        self.comm.Scan(self._mpi.IN_PLACE, upto, self._mpi.SUM)
+        return int(upto[0]) - count, int(self.total([count])[0])
+
+    def from_root(self, value: T) -> T:
+        """Rank 0's value, pickled: not for particles."""
+        return self.comm.bcast(value) if self.comm else value  # type: ignore[no-any-return]
+
+    def from_all(self, value: T) -> list[T]:
+        """Each rank's value, pickled: not for particles."""
+        return self.comm.allgather(value) if self.comm else [value]
+
+    def joined(self, rows: Rows) -> Rows:
+        """All ranks' rows, in rank order, on every rank."""
+        if self.comm is None:
+            return rows
+        counts = np.empty(self.size, np.int64)
+        self.comm.Allgather(np.array([len(rows)]), counts)
+        joined = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype)
+        row = self._mpi.BYTE.Create_contiguous(row_size(rows)).Commit()
+        self.comm.Allgatherv([as_bytes(rows), len(rows), row], [as_bytes(joined), counts, row])
+        row.Free()
+        return joined
+
+    def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
+        """Yields every rank's pieces on rank 0, which holds one at a time. Exhaust it everywhere."""
+        if self.is_root:
+            yield from pieces
+        if self.comm is None:
+            return
+        if self.is_root:
+            for source in range(1, self.size):
+                while (piece := self.comm.recv(source=source, tag=_STREAM_TAG)) is not None:
+                    yield piece
+        else:
+            for piece in pieces:
+                self.comm.ssend(piece, 0, _STREAM_TAG)
+            self.comm.ssend(None, 0, _STREAM_TAG)
+
+    def count_calmly(self, condition: bool) -> int:
+        """On how many ranks `condition` holds. For waits that may be long."""
+        count = np.array([int(condition)])
+        if self.comm:
+            request = self.comm.Iallreduce(self._mpi.IN_PLACE, count, self._mpi.SUM)
+            deadline = time.perf_counter() + _PATIENCE
+            while not request.Test():
+                if time.perf_counter() > deadline:
+                    time.sleep(0.0005)
+        return int(count[0])
+
+    @cached_property
+    def n_cores(self) -> int:
+        """The cores that this rank may use, shared fairly with the other ranks of its node."""
+        mine, on_node = allowed_cores(), [allowed_cores()]
+        if self.comm:
+            node = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
+            on_node = node.allgather(mine)
+            node.Free()
+        n_sharing = sum(bool(mine & cores) for cores in on_node)
+        return max(1, int(min(len(mine) / n_sharing, core_quota() / len(on_node))))
+
+    def abort(self, code: int = 1) -> NoReturn:
+        """Ends every rank. Not collective."""
+        if self.comm:
+            self.comm.Abort(code)
+        raise SystemExit(code)
+
+
+def row_size(rows: Rows) -> int:
+    size = rows.dtype.itemsize
+    for length in rows.shape[1:]:
+        size *= length
+    return int(size)
+
+
+def as_bytes(rows: Rows) -> Rows:
+    """Without a copy if `rows` is contiguous."""
+    return np.ascontiguousarray(rows).reshape(-1).view(np.uint8)

@@ -1,0 +1,106 @@
+# What c/shared.h and c/scalar.h declare; the meaning of each member is described there.
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+
+cdef extern from "c/scalar.h" nogil:
+    enum:
+        GONE
+        BATCH
+        PADDING
+        CELL_STEPS
+        TERM_PARAMETERS
+    const double FORCE_LIMIT
+
+    ctypedef struct Site:
+        double x[3]
+        int32_t species, owner
+    ctypedef struct Force:
+        int64_t f[4]
+    ctypedef struct Spill:
+        Force force
+        int64_t slot
+    ctypedef struct Period:
+        double length[4]
+        double inverse[4]
+    ctypedef struct Moment:
+        uint64_t seed, tick
+    ctypedef struct Motion:
+        Period period
+        double low[4]
+        double high[4]
+        const double *mobility
+        const double *spread
+        double inverse_unit
+        uint32_t stream
+        int32_t rank
+    ctypedef struct Grid:
+        Period period
+        double centre[4]
+        double inverse_fold[4]
+        double steps[4]
+        int32_t shape[3]
+        int32_t reach2
+        const int32_t *start
+        const int32_t *cell
+        const uint32_t *code
+    ctypedef struct Layer:
+        int32_t shape, m, n
+        const double *rows
+    ctypedef struct PairTable:
+        Period period
+        const int32_t *classes
+        const double *reach2
+        const Layer *layers
+        int32_t n_species, n_layers, rank
+    ctypedef struct Pairs:
+        int32_t first[1]
+        int32_t second[1]
+    ctypedef struct Close:
+        double delta[1][4]
+        double r2[1]
+        double push[1]
+        double energy[1]
+        int32_t first[1]
+        int32_t second[1]
+        int32_t kind[1]
+        int32_t count
+    ctypedef struct Sink:
+        Force *forces
+        int32_t low, high
+        Spill *spills
+        int64_t n_spills
+
+    ctypedef void (*PairConsumer)(void *, const Pairs *, int32_t) noexcept nogil
+
+    ctypedef struct Loops:
+        void (*draw)(Moment, const int64_t *, const int64_t *, const uint32_t *, int32_t,
+                     uint64_t *, uint64_t *) noexcept nogil
+        int32_t (*move)(const Motion *, Moment, Site *, const int64_t *, const Force *, float *,
+                        int32_t, int32_t, float *) noexcept nogil
+        void (*locate)(const Grid *, const Site *, int32_t, int32_t *, uint32_t *) noexcept nogil
+        void (*search)(const Grid *, int32_t, int32_t, Pairs *, PairConsumer,
+                       void *) noexcept nogil
+        void (*select_close)(const PairTable *, const Site *, const int32_t *, const int32_t *,
+                             int32_t, Close *) noexcept nogil
+        void (*evaluate)(const PairTable *, Close *) noexcept nogil
+        int (*scatter)(const Close *, double, Sink *) noexcept nogil
+
+    const Loops *loops_named(const char *name)
+
+    ctypedef long long Total
+    double nearest_integer(double x)
+    Total to_total(double units)
+    int64_t total_high(Total total)
+    uint64_t total_low(Total total)
+    double separation(const Period *period, const double *a, const double *b, double *delta)
+    double unit_exponential(uint64_t bits)
+
+
+cdef inline Period period_of(const double[::1] lengths) noexcept:
+    """`lengths` is 0 on an open axis."""
+    cdef Period period
+    cdef int axis
+    for axis in range(4):
+        period.length[axis] = lengths[axis] if axis < 3 else 0
+        period.inverse[axis] = 1 / period.length[axis] if period.length[axis] else 0
+    return period

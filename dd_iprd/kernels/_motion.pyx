@@ -1,0 +1,79 @@
+"""Overdamped Brownian motion; the loop itself is in c/move.h."""
+import numpy as np
+
+cimport cython
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, uint32_t
+from libc.string cimport memset
+
+from ._buffer cimport address_of
+from ._c cimport Motion
+from ._particles cimport Particles
+from ._workspace cimport RUNAWAY, Part, Workspace
+
+from ._particles import padded_zeros
+
+
+@cython.final
+cdef class Mover:
+    cdef Workspace workspace
+    cdef Particles particles
+    cdef Motion motion
+    cdef object mobility, spread, travel_array
+    cdef float *travel
+    cdef bint summed
+    cdef int32_t n_travelling
+
+    def __init__(self, Workspace workspace, limits, mobility, spread, uint32_t stream):
+        """Particles stay within ±limits, (3,). Per species: D dt / kT, and sqrt(2 D dt)."""
+        self.workspace, self.particles = workspace, workspace.particles
+        self.mobility = np.asarray(mobility, float) / workspace.force_scale
+        self.spread = np.array(spread, float)
+        self.motion.period = workspace.period
+        for axis, limit in enumerate([*limits, 1]):
+            self.motion.low[axis], self.motion.high[axis] = -limit, limit
+        self.motion.mobility = <double *>address_of(self.mobility)
+        self.motion.spread = <double *>address_of(self.spread)
+        self.motion.inverse_unit = 1 / (self.spread.max(initial=0) or 1)
+        self.motion.stream = stream
+        self.motion.rank = self.particles.rank
+
+    def start_journey(self, bint summed):
+        """After a sort: whether `move` reports the sum of all later steps, or just the last."""
+        self.summed, self.n_travelling, self.travel = summed, 0, NULL
+
+    cdef int enrol_newcomers(self) except -1:
+        cdef Py_ssize_t n_old = self.n_travelling
+        if self.travel_array is None or len(self.travel_array) < self.particles.count:
+            old = self.travel_array
+            self.travel_array = padded_zeros(self.particles.capacity, (np.float32, 4))
+            if n_old:
+                self.travel_array[:n_old] = old[:n_old]
+        self.travel = <float *>address_of(self.travel_array)
+        memset(self.travel + 4 * n_old, 0, (self.particles.count - n_old) * 4 * sizeof(float))
+        self.n_travelling = self.particles.count
+        return 0
+
+    def move(self):
+        """Move the owned particles one step. Returns a bound on the longest journey."""
+        cdef int32_t number
+        cdef float farthest2 = 0
+        if self.summed and self.n_travelling < self.particles.count:
+            self.enrol_newcomers()
+        self.workspace.run(move_part, <void *>self)
+        for number in range(self.workspace.n_parts):
+            farthest2 = max(farthest2, self.workspace.part(number).farthest2)
+        # The margin covers the rounding of single-precision sums.
+        return 1.001 * sqrt(farthest2) / self.motion.inverse_unit
+
+    cdef void move_slots(self, Part *part) noexcept nogil:
+        cdef int32_t runaway = self.workspace.loops.move(
+            &self.motion, self.workspace.moment, self.particles.site, self.particles.id,
+            self.particles.force, self.travel, part.low, part.high, &part.farthest2,
+        )
+        if runaway >= 0:
+            self.workspace.report(part, RUNAWAY, runaway, runaway)
+
+
+cdef void move_part(void *mover, Part *part) noexcept nogil:
+    (<Mover>mover).move_slots(part)

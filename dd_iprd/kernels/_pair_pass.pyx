@@ -1,0 +1,135 @@
+"""The one pass over close pairs that yields forces and reaction candidates, and its correction."""
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from ._buffer cimport address_of, room_for
+from ._c cimport BATCH, GONE, Force, Pairs, Site
+from ._cells cimport Cells
+from ._pair_terms cimport PairTerms
+from ._particles cimport Particles
+from ._rules cimport Rules
+from ._workspace cimport Part, Workspace
+
+# Listed pairs are mostly close, so smaller batches of them keep `Close` in the first-level cache.
+cdef int64_t LIST_BATCH = 256
+
+
+@cython.final
+cdef class PairPass:
+    cdef Workspace workspace
+    cdef Particles particles
+    cdef Cells cells
+    cdef PairTerms terms
+    cdef Rules rules
+    cdef bint reacting, searching, listing
+
+    def __init__(self, Workspace workspace, Cells cells, PairTerms terms, Rules rules):
+        """`terms` is None if no pair interacts, and `rules` if no pair reacts."""
+        self.workspace, self.particles = workspace, workspace.particles
+        self.cells, self.terms, self.rules = cells, terms, rules
+
+    def after_sort(self, bint listing):
+        """Make the next pass search the cells, and say whether it keeps a list for later ones."""
+        self.searching, self.listing = True, listing
+
+    def run(self, bint reacting):
+        """Set all forces to their pair terms and, if `reacting`, draw for the pairs in range."""
+        self.reacting = reacting and self.rules is not None
+        self.workspace.run(pass_part, <void *>self)
+        self.workspace.settle_spills()
+        self.searching = not self.listing
+
+    def count_searched(self):
+        """The candidate pairs that the last search found."""
+        return sum([self.workspace.part(n).n_searched for n in range(self.workspace.n_parts)])
+
+    cdef void run_part(self, Part *part) noexcept nogil:
+        cdef int64_t done = 0
+        memset(self.particles.force + part.low, 0, (part.high - part.low) * sizeof(Force))
+        if self.terms is None:
+            return
+        if self.searching:
+            part.kernel = <void *>self
+            part.n_searched = part.listed_first.count = part.listed_second.count = 0
+            self.workspace.loops.search(&self.cells.grid, part.low, min(part.high, self.cells.n_sorted),
+                                        &part.pairs, consume_found, part)
+        while done < part.listed_first.count:
+            self.consume(part, <int32_t *>part.listed_first.data + done,
+                         <int32_t *>part.listed_second.data + done,
+                         min(LIST_BATCH, part.listed_first.count - done))
+            done += LIST_BATCH
+        if self.reacting:
+            self.rules.draw(part)
+
+    cdef void consume(self, Part *part, const int32_t *first, const int32_t *second,
+                      int32_t count) noexcept nogil:
+        self.terms.select(part, first, second, count)
+        self.terms.add(part, 1)
+        if self.reacting:
+            self.rules.propose_pairs(part)
+
+    def replace(self, const int32_t[::1] slots, records, bint correcting):
+        """Overwrite sorted slots with records at the same positions; NO_OWNER removes one.
+
+        A slot of -1 is skipped. If `correcting`, the pair forces and tallies follow exactly.
+        """
+        cdef const char *data = <char *>address_of(records)
+        cdef Py_ssize_t k, size = records.dtype.itemsize
+        cdef Site new
+        cdef bint differs
+        for k in range(slots.shape[0]):
+            if slots[k] < 0:
+                continue
+            memcpy(&new, data + k * size, sizeof(Site))
+            differs = new.owner == GONE or new.species != self.particles.site[slots[k]].species
+            if correcting and differs:
+                self.add_terms_of(slots[k], -1, self.particles.count)
+            self.particles.read_record(slots[k], data + k * size)
+            if correcting and differs and new.owner != GONE:
+                self.add_terms_of(slots[k], 1, self.particles.count)
+
+    def introduce(self, int32_t first):
+        """Add the pair terms of the particles that were appended from slot `first` on."""
+        cdef int32_t slot
+        for slot in range(first, self.particles.count):
+            self.add_terms_of(slot, 1, slot)
+
+    cdef void add_terms_of(self, int32_t slot, double sign, int32_t end) noexcept:
+        """Add or take back a particle's terms with the slots before `end`, on one thread."""
+        if self.terms is None:
+            return
+        cdef Part *part = self.workspace.part(0)
+        cdef int32_t[28][2] runs
+        cdef int32_t run, other, count = 0, high = part.high
+        cdef int32_t n_runs = self.cells.runs_near(self.particles.site + slot, runs)
+        runs[n_runs][0], runs[n_runs][1] = self.cells.n_sorted, end
+        part.high = self.particles.count
+        for run in range(n_runs + 1):
+            for other in range(runs[run][0], runs[run][1]):
+                part.pairs.first[count], part.pairs.second[count] = slot, other
+                count += other != slot and self.particles.site[other].owner != GONE
+                if count == BATCH:
+                    self.add_batch(part, count, sign)
+                    count = 0
+        self.add_batch(part, count, sign)
+        part.high = high
+
+    cdef void add_batch(self, Part *part, int32_t count, double sign) noexcept:
+        self.terms.select(part, part.pairs.first, part.pairs.second, count)
+        self.terms.add(part, sign)
+
+
+cdef void pass_part(void *kernel, Part *part) noexcept nogil:
+    (<PairPass>kernel).run_part(part)
+
+
+cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:
+    cdef Part *part = <Part *>context
+    part.n_searched += count
+    if not (<PairPass>part.kernel).listing:
+        (<PairPass>part.kernel).consume(part, pairs.first, pairs.second, count)
+        return
+    memcpy(room_for(&part.listed_first, count, 4), pairs.first, 4 * count)
+    memcpy(room_for(&part.listed_second, count, 4), pairs.second, 4 * count)
+    part.listed_first.count = part.listed_second.count = part.n_searched

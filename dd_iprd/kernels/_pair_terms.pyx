@@ -1,0 +1,84 @@
+"""Forces, energies and virials of batches of pairs; the vector loops are in c/pairs.h."""
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs
+from libc.stdint cimport int32_t
+
+from ._buffer cimport address_of
+from ._c cimport FORCE_LIMIT, TERM_PARAMETERS, Close, Layer, Sink, to_total
+from ._workspace cimport TERM_OVERFLOW, Part, Workspace
+
+N_COLUMNS = TERM_PARAMETERS
+
+
+@cython.final
+cdef class PairTerms:
+    def __init__(self, Workspace workspace, classes, reach2, layers, bint has_virial):
+        """`classes` is (n_species, n_species) and `reach2` (n_classes,).
+
+        A layer is (shape, m, n, rows), with rows of shape (n_classes, N_COLUMNS).
+        """
+        self.workspace, self.particles, self.has_virial = workspace, workspace.particles, has_virial
+        classes = np.ascontiguousarray(classes, np.int32)
+        reach2 = np.ascontiguousarray(reach2, float)
+        memory = np.zeros(len(layers) * sizeof(Layer) // 8, np.int64)
+        self.arrays = [classes, reach2, memory]
+        cdef Layer *layer = <Layer *>address_of(memory)
+        self.table.period, self.table.rank = workspace.period, self.particles.rank
+        self.table.classes, self.table.n_species = <int32_t *>address_of(classes), len(classes)
+        self.table.reach2 = <double *>address_of(reach2)
+        self.table.layers, self.table.n_layers = layer, len(layers)
+        for shape, m, n, rows in layers:
+            self.arrays.append(np.ascontiguousarray(rows, float))
+            layer.shape, layer.m, layer.n = shape, m, n
+            layer.rows = <double *>address_of(self.arrays[len(self.arrays) - 1])
+            layer += 1
+
+    cdef void select(self, Part *part, const int32_t *first, const int32_t *second,
+                     int32_t count) noexcept nogil:
+        """Fill `part.close` from at most BATCH pairs, whose first slots belong to the part."""
+        self.workspace.loops.select_close(&self.table, self.particles.site, first, second, count,
+                                          &part.close)
+
+    cdef void add(self, Part *part, double sign) noexcept nogil:
+        """Add (1) or exactly take back (-1) the terms of `part.close`."""
+        if self.table.n_layers == 0:
+            return
+        self.workspace.loops.evaluate(&self.table, &part.close)
+        cdef Sink sink = self.workspace.open_sink(part, part.close.count)
+        if self.workspace.loops.scatter(&part.close, sign * self.workspace.force_scale, &sink):
+            self.report_overflow(part)
+        part.spills.count += sink.n_spills
+        if self.workspace.tallying:
+            self.tally(part, sign)
+
+    cdef void tally(self, Part *part, double sign) noexcept nogil:
+        cdef const Close *close = &part.close
+        cdef const double *delta
+        cdef double push, scale = sign * self.workspace.energy_scale
+        cdef int32_t k, axis, i, j, lower
+        for k in range(close.count):
+            i, j = close.first[k], close.second[k]
+            lower = i if self.particles.id[i] < self.particles.id[j] else j
+            # Two ranks see a pair that straddles a wall, and only one may count it.
+            if self.particles.site[lower].owner != self.particles.rank:
+                continue
+            part.tallies[0] += to_total(close.energy[k] * scale)
+            if self.has_virial:
+                delta, push = &close.delta[k][0], close.push[k] * scale
+                for axis in range(3):
+                    part.tallies[1 + axis] += to_total(delta[axis] * delta[axis] * push)
+                part.tallies[4] += to_total(delta[0] * delta[1] * push)
+                part.tallies[5] += to_total(delta[0] * delta[2] * push)
+                part.tallies[6] += to_total(delta[1] * delta[2] * push)
+
+    cdef void report_overflow(self, Part *part) noexcept nogil:
+        cdef const Close *close = &part.close
+        cdef int32_t k, axis
+        cdef double units
+        for k in range(close.count):
+            for axis in range(3):
+                units = close.delta[k][axis] * (close.push[k] * self.workspace.force_scale)
+                if not fabs(units) < FORCE_LIMIT - 1:
+                    self.workspace.report(part, TERM_OVERFLOW, close.first[k], close.second[k])

@@ -1,0 +1,24 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from ._c cimport Force, Site
+
+
+@cython.final
+cdef class Particles:
+    cdef readonly int32_t count, capacity, rank
+    cdef readonly object record_dtype
+    cdef object extra_dtype, site_array, id_array, extra_array, force_array, spare_arrays
+    cdef Py_ssize_t extra_size
+    cdef Site *site
+    cdef int64_t *id
+    cdef char *extra
+    cdef Force *force
+    # A sort writes here, and then swaps.
+    cdef Site *spare_site
+    cdef int64_t *spare_id
+    cdef char *spare_extra
+
+    cdef int allocate(self, Py_ssize_t capacity) except -1
+    cdef void swap_with_spare(self) noexcept
+    cdef void read_record(self, int32_t slot, const char *record) noexcept nogil

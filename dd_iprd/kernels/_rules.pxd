@@ -1,0 +1,26 @@
+cimport cython
+from libc.stdint cimport int32_t, uint32_t
+
+from ._particles cimport Particles
+from ._workspace cimport Part, Workspace
+
+
+# Mirrors RULE in _rules.pyx.
+cdef packed struct Rule:
+    double rate, horizon, radius2
+    int32_t number, first_species
+    uint32_t stream
+    int32_t unused
+
+
+@cython.final
+cdef class Rules:
+    cdef Workspace workspace
+    cdef Particles particles
+    cdef object rule_array, start_array
+    cdef const Rule *rule
+    cdef const int32_t *start
+
+    cdef void propose_pairs(self, Part *part) noexcept nogil
+    cdef void propose_slots(self, Part *part) noexcept nogil
+    cdef void draw(self, Part *part) noexcept nogil

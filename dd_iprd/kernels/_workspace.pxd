@@ -1,0 +1,75 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+from ._buffer cimport Buffer
+from ._c cimport Close, Loops, Moment, Pairs, Period, Sink, Total
+from ._particles cimport Particles
+
+
+cdef enum:
+    N_TALLIES = 7  # the energy, then the virial's xx, yy, zz, xy, xz, yz
+    DRAWS = 256
+    DRAW_ROOM = 288
+
+cdef enum FaultKind:
+    NO_FAULT, TERM_OVERFLOW, RUNAWAY
+
+cdef struct Fault:
+    int64_t tick, kind
+    int64_t ids[2]
+    int64_t species[2]
+
+cdef struct Event:
+    double time
+    int64_t key
+    int32_t rule, first, second, unused
+
+# Reaction candidates that wait for their random numbers.
+cdef struct Candidates:
+    int64_t first_id[DRAW_ROOM]
+    int64_t second_id[DRAW_ROOM]
+    uint64_t time_bits[DRAW_ROOM]
+    uint64_t key_bits[DRAW_ROOM]
+    uint32_t stream[DRAW_ROOM]
+    int32_t rule[DRAW_ROOM]
+    int32_t first[DRAW_ROOM]
+    int32_t second[DRAW_ROOM]
+    int32_t count
+
+# One thread's share of the slots, and its scratch memory.
+cdef struct Part:
+    Close close
+    Pairs pairs
+    Candidates candidates
+    int32_t number, low, high
+    float farthest2
+    int64_t n_searched
+    void *kernel
+    Total tallies[N_TALLIES]
+    Fault fault
+    Buffer spills, events, listed_first, listed_second
+
+ctypedef void (*Work)(void *kernel, Part *part) noexcept nogil
+
+
+@cython.final
+cdef class Workspace:
+    cdef readonly Particles particles
+    cdef readonly int32_t n_threads, n_parts
+    cdef public bint tallying
+    cdef readonly double force_scale, energy_scale
+    cdef Moment moment
+    cdef Period period
+    cdef const Loops *loops
+    cdef object memory
+    cdef Py_ssize_t part_size
+    cdef char *part_bytes
+
+    cdef inline Part *part(self, int32_t number) noexcept nogil:
+        return <Part *>(self.part_bytes + number * self.part_size)
+
+    cdef void divide(self) noexcept
+    cdef void run(self, Work work, void *kernel) noexcept
+    cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil
+    cdef void settle_spills(self) noexcept
+    cdef void report(self, Part *part, FaultKind kind, int32_t slot, int32_t other) noexcept nogil

@@ -1,0 +1,191 @@
+"""What all kernels share: the threads, their scratch memory, and the results that they add up.
+
+Each thread works on one *part*, a run of slots. It adds forces to its own slots only; terms for
+other slots are spilled to a list and added afterwards. Integer sums make the order irrelevant.
+"""
+import numpy as np
+
+cimport cython
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+from ._buffer cimport address_of, room_for
+from ._c cimport Force, Sink, Spill, Total, period_of, total_high, total_low
+from ._particles cimport Particles
+from ._simd cimport active_loops
+
+from ._particles import padded_zeros
+
+
+cdef extern from *:
+    """
+    #ifdef _OPENMP
+    #define WITH_OPENMP 1
+    #else
+    #define WITH_OPENMP 0
+    #endif
+    """
+    const bint WITH_OPENMP
+
+HAS_OPENMP = WITH_OPENMP
+EVENT = np.dtype(
+    [("time", "f8"), ("key", "i8"), ("rule", "i4"), ("slots", "i4", 2), ("unused", "i4")]
+)
+
+# Starting a thread costs more than it saves on fewer slots or spills than this.
+cdef int32_t SMALLEST_PART = 512
+
+
+cdef void add_spills(void *kernel, Part *part) noexcept nogil:
+    cdef int32_t number, axis
+    cdef int64_t k
+    cdef Part *source
+    cdef const Spill *spill
+    cdef Force *force = (<Workspace>kernel).particles.force
+    for number in range((<Workspace>kernel).n_parts):
+        source = (<Workspace>kernel).part(number)
+        for k in range(source.spills.count):
+            spill = <Spill *>source.spills.data + k
+            if part.low <= spill.slot < part.high:
+                for axis in range(3):
+                    force[spill.slot].f[axis] += spill.force.f[axis]
+
+
+@cython.final
+@cython.no_gc
+cdef class Workspace:
+    def __init__(self, Particles particles, period, uint64_t seed, double force_scale,
+                 double energy_scale, int32_t n_threads):
+        """`period` is (3,), 0 on open axes. The scales are fixed-point units per model unit."""
+        self.particles = particles
+        self.period = period_of(period)
+        self.moment.seed = seed
+        self.force_scale, self.energy_scale = force_scale, energy_scale
+        self.loops = active_loops()
+        self.part_size = (sizeof(Part) + 127) // 128 * 128
+        self.memory = padded_zeros(n_threads * self.part_size, np.uint8)
+        self.part_bytes = <char *>address_of(self.memory)
+        self.n_threads = n_threads
+        for number in range(n_threads):
+            self.part(number).number = number
+        self.divide()
+
+    def __dealloc__(self):
+        cdef Part *part
+        for number in range(self.n_threads if self.memory is not None else 0):
+            part = self.part(number)
+            free(part.spills.data)
+            free(part.events.data)
+            free(part.listed_first.data)
+            free(part.listed_second.data)
+
+    @property
+    def tick(self):
+        """Part of the key of every draw."""
+        return self.moment.tick
+
+    @tick.setter
+    def tick(self, uint64_t tick):
+        self.moment.tick = tick
+
+    cdef void divide(self) noexcept:
+        cdef int64_t number, count = self.particles.count
+        self.n_parts = max(1, min(self.n_threads, count // SMALLEST_PART))
+        for number in range(self.n_parts):
+            self.part(number).low = count * number // self.n_parts
+            self.part(number).high = count * (number + 1) // self.n_parts
+
+    cdef void run(self, Work work, void *kernel) noexcept:
+        cdef int32_t number, n_parts = self.n_parts
+        # Particles that arrived since the last sort fall to the last part.
+        self.part(n_parts - 1).high = self.particles.count
+        if n_parts == 1:
+            work(kernel, self.part(0))
+            return
+        for number in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
+            work(kernel, self.part(number))
+
+    cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil:
+        """The caller adds `n_spills` to `part.spills.count` when it is done."""
+        return Sink(self.particles.force, part.low, part.high,
+                    <Spill *>room_for(&part.spills, n_terms, sizeof(Spill)), 0)
+
+    cdef void settle_spills(self) noexcept:
+        cdef int32_t number
+        cdef int64_t n_spills = 0
+        for number in range(self.n_parts):
+            n_spills += self.part(number).spills.count
+        if n_spills > SMALLEST_PART:
+            self.run(add_spills, <void *>self)
+        elif n_spills:
+            for number in range(self.n_parts):
+                add_spills(<void *>self, self.part(number))
+        for number in range(self.n_parts):
+            self.part(number).spills.count = 0
+
+    cdef void report(self, Part *part, FaultKind kind, int32_t slot, int32_t other) noexcept nogil:
+        """Keep the earliest fault with the lowest ids, so every layout names the same one."""
+        if self.particles.id[other] < self.particles.id[slot]:
+            slot, other = other, slot
+        cdef Fault new
+        cdef Fault *old = &part.fault
+        new.tick, new.kind = self.moment.tick, kind
+        new.ids[0], new.ids[1] = self.particles.id[slot], self.particles.id[other]
+        new.species[0] = self.particles.site[slot].species
+        new.species[1] = self.particles.site[other].species
+        if old.kind == NO_FAULT or old.tick == new.tick and old.kind == new.kind and (
+            new.ids[0] < old.ids[0] or new.ids[0] == old.ids[0] and new.ids[1] < old.ids[1]
+        ):
+            old[0] = new
+
+    def fault(self):
+        """None, or (tick, whether a particle ran away, two ids, their species)."""
+        cdef Fault *fault
+        cdef int32_t number
+        first = None
+        for number in range(self.n_threads):
+            fault = &self.part(number).fault
+            if fault.kind != NO_FAULT:
+                found = fault.tick, fault.kind == RUNAWAY, tuple(fault.ids), tuple(fault.species)
+                first = min(first or found, found)
+        return first
+
+    def clear_tallies(self):
+        cdef int32_t number
+        for number in range(self.n_threads):
+            memset(self.part(number).tallies, 0, N_TALLIES * sizeof(Total))
+
+    def tallies(self):
+        """This rank's energy and virial (xx, yy, zz, xy, xz, yz), as fixed-point Python ints."""
+        cdef Total total
+        cdef int32_t number, index
+        totals = []
+        for index in range(N_TALLIES):
+            total = 0
+            for number in range(self.n_threads):
+                total += self.part(number).tallies[index]
+            totals.append(int(total_high(total)) * 2**64 + int(total_low(total)))
+        return totals
+
+    def count_events(self):
+        cdef int64_t count = 0
+        cdef int32_t number
+        for number in range(self.n_threads):
+            count += self.part(number).events.count
+        return count
+
+    def take_events(self):
+        """The candidates that fired since the last call, as EVENT records in no special order."""
+        events = np.empty(self.count_events(), EVENT)
+        cdef Event *event = <Event *>address_of(events)
+        cdef Part *part
+        cdef int32_t number
+        for number in range(self.n_threads):
+            part = self.part(number)
+            if part.events.count:
+                memcpy(event, part.events.data, part.events.count * sizeof(Event))
+            event += part.events.count
+            part.events.count = 0
+        return events

@@ -1,0 +1,10 @@
+/* Included once for each instruction set, which defines VECTOR_BYTES and LOOPS first. */
+#include "vector.h"
+
+#include "cells.h"
+#include "pairs.h"
+#include "random.h"
+
+#include "move.h"
+
+const Loops LOOPS = {draw, move, locate, search, select_close, evaluate, scatter};

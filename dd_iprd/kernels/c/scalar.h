@@ -1,0 +1,46 @@
+/* Scalar arithmetic for the Cython kernels, without libm's approximations, which vary by machine. */
+#ifndef DD_SCALAR_H
+#define DD_SCALAR_H
+#include <string.h>
+
+#include "shared.h"
+
+/* Totals over a whole system outgrow 64 bits. */
+typedef __int128 Total;
+
+static inline double nearest_integer(double x) { return (x + 0x1.8p52) - 0x1.8p52; }
+
+static inline Total to_total(double units) {
+    if (__builtin_fabs(units) < 0x1p51) return (int64_t)nearest_integer(units);
+    /* The forces of such a term overflow too, which ends the run. */
+    return __builtin_fabs(units) < 0x1p100 ? (Total)units : 0;
+}
+static inline int64_t total_high(Total total) { return (int64_t)(total >> 64); }
+static inline uint64_t total_low(Total total) { return (uint64_t)total; }
+
+/* a - b by the minimum image; returns its squared length. */
+static inline double separation(const Period *period, const double *a, const double *b, double *delta) {
+    for (int axis = 0; axis < 3; axis++) {
+        double plain = a[axis] - b[axis];
+        delta[axis] = plain - period->length[axis] * nearest_integer(plain * period->inverse[axis]);
+    }
+    return (delta[0] * delta[0] + delta[2] * delta[2]) + delta[1] * delta[1];
+}
+
+/* 2 atanh(t) = ln((1 + t) / (1 - t)), for |t| < 0.18. */
+static inline double twice_atanh(double t) {
+    double series = 0;
+    for (int order = 21; order > 0; order -= 2) series = 2.0 / order + t * t * series;
+    return t * series;
+}
+
+/* -ln(1 - u) for u = bits / 2^64: an exponential variate that stays precise near 0. */
+static inline double unit_exponential(uint64_t bits) {
+    double u = (double)bits * 0x1p-64;
+    if (u < 0.25) return twice_atanh(u / (2 - u));
+    double rest = (double)(0 - bits) * 0x1p-64;
+    int doublings = 0;
+    for (; rest < 0.7071; doublings++) rest *= 2;
+    return doublings * 0.6931471805599453 - twice_atanh((rest - 1) / (rest + 1));
+}
+#endif

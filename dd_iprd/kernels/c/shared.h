@@ -1,0 +1,105 @@
+/* The data that the Cython kernels and the vector loops hand to each other. */
+#ifndef DD_SHARED_H
+#define DD_SHARED_H
+#include <stdint.h>
+
+enum {
+    GONE = -1,           /* owner of a slot whose particle has left or reacted */
+    BATCH = 2048,        /* most pairs in one call of a pair loop */
+    PADDING = 16,        /* spare elements behind every array, for whole-vector access */
+    CELL_STEPS = 64,     /* positions that a search code tells apart within a cell */
+    TERM_PARAMETERS = 8, /* doubles in one row of a layer */
+};
+
+/* One cache-friendly row per particle; `owner` is a rank, so ghosts need no flag. */
+typedef struct { double x[3]; int32_t species, owner; } Site;
+/* Fixed point. The fourth word only pads the row to one vector. */
+typedef struct { int64_t f[4]; } Force;
+typedef struct { Force force; int64_t slot; } Spill;
+
+/* Both are 0 on an open axis, which turns the minimum image into the plain difference. */
+typedef struct { double length[4], inverse[4]; } Period;
+
+/* The key of every draw, less its stream. */
+typedef struct { uint64_t seed, tick; } Moment;
+
+typedef struct {
+    Period period;
+    double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
+    const double *mobility; /* per species: displacement per fixed-point unit of force */
+    const double *spread;   /* per species: sqrt(2 D dt) */
+    double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
+    uint32_t stream;
+    int32_t rank;
+} Motion;
+
+/* A torus of cells; see cells.h. */
+typedef struct {
+    Period period;
+    double centre[4], inverse_fold[4], steps[4];
+    int32_t shape[3];
+    int32_t reach2;        /* squared search radius, in code steps */
+    const int32_t *start;  /* per cell: its first slot */
+    const int32_t *cell;   /* per slot */
+    const uint32_t *code;  /* per slot: one byte for each coordinate */
+} Grid;
+
+typedef enum { PARABOLA, WELL, LENNARD_JONES, SCREENED } Shape;
+
+/* At most one term for each pair class. A row starts with its squared cutoff, 0 for no term. */
+typedef struct { int32_t shape, m, n, unused; const double *rows; } Layer;
+
+typedef struct {
+    Period period;
+    const int32_t *classes; /* (n_species, n_species) */
+    const double *reach2;   /* per class: beyond it the pair neither pushes nor reacts */
+    const Layer *layers;
+    int32_t n_species, n_layers, rank;
+} PairTable;
+
+typedef struct { int32_t first[BATCH + PADDING], second[BATCH + PADDING]; } Pairs;
+
+/* The pairs of a batch that are within reach. */
+typedef struct {
+    double delta[BATCH + PADDING][4]; /* first minus second */
+    double r2[BATCH + PADDING];
+    double push[BATCH + PADDING]; /* -dU/dr / r */
+    double energy[BATCH + PADDING];
+    int32_t first[BATCH + PADDING], second[BATCH + PADDING], kind[BATCH + PADDING];
+    int32_t count;
+} Close;
+
+/* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */
+typedef struct { Force *forces; int32_t low, high; Spill *spills; int64_t n_spills; } Sink;
+
+typedef void (*PairConsumer)(void *context, const Pairs *pairs, int32_t count);
+
+/* One instruction set's build of the loops. All builds give the same bits. */
+typedef struct {
+    void (*draw)(Moment, const int64_t *a, const int64_t *b, const uint32_t *streams, int32_t count,
+                 uint64_t *first_bits, uint64_t *second_bits);
+    int32_t (*move)(const Motion *, Moment, Site *, const int64_t *ids, const Force *, float *travel,
+                    int32_t low, int32_t high, float *farthest2);
+    void (*locate)(const Grid *, const Site *, int32_t count, int32_t *cells, uint32_t *codes);
+    void (*search)(const Grid *, int32_t low, int32_t high, Pairs *, PairConsumer, void *context);
+    void (*select_close)(const PairTable *, const Site *, const int32_t *first, const int32_t *second,
+                         int32_t count, Close *);
+    void (*evaluate)(const PairTable *, Close *);
+    int (*scatter)(const Close *, double scale, Sink *);
+} Loops;
+
+/* A term must stay below this many fixed-point units, and so must a particle's total. */
+#define FORCE_LIMIT 0x1p51
+
+/* The positions of the set bits of each byte, and their number. */
+extern int32_t set_bits[256][8];
+extern uint8_t n_set_bits[256];
+
+/* The loops for "avx512", "avx2" or "portable"; NULL if this processor cannot run them. */
+const Loops *loops_named(const char *name);
+
+#if defined(__x86_64__)
+extern const Loops loops_avx512, loops_avx2;
+#endif
+extern const Loops loops_portable;
+#endif

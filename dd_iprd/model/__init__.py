@@ -1,0 +1,1 @@
+"""Internal: a frozen, validated model in plain numbers."""

@@ -1,0 +1,134 @@
+"""Checks of single values. Each returns the value in its plain form or raises InputError."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+Vector = tuple[float, float, float]
+
+# Squares and products of a few such numbers stay finite and normal.
+LARGEST = 1e60
+LONGEST_NAME = 200
+_RESERVED = ("[", "]", "(", ")", ":", "+", "->", "--")
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: on one line, and short."""
+    if isinstance(value, np.generic | np.ndarray) and np.size(value) <= 12:
+        value = value.tolist()
+    if isinstance(value, int) and abs(value) > 10**100:
+        return "a number of over 100 digits"
+    return " ".join(_SHORT.repr(value).split())
+
+
+def refuse(key: str, value: object, remedy: str) -> InputError:
+    return InputError(f"{key} is {shown(value)}; {remedy}.", key)
+
+
+def finite(key: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise refuse(key, value, "give a number")
+    number: Any = value
+    if not abs(number) <= LARGEST:
+        raise refuse(key, value, f"give a finite number, of size at most {LARGEST:g}")
+    return float(value)
+
+
+def non_negative(key: str, value: object) -> float:
+    number = finite(key, value)
+    if number < 0:
+        raise refuse(key, value, "give zero or a positive number")
+    return number
+
+
+def positive(key: str, value: object) -> float:
+    number = finite(key, value)
+    if number < 1 / LARGEST:
+        raise refuse(key, value, "give a positive number" + (" above 1e-60" if number > 0 else ""))
+    return number
+
+
+def whole(key: str, value: Any, low: int = 0, high: int = 2**62) -> int:
+    """An integer in [low, high]. A float such as 1e6 counts, if it is whole."""
+    number: Any = value
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not low <= number <= high or number != int(number):
+        limit = f"of at least {low}" if high == 2**62 else f"from {low} to {high:,}"
+        raise refuse(key, value, f"give a whole number {limit}")
+    return int(number)
+
+
+def flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(key, value, "give true or false")
+    return bool(value)
+
+
+def triple(key: str, value: Any, what: str = "numbers") -> tuple[Any, Any, Any]:
+    try:
+        if isinstance(value, str | dict):
+            raise TypeError
+        x, y, z = value.ravel() if isinstance(value, np.ndarray) else value
+    except (TypeError, ValueError):
+        raise refuse(key, value, f"give three {what}, for x, y and z") from None
+    return x, y, z
+
+
+def vector(key: str, value: object) -> Vector:
+    x, y, z = triple(key, value)
+    return finite(key, x), finite(key, y), finite(key, z)
+
+
+def direction(key: str, value: object) -> Vector:
+    """Scaled to length 1."""
+    x, y, z = vector(key, value)
+    length = math.sqrt(x * x + y * y + z * z)
+    if length == 0:
+        raise refuse(key, value, "give a direction that is not zero")
+    return x / length, y / length, z / length
+
+
+def text(key: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise refuse(key, value, "give a name as text")
+    if len(value) > LONGEST_NAME or not value.isprintable():
+        raise refuse(key, value, f"use at most {LONGEST_NAME} printable characters")
+    return str(value)
+
+
+def type_name(key: str, value: object) -> str:
+    """A name that can stand in a reaction descriptor."""
+    name = text(key, value)
+    if name != name.strip() or any(token in name for token in _RESERVED):
+        raise refuse(key, value, f"leave out {' '.join(_RESERVED)} and spaces at either end")
+    return name
+
+
+def one_of(key: str, value: object, known: Iterable[str], what: str) -> str:
+    """`value` if it is among `known`; otherwise an error that suggests the nearest."""
+    known = list(known)
+    if isinstance(value, str) and value in known:
+        return str(value)
+    raise InputError(f"unknown {what} {shown(value)}; {suggestion(value, known)}", key)
+
+
+def suggestion(value: object, known: list[str]) -> str:
+    by_lower = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(str(value)[:LONGEST_NAME].lower(), by_lower, 1, 0.5)
+    if nearest:
+        return f"did you mean {by_lower[nearest[0]]!r}?"
+    if not known:
+        return "none is defined yet, so add it first."
+    return f"choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."

@@ -1,0 +1,33 @@
+"""The errors and warnings that users are meant to read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A model, argument or file that cannot be used. The message says where, what and the remedy.
+
+    `key` names the argument at fault, so that a file reader can point at its line.
+    """
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class SimulationError(RuntimeError):
+    """A run that cannot go on."""
+
+
+class ModelWarning(UserWarning):
+    """Something that runs, but probably not as its author intends."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefixes the message of an InputError with `place`."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{place}: {error}",)
+        raise

@@ -1,0 +1,106 @@
+"""Pair and external potentials. docs/methods.md gives their energies."""
+
+import math
+from dataclasses import dataclass
+
+from .checks import Vector, refuse
+from .geometry import Shape
+
+LARGEST_EXPONENT = 100
+
+
+@dataclass(frozen=True)
+class HarmonicRepulsion:
+    pair: tuple[str, str]
+    force_constant: float
+    cutoff: float
+
+
+@dataclass(frozen=True)
+class HarmonicWell:
+    pair: tuple[str, str]
+    force_constant: float
+    desired_distance: float
+    depth: float
+    cutoff: float
+
+    def __post_init__(self) -> None:
+        if self.cutoff < self.desired_distance:
+            raise refuse("cutoff", self.cutoff, f"give at least the desired_distance, "
+                         f"{self.desired_distance}")  # fmt: skip
+
+
+@dataclass(frozen=True)
+class LennardJones:
+    pair: tuple[str, str]
+    epsilon: float
+    sigma: float
+    cutoff: float
+    m: int
+    n: int
+    shift: bool
+
+    def __post_init__(self) -> None:
+        if self.m <= self.n:
+            raise refuse("m", self.m, f"the repulsive exponent must exceed n = {self.n}")
+
+
+@dataclass(frozen=True)
+class ScreenedElectrostatics:
+    pair: tuple[str, str]
+    electrostatic_strength: float
+    inverse_screening_depth: float
+    repulsion_strength: float
+    repulsion_distance: float
+    exponent: int
+    cutoff: float
+
+
+@dataclass(frozen=True)
+class Confinement:
+    """Harmonic in the distance to the allowed side of a shape."""
+
+    species: str
+    force_constant: float
+    shape: Shape
+    inclusion: bool
+
+
+@dataclass(frozen=True)
+class SphericalBarrier:
+    species: str
+    height: float
+    width: float
+    origin: Vector
+    radius: float
+
+    def __post_init__(self) -> None:
+        if self.height == 0:
+            raise refuse("height", self.height, "give a barrier (above 0) or a trough (below 0)")
+        if self.width > self.radius:
+            raise refuse("width", self.width, f"give at most the radius, {self.radius}")
+
+    @property
+    def force_constant(self) -> float:
+        return 4 * self.height / (self.width * self.width)
+
+
+PairPotential = HarmonicRepulsion | HarmonicWell | LennardJones | ScreenedElectrostatics
+ExternalPotential = Confinement | SphericalBarrier
+
+
+def stiffness_of(potential: PairPotential | ExternalPotential) -> float:
+    """The curvature that a particle meets at thermal energies, roughly. It limits the time step."""
+    match potential:
+        case LennardJones(epsilon=epsilon, sigma=sigma, m=m, n=n):
+            return m * n * epsilon / (sigma * sigma)
+        case ScreenedElectrostatics(repulsion_distance=distance, exponent=n):
+            core = n * (n + 1) * abs(potential.repulsion_strength)
+            return core / (distance * distance) if distance else 0.0
+        case _:
+            return abs(potential.force_constant)
+
+
+def thermal_length(stiffness: float, kbt: float) -> float:
+    """How far a particle typically gets into a parabola."""
+    return math.sqrt(kbt / stiffness)

@@ -1,0 +1,108 @@
+"""Reactions of free particles, and the descriptor strings that spell them."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from .checks import LONGEST_NAME, refuse
+from .errors import InputError
+from .geometry import Shape
+
+Kind = Literal["decay", "conversion", "fusion", "fission", "enzymatic", "creation"]
+
+_KINDS: dict[tuple[int, int], Kind] = {
+    (0, 1): "creation",
+    (1, 0): "decay",
+    (1, 1): "conversion",
+    (2, 1): "fusion",
+    (1, 2): "fission",
+    (2, 2): "enzymatic",
+}
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """A catalyst stands second on both sides. A creation's rate counts events in its region."""
+
+    name: str
+    educts: tuple[str, ...]
+    products: tuple[str, ...]
+    rate: float
+    distance: float = 0.0
+    weights: tuple[float, float] = (0.5, 0.5)
+    region: Shape | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return _KINDS[len(self.educts), len(self.products)]
+
+    @property
+    def equation(self) -> str:
+        plus = f" +({self.distance:g}) "
+        right = (" + " if self.kind == "enzymatic" else plus).join(self.products)
+        return f"{plus.join(self.educts)} -> {right}".strip()
+
+
+@dataclass(frozen=True)
+class Descriptor:
+    """The parts of `name: A +(R) B -> C [w1, w2]`. The radius is still text: it may have a unit."""
+
+    name: str
+    educts: tuple[str, ...]
+    products: tuple[str, ...]
+    radius: str | None
+    weights: tuple[float, float] | None
+
+
+_FORMS = (
+    "write 'name: A ->', 'name: A -> B', 'name: A +(R) B -> C', 'name: C -> A +(R) B', "
+    "'name: A +(R) E -> B + E' or 'name: -> A'"
+)
+_SIDE = re.compile(r"([^+()\[\]]*)(?:\+\s*(?:\(([^()]*)\))?([^+()\[\]]*))?")
+_WEIGHTS = re.compile(r"(.*)\[([^\[\],]*),([^\[\],]*)\]\s*", re.DOTALL)
+
+
+def split_descriptor(descriptor: object, forms: str) -> tuple[str, str, str]:
+    """The name, and the text on either side of the arrow. `forms` is the remedy for an error."""
+    if isinstance(descriptor, str) and len(descriptor) <= 10 * LONGEST_NAME:
+        name, colon, equation = descriptor.partition(":")
+        if colon and name.strip() and equation.count("->") == 1:
+            left, right = equation.split("->")
+            return name.strip(), left, right
+    raise refuse("descriptor", descriptor, forms)
+
+
+def parse_descriptor(descriptor: object) -> Descriptor:
+    name, left, right = split_descriptor(descriptor, _FORMS)
+    malformed = refuse("descriptor", descriptor, _FORMS)
+    weights = None
+    if with_weights := _WEIGHTS.fullmatch(right):
+        right = with_weights[1]
+        try:
+            weights = float(with_weights[2]), float(with_weights[3])
+        except ValueError:
+            raise refuse("descriptor", descriptor, "write the weights as in [0.3, 0.7]") from None
+    educts, educt_radius = _parse_side(left, malformed)
+    products, product_radius = _parse_side(right, malformed)
+    kind = _KINDS.get((len(educts), len(products)))
+    if (
+        kind is None
+        or (educt_radius is not None) != (len(educts) == 2)
+        or (product_radius is not None) != (kind == "fission")
+        or (weights is not None and kind not in ("fusion", "fission"))
+    ):
+        raise malformed
+    if kind == "enzymatic" and educts[1] != products[1]:
+        raise refuse("descriptor", descriptor, "the catalyst must stand second on both sides")
+    radius = product_radius if kind == "fission" else educt_radius
+    return Descriptor(name, educts, products, radius, weights)
+
+
+def _parse_side(side: str, malformed: InputError) -> tuple[tuple[str, ...], str | None]:
+    if not side.strip():
+        return (), None
+    match = _SIDE.fullmatch(side)
+    names = [name.strip() for name in match.group(1, 3) if name is not None] if match else []
+    if match is None or not all(names):
+        raise malformed
+    return tuple(names), match[2]

@@ -1,0 +1,1 @@
+"""Internal: runs in HDF5. docs/file-format.md describes the layout."""

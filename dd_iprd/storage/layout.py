@@ -1,0 +1,25 @@
+"""What the writer and the reader of a run agree on."""
+
+import json
+from typing import Any
+from urllib.parse import quote
+
+import h5py
+import numpy as np
+
+FORMAT = "dd_iprd run"
+FORMAT_VERSION = 1
+
+
+def series_path(name: str) -> str:
+    """Users choose the names, and HDF5 reads a slash or a lone dot as a path."""
+    return "series/" + quote(name, safe=" ").replace(".", "%2E")
+
+
+def write_json(group: h5py.Group, name: str, value: Any) -> None:
+    """As a fixed-length string dataset: attributes are too small, and MPI-IO has no other kind."""
+    group[name] = np.bytes_(json.dumps(value, allow_nan=False))
+
+
+def read_json(group: h5py.Group, name: str) -> Any:
+    return json.loads(group[name][()])

@@ -1,0 +1,89 @@
+"""Reads a stored run, frame by frame. The file is open only while something is read."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.errors import InputError
+from .layout import FORMAT, FORMAT_VERSION, read_json, series_path
+
+Columns = dict[str, NDArray[Any]]
+
+_READ_ROWS = 2**18
+
+
+@contextmanager
+def open_hdf5(path: str) -> Iterator[h5py.File]:
+    """Turns whatever HDF5 finds wrong into a message that says which kind of problem it is."""
+    if not os.path.isfile(path):
+        raise InputError(f"there is no file {path!r}; check its name and folder.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path!r} may not be read; check its permissions.")
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path!r} is not an HDF5 file; give the output file of a run.")
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except InputError:
+        raise
+    except BlockingIOError:
+        raise InputError(f"{path!r} is still being written; wait for its run to end.") from None
+    except (OSError, KeyError, IndexError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path!r} is damaged or incomplete ({error}); copy it again, or repeat the run."
+        ) from None
+
+
+class StoredRun:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        with open_hdf5(path) as file:
+            if file.attrs.get("format") != FORMAT.encode():
+                raise InputError(f"{path!r} is an HDF5 file of another program, not a dd_iprd run.")
+            self.format_version = int(file.attrs["format_version"])
+            if self.format_version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path!r} has the newer format version {self.format_version}, and this dd_iprd "
+                    f"reads up to {FORMAT_VERSION}; upgrade dd_iprd."
+                )
+            self.model: dict[str, Any] = read_json(file, "model")
+            self.provenance: dict[str, Any] = read_json(file, "provenance")
+            self.outcome: dict[str, Any] | None = (
+                read_json(file, "outcome") if "outcome" in file else None
+            )
+            self.series: dict[str, dict[str, Any]] = {
+                unquote(name): read_json(group, "about") for name, group in file["series"].items()
+            }
+
+    def steps(self, name: str) -> NDArray[np.uint64]:
+        with open_hdf5(self.path) as file:
+            group = file[series_path(name)]
+            return np.asarray(group["step"] if "step" in group else [], np.uint64)
+
+    def values(self, name: str, key: str = "value") -> NDArray[Any]:
+        """(n_frames, ...)"""
+        with open_hdf5(self.path) as file:
+            group = file[series_path(name)]
+            return np.asarray(group[key] if "step" in group else [])
+
+    def frames(self, name: str, table: str, frames: slice = slice(None)) -> Iterator[Columns]:
+        """The columns of each frame of a table, in the order in which the ranks wrote them."""
+        if not len(self.steps(name)):
+            return
+        ends = self.values(name, f"{table}/end").tolist()
+        spans = list(zip([0, *ends], ends, strict=False))[frames]
+        first = last = 0
+        loaded: Columns | None = None
+        for start, end in spans:
+            if loaded is None or start < first or end > last:
+                first, last = start, max(end, min(start + _READ_ROWS, spans[-1][1]))
+                with open_hdf5(self.path) as file:
+                    group = file[series_path(name)][table]
+                    loaded = {key: group[key][first:last] for key in group if key != "end"}
+            yield {key: column[start - first : end - first] for key, column in loaded.items()}
