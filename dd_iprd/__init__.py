@@ -1,0 +1,53 @@
+"""Interacting-particle reaction dynamics, with the same bits on any number of ranks.
+
+The public interface is what this module names in `__all__`; see docs/python.md. The subpackages
+are internal. Names load on first use, so the command line starts without numpy, pint or MPI.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._version import VERSION as _VERSION
+
+if _TYPE_CHECKING:
+    from .api.model_file import load
+    from .api.simulation import Simulation
+    from .api.system import ReactionDiffusionSystem
+    from .api.trajectory import Trajectory
+    from .model.errors import InputError, ModelWarning, SimulationError
+
+    units: object
+
+__version__ = _VERSION
+__all__ = [
+    "InputError",
+    "ModelWarning",
+    "ReactionDiffusionSystem",
+    "Simulation",
+    "SimulationError",
+    "Trajectory",
+    "load",
+    "units",
+]
+
+_HOMES = {
+    "InputError": ".model.errors",
+    "ModelWarning": ".model.errors",
+    "ReactionDiffusionSystem": ".api.system",
+    "Simulation": ".api.simulation",
+    "SimulationError": ".model.errors",
+    "Trajectory": ".api.trajectory",
+    "load": ".api.model_file",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "units":
+        return _import_module(".api.unit_system", __name__).registry()
+    if name in _HOMES:
+        return getattr(_import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -11,7 +11,7 @@ from ..model.errors import SimulationError
 from ..model.geometry import Points, Shape
 from ..model.recording import Plan
 from ..model.system import Model
-from .resources import instruction_path
+from .resources import check_memory, instruction_path
 from .run import Audience, Run
 from .state import State
 
@@ -24,9 +24,6 @@ class Engine:
         self._crew, self._state = crew, State(crew.world, model, seed)
         self._obstacle: str | None = None
 
-    def seed(self) -> int:
-        return self._state.seed
-
     def add_particles(
         self, *, batch: tuple[Points, NDArray[np.int32], NDArray[np.int64]] | None = None
     ) -> None:
@@ -35,11 +32,12 @@ class Engine:
         self._state.add(self._state.new_records(*(batch or nothing)))
 
     def add_random_particles(self, species: int, first_id: int, count: int, region: Shape) -> None:
+        check_memory(self._crew.world, count)
         self._state.add_random(species, first_id, count, region)
 
     def all_records(self) -> Rows:
-        """Every particle, in id order, on every rank."""
-        records = self._crew.world.joined(self._state.owned_records())
+        """Every particle, in id order, on rank 0."""
+        records = self._crew.world.gathered(self._state.owned_records())
         return records[records["id"].argsort()]
 
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:

@@ -43,7 +43,9 @@ def plan_grid(
     wanted = _within_budget(most, sample / width, budget)
 
     axes = []
-    for (low, high), size, closes, limit, n in zip(bounds, box.size, closed, most, wanted, strict=True):
+    for (low, high), size, closes, limit, n in zip(
+        bounds, box.size, closed, most, wanted, strict=True
+    ):
         if not closes:
             axes.append(Axis(n, (low + high) / 2, n * width))
         elif limit < 3:

@@ -9,6 +9,12 @@ from ..halo.world import Rows
 from ..model.recording import Observable
 from .stepper import Stepper
 
+_COLUMNS = {
+    "species": ("species", "u2"),
+    "position": ("position", "f8", 3),
+    "force": ("force", "f8", 3),
+}
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -39,17 +45,40 @@ class Meter:
         raise TypeError(f"{type(self).__name__} defines no measurement")
 
     def species_ids(self, option: str = "types") -> list[int] | None:
-        names = self.options[option]
+        names = self.options.get(option)
         return None if names is None else [self.state.model.species_ids[name] for name in names]
 
 
-class Frames(Meter, kind="trajectory"):
+class ParticleTable(Meter, kind="particles"):
+    """A row for each particle, or for each of some species."""
+
+    columns: tuple[str, ...] = ("species", "position")
+
     def measure(self) -> Sample:
         particles, slots = self.state.particles, self.state.particles.owned_slots()
-        frame = np.empty(len(slots), [("id", "i8"), ("species", "u2"), ("position", "f8", 3)])
-        frame["id"], frame["species"] = particles.ids[slots], particles.sites["species"][slots]
-        frame["position"] = particles.positions_at(slots)
-        return Sample(tables={"particles": frame})
+        if (species := self.species_ids()) is not None:
+            slots = slots[np.isin(particles.sites["species"][slots], species)]
+        table = np.empty(len(slots), [("id", "i8"), *(_COLUMNS[name] for name in self.columns)])
+        table["id"] = particles.ids[slots]
+        if "species" in self.columns:
+            table["species"] = particles.sites["species"][slots]
+        if "position" in self.columns:
+            table["position"] = particles.positions_at(slots)
+        if "force" in self.columns:
+            table["force"] = particles.forces[slots] / self.stepper.workspace.force_scale
+        return Sample(tables={"particles": table})
+
+
+class Frames(ParticleTable, kind="trajectory"):
+    pass
+
+
+class Positions(ParticleTable, kind="particle_positions"):
+    columns = ("position",)
+
+
+class Forces(ParticleTable, kind="forces"):
+    columns = ("force",)
 
 
 class Counts(Meter, kind="number_of_particles"):

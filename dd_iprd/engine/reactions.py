@@ -4,17 +4,13 @@ import numpy as np
 
 from ..halo.world import Rows
 from ..kernels._particles import NO_OWNER
-from ..model.errors import InputError
 from ..model.geometry import Points
 from ..model.reactions import Reaction
-from ..model.system import Model
 from .changes import NEWBORN, joined
 from .rules import RuleSpec
 from .sampling import Keys, Poisson, points_in
 from .state import State
 from .streams import Stream
-
-MOST_CREATED_PER_STEP = 1e8
 
 _RECIPE = np.dtype(
     [
@@ -26,15 +22,6 @@ _RECIPE = np.dtype(
         ("radius", "f8"),
     ]
 )
-
-
-def check_creation(model: Model, timestep: float) -> None:
-    for reaction in model.reactions:
-        if not reaction.educts and reaction.rate * timestep > MOST_CREATED_PER_STEP:
-            raise InputError(
-                f"reaction {reaction.name!r} would create {reaction.rate * timestep:.3g} particles "
-                f"a step, and the limit is {MOST_CREATED_PER_STEP:g}; check the unit of its rate."
-            )
 
 
 class ParticleReactions:
@@ -84,7 +71,9 @@ class ParticleReactions:
         origins, seconds = educts["position"][::2], educts["position"][1::2]
         offsets = state.model.box.shortest(seconds - origins)
         if radii.any():
-            offsets += radii[:, None] * state.generator.points(Stream.FISSION, state.tick, keys, 1, 0)
+            offsets += radii[:, None] * state.generator.points(
+                Stream.FISSION, state.tick, keys, 1, 0
+            )
         positions = origins[:, None] + shares[:, :, None] * offsets[:, None]
         made = products >= 0
         newborns = self._newborns(positions[made], products[made], self._product_ids(keys).T[made])
@@ -95,7 +84,9 @@ class ParticleReactions:
         """This rank's share of the particles that a creation makes in this step."""
         state, reaction = self._state, self._state.model.reactions[number]
         indices = np.arange(state.world.rank, count, state.world.size)
-        bits = state.generator.bits(Stream.CREATION_KEY, state.tick, np.full_like(indices, number), indices)
+        bits = state.generator.bits(
+            Stream.CREATION_KEY, state.tick, np.full_like(indices, number), indices
+        )
         keys = bits[0].view(np.int64)
         region = reaction.region or state.model.box.as_cuboid()
         positions = points_in(region, state.generator, Stream.CREATION_PLACE, state.tick, keys)

@@ -41,7 +41,9 @@ class Recorder:
         return min((step + stride - step % stride for stride in strides), default=np.inf)
 
     def due_at(self, step: int) -> list[tuple[int, Meter]]:
-        return [(index, meter) for index, meter in self._meters if step % meter.observable.stride == 0]
+        return [
+            (index, meter) for index, meter in self._meters if step % meter.observable.stride == 0
+        ]
 
     def record(self, step: int, due: list[tuple[int, Meter]]) -> None:
         self._stepper.check()  # nothing that has blown up is ever stored
@@ -58,10 +60,8 @@ class Recorder:
         self._stepper.clock.lap("observe")
 
     def _completed(self, sample: Sample) -> Sample:
-        world, tables = self._crew.world, {}
-        for key, records in sample.tables.items():
-            tables[key] = np.concatenate([records[:0], *world.stream_to_root([records])])
-        return Sample(sample.values, tables)
+        gathered = self._crew.world.gathered
+        return Sample(sample.values, {key: gathered(rows) for key, rows in sample.tables.items()})
 
     def _call_back(self, samples: list[tuple[int, Sample]]) -> None:
         assert self._callback is not None

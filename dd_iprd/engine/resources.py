@@ -8,6 +8,7 @@ from ..kernels._workspace import HAS_OPENMP
 from ..model.errors import InputError
 
 MOST_THREADS = 1024
+_BYTES_PER_PARTICLE = 130
 
 
 def instruction_path(world: World) -> str:
@@ -43,3 +44,16 @@ def choose_threads(world: World, requested: int | None) -> tuple[int, list[str]]
         )
     everyone = [warning for theirs in world.from_all(warnings) for warning in theirs]
     return n_threads if HAS_OPENMP else 1, everyone[:1]
+
+
+def check_memory(world: World, n_particles: int) -> None:
+    """Refuses a number of particles that cannot fit, before any is made. Collective."""
+    needed = n_particles * _BYTES_PER_PARTICLE
+    available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // len(world.cores_on_node)
+    if needed > (total := int(world.total([available])[0])):
+        raise agreed(
+            InputError(
+                f"{n_particles:,} particles need about {needed / 1e9:,.0f} GB, and the ranks have "
+                f"{total / 1e9:,.0f} GB; lower the count, or use more machines."
+            )
+        )

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from .._version import VERSION
 from ..halo.crew import Crew
 from ..halo.world import is_agreed
+from ..model.advice import rate_warnings
 from ..model.recording import Plan
 from ..model.system import as_plain
 from ..storage.writer import describe_writing
@@ -42,12 +43,14 @@ class Run:
         """Returns the outcome, as docs/file-format.md describes it."""
         world, audience = self.crew.world, self.audience
         n_threads, warnings = choose_threads(world, self.plan.n_threads)
-        for warning in warnings:
+        for warning in warnings + rate_warnings(self.state.model, self.plan.timestep):
             self.crew.on_root(audience and partial(audience.warn, warning))
         self._stepper = Stepper(self.state, self.plan, n_threads)
         provenance = self._provenance(n_threads)
         documents = {"model": as_plain(self.state.model), "provenance": provenance}
-        self._recorder = Recorder(self.crew, self._stepper, documents, audience and audience.receive)
+        self._recorder = Recorder(
+            self.crew, self._stepper, documents, audience and audience.receive
+        )
         try:
             self.crew.on_root(audience and partial(audience.begin, provenance))
             self._loop()
@@ -55,7 +58,9 @@ class Run:
             # Otherwise the other ranks are somewhere else, and closing would hang.
             if world.size == 1 or is_agreed(error):
                 status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-                self._recorder.close({"status": status, "n_steps": self._n_steps, "error": str(error)})
+                self._recorder.close(
+                    {"status": status, "n_steps": self._n_steps, "error": str(error)}
+                )
             raise
         outcome = self._outcome()
         self._recorder.close(outcome)

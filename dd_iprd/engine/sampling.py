@@ -21,7 +21,9 @@ def points_in(shape: Shape, generator: Generator, stream: int, tick: int, keys: 
         cube = generator.points(stream, tick, keys, math.inf, 0.0)
         return np.minimum(low + (cube + 1) / 2 * (high - low), np.nextafter(high, low))
     assert shape.length is not None
-    local = shape.radius * generator.points(stream, tick, keys, 1.0, shape.length / 2 / shape.radius)
+    local = shape.radius * generator.points(
+        stream, tick, keys, 1.0, shape.length / 2 / shape.radius
+    )
     u, v = _perpendiculars(shape.axis)
     return shape.center + local[:, :1] * u + local[:, 1:2] * v + local[:, 2:] * shape.axis
 
@@ -45,8 +47,12 @@ class Poisson:
         mode, span = int(mean), int(10 * math.sqrt(mean)) + 30
         self._highest = mode + span
         # Weights relative to the mode's need no exponential.
-        above = itertools.accumulate((mean / k for k in range(mode + 1, mode + span + 1)), float.__mul__)
-        below = itertools.accumulate((k / mean for k in range(mode, max(mode - span, 0), -1)), float.__mul__)
+        above = itertools.accumulate(
+            (mean / k for k in range(mode + 1, mode + span + 1)), float.__mul__
+        )
+        below = itertools.accumulate(
+            (k / mean for k in range(mode, max(mode - span, 0), -1)), float.__mul__
+        )
         tails = list(itertools.accumulate([*reversed(list(above)), 1.0, *below]))
         self._thresholds = [int(tail / tails[-1] * 2**64) for tail in tails]
 

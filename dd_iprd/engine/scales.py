@@ -33,7 +33,9 @@ def force_scale(model: Model) -> float:
                 lengths.append((pair.repulsion_distance or pair.cutoff) / max(pair.exponent, 1))
             case HarmonicRepulsion() | HarmonicWell():
                 soft = pair.force_constant * pair.cutoff * pair.cutoff <= model.kbt
-                lengths.append(pair.cutoff if soft else thermal_length(pair.force_constant, model.kbt))
+                lengths.append(
+                    pair.cutoff if soft else thermal_length(pair.force_constant, model.kbt)
+                )
     stiffnesses = [stiffness_of(potential) for potential in model.external_potentials]
     lengths += [min(thermal_length(k, model.kbt), max(model.box.size)) for k in stiffnesses if k]
     typical = math.sqrt(min(lengths) * max(lengths)) if lengths else max(model.box.size)

@@ -64,7 +64,11 @@ class State:
         for start in range(0, len(slots), PIECE):
             records = self.particles.pack(slots[start : start + PIECE])
             # Adding zero turns -0.0 into 0.0.
-            words = [records["id"], records["species"], *(records["position"].T + 0.0).view(np.int64)]
+            words = [
+                records["id"],
+                records["species"],
+                *(records["position"].T + 0.0).view(np.int64),
+            ]
             a = b = np.zeros(len(records), np.int64)
             for word in words:
                 a, b = hasher.bits(Stream.DIGEST, 0, a ^ word, b).view(np.int64)

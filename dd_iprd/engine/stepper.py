@@ -33,7 +33,12 @@ class Stepper:
         self.state, self.plan, self.world, self.clock = state, plan, state.world, Clock()
         self.first_tick = state.tick
         self.workspace = workspace = Workspace(
-            state.particles, model.box.period, state.seed, force_scale(model), energy_scale(model), n_threads
+            state.particles,
+            model.box.period,
+            state.seed,
+            force_scale(model),
+            energy_scale(model),
+            n_threads,
         )
         workspace.tick = state.tick
         diffusion = [species.diffusion_constant for species in model.species]

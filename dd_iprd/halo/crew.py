@@ -1,8 +1,9 @@
 """Lets rank 0 drive objects that live on all ranks, and makes sure that no failure hangs.
 
-Rank 0 broadcasts each call. The other ranks receive it either because they run the same script and
-reached the same call, or because they are serving: waiting for calls until rank 0 releases them.
-An error that is not marked as `agreed` leaves the ranks out of step, so it aborts the job.
+Inside `on_root`, rank 0 runs any code and broadcasts each call that it makes, while the other ranks
+serve those calls. A command-line run is one long `on_root`; a script that runs on all ranks enters
+one for each query or run. An error in a call that is not marked as `agreed` leaves the ranks out of
+step, so it aborts the job.
 """
 
 import atexit
@@ -48,33 +49,41 @@ class Crew:
         self._objects: dict[int, Any] = {}
         self._numbers = itertools.count()
         self._forgotten: list[int] = []
+        self._is_served = False
         if world.size > 1:
             self._former_hook, sys.excepthook = sys.excepthook, self._on_uncaught
             atexit.register(self._meet, leaving=True)
 
     def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
-        """Makes `factory(crew, *arguments)` on all ranks; it lives as long as rank 0's `owner`."""
-        call = self._share(self._call(next(self._numbers), factory, arguments))
-        self._perform(call)
-        if self.world.is_root:
-            weakref.finalize(owner, self._forget, call.number).atexit = False  # type: ignore[misc]
-        return int(call.number)
+        """Makes `factory(crew, *arguments)` on all ranks, for as long as `owner` lives.
+
+        Returns the number to `call` it by. Both methods are for use inside `on_root`.
+        """
+        number = next(self._numbers)
+        self._perform(self._share(self._call(number, factory, arguments)))
+        weakref.finalize(owner, self._forget, number)
+        return number
 
     def call(self, number: int, verb: str, *arguments: Any, **root_only: Any) -> Any:
-        """Runs a method on all ranks with rank 0's arguments; `root_only` is not broadcast."""
-        call = self._share(self._call(number, verb, arguments))
-        return self._perform(call, **(root_only if self.world.is_root else {}))
+        """Runs a method on all ranks and returns rank 0's result. `root_only` is not broadcast."""
+        return self._perform(self._share(self._call(number, verb, arguments)), **root_only)
 
     def on_root(self, function: Callable[[], T] | None) -> T:
         """Runs `function` on rank 0 while the others serve. All get its result, or its error."""
         if not self.world.is_root:
             return self._serve()  # type: ignore[no-any-return]
         assert function is not None
+        if self._is_served or self.world.size == 1:
+            return function()
+        self._is_served = True
         try:
             result = function()
         except BaseException as error:
             self._share(_Release(error=_portable(error)))
-            raise agreed(error) from error.__cause__
+            agreed(error)
+            raise
+        finally:
+            self._is_served = False
         self._share(_Release(result))
         return result
 
@@ -102,13 +111,14 @@ class Crew:
             return message
         self._meet(leaving=False)
         try:
-            return self.world.from_root(message if self.world.is_root else None)
+            return self.world.from_root(message)
         except BaseException as error:
             self._abort(error)
 
     def _perform(self, call: _Call, **root_only: Any) -> Any:
         for number in call.forgotten:
             self._objects.pop(number, None)
+        was_served, self._is_served = self._is_served, False
         try:
             if isinstance(call.verb, str):
                 return getattr(self._objects[call.number], call.verb)(*call.arguments, **root_only)
@@ -118,6 +128,8 @@ class Crew:
             if self.world.size > 1 and not is_agreed(error):
                 self._abort(error)
             raise
+        finally:
+            self._is_served = was_served
 
     def _meet(self, leaving: bool) -> None:
         n_leaving = self.world.count_calmly(leaving)

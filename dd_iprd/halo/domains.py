@@ -55,14 +55,16 @@ class Domains:
             return [rank]
         choices = [
             {j % n for j in (i - 1, i, i + 1) if periodic or 0 <= j < n}
-            for i, n, periodic in zip(self.place_of(rank), self.shape, self.box.periodic, strict=True)
+            for i, n, periodic in zip(
+                self.place_of(rank), self.shape, self.box.periodic, strict=True
+            )
         ]
         nx, ny, _ = self.shape
         return sorted((z * ny + y) * nx + x for x, y, z in itertools.product(*choices))
 
     def describe(self, n_ranks: int) -> str:
         sizes = (f"{size / n:.4g}" for size, n in zip(self.box.size, self.shape, strict=True))
-        text = f"{' × '.join(map(str, self.shape))}, each {' × '.join(sizes)}"
+        text = f"{' x '.join(map(str, self.shape))}, each {' x '.join(sizes)}"
         if self.count < n_ranks:
             text += (
                 f"; {n_ranks - self.count} of {n_ranks} ranks idle, "
@@ -73,7 +75,9 @@ class Domains:
 
 def choose_domains(box: Box, n_ranks: int, halo: float) -> Domains:
     """The grid of least surface among those that use the most ranks."""
-    most = [int(min(n_ranks, size / (halo * HEADROOM))) or 1 if halo else n_ranks for size in box.size]
+    most = [
+        int(min(n_ranks, size / (halo * HEADROOM))) or 1 if halo else n_ranks for size in box.size
+    ]
     grids = [
         (nx, ny, min(most[2], n_ranks // (nx * ny)))
         for nx in range(1, most[0] + 1)

@@ -53,7 +53,9 @@ def the_world() -> "World":
             f"({str(error).splitlines()[0]}); install it with `pip install mpi4py`, "
             "or run without mpirun."
         ) from None
-    if MPI.COMM_WORLD.size == 1 and (n_launched > 1 or "PMIX_RANK" in os.environ and launched_rank()):
+    if MPI.COMM_WORLD.size == 1 and (
+        n_launched > 1 or "PMIX_RANK" in os.environ and launched_rank()
+    ):
         raise InputError(
             f"the launcher started several processes ({variable or 'PMIX_RANK'} says so), but each "
             f"believes it is alone: mpi4py uses {library_name()}, and the launcher belongs to "

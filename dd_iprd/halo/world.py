@@ -113,6 +113,10 @@ class World:
                 self.comm.ssend(piece, 0, _STREAM_TAG)
             self.comm.ssend(None, 0, _STREAM_TAG)
 
+    def gathered(self, rows: Rows) -> Rows:
+        """All ranks' rows, in rank order, on rank 0; none on the others."""
+        return np.concatenate([rows[:0], *self.stream_to_root([rows])])
+
     def count_calmly(self, condition: bool) -> int:
         """On how many ranks `condition` holds. For waits that may be long."""
         count = np.array([int(condition)])
@@ -125,13 +129,19 @@ class World:
         return int(count[0])
 
     @cached_property
+    def cores_on_node(self) -> list[frozenset[int]]:
+        """For each rank on this rank's machine, the cores that it may run on."""
+        if self.comm is None:
+            return [allowed_cores()]
+        node: Any = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
+        cores: list[frozenset[int]] = node.allgather(allowed_cores())
+        node.Free()
+        return cores
+
+    @property
     def n_cores(self) -> int:
-        """The cores that this rank may use, shared fairly with the other ranks of its node."""
-        mine, on_node = allowed_cores(), [allowed_cores()]
-        if self.comm:
-            node = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
-            on_node = node.allgather(mine)
-            node.Free()
+        """The cores that this rank may use, shared fairly with the other ranks of its machine."""
+        mine, on_node = allowed_cores(), self.cores_on_node
         n_sharing = sum(bool(mine & cores) for cores in on_node)
         return max(1, int(min(len(mine) / n_sharing, core_quota() / len(on_node))))
 

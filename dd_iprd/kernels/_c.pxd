@@ -43,6 +43,8 @@ cdef extern from "c/scalar.h" nogil:
         const int32_t *start
         const int32_t *cell
         const uint32_t *code
+        const Site *sites
+        const Force *forces
     ctypedef struct Layer:
         int32_t shape, m, n
         const double *rows
@@ -92,6 +94,8 @@ cdef extern from "c/scalar.h" nogil:
     Total to_total(double units)
     int64_t total_high(Total total)
     uint64_t total_low(Total total)
+    int lowest_set_bit(uint64_t bits)
+    void prefetch(const void *address)
     double separation(const Period *period, const double *a, const double *b, double *delta)
     double unit_exponential(uint64_t bits)
 

@@ -11,13 +11,41 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport Buffer, address_of, append_to
-from ._c cimport CELL_STEPS, GONE, Site
+from ._c cimport CELL_STEPS, GONE, Site, prefetch
 from ._workspace cimport Part, Workspace
 
 from ._particles import padded_zeros
 
 
-cdef int32_t BLOCK = 512
+cdef enum:
+    BLOCK = 512
+
+# Each array that a sort reorders, before and after.
+cdef struct Move:
+    const Site *site
+    Site *new_site
+    const int64_t *id
+    int64_t *new_id
+    const int32_t *cell
+    int32_t *new_cell
+    uint32_t *code
+    uint32_t *new_code
+    const char *extra
+    char *new_extra
+    Py_ssize_t extra_size
+
+
+cdef inline void place(const Move *move, int32_t slot, int32_t target) noexcept nogil:
+    cdef int64_t id = move.id[slot]
+    cdef int32_t cell = move.cell[slot]
+    cdef uint32_t code = move.code[slot]
+    memcpy(move.new_site + target, move.site + slot, sizeof(Site))
+    move.new_id[target] = id
+    move.new_cell[target], move.new_code[target] = cell, code
+    move.code[slot] = target  # for `new_slots`
+    if move.extra_size:
+        memcpy(move.new_extra + target * move.extra_size, move.extra + slot * move.extra_size,
+               move.extra_size)
 
 
 @cython.final
@@ -114,11 +142,17 @@ cdef class Cells:
 
     cdef void place_part(self, Part *part) noexcept nogil:
         cdef int32_t low = self.first_cell[part.number], high = self.first_cell[part.number + 1]
-        cdef int32_t slot, cell, sender, k, end = self.first_slot[part.number]
+        cdef int32_t slot, cell, sender, k, base, end = self.first_slot[part.number]
         cdef int32_t n_parts = self.workspace.n_parts
         cdef int32_t *start = self.start
         cdef const int32_t *cells = self.unsorted_cell
         cdef Buffer *inbox
+        cdef int32_t[BLOCK] targets
+        cdef Move move = Move(
+            self.particles.site, self.particles.spare_site, self.particles.id, self.particles.spare_id,
+            cells, self.cell, self.unsorted_code, self.code,
+            self.particles.extra, self.particles.spare_extra, self.particles.extra_size,
+        )
         for sender in range(n_parts):
             inbox = self.outbox + sender * n_parts + part.number
             for k in range(inbox.count):
@@ -127,13 +161,28 @@ cdef class Cells:
         for cell in range(low, high):
             end += start[cell]
             start[cell] = end
-        for slot in range(part.low, part.high):
-            if low <= cells[slot] < high:
-                place(self, slot)
+        # Two short loops are much faster than one, whose stores would wait for two loads each.
+        base = part.low
+        while base < part.high:
+            end = min(base + BLOCK, part.high)
+            for slot in range(base, end):
+                cell = cells[slot]
+                targets[slot - base] = -1
+                if low <= cell < high:
+                    start[cell] -= 1
+                    targets[slot - base] = start[cell]
+                    prefetch(move.new_site + start[cell])
+                    prefetch(move.site + slot)
+            for slot in range(base, end):
+                if targets[slot - base] >= 0:
+                    place(&move, slot, targets[slot - base])
+            base = end
         for sender in range(n_parts):
             inbox = self.outbox + sender * n_parts + part.number
             for k in range(inbox.count):
-                place(self, (<int32_t *>inbox.data)[k])
+                slot = (<int32_t *>inbox.data)[k]
+                start[cells[slot]] -= 1
+                place(&move, slot, start[cells[slot]])
 
     def new_slots(self, const int32_t[::1] old_slots):
         """Where the last sort put the particles of these slots."""
@@ -181,18 +230,6 @@ cdef class Cells:
                     if self.particles.id[slot] == wanted and self.particles.site[slot].owner != GONE:
                         found[k] = slot
         return slots
-
-
-cdef inline void place(Cells cells, int32_t slot) noexcept nogil:
-    cdef int32_t cell = cells.unsorted_cell[slot], target = cells.start[cell] - 1
-    cdef Py_ssize_t size = cells.particles.extra_size
-    cells.start[cell] = target
-    cells.cell[target], cells.code[target] = cell, cells.unsorted_code[slot]
-    cells.unsorted_code[slot] = target  # for `new_slots`
-    cells.particles.spare_site[target] = cells.particles.site[slot]
-    cells.particles.spare_id[target] = cells.particles.id[slot]
-    if size:
-        memcpy(cells.particles.spare_extra + target * size, cells.particles.extra + slot * size, size)
 
 
 cdef void count_part(void *cells, Part *part) noexcept nogil:

@@ -36,6 +36,7 @@ cdef class PairPass:
     def run(self, bint reacting):
         """Set all forces to their pair terms and, if `reacting`, draw for the pairs in range."""
         self.reacting = reacting and self.rules is not None
+        self.cells.grid.sites, self.cells.grid.forces = self.particles.site, self.particles.force
         self.workspace.run(pass_part, <void *>self)
         self.workspace.settle_spills()
         self.searching = not self.listing

@@ -54,7 +54,7 @@ cdef class PairTerms:
             self.tally(part, sign)
 
     cdef void tally(self, Part *part, double sign) noexcept nogil:
-        cdef const Close *close = &part.close
+        cdef Close *close = &part.close
         cdef const double *delta
         cdef double push, scale = sign * self.workspace.energy_scale
         cdef int32_t k, axis, i, j, lower
@@ -66,7 +66,7 @@ cdef class PairTerms:
                 continue
             part.tallies[0] += to_total(close.energy[k] * scale)
             if self.has_virial:
-                delta, push = &close.delta[k][0], close.push[k] * scale
+                delta, push = close.delta[k], close.push[k] * scale
                 for axis in range(3):
                     part.tallies[1 + axis] += to_total(delta[axis] * delta[axis] * push)
                 part.tallies[4] += to_total(delta[0] * delta[1] * push)

@@ -21,6 +21,7 @@ cdef class Rules:
     cdef const Rule *rule
     cdef const int32_t *start
 
+    cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil
     cdef void propose_pairs(self, Part *part) noexcept nogil
     cdef void propose_slots(self, Part *part) noexcept nogil
     cdef void draw(self, Part *part) noexcept nogil

@@ -6,10 +6,10 @@ rule's horizon (the time step). Only the owner of its first particle draws, so i
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._buffer cimport address_of, append_to
-from ._c cimport Close, Site, unit_exponential
+from ._c cimport Close, Site, lowest_set_bit, prefetch, unit_exponential
 from ._workspace cimport DRAWS, Candidates, Event, Part, Workspace
 
 from .tables import group_rows
@@ -18,14 +18,6 @@ RULE = np.dtype([
     ("rate", "f8"), ("horizon", "f8"), ("radius2", "f8"), ("number", "i4"),
     ("first_species", "i4"), ("stream", "u4"), ("unused", "i4"),
 ])
-
-
-cdef inline void stage(Candidates *waiting, int32_t rule, int32_t first, int32_t second,
-                       bint wanted) noexcept nogil:
-    """Keeps the candidate only if it is `wanted`, without a branch that could not be predicted."""
-    cdef int32_t k = waiting.count
-    waiting.rule[k], waiting.first[k], waiting.second[k] = rule, first, second
-    waiting.count = k + wanted
 
 
 @cython.final
@@ -41,37 +33,50 @@ cdef class Rules:
         """Draw for every owned particle and every rule of its species."""
         self.workspace.run(fire_part, <void *>self)
 
+    cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil:
+        cdef int32_t k = part.candidates.count
+        part.candidates.rule[k], part.candidates.first[k], part.candidates.second[k] = rule, first, second
+        part.candidates.count = k + 1
+        if k + 1 == DRAWS:
+            self.draw(part)
+
+    # Both loops first mark 64 items in a mask, which spares a branch that could not be predicted.
+
     cdef void propose_slots(self, Part *part) noexcept nogil:
-        cdef Candidates *waiting = &part.candidates
         cdef const Site *site = self.particles.site
         cdef const int32_t *start = self.start
-        cdef int32_t slot, rule, end, rank = self.particles.rank
-        for slot in range(part.low, part.high):
-            rule, end = start[site[slot].species], start[site[slot].species + 1]
-            while True:
-                stage(waiting, rule, slot, -1, (rule < end) & (site[slot].owner == rank))
-                if waiting.count == DRAWS:
-                    self.draw(part)
-                rule += 1
-                if rule >= end:
-                    break
+        cdef int32_t slot, rule, base = part.low, rank = self.particles.rank
+        cdef uint64_t marks
+        while base < part.high:
+            marks = 0
+            for slot in range(base, min(base + 64, part.high)):
+                prefetch(site + slot + 128)
+                rule = site[slot].species
+                marks |= <uint64_t>((start[rule] < start[rule + 1]) & (site[slot].owner == rank)) << slot - base
+            while marks:
+                slot = base + lowest_set_bit(marks)
+                marks &= marks - 1
+                for rule in range(start[site[slot].species], start[site[slot].species + 1]):
+                    self.stage(part, rule, slot, -1)
+            base += 64
 
     cdef void propose_pairs(self, Part *part) noexcept nogil:
         """Stage the candidates among `part.close`. The caller ends its pass with `draw`."""
         cdef const Close *close = &part.close
-        cdef Candidates *waiting = &part.candidates
         cdef const int32_t *start = self.start
-        cdef int32_t k, rule, end
-        for k in range(close.count):
-            rule, end = start[close.kind[k]], start[close.kind[k] + 1]
-            while True:
-                stage(waiting, rule, close.first[k], close.second[k],
-                      (rule < end) & (close.r2[k] < self.rule[rule].radius2))
-                if waiting.count == DRAWS:
-                    self.draw(part)
-                rule += 1
-                if rule >= end:
-                    break
+        cdef int32_t k, rule, base = 0
+        cdef uint64_t marks
+        while base < close.count:
+            marks = 0
+            for k in range(min(base + 64, close.count) - 1, base - 1, -1):
+                marks = 2 * marks + (start[close.kind[k]] < start[close.kind[k] + 1])
+            while marks:
+                k = base + lowest_set_bit(marks)
+                marks &= marks - 1
+                for rule in range(start[close.kind[k]], start[close.kind[k] + 1]):
+                    if close.r2[k] < self.rule[rule].radius2:
+                        self.stage(part, rule, close.first[k], close.second[k])
+            base += 64
 
     cdef void draw(self, Part *part) noexcept nogil:
         """Decide the staged candidates, and add those that fire to the part's events."""

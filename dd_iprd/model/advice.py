@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from .potentials import stiffness_of
+from .errors import InputError
+from .potentials import Confinement, stiffness_of
 from .system import Model
 
 LARGEST_RATE_STEP = 0.1
+MOST_CREATED_PER_STEP = 1e7
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,33 @@ def step_limits(model: Model) -> list[Limit]:
 
 def rate_warnings(model: Model, timestep: float) -> list[str]:
     return [
-        f"reaction {reaction.name!r} has rate × timestep = {reaction.rate * timestep:.3g}, so its "
+        f"reaction {reaction.name!r} has rate * timestep = {reaction.rate * timestep:.3g}, so its "
         f"kinetics are distorted; use a timestep of at most "
         f"{LARGEST_RATE_STEP / reaction.rate:.3g} unless it is meant to be instant."
         for reaction in model.reactions
         if reaction.educts
         and reaction.rate * timestep > LARGEST_RATE_STEP
         and not math.isclose(reaction.rate * timestep, LARGEST_RATE_STEP)
+    ]
+
+
+def check_timestep(model: Model, timestep: float) -> None:
+    """Refuses the steps that cannot work at all."""
+    for reaction in model.reactions:
+        if not reaction.educts and reaction.rate * timestep > MOST_CREATED_PER_STEP:
+            raise InputError(
+                f"reaction {reaction.name!r} would create {reaction.rate * timestep:.3g} particles "
+                f"a step, and the limit is {MOST_CREATED_PER_STEP:g}; check the unit of its rate.",
+                "timestep",
+            )
+
+
+def unconfined_species(model: Model) -> list[str]:
+    """The mobile species that nothing keeps inside an open box."""
+    held = {
+        p.species for p in model.external_potentials if isinstance(p, Confinement) and p.inclusion
+    }
+    is_open = not all(model.box.periodic)
+    return [
+        s.name for s in model.species if is_open and s.diffusion_constant and s.name not in held
     ]

@@ -15,6 +15,10 @@ class InputError(ValueError):
         self.key = key
 
 
+class SettingError(InputError, AssertionError):
+    """Bad input for which ReaDDy scripts expect an AssertionError."""
+
+
 class SimulationError(RuntimeError):
     """A run that cannot go on."""
 

@@ -10,9 +10,6 @@ from .checks import Vector, refuse
 
 Points = NDArray[np.float64]
 
-# How many box lengths a particle may stray along an open axis before it counts as lost.
-FARTHEST_STRAY = 1e9
-
 
 @dataclass(frozen=True)
 class Box:
@@ -31,9 +28,14 @@ class Box:
         return np.where(self.periodic, self.size, 0.0)
 
     @property
+    def farthest_stray(self) -> float:
+        """A particle that gets this far from the origin counts as lost."""
+        return 1e9 * max(self.size)
+
+    @property
     def limits(self) -> Points:
         """(3,) coordinates stay within plus and minus these."""
-        return np.where(self.periodic, np.array(self.size) / 2, FARTHEST_STRAY * max(self.size))
+        return np.where(self.periodic, np.array(self.size) / 2, self.farthest_stray)
 
     def wrapped(self, points: Points) -> Points:
         """(n, 3) the images inside the box. Points that are inside keep their bits."""

@@ -1,6 +1,7 @@
 """Reactions of free particles, and the descriptor strings that spell them."""
 
 import re
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,6 +21,10 @@ _KINDS: dict[tuple[int, int], Kind] = {
 }
 
 
+def kind_of(educts: Sized, products: Sized) -> Kind:
+    return _KINDS[len(educts), len(products)]
+
+
 @dataclass(frozen=True)
 class Reaction:
     """A catalyst stands second on both sides. A creation's rate counts events in its region."""
@@ -34,7 +39,7 @@ class Reaction:
 
     @property
     def kind(self) -> Kind:
-        return _KINDS[len(self.educts), len(self.products)]
+        return kind_of(self.educts, self.products)
 
     @property
     def equation(self) -> str:

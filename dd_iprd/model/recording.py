@@ -33,3 +33,8 @@ class Plan:
     n_threads: int | None = None
     """None for the cores that the rank may use."""
     with_forces: bool = True
+
+
+def trajectory_series(name: str) -> str:
+    """The series that holds the trajectory of this name; the usual one has none."""
+    return f"trajectory:{name}" if name else "trajectory"

@@ -109,7 +109,9 @@ class RunWriter:
             return f"the output file {path!r} cannot be created ({cause}); choose another place."
         return None
 
-    def append(self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]) -> None:
+    def append(
+        self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]
+    ) -> None:
         """Adds a frame. `values` are alike on all ranks; `tables` are this rank's records."""
         group = series_path(name)
         for key, value in {"step": np.array(step), **values}.items():
@@ -176,7 +178,9 @@ class RunWriter:
             space = column.dataset.id.get_space()
             space.select_none()
             for start, rows in batch:
-                space.select_hyperslab((start, *(0 for _ in shape)), rows.shape, op=h5py.h5s.SELECT_OR)
+                space.select_hyperslab(
+                    (start, *(0 for _ in shape)), rows.shape, op=h5py.h5s.SELECT_OR
+                )
             data = np.concatenate([rows for _, rows in batch] or [np.zeros((1, *shape))])
             memory = h5py.h5s.create_simple(data.shape)
             if not batch:

@@ -8,55 +8,74 @@
  * A code holds each coordinate modulo four cells in a byte. That is enough between adjacent cells,
  * and lets one instruction subtract eight particles.
  */
-static void locate(const Grid *grid, const Site *sites, int32_t count, int32_t *cells, uint32_t *codes) {
-    const Row length = AT(Row, grid->period.length), inverse = AT(Row, grid->period.inverse);
-    const Row centre = AT(Row, grid->centre), inverse_fold = AT(Row, grid->inverse_fold), steps = AT(Row, grid->steps);
-    const IntRow n_steps = __builtin_convertvector(steps, IntRow);
-    const int32_t row = grid->shape[0] + 1, plane = row * grid->shape[1];
-    for (int32_t k = 0; k < count; k++) {
-        Row turns = minimum_image(position_of(sites + k) - centre, length, inverse) * inverse_fold;
-        IntRow step = __builtin_convertvector((turns - nearest_integers(turns) + 0.5) * steps, IntRow);
-        step &= (step > 0) & (step < n_steps); /* the far face is the near one */
-        IntRow cell = step >> 6;
-        cells[k] = sites[k].owner == GONE ? -1 : 1 + cell[0] + cell[1] * row + cell[2] * plane;
-        codes[k] = low_bytes(step);
+static void locate(const Grid *shared_grid, const Site *restrict sites, int32_t count, int32_t *restrict cells,
+                   uint32_t *restrict codes) {
+    const Grid grid = *shared_grid;
+    const int32_t strides[3] = {1, grid.shape[0] + 1, (grid.shape[0] + 1) * grid.shape[1]};
+    for (int32_t k = 0; k < count; k++) { /* plain enough for the compiler to vectorise */
+        int32_t cell = 1;
+        uint32_t code = 0;
+#pragma GCC unroll 3
+        for (int axis = 0; axis < 3; axis++) {
+            double x = sites[k].x[axis] - grid.centre[axis];
+            x -= grid.period.length[axis] * ((x * grid.period.inverse[axis] + ROUNDER) - ROUNDER);
+            x *= grid.inverse_fold[axis];
+            uint32_t step = (int32_t)((x - ((x + ROUNDER) - ROUNDER) + 0.5) * grid.steps[axis]);
+            step = step < (uint32_t)(int32_t)grid.steps[axis] ? step : 0; /* the far face is the near one */
+            cell += step / CELL_STEPS * strides[axis];
+            code |= (step & 0xff) << 8 * axis;
+        }
+        cells[k] = cell, codes[k] = code;
     }
+    for (int32_t k = 0; k < count; k++)
+        if (UNLIKELY(sites[k].owner == GONE)) cells[k] = -1;
 }
 
-/* Up to eight partners of one particle: the slots from `base` on whose bits are set. */
-typedef struct { int32_t slot, base; uint32_t bits; } Hit;
+enum { SCANS = 1024, SPARE_SCANS = 8, NEIGHBOUR_ROWS = 4 };
 
-enum { MOST_HITS = BATCH / 8, NEIGHBOUR_ROWS = 4 };
-
+/* Scan k found partners of slot[k] among the eight slots from base[k] on: those whose bits are set. */
 typedef struct {
-    Hit hits[MOST_HITS + 1];
+    int32_t slot[SCANS], base[SCANS];
+    uint8_t bits[SCANS + 64];
     Pairs *pairs;
     PairConsumer consume;
     void *context;
 } Harvest;
 
-static __attribute__((noinline)) Hit *hand_over(Harvest *harvest, const Hit *end) {
-    int32_t count = 0;
-    for (const Hit *hit = harvest->hits; hit < end; hit++) {
-        AT(Octet, harvest->pairs->first + count) = (Octet){0} + hit->slot;
-        AT(Octet, harvest->pairs->second + count) = AT(Octet, set_bits[hit->bits]) + hit->base;
-        count += n_set_bits[hit->bits];
+/* Turns the scans into pairs and passes them on. Returns the new number of scans, 0. */
+static __attribute__((noinline)) int64_t hand_over(Harvest *harvest, int64_t n_scans) {
+    Pairs *pairs = harvest->pairs;
+    int64_t count = 0;
+    __builtin_memset(harvest->bits + n_scans, 0, 64);
+    for (int64_t from = 0; from < n_scans; from += 64) {
+        uint64_t hits = nonzero_bytes(harvest->bits + from) | (uint64_t)nonzero_bytes(harvest->bits + from + 32) << 32;
+        for (; hits; hits &= hits - 1) {
+            int64_t k = from + __builtin_ctzll(hits);
+            uint8_t bits = harvest->bits[k];
+            Octet first = (Octet){0} + harvest->slot[k], second = AT(Octet, set_bits[bits]) + harvest->base[k];
+            int64_t n_found = n_set_bits[bits];
+            AT(Octet, pairs->first + count) = first, AT(Octet, pairs->second + count) = second;
+            count += n_found;
+        }
+        if (count > BATCH - 8 * 64 || (count && from + 64 >= n_scans)) {
+            harvest->consume(harvest->context, pairs, count);
+            count = 0;
+        }
     }
-    if (count) harvest->consume(harvest->context, harvest->pairs, count);
-    return harvest->hits;
+    return 0;
 }
 
 /* Compares one particle with the slots [from, to). Without a branch unless the run is long. */
-INLINE Hit *scan(Harvest *harvest, Hit *next, const uint32_t *codes, int32_t reach2, int32_t slot, uint32_t code,
-                 int32_t from, int32_t to) {
+INLINE int64_t scan(Harvest *harvest, int64_t next, const uint32_t *codes, int32_t reach2, int32_t slot, uint32_t code,
+                    int32_t from, int32_t to) {
     for (; UNLIKELY(to - from > 8); from += 8) {
-        *next = (Hit){slot, from, near_codes(codes + from, code, reach2)};
-        next += next->bits != 0;
-        if (next >= harvest->hits + MOST_HITS - 8) next = hand_over(harvest, next);
+        harvest->slot[next] = slot, harvest->base[next] = from;
+        harvest->bits[next++] = near_codes(codes + from, code, reach2);
+        if (next >= SCANS - SPARE_SCANS) next = hand_over(harvest, next);
     }
-    uint32_t bits = lowest_bits(near_codes(codes + from, code, reach2), to - from);
-    *next = (Hit){slot, from, bits};
-    return next + (bits != 0);
+    harvest->slot[next] = slot, harvest->base[next] = from;
+    harvest->bits[next] = lowest_bits(near_codes(codes + from, code, reach2), to - from);
+    return next + 1;
 }
 
 /* What to add to a code to see across the seam of an axis. Only the top two bits of a byte change. */
@@ -82,26 +101,32 @@ INLINE Rows rows_ahead(const Grid *grid, int32_t row) {
     return rows;
 }
 
-INLINE Hit *scan_row(const Grid *grid, Harvest *harvest, Hit *next, const Rows *rows, int n_rows, int at_seam,
+INLINE int64_t scan_row(const Grid *grid, Harvest *harvest, int64_t next, const Rows *rows, int n_rows, int at_seam,
                      int32_t from, int32_t to) {
     const int32_t *start = grid->start, *cells = grid->cell, reach2 = grid->reach2;
     const uint32_t *codes = grid->code;
+    const Site *sites = grid->sites;
+    const Force *forces = grid->forces;
+    const int64_t lead = n_rows ? start[cells[from] + rows->offset[n_rows - 1]] - from + 64 : 64;
     for (int32_t slot = from; slot < to; slot++) {
         const int32_t *here = start + cells[slot];
         uint32_t code = codes[slot];
+        /* The scan leaves memory idle, so it fetches the rows that the pairs will soon need. */
+        int64_t soon = slot + lead;
+        __builtin_prefetch(sites + soon, 0, 2), __builtin_prefetch(forces + soon, 1, 2);
         next = scan(harvest, next, codes, reach2, slot, code, slot + 1, here[2]);
 #pragma GCC unroll 4
         for (int k = 0; k < n_rows; k++) {
             const int32_t *there = here + rows->offset[k];
             next = scan(harvest, next, codes, reach2, slot, at_seam ? shifted(code, rows->shift[k]) : code, there[-1], there[2]);
         }
-        if (UNLIKELY(next >= harvest->hits + MOST_HITS - 8)) next = hand_over(harvest, next);
+        if (UNLIKELY(next >= SCANS - SPARE_SCANS)) next = hand_over(harvest, next);
     }
     return next;
 }
 
 /* The slots [from, to) lie in a row's last (direction 1) or first (-1) cell: scan the other end. */
-INLINE Hit *scan_row_end(const Grid *grid, Harvest *harvest, Hit *next, const Rows *rows, int direction,
+INLINE int64_t scan_row_end(const Grid *grid, Harvest *harvest, int64_t next, const Rows *rows, int direction,
                          int32_t from, int32_t to) {
     for (int32_t slot = from; slot < to; slot++) {
         const int32_t *end = grid->start + grid->cell[slot] - direction * (grid->shape[0] - 1);
@@ -111,7 +136,7 @@ INLINE Hit *scan_row_end(const Grid *grid, Harvest *harvest, Hit *next, const Ro
             const int32_t *there = end + rows->offset[k];
             next = scan(harvest, next, grid->code, grid->reach2, slot, shifted(code, rows->shift[k]), there[0], there[1]);
         }
-        if (next >= harvest->hits + MOST_HITS - 8) next = hand_over(harvest, next);
+        if (next >= SCANS - SPARE_SCANS) next = hand_over(harvest, next);
     }
     return next;
 }
@@ -120,7 +145,7 @@ INLINE Hit *scan_row_end(const Grid *grid, Harvest *harvest, Hit *next, const Ro
 static void search(const Grid *grid, int32_t low, int32_t high, Pairs *pairs, PairConsumer consume, void *context) {
     Harvest harvest;
     harvest.pairs = pairs, harvest.consume = consume, harvest.context = context;
-    Hit *next = harvest.hits;
+    int64_t next = 0;
     const int32_t nx = grid->shape[0];
     for (int32_t from = low, to; from < high; from = to) {
         int32_t row = grid->cell[from] / (nx + 1);

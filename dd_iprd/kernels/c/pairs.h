@@ -8,18 +8,24 @@ static void select_close(const PairTable *table, const Site *sites, const int32_
     const int32_t *classes = table->classes, n_species = table->n_species, rank = table->rank;
     const double *reach2 = table->reach2;
     int64_t kept = 0;
-    for (int32_t k = 0; k < count; k++) {
-        int32_t i = first[k], j = second[k];
-        const Site *a = sites + i, *b = sites + j;
-        int32_t kind = classes[a->species * n_species + b->species];
-        int wanted = (a->owner == rank) | (b->owner == rank);
-        Row delta = minimum_image(position_of(a) - position_of(b), length, inverse);
-        double r2 = squared_length(delta);
-        wanted &= r2 < reach2[kind];
-        AT(Row, close->delta[kept]) = delta;
-        close->r2[kept] = r2;
-        close->first[kept] = i, close->second[kept] = j, close->kind[kept] = kind;
-        kept += wanted;
+    for (int32_t base = 0; base < count; base += 64, first += 64, second += 64) {
+        Row deltas[64];
+        double r2[64];
+        int32_t kinds[64];
+        uint64_t wanted = 0;
+        for (int32_t k = (count - base < 64 ? count - base : 64) - 1; k >= 0; k--) {
+            const Site *a = sites + first[k], *b = sites + second[k];
+            kinds[k] = classes[a->species * n_species + b->species];
+            deltas[k] = minimum_image(position_of(a) - position_of(b), length, inverse);
+            r2[k] = squared_length(deltas[k]);
+            wanted = 2 * wanted + ((r2[k] < reach2[kinds[k]]) & ((a->owner == rank) | (b->owner == rank)));
+        }
+        for (; wanted; wanted &= wanted - 1, kept++) {
+            int k = __builtin_ctzll(wanted);
+            AT(Row, close->delta[kept]) = deltas[k];
+            close->r2[kept] = r2[k];
+            close->first[kept] = first[k], close->second[kept] = second[k], close->kind[kept] = kinds[k];
+        }
     }
     close->count = kept;
 }

@@ -18,6 +18,10 @@ static inline Total to_total(double units) {
 static inline int64_t total_high(Total total) { return (int64_t)(total >> 64); }
 static inline uint64_t total_low(Total total) { return (uint64_t)total; }
 
+static inline int lowest_set_bit(uint64_t bits) { return __builtin_ctzll(bits); }
+
+#define prefetch(address) __builtin_prefetch(address)
+
 /* a - b by the minimum image; returns its squared length. */
 static inline double separation(const Period *period, const double *a, const double *b, double *delta) {
     for (int axis = 0; axis < 3; axis++) {

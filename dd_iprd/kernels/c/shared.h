@@ -42,6 +42,8 @@ typedef struct {
     const int32_t *start;  /* per cell: its first slot */
     const int32_t *cell;   /* per slot */
     const uint32_t *code;  /* per slot: one byte for each coordinate */
+    const Site *sites;     /* only to prefetch, like the forces */
+    const Force *forces;
 } Grid;
 
 typedef enum { PARABOLA, WELL, LENNARD_JONES, SCREENED } Shape;

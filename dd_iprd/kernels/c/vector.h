@@ -2,6 +2,10 @@
  *
  * Everything else is written once, with the compiler's vector extensions. Only operations that
  * IEEE 754 rounds exactly are used, so a lane's result does not depend on the vector width.
+ *
+ * Loops that keep some of their items mark them in a bit mask and copy them afterwards. Storing at
+ * an address that depends on the test would stall the next loads wherever the processor is not
+ * allowed to speculate past stores, as in many virtual machines.
  */
 #define INLINE static inline __attribute__((always_inline))
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
@@ -22,7 +26,6 @@ typedef VECTOR(double, 32) Row;
 typedef VECTOR(int64_t, 32) LongRow;
 typedef VECTOR(uint64_t, 32) BitRow;
 typedef VECTOR(float, 16) FloatRow;
-typedef VECTOR(int32_t, 16) IntRow;
 
 typedef VECTOR(int32_t, 32) Octet;
 
@@ -60,7 +63,9 @@ INLINE uint32_t near_codes(const uint32_t *codes, uint32_t code, int32_t reach2)
     return _mm256_movemask_ps((__m256)_mm256_sub_epi32(r2, _mm256_set1_epi32(reach2)));
 }
 INLINE uint32_t lowest_bits(uint32_t bits, int32_t count) { return _bzhi_u32(bits, count); }
-INLINE uint32_t low_bytes(IntRow x) { return _mm_cvtsi128_si32(_mm_shuffle_epi8((__m128i)x, _mm_set1_epi32(0x80080400))); }
+INLINE uint32_t nonzero_bytes(const uint8_t bytes[32]) {
+    return ~_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_loadu_si256((const void *)bytes), _mm256_setzero_si256()));
+}
 #else
 INLINE int outside(Row x, Row low, Row high) {
     int any = 0;
@@ -83,7 +88,11 @@ INLINE uint32_t near_codes(const uint32_t *codes, uint32_t code, int32_t reach2)
     return bits[0] | bits[1] | bits[2] | bits[3];
 }
 INLINE uint32_t lowest_bits(uint32_t bits, int32_t count) { return bits & ((1u << count) - 1); }
-INLINE uint32_t low_bytes(IntRow x) { return (x[0] & 0xff) | (x[1] & 0xff) << 8 | (x[2] & 0xff) << 16; }
+INLINE uint32_t nonzero_bytes(const uint8_t bytes[32]) {
+    uint32_t bits = 0;
+    for (int k = 31; k >= 0; k--) bits = 2 * bits + (bytes[k] != 0);
+    return bits;
+}
 #endif
 
 INLINE Doubles choose(Longs mask, Doubles yes, Doubles no) { return (Doubles)((mask & (Longs)yes) | (~mask & (Longs)no)); }

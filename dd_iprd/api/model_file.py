@@ -1,0 +1,191 @@
+"""Builds a simulation from a model file.
+
+Each entry of the file is one call of the Python interface, and its keys are that call's argument
+names. So both describe the same model, and are checked by the same code.
+"""
+
+import glob
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..formats.toml_file import Table, read_toml
+from ..halo.crew import the_crew
+from ..model import checks
+from ..model.advice import check_timestep
+from ..model.errors import InputError
+from ..model.recording import MOST_STEPS
+from .settings import path as checked_path
+from .simulation import Simulation
+from .system import ReactionDiffusionSystem
+from .unit_system import TIME
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+_SECTIONS = (
+    "format_version",
+    "description",
+    "system",
+    "run",
+    "species",
+    "potentials",
+    "reactions",
+    "particles",
+    "observables",
+)
+_PYTHON_ONLY = ("callback",)
+_SHAPE_KEYS = ("geometry", "region")
+
+Calls = dict[str, Callable[..., Any]]
+
+
+def load(path: Any, *, seed: int | None = None) -> Simulation:
+    """The simulation that a TOML file, or the example of that name, describes. Collective.
+
+    `seed` overrides the file's. `run()` then defaults to the file's steps and timestep.
+    """
+    top = the_crew().on_root(lambda: read_toml(find_model(checked_path("path", path))))
+    with top.errors():
+        _check_keys(top.values, _SECTIONS, ["system"], "section")
+    system = _build_system(top.table("system"))
+    reader = _Reader(top, system)
+    reader.read("species", system.add_species)
+    reader.read("potentials", kinds=_methods(system.potentials, "add_"))
+    reader.read("reactions", system.reactions.add, _methods(system.reactions, "add_"))
+
+    simulation = _build_simulation(top.table("run"), system, seed)
+    for entry in top.entries("particles"):
+        is_placed = "positions" in entry.values
+        reader.call(
+            entry, simulation.add_particles if is_placed else simulation.add_random_particles
+        )
+    observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
+    reader.read("observables", kinds=observables)
+    return simulation
+
+
+def example_paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
+
+
+def find_model(name: str) -> str:
+    """A file comes before an example of the same name."""
+    examples = example_paths()
+    if name in examples and not Path(name).is_file():
+        return str(examples[name])
+    if not os.path.exists(name):
+        folder = os.path.dirname(name)
+        nearby = [
+            os.path.join(folder, file) for file in glob.glob("*.toml", root_dir=folder or ".")
+        ]
+        hint = checks.suggestion(name, [*nearby, *examples])
+        raise InputError(f"there is no model file or example {checks.shown(name)}; {hint}")
+    return name
+
+
+def _build_system(table: Table) -> ReactionDiffusionSystem:
+    values = dict(table.values)
+    with table.errors():
+        _check_keys(
+            values, [*inspect.signature(ReactionDiffusionSystem).parameters, "kbt"], ["box_size"]
+        )
+        if values.get("unit_system") == "none":
+            values["unit_system"] = None
+        for key in ("box_size", "periodic_boundary_conditions"):
+            if key in values and not isinstance(values[key], list):
+                values[key] = [values[key]] * 3
+        kbt = values.pop("kbt", None)
+        system = ReactionDiffusionSystem(**values)
+        if kbt is not None:
+            system.kbt = kbt
+    return system
+
+
+def _build_simulation(
+    table: Table, system: ReactionDiffusionSystem, seed: int | None
+) -> Simulation:
+    values = table.values
+    if seed is not None:
+        checks.whole("seed", seed, 0, 2**64 - 1)
+    with table.errors():
+        _check_keys(values, ["steps", "timestep", "seed", "reaction_handler"], ["timestep"])
+        timestep = system._unit_system.number("timestep", values["timestep"], TIME)
+        simulation = system.simulation(seed=values.get("seed") if seed is None else seed)
+        check_timestep(simulation._model, timestep)
+        simulation._default_timestep = timestep
+        if "steps" in values:
+            simulation._default_steps = checks.whole("steps", values["steps"], 0, MOST_STEPS)
+        if "reaction_handler" in values:
+            simulation.reaction_handler = values["reaction_handler"]
+    return simulation
+
+
+@dataclass
+class _Reader:
+    top: Table
+    system: ReactionDiffusionSystem
+
+    def read(
+        self, section: str, plain: Callable[..., Any] | None = None, kinds: Calls | None = None
+    ) -> None:
+        """An entry's `kind` picks from `kinds`; one without goes to `plain`."""
+        for entry in self.top.entries(section):
+            self.call(entry, plain, kinds)
+
+    def call(
+        self, entry: Table, plain: Callable[..., Any] | None, kinds: Calls | None = None
+    ) -> None:
+        with entry.errors():
+            self._apply(entry.values, "kind", plain, kinds)
+
+    def _apply(
+        self,
+        values: dict[str, Any],
+        selector: str,
+        function: Callable[..., Any] | None,
+        kinds: Calls | None,
+    ) -> Any:
+        values = dict(values)
+        if kinds and selector in values:
+            function = kinds[checks.one_of(selector, values.pop(selector), kinds, selector)]
+        if function is None:
+            raise InputError(
+                f"the key {selector!r} is missing; choose from {', '.join(kinds or ())}."
+            )
+        parameters = inspect.signature(function).parameters
+        required = [
+            key for key, parameter in parameters.items() if parameter.default is parameter.empty
+        ]
+        _check_keys(values, [key for key in parameters if key not in _PYTHON_ONLY], required)
+        for key in _SHAPE_KEYS:
+            if key in values:
+                values[key] = self._shape(key, values[key])
+        return function(**values)
+
+    def _shape(self, key: str, values: object) -> Any:
+        if not isinstance(values, dict):
+            raise checks.refuse(
+                key, values, 'write {shape = "sphere", center = [0, 0, 0], radius = 5}'
+            )
+        try:
+            return self._apply(values, "shape", None, _methods(self.system.geometry, "create_"))
+        except InputError as error:
+            raise InputError(f"in {key}, {error}", key) from None
+
+
+def _methods(registry: object, prefix: str) -> Calls:
+    names = [name for name in dir(registry) if name.startswith(prefix) and not name.startswith("_")]
+    return {name.removeprefix(prefix): getattr(registry, name) for name in names}
+
+
+def _check_keys(
+    values: dict[str, Any], known: Iterable[str], required: Iterable[str], what: str = "key"
+) -> None:
+    for key in values:
+        checks.one_of(key, key, known, what)
+    for key in required:
+        if key not in values:
+            raise InputError(f"the {what} {key!r} is missing; add it.")

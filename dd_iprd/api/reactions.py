@@ -1,0 +1,140 @@
+"""`system.reactions`. Rates are microscopic: per particle, or per pair within the distance."""
+
+import math
+from typing import Any
+
+from ..model import checks
+from ..model.reactions import Reaction, parse_descriptor
+from ..model.system import MOST_REACTIONS
+from .draft import Draft, check_new, warn
+from .geometry import checked_shape
+from .unit_system import LENGTH, RATE, RATE_DENSITY
+
+
+class Reactions:
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._units = draft, draft.units
+
+    def add(self, descriptor: str, rate: Any) -> None:
+        """Adds a reaction such as "bind: A +(4.5) B -> C". One with rate 0 never fires."""
+        parts = parse_descriptor(descriptor)
+        educts, products = (
+            tuple(self._draft.known_species("descriptor", name) for name in names)
+            for names in (parts.educts, parts.products)
+        )
+        if not educts:
+            self.add_creation(parts.name, products[0], rate)
+            return
+        radius = 0.0 if parts.radius is None else self._units.number("radius", parts.radius, LENGTH)
+        rate = self._units.number("rate", rate, RATE, checks.non_negative)
+        weights = self._weights(parts.name, *(parts.weights or (0.5, 0.5)))
+        self._register(Reaction(parts.name, educts, products, rate, radius, weights))
+
+    def add_decay(self, name: str, particle_type: str, rate: Any) -> None:
+        self._register(
+            Reaction(name, self._species(particle_type=particle_type), (), self._rate(rate))
+        )
+
+    def add_conversion(self, name: str, type_from: str, type_to: str, rate: Any) -> None:
+        educts, products = self._species(type_from=type_from), self._species(type_to=type_to)
+        self._register(Reaction(name, educts, products, self._rate(rate)))
+
+    def add_fusion(
+        self,
+        name: str,
+        type_from1: str,
+        type_from2: str,
+        type_to: str,
+        rate: Any,
+        educt_distance: Any,
+        weight1: float = 0.5,
+        weight2: float = 0.5,
+    ) -> None:
+        """The product lies the fraction `weight1` of the way from the first educt to the second."""
+        reaction = Reaction(
+            name,
+            self._species(type_from1=type_from1, type_from2=type_from2),
+            self._species(type_to=type_to),
+            self._rate(rate),
+            self._units.number("educt_distance", educt_distance, LENGTH),
+            self._weights(name, weight1, weight2),
+        )
+        self._register(reaction)
+
+    def add_fission(
+        self,
+        name: str,
+        type_from: str,
+        type_to1: str,
+        type_to2: str,
+        rate: Any,
+        product_distance: Any,
+        weight1: float = 0.5,
+        weight2: float = 0.5,
+    ) -> None:
+        """The products' separation is uniform in a ball; the weights share it out between them."""
+        reaction = Reaction(
+            name,
+            self._species(type_from=type_from),
+            self._species(type_to1=type_to1, type_to2=type_to2),
+            self._rate(rate),
+            self._units.number("product_distance", product_distance, LENGTH),
+            self._weights(name, weight1, weight2),
+        )
+        self._register(reaction)
+
+    def add_enzymatic(
+        self,
+        name: str,
+        type_catalyst: str,
+        type_from: str,
+        type_to: str,
+        rate: Any,
+        educt_distance: Any,
+    ) -> None:
+        reaction = Reaction(
+            name,
+            self._species(type_from=type_from, type_catalyst=type_catalyst),
+            self._species(type_to=type_to, type_catalyst=type_catalyst),
+            self._rate(rate),
+            self._units.number("educt_distance", educt_distance, LENGTH),
+        )
+        self._register(reaction)
+
+    def add_creation(self, name: str, particle_type: str, rate: Any, region: Any = None) -> None:
+        """Creates particles uniformly in a shape from `system.geometry`, or in the whole box.
+
+        `rate` counts particles per time, unless its unit is a concentration per time.
+        """
+        shape = None if region is None else checked_shape("region", region)
+        if self._units.fits("rate", rate, RATE_DENSITY):
+            density = self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
+            rate = density * (shape or self._draft.box).volume
+        rate = self._units.number("rate", rate, RATE, checks.non_negative)
+        self._register(
+            Reaction(name, (), self._species(particle_type=particle_type), rate, region=shape)
+        )
+
+    def _species(self, **names: object) -> tuple[str, ...]:
+        return tuple(self._draft.known_species(key, name) for key, name in names.items())
+
+    def _rate(self, rate: object) -> float:
+        return self._units.number("rate", rate, RATE)
+
+    @staticmethod
+    def _weights(name: str, weight1: object, weight2: object) -> tuple[float, float]:
+        first, second = checks.finite("weight1", weight1), checks.finite("weight2", weight2)
+        total = first + second
+        if not (0 <= first <= 1 and 0 <= second <= 1 and total > 0):
+            raise checks.refuse(
+                "weight1, weight2", (first, second), "give shares from 0 to 1 that sum to 1"
+            )
+        if not math.isclose(total, 1):
+            warn(f"the weights of reaction {name!r} sum to {total:g}, so they are rescaled to 1.")
+        return first / total, second / total
+
+    def _register(self, reaction: Reaction) -> None:
+        check_new(
+            "reaction", checks.text("name", reaction.name), self._draft.reactions, MOST_REACTIONS
+        )
+        self._draft.reactions[reaction.name] = reaction

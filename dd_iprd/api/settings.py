@@ -1,0 +1,57 @@
+"""Attributes that check what is assigned to them."""
+
+import os
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from ..engine.resources import MOST_THREADS
+from ..model import checks
+from ..model.errors import InputError, SettingError
+
+T = TypeVar("T")
+
+
+class Setting(Generic[T]):
+    def __init__(self, default: T, check: Callable[[str, Any], T]) -> None:
+        self._default, self._check = default, check
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> T:
+        value: T = getattr(instance, "__dict__", {}).get(self._name, self._default)
+        return value
+
+    def __set__(self, instance: object, value: object) -> None:
+        try:
+            instance.__dict__[self._name] = self._check(self._name, value)
+        except InputError as error:
+            raise SettingError(str(error), error.key) from None
+
+
+def choice(*names: str) -> Setting[str]:
+    """The first name is the default."""
+    return Setting(
+        names[0], lambda key, value: checks.one_of(key, value, names, key.replace("_", " "))
+    )
+
+
+def path(key: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
+        raise checks.refuse(key, value, "give the name of a file")
+    return os.fsdecode(value)
+
+
+def at_least_one(key: str, value: object) -> int:
+    return checks.whole(key, value, 1)
+
+
+def _thread_count(key: str, value: object) -> int:
+    return -1 if value == -1 else checks.whole(key, value, 1, MOST_THREADS)
+
+
+class KernelConfiguration:
+    n_threads = Setting(-1, _thread_count)
+    """For each rank; -1 means the cores that it may use."""
+    cell_linked_list_radius = Setting(1, at_least_one)
+    """A hint for ReaDDy's neighbour search. Ours tunes itself, so this has no effect."""

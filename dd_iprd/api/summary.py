@@ -1,0 +1,142 @@
+"""Models and runs as text."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..model.geometry import Capsule, Cuboid
+from ..model.system import Model
+
+_MOST_ROWS = 60
+
+
+def labelled(rows: Iterable[tuple[str, str | list[str]]]) -> str:
+    """Two columns. A list takes a line for each entry, and an empty one is left out."""
+    lines = []
+    for label, value in rows:
+        entries = [value] if isinstance(value, str) else value
+        if len(entries) > _MOST_ROWS:
+            entries = [*entries[:_MOST_ROWS], f"and {len(entries) - _MOST_ROWS:,} more"]
+        lines += [f"{'' if index else label:<12}{entry}" for index, entry in enumerate(entries)]
+    return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first column is flush left and whose others are flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def tally(names: Iterable[str], counts: Iterable[int]) -> str:
+    pairs = list(zip(names, counts, strict=True))
+    listed = ", ".join(f"{name} {count:,}" for name, count in pairs[:12])
+    more = ", ..." * (len(pairs) > 12)
+    return f"{sum(count for _, count in pairs):,}" + (f" ({listed}{more})" if pairs else "")
+
+
+def describe_box(size: Sequence[float], periodic: Sequence[bool]) -> str:
+    axes = [axis for axis, wraps in zip("xyz", periodic, strict=True) if wraps]
+    sides = " x ".join(f"{length:g}" for length in size)
+    return f"{sides}, {'periodic in ' + ', '.join(axes) if axes else 'not periodic'}"
+
+
+def describe_units(units: dict[str, str] | None) -> str:
+    return ", ".join(units.values()) if units else "none"
+
+
+def describe_model(model: Model) -> str:
+    potentials = [*model.pair_potentials, *model.external_potentials]
+    return labelled(
+        [
+            ("Units", describe_units(model.units)),
+            ("Box", describe_box(model.box.size, model.box.periodic)),
+            ("kT", f"{model.kbt:g}"),
+            ("Species", [f"{s.name}: D = {s.diffusion_constant:g}" for s in model.species]),
+            ("Potentials", [_describe_term(potential) for potential in potentials]),
+            (
+                "Reactions",
+                [
+                    f"{r.name}: {r.equation}, rate {r.rate:g}"
+                    + (f", in a {_text(r.region)}" if r.region else "")
+                    for r in model.reactions
+                ],
+            ),
+        ]
+    )
+
+
+def _describe_term(term: Any) -> str:
+    """The first field of a term names its species."""
+    species, *others = dataclasses.fields(term)
+    names = getattr(term, species.name)
+    kind = re.sub(r"(?<=.)(?=[A-Z])", " ", type(term).__name__).lower()
+    values = ", ".join(f"{field.name} {_text(getattr(term, field.name))}" for field in others)
+    return f"{names if isinstance(names, str) else ', '.join(names)}: {kind}; {values}"
+
+
+def _text(value: object) -> str:
+    match value:
+        case Cuboid(low, high):
+            return f"box from {_text(low)} to {_text(high)}"
+        case Capsule(center, radius, _, 0):
+            return f"sphere of radius {radius:g} at {_text(center)}"
+        case Capsule(center, radius, axis, length):
+            kind = "cylinder of" if length is None else f"capsule of length {length:g} and"
+            return f"{kind} radius {radius:g} at {_text(center)} along {_text(axis)}"
+        case tuple():
+            return f"({', '.join(map(_text, value))})"
+        case float():
+            return f"{value:g}"
+    return str(value).lower()
+
+
+def provenance_rows(
+    provenance: dict[str, Any], units: dict[str, str] | None
+) -> list[tuple[str, str]]:
+    time_unit = f" {units['time']}" if units else ""
+    ranks, threads = (
+        plural(provenance["n_ranks"], "rank"),
+        plural(provenance["n_threads"], "thread"),
+    )
+    return [
+        (
+            "Run",
+            f"{plural(provenance['n_steps'], 'step')} of {provenance['timestep']:g}{time_unit}",
+        ),
+        ("Seed", str(provenance["seed"])),
+        ("Machine", f"{ranks} x {threads}, {provenance['instructions']} instructions"),
+        ("Domains", provenance["domains"]),
+    ]
+
+
+def outcome_rows(
+    outcome: dict[str, Any], species: list[str], reactions: list[str]
+) -> list[tuple[str, str]]:
+    return [
+        ("At the end", tally(species, outcome["counts"])),
+        *([("Events", tally(reactions, outcome["events"]))] if reactions else []),
+        ("Digest", outcome["digest"]),
+    ]
+
+
+def describe_timing(provenance: dict[str, Any], outcome: dict[str, Any]) -> str:
+    """Seconds for each phase: the least, mean and most over the ranks."""
+    total = sum(sum(seconds) for seconds in outcome["phases"].values())
+    rows = [["Phase", "min s", "mean s", "max s", "share"]]
+    for phase, seconds in outcome["phases"].items():
+        if max(seconds):
+            figures = min(seconds), sum(seconds) / len(seconds), max(seconds)
+            rows.append([phase, *(f"{x:.3f}" for x in figures), f"{sum(seconds) / total:.0%}"])
+    footer = f"{plural(outcome['n_steps'], 'step')} in {outcome['seconds']:.3g} s"
+    n_particle_steps = outcome["n_steps"] * (sum(provenance["counts"]) + sum(outcome["counts"])) / 2
+    if n_particle_steps:
+        footer += f": {outcome['seconds'] / n_particle_steps * 1e9:,.1f} ns per particle-step"
+    return f"{aligned(rows)}\n{footer}"

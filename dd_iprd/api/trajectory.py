@@ -1,0 +1,213 @@
+"""`Trajectory`: a stored run. Nothing is read before it is asked for."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import checks
+from ..model.errors import InputError, SettingError
+from ..model.reactions import kind_of
+from ..model.recording import trajectory_series
+from ..storage.reader import Columns, StoredRun
+from .particles import TrajectoryParticle
+from .settings import path
+
+Steps = NDArray[np.uint64]
+
+_XYZ = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
+
+
+@dataclass(frozen=True)
+class ReactionInfo:
+    name: str
+    type: str
+    reaction_id: int
+    rate: float
+    educt_distance: float
+    product_distance: float
+    educt_types: list[str]
+    product_types: list[str]
+
+    @property
+    def n_educts(self) -> int:
+        return len(self.educt_types)
+
+    @property
+    def n_products(self) -> int:
+        return len(self.product_types)
+
+
+class Trajectory:
+    """Numbers are bare, in the units of the run; times are step numbers; particles are in id order."""
+
+    def __init__(self, filename: Any, name: str = "") -> None:
+        filename = path("filename", filename)
+        if not os.path.exists(filename):
+            raise SettingError(f"there is no file {filename!r}; check its name and folder.")
+        self._run, self._name = StoredRun(filename), name
+        self._model = self._run.model
+        self._species: list[str] = [species["name"] for species in self._model["species"]]
+
+    @property
+    def kbt(self) -> float:
+        return float(self._model["kbt"])
+
+    @property
+    def box_size(self) -> NDArray[np.float64]:
+        return np.array(self._model["box"]["size"])
+
+    @property
+    def box_volume(self) -> float:
+        return float(math.prod(self._model["box"]["size"]))
+
+    @property
+    def periodic_boundary_conditions(self) -> list[bool]:
+        return list(self._model["box"]["periodic"])
+
+    @property
+    def diffusion_constants(self) -> dict[str, float]:
+        return {
+            species["name"]: species["diffusion_constant"] for species in self._model["species"]
+        }
+
+    @property
+    def particle_types(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._species)}
+
+    @property
+    def reactions(self) -> list[ReactionInfo]:
+        infos = []
+        for index, r in enumerate(self._model["reactions"]):
+            kind = kind_of(r["educts"], r["products"])
+            distances = (0.0, r["distance"]) if kind == "fission" else (r["distance"], 0.0)
+            infos.append(
+                ReactionInfo(
+                    r["name"], kind, index, r["rate"], *distances, r["educts"], r["products"]
+                )
+            )
+        return infos
+
+    @property
+    def seed(self) -> int:
+        return int(self._run.provenance["seed"])
+
+    @property
+    def timestep(self) -> float:
+        return float(self._run.provenance["timestep"])
+
+    def species_name(self, id: int) -> str:
+        return self._species[checks.whole("id", id, 0, len(self._species) - 1)]
+
+    def __len__(self) -> int:
+        series = trajectory_series(self._name)
+        return len(self._run.steps(series)) if series in self._run.series else 0
+
+    def read(self) -> list[list[TrajectoryParticle]]:
+        """One list of particles for each frame. `to_numpy` is much faster."""
+        series = self._series("trajectory", trajectory_series(self._name))
+        return [
+            [
+                TrajectoryParticle(self._species[species], id, position, "NORMAL", step)
+                for species, id, position in zip(
+                    *(frame[key].tolist() for key in ("species", "id", "position")), strict=True
+                )
+            ]
+            for step, frame in zip(
+                self._run.steps(series).tolist(), self._frames(series), strict=True
+            )
+        ]
+
+    def to_numpy(
+        self, name: str = "", start: int | None = None, stop: int | None = None
+    ) -> tuple[NDArray[Any], ...]:
+        """Counts (T,), positions (T, N, 3), species ids (T, N) and ids (T, N), padded with zeros."""
+        series = self._series("trajectory", trajectory_series(name or self._name))
+        counts = np.diff(self._run.values(series, "particles/end"), prepend=0)[start:stop].astype(
+            np.uint64
+        )
+        shape = len(counts), int(counts.max(initial=0))
+        positions, species, ids = (
+            np.zeros((*shape, 3)),
+            np.zeros(shape, np.uint64),
+            np.zeros(shape, np.uint64),
+        )
+        for index, frame in enumerate(self._frames(series, slice(start, stop))):
+            rows = index, slice(len(frame["id"]))
+            positions[rows], species[rows], ids[rows] = (
+                frame["position"],
+                frame["species"],
+                frame["id"],
+            )
+        return counts, positions, species, ids
+
+    def read_observable_particles(self, data_set_name: str = "") -> tuple[NDArray[Any], ...]:
+        """Steps (T,), then arrays of T arrays each: species ids (n,), ids (n,), positions (n, 3)."""
+        series = self._series("particles", data_set_name or "particles")
+        frames = list(self._frames(series))
+        return (
+            self._run.steps(series),
+            _ragged([frame["species"] for frame in frames]),
+            _ragged([frame["id"].astype(np.uint64) for frame in frames]),
+            _ragged([frame["position"] for frame in frames]),
+        )
+
+    def read_observable_particle_positions(self, data_set_name: str = "") -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and an array of T arrays with the fields x, y and z."""
+        return self._vectors("particle_positions", data_set_name, "position")
+
+    def read_observable_forces(self, data_set_name: str = "forces") -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and an array of T arrays with the fields x, y and z."""
+        return self._vectors("forces", data_set_name, "force")
+
+    def read_observable_number_of_particles(
+        self, data_set_name: str = "n_particles"
+    ) -> tuple[Steps, NDArray[np.uint64]]:
+        """Steps (T,) and counts (T, number of species asked for)."""
+        steps, counts = self._values("number_of_particles", data_set_name)
+        return steps, counts.astype(np.uint64)
+
+    def read_observable_energy(
+        self, data_set_name: str = "energy"
+    ) -> tuple[Steps, NDArray[np.float64]]:
+        return self._values("energy", data_set_name)
+
+    def read_observable_reaction_counts(
+        self, data_set_name: str = "reaction_counts"
+    ) -> tuple[Steps, dict[str, dict[str, NDArray[np.uint64]]]]:
+        """Steps (T,), and for each kind of reaction a dict from name to counts (T,)."""
+        steps, counts = self._values("reaction_counts", data_set_name)
+        names = [reaction["name"] for reaction in self._model["reactions"]]
+        return steps, {
+            "reactions": dict(zip(names, counts.T.astype(np.uint64), strict=True)),
+            "spatial_topology_reactions": {},
+            "structural_topology_reactions": {},
+        }
+
+    def _series(self, kind: str, name: str) -> str:
+        stored = [series for series, about in self._run.series.items() if about["kind"] == kind]
+        if name not in stored:
+            remedy = checks.suggestion(name, stored) if stored else "record it before the run."
+            raise InputError(f"{self._run.path!r} holds no {kind} named {name!r}; {remedy}")
+        return name
+
+    def _values(self, kind: str, name: str) -> tuple[Steps, NDArray[Any]]:
+        return self._run.steps(self._series(kind, name)), self._run.values(name)
+
+    def _vectors(self, kind: str, name: str, column: str) -> tuple[Steps, NDArray[Any]]:
+        series = self._series(kind, name or kind)
+        vectors = [frame[column].view(_XYZ).reshape(-1) for frame in self._frames(series)]
+        return self._run.steps(series), _ragged(vectors)
+
+    def _frames(self, series: str, frames: slice = slice(None)) -> Iterator[Columns]:
+        for frame in self._run.frames(series, "particles", frames):
+            order = frame["id"].argsort()
+            yield {key: column[order] for key, column in frame.items()}
+
+
+def _ragged(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    return np.fromiter(arrays, object, len(arrays))

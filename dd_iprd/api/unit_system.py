@@ -1,0 +1,237 @@
+"""Turns quantities, and text such as "143.1 um^2/s", into plain numbers in a system's units."""
+
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model import checks
+from ..model.checks import Vector, refuse
+from ..model.errors import InputError
+from ..model.geometry import Points
+
+
+class Dimension(NamedTuple):
+    name: str
+    length: int = 0
+    time: int = 0
+    energy: int = 0
+    temperature: int = 0
+
+
+ANGLE = Dimension("an angle")
+LENGTH = Dimension("a length", length=1)
+INVERSE_LENGTH = Dimension("an inverse length", length=-1)
+VOLUME = Dimension("a volume", length=3)
+DENSITY = Dimension("a concentration", length=-3)
+TIME = Dimension("a time", time=1)
+RATE = Dimension("a rate", time=-1)
+RATE_DENSITY = Dimension("a rate per volume", length=-3, time=-1)
+DIFFUSION = Dimension("a diffusion constant", length=2, time=-1)
+ENERGY = Dimension("an energy", energy=1)
+ENERGY_LENGTH = Dimension("an energy times a length", length=1, energy=1)
+STIFFNESS = Dimension("a force constant", length=-2, energy=1)
+TEMPERATURE = Dimension("a temperature", temperature=1)
+
+_BASES = {
+    "length_unit": ("nanometer", LENGTH),
+    "time_unit": ("nanosecond", TIME),
+    "energy_unit": ("kilojoule/mol", ENERGY),
+    "temperature_unit": ("kelvin", TEMPERATURE),
+}
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*(.*?)\s*")
+# pint evaluates what it is given, so only names, products and small powers get that far.
+_POWER = re.compile(
+    r"(?<=[^\W\d]|\))\s*(?:\^|\*\*)\s*(?:[-+]?\d|\([-+]?\d\))(?![\d.]|\s*(?:\^|\*\*))"
+)
+_NAMES_AND_PRODUCTS = re.compile(r"(?:1\s*/)?(?:[^\W\d]|[ /*()·°⁻])+")
+_LONGEST_TEXT = 100
+
+
+@cache
+def registry() -> Any:
+    """The pint registry. A mole is a pure number, so kJ/mol is an energy and mol/l a density."""
+    import pint
+
+    units: Any = pint.UnitRegistry(None, on_redefinition="ignore")
+    with resources.as_file(resources.files("pint") / "default_en.txt") as definitions:
+        units.load_definitions(definitions)
+    units.define("mole = 6.02214076e23 = mol")
+    units.default_system = "mks"
+    units.enable_contexts("boltzmann")
+    return units
+
+
+def is_quantity(value: object) -> bool:
+    return "pint" in sys.modules and isinstance(value, sys.modules["pint"].Quantity)
+
+
+def parse_unit(key: str, text: str, whole_text: str) -> Any:
+    text = "1" + text if text.startswith("/") else text
+    plain = _POWER.sub("", text)
+    if len(text) <= _LONGEST_TEXT and "**" not in plain and _NAMES_AND_PRODUCTS.fullmatch(plain):
+        try:
+            return registry().parse_units(text)
+        except Exception as error:  # pint's parser raises many kinds
+            if names := getattr(error, "unit_names", None):
+                hint = checks.suggestion(names[0], [name for name in registry() if name[0] != "_"])
+                hint = hint if hint.startswith("did") else "use one such as nm, us or kJ/mol."
+                raise InputError(
+                    f"{key} is {checks.shown(whole_text)}, with the unknown unit {names[0]!r}; {hint}",
+                    key,
+                ) from None
+    raise refuse(key, whole_text, "write a number and then its unit, as in '143.1 um^2/s'")
+
+
+def parse_quantity(key: str, text: str) -> Any:
+    """A float if the text has no unit."""
+    if re.search(r"\d,\d", text[:_LONGEST_TEXT]):
+        raise refuse(key, text, "a comma is ambiguous: write a decimal point and no separators")
+    tidy = " ".join(text[: _LONGEST_TEXT + 1].replace("−", "-").split())
+    match = _QUANTITY.fullmatch(tidy) if len(text) <= _LONGEST_TEXT else None
+    if match is None:
+        raise refuse(key, text, "write a finite number and then its unit, as in '143.1 um^2/s'")
+    if not match[2]:
+        return float(match[1])
+    return registry().Quantity(float(match[1]), parse_unit(key, match[2], text))
+
+
+class UnitSystem:
+    def __init__(self, choice: object) -> None:
+        """`choice` is 'default', None for no units, or a dict of the base units that differ."""
+        self.bases: dict[str, Any] | None = None
+        if choice is None:
+            return
+        if not isinstance(choice, dict) and choice != "default":
+            raise refuse(
+                "unit_system", choice, f"give 'default', none, or any of {', '.join(_BASES)}"
+            )
+        self.bases = {key: registry().Unit(default) for key, (default, _) in _BASES.items()}
+        for key, name in choice.items() if isinstance(choice, dict) else ():
+            checks.one_of("unit_system", key, _BASES, "base unit")
+            unit = parse_unit(key, str(name), str(name))
+            zero = registry().Quantity(0.0, unit)
+            if unit.dimensionality != self.bases[key].dimensionality or zero.to_base_units().m:
+                default, dimension = _BASES[key]
+                raise refuse(key, name, f"give {dimension.name} that counts from 0, like {default}")
+            self.bases[key] = unit
+
+    def unit(self, dimension: Dimension) -> Any:
+        if self.bases is None:
+            return 1.0
+        unit = registry().radian if dimension == ANGLE else registry().dimensionless
+        for base, power in zip(self.bases.values(), dimension[1:], strict=True):
+            unit = unit * base**power if power else unit
+        return unit
+
+    def labels(self) -> dict[str, str] | None:
+        shown = {"length": LENGTH, "time": TIME, "energy": ENERGY}
+        return self.bases and {name: f"{self.unit(d):~C}" for name, d in shown.items()}
+
+    def attach(self, value: Any, dimension: Dimension) -> Any:
+        return value if self.bases is None else registry().Quantity(value, self.unit(dimension))
+
+    def fits(self, key: str, value: Any, dimension: Dimension) -> bool:
+        """Whether `value` has a unit, and one of that dimension."""
+        value = parse_quantity(key, value) if isinstance(value, str) else value
+        has_unit = self.bases is not None and is_quantity(value)
+        return (
+            has_unit and self._adopted(value).dimensionality == self.unit(dimension).dimensionality
+        )
+
+    def strip(self, key: str, given: Any, dimension: Dimension) -> Any:
+        """The magnitude of a quantity or of text. Anything else is returned as it is."""
+        value = parse_quantity(key, given) if isinstance(given, str) else given
+        if not is_quantity(value):
+            return value
+        shown = given if isinstance(given, str) else f"{value:~}"
+        if self.bases is None:
+            raise refuse(key, shown, "this system has no units, so give a bare number")
+        unit = self.unit(dimension)
+        if not self.fits(key, value, dimension):
+            raise refuse(key, shown, f"give {dimension.name}, in a unit such as {unit:~C}")
+        magnitude = self._adopted(value).m_as(unit)
+        if (
+            np.size(magnitude) > 3
+            or dimension == ANGLE
+            or np.array_equal(magnitude, value.magnitude)
+        ):
+            return magnitude
+        # Dropping the rounding error of the conversion makes "143.1 um^2/s" and 0.1431 one model.
+        return np.vectorize(lambda x: float(f"{x:.14g}"))(magnitude)[()]
+
+    @staticmethod
+    def _adopted(quantity: Any) -> Any:
+        """The same quantity in our registry, even if it comes from the user's own."""
+        if isinstance(quantity, registry().Quantity):
+            return quantity
+        return registry().Quantity(quantity.magnitude, f"{quantity.units:D}")
+
+    def number(
+        self,
+        key: str,
+        value: object,
+        dimension: Dimension,
+        check: Callable[[str, object], float] = checks.positive,
+    ) -> float:
+        return check(key, self.strip(key, value, dimension))
+
+    def vector(self, key: str, value: object) -> Vector:
+        """Three lengths, with one unit for all or one for each."""
+        members = checks.triple(
+            key, value if isinstance(value, str) else self.strip(key, value, LENGTH)
+        )
+        return checks.vector(key, [self.strip(key, member, LENGTH) for member in members])
+
+    def direction(self, key: str, value: Any) -> Vector:
+        return checks.direction(key, value.magnitude if is_quantity(value) else value)
+
+    def points(self, key: str, value: Any) -> Points:
+        """(n, 3), copied."""
+        value = value if isinstance(value, str) else self.strip(key, value, LENGTH)
+        if isinstance(value, list | tuple):
+            return np.array([self.vector(key, row) for row in value]).reshape(-1, 3)
+        if (
+            not isinstance(value, np.ndarray)
+            or value.shape[1:] != (3,)
+            or value.dtype.kind not in "fiu"
+        ):
+            what = (
+                f"an array of shape {value.shape}"
+                if isinstance(value, np.ndarray)
+                else checks.shown(value)
+            )
+            raise InputError(f"{key} is {what}; give numbers in the shape (n, 3).", key)
+        points = np.array(value, np.float64, order="C")
+        if not (is_fine := np.isfinite(points).all(axis=1)).all():
+            raise refuse(
+                f"row {is_fine.argmin()} of {key}", points[is_fine.argmin()], "give finite numbers"
+            )
+        return points
+
+
+class HasUnits:
+    """The read-only units that systems and simulations show. Without units, each is 1.0."""
+
+    _unit_system: UnitSystem
+
+    @property
+    def units(self) -> Any:
+        return registry()
+
+    @property
+    def length_unit(self) -> Any:
+        return self._unit_system.unit(LENGTH)
+
+    @property
+    def time_unit(self) -> Any:
+        return self._unit_system.unit(TIME)
+
+    @property
+    def energy_unit(self) -> Any:
+        return self._unit_system.unit(ENERGY)

@@ -1,0 +1,1 @@
+"""Internal: commands and exit codes. docs/command-line.md describes them."""

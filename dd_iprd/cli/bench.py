@@ -1,0 +1,130 @@
+"""The `bench` command. Each timing gets a fresh process, and the programs take turns."""
+
+import importlib.util
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..api.summary import aligned, plural
+from ..engine.resources import MOST_THREADS
+from ..halo.launch import the_world
+from ..model import checks
+from ..model.errors import InputError, SimulationError
+from . import workloads
+
+_TIMEOUT_SECONDS = 3600
+_MEMORY_FROM = 100_000  # with fewer particles, the interpreter's own memory drowns theirs
+
+
+@dataclass(frozen=True)
+class _Contender:
+    label: str
+    program: str = "dd_iprd"
+    command: tuple[str, ...] = (sys.executable,)
+    """What starts its Python; empty to time this very job."""
+    n_threads: int = 1
+
+    def measure(self, workload: str, n_particles: int, seconds: float) -> dict[str, float]:
+        task = self.program, workload, n_particles, self.n_threads, seconds
+        if not self.command:
+            return workloads.measure(*task)
+        environment = {**os.environ, "OMP_NUM_THREADS": str(self.n_threads)}
+        if self.program == "dd_iprd":  # this very copy, even if it is not installed
+            home = str(Path(__file__).parents[2])
+            environment["PYTHONPATH"] = os.pathsep.join(
+                filter(None, [home, os.environ.get("PYTHONPATH")])
+            )
+        done = subprocess.run(
+            [*self.command, "-P", workloads.__file__, *map(str, task)],
+            capture_output=True,
+            text=True,
+            env=environment,
+            timeout=_TIMEOUT_SECONDS + 10 * seconds,
+        )
+        if done.returncode:
+            raise SimulationError(f"{self.label} failed on {workload}:\n{done.stderr[-2000:]}")
+        result: dict[str, float] = json.loads(done.stdout.partition("RESULT")[2].splitlines()[0])
+        return result
+
+
+def bench(arguments: Namespace) -> None:
+    names = [
+        checks.one_of("WORKLOAD", n, workloads.WORKLOADS, "workload") for n in arguments.workloads
+    ]
+    sizes = [checks.whole("--particles", count, 20) for count in arguments.particles or ()]
+    n_rounds = checks.whole("--rounds", arguments.rounds, 1)
+    seconds = checks.positive("--seconds", arguments.seconds)
+    contenders = _contenders(arguments)
+    print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
+    for name in names or workloads.WORKLOADS:
+        for n_particles in sizes or workloads.WORKLOADS[name].sizes:
+            rounds = [
+                [c.measure(name, n_particles, seconds) for c in contenders] for _ in range(n_rounds)
+            ]
+            print(
+                f"\n{_table(f'{name}, {n_particles:,}', contenders, rounds, n_particles)}",
+                flush=True,
+            )
+
+
+def _contenders(arguments: Namespace) -> list[_Contender]:
+    if (n_ranks := the_world().size) > 1:
+        if arguments.cores or arguments.readdy_python:
+            raise InputError(
+                "under mpirun, bench times the job's own ranks; run it alone to compare."
+            )
+        return [_Contender(f"{n_ranks} ranks", command=())]
+    contenders = [_Contender("one core")]
+    if arguments.cores is not None:
+        n_cores = checks.whole("--cores", arguments.cores, 2, MOST_THREADS)
+        contenders.append(_Contender(f"{n_cores} threads", n_threads=n_cores))
+        if (launcher := shutil.which("mpirun")) and importlib.util.find_spec("mpi4py"):
+            command = launcher, "-n", str(n_cores), sys.executable
+            contenders.append(_Contender(f"{n_cores} ranks", command=command))
+        else:
+            print("mpirun or mpi4py is missing, so ranks are not timed.")
+    if arguments.readdy_python and not shutil.which(arguments.readdy_python):
+        raise checks.refuse("--readdy-python", arguments.readdy_python, "give the path of a Python")
+    if arguments.readdy_python or importlib.util.find_spec("readdy"):
+        contenders.append(
+            _Contender("ReaDDy", "readdy", (arguments.readdy_python or sys.executable,))
+        )
+    else:
+        print("ReaDDy is not installed, so it is not timed; see --readdy-python.")
+    return contenders
+
+
+def _table(
+    title: str, contenders: list[_Contender], rounds: list[list[dict[str, float]]], n_particles: int
+) -> str:
+    costs = {
+        c.label: [r[index]["nanoseconds"] for r in rounds] for index, c in enumerate(contenders)
+    }
+    baselines = [label for label in ("one core", "ReaDDy") if label in costs and len(costs) > 1]
+    rows = [
+        [title, "ns", "range", *(f"speed / {label}" for label in baselines), "bytes a particle"]
+    ]
+    for index, contender in enumerate(contenders):
+        own = costs[contender.label]
+        # Ratios within a round cancel most of the machine's drift.
+        ratios = [
+            statistics.median(b / c for b, c in zip(costs[label], own, strict=True))
+            for label in baselines
+        ]
+        shows_memory = len(contender.command) == 1 and n_particles >= _MEMORY_FROM
+        rows.append(
+            [
+                contender.label,
+                f"{statistics.median(own):,.1f}",
+                f"{min(own):,.1f} - {max(own):,.1f}",
+                *(f"{ratio:.2f}" for ratio in ratios),
+                f"{max(r[index]['bytes'] for r in rounds):.0f}" if shows_memory else "",
+            ]
+        )
+    return aligned(rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows])

@@ -1,0 +1,37 @@
+"""The `info` command."""
+
+from argparse import Namespace
+
+from ..api import summary
+from ..storage.reader import StoredRun
+
+
+def info(arguments: Namespace) -> None:
+    run = StoredRun(arguments.file)
+    model, provenance, outcome = run.model, run.provenance, run.outcome
+    species = [entry["name"] for entry in model["species"]]
+    series = [
+        f"{name}: {summary.plural(len(run.steps(name)), 'sample')}, stride {about['stride']:,}"
+        for name, about in run.series.items()
+    ]
+    rows: list[tuple[str, str | list[str]]] = [
+        ("File", f"{run.path}, format version {run.format_version}"),
+        (
+            "Made by",
+            f"dd_iprd {provenance['version']} at {provenance['started']}, with {provenance['writing']}",
+        ),
+        ("Units", summary.describe_units(model["units"])),
+        ("Box", summary.describe_box(model["box"]["size"], model["box"]["periodic"])),
+        ("Particles", summary.tally(species, provenance["counts"])),
+        *summary.provenance_rows(provenance, model["units"]),
+        ("Recorded", series or "nothing"),
+    ]
+    if outcome is None:
+        rows.append(("Status", "unfinished: the run is still going, or was killed"))
+    elif outcome["status"] != "finished":
+        cause = f": {outcome['error']}" if outcome["error"] else ""
+        rows.append(("Status", f"{outcome['status']} at step {outcome['n_steps']:,}{cause}"))
+    else:
+        rows.append(("Status", f"finished in {outcome['seconds']:.3g} s"))
+        rows += summary.outcome_rows(outcome, species, [r["name"] for r in model["reactions"]])
+    print(summary.labelled(rows))

@@ -1,0 +1,166 @@
+"""The command line. Rank 0 carries out the command while the other ranks serve it."""
+
+import argparse
+import io
+import os
+import sys
+import time
+import warnings
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .._version import VERSION
+from ..halo.launch import launched_rank
+from ..model.errors import InputError, ModelWarning, SimulationError
+
+EXIT_RUN_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`.")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if launched_rank() == 0:
+            super()._print_message(message, file)
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    # Suppressed defaults let an option stand before or after the command.
+    def add(*flags: str, **options: Any) -> None:
+        parser.add_argument(*flags, default=argparse.SUPPRESS, **options)
+
+    add("--steps", metavar="N", type=number, help="how many steps to run (default: the model's)")
+    add("--seed", metavar="S", type=int, help="default: the model's, or a new one")
+    add("--threads", metavar="T", type=int, help="for each rank (default: the cores it may use)")
+    add("--output", metavar="FILE", help="default: the model's name, with .h5")
+    add("--overwrite", action="store_true", help="replace the output file if it exists")
+    add("--compress", action="store_true", help="compress the output with gzip")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def number(text: str) -> float:
+    """So that 1e6 steps can be written that way."""
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="dd-iprd",
+        allow_abbrev=False,
+        description="Interacting-particle reaction dynamics. Without a command, runs the abc "
+        "example. Start it with mpirun or srun to use several ranks.",
+    )
+    parser.add_argument("--version", action="version", version=f"dd_iprd {VERSION}")
+    _add_run_options(parser)
+    parser.set_defaults(handler="run.run_default")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+
+    def command(name: str, description: str) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(
+            name, help=description, description=description, allow_abbrev=False
+        )
+        subparser.set_defaults(handler=f"{name}.{name}")
+        return subparser
+
+    model_help = "a TOML file or the name of an example"
+    run = command("run", "simulate a model")
+    run.add_argument("model", metavar="MODEL", help=model_help)
+    _add_run_options(run)
+
+    check = command("check", "validate a model, and advise on its time step and domains")
+    check.add_argument("model", metavar="MODEL", help=model_help)
+    check.add_argument("--ranks", metavar="N", type=int, help="show the domains for N ranks")
+
+    command("info", "describe a stored run").add_argument("file", metavar="FILE")
+
+    examples = command("examples", "list the examples, or copy one out to edit it")
+    examples.add_argument("name", metavar="NAME", nargs="?", help="the example to copy")
+    examples.add_argument(
+        "--output", metavar="FILE", default=argparse.SUPPRESS, help="default: NAME.toml"
+    )
+    examples.add_argument(
+        "--overwrite",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="replace FILE if it exists",
+    )
+
+    bench = command("bench", "time the workloads, beside ReaDDy if it is installed")
+    bench.add_argument("workloads", metavar="WORKLOAD", nargs="*", help="default: all")
+    bench.add_argument(
+        "--particles",
+        metavar="N",
+        type=number,
+        nargs="+",
+        help="default: each workload's usual sizes",
+    )
+    bench.add_argument("--cores", metavar="C", type=int, help="also time C threads and C ranks")
+    bench.add_argument("--rounds", metavar="R", type=int, default=3, help="default: 3")
+    bench.add_argument(
+        "--seconds", metavar="S", type=float, default=1.0, help="of one timing (default: 1)"
+    )
+    bench.add_argument(
+        "--readdy-python", metavar="PATH", help="a Python that has ReaDDy (default: this one)"
+    )
+
+    command("doctor", "describe MPI, HDF5, threads and instructions")
+    return parser
+
+
+def main() -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # No step uses BLAS, and its idle threads would spin on the cores that ours need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        arguments = _parse(sys.argv[1:])
+        from ..halo.crew import the_crew
+
+        crew = the_crew()
+    except InputError as error:
+        if launched_rank() != 0:
+            time.sleep(3)  # the launcher ends rank 0, and its message, when another rank fails
+            return EXIT_BAD_INPUT
+        return _complain(error, EXIT_BAD_INPUT)
+    return crew.on_root(lambda: _carry_out(arguments))
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = build_parser()
+    arguments = parser.parse_args(words)
+    if arguments.command not in (None, "run") and words[0] != arguments.command:
+        parser.error(f"{words[0]} is an option of `run`, not of `{arguments.command}`")
+    return arguments
+
+
+def _carry_out(arguments: argparse.Namespace) -> int:
+    module, function = arguments.handler.split(".")
+    show_warning = warnings.showwarning
+
+    def show_plainly(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if category is ModelWarning:
+            print(f"warning: {message}", file=sys.stderr, flush=True)
+        else:
+            show_warning(message, category, *where)
+
+    warnings.showwarning = show_plainly  # type: ignore[assignment]
+    try:
+        getattr(import_module(f".{module}", __package__), function)(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        return _complain(error, EXIT_BAD_INPUT)
+    except SimulationError as error:
+        return _complain(error, EXIT_RUN_FAILED)
+    except KeyboardInterrupt:
+        return _complain("interrupted.", EXIT_INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_RUN_FAILED
+    return 0
+
+
+def _complain(error: object, code: int) -> int:
+    print(f"error: {error}", file=sys.stderr, flush=True)
+    return code

@@ -1,0 +1,95 @@
+"""The benchmark workloads, written in the interface that dd_iprd and ReaDDy share.
+
+This file also runs alone, under any Python that has one of the two:
+
+    python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS
+"""
+
+import importlib
+import json
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+def _simulation_of(system: Any) -> Any:
+    # ReaDDy's fastest settings: its default handler is slower than linear in the particles.
+    return system.simulation(kernel="SingleCPU", reaction_handler="UncontrolledApproximation")
+
+
+def _abc(program: Any, n_particles: int) -> Any:
+    side = (n_particles / 3.141e-3) ** (1 / 3)
+    system = program.ReactionDiffusionSystem([side] * 3, temperature=293.0)
+    radii = {"A": 1.5, "B": 3.0, "C": 3.12}
+    for name, diffusion_constant in zip(radii, (0.1431, 0.0716, 0.06882), strict=True):
+        system.add_species(name, diffusion_constant)
+    for first, second in ("AA", "AB", "AC", "BB", "BC", "CC"):
+        system.potentials.add_harmonic_repulsion(first, second, 10.0, radii[first] + radii[second])
+    system.reactions.add("fusion: A +(4.5) B -> C", 1e-3)
+    system.reactions.add("fission: C -> A +(4.5) B", 5e-5)
+    simulation, random, quarter = _simulation_of(system), np.random.default_rng(1), n_particles // 4
+    for name, count in zip(radii, (quarter, quarter, n_particles - 2 * quarter), strict=True):
+        simulation.add_particles(name, random.uniform(-side / 2, side / 2, (count, 3)))
+    return simulation
+
+
+class Workload(NamedTuple):
+    build: Callable[[Any, int], Any]
+    timestep: float
+    sizes: tuple[int, ...]
+
+
+WORKLOADS = {"abc": Workload(_abc, 0.1, (1_000, 13_000, 100_000))}
+
+_WARM_UP_STEPS = 20  # lets the overlaps of a random start relax
+
+
+def measure(
+    program_name: str, name: str, n_particles: int, n_threads: int, seconds: float
+) -> dict[str, float]:
+    """Nanoseconds per particle-step without set-up, and this process's bytes per particle."""
+    program, workload = importlib.import_module(program_name), WORKLOADS[name]
+
+    def timed(simulation: Any, n_steps: int) -> float:
+        simulation.show_progress = False
+        simulation.kernel_configuration.n_threads = n_threads
+        started = time.perf_counter()
+        simulation.run(n_steps, workload.timestep, show_summary=False)
+        return time.perf_counter() - started
+
+    timed(workload.build(program, 1000), 1)  # loads all code, which is no part of the cost
+    memory_before = _peak_memory()
+    simulation = workload.build(program, n_particles)
+    timed(simulation, _WARM_UP_STEPS)
+    n_steps = _WARM_UP_STEPS
+    while (elapsed := _agreed(timed(simulation, n_steps))) < seconds / 2:
+        n_steps = int(n_steps * min(seconds / elapsed, 20))
+    return {
+        "nanoseconds": elapsed / n_steps / n_particles * 1e9,
+        "bytes": (_peak_memory() - memory_before) / n_particles,
+    }
+
+
+def _agreed(seconds: float) -> float:
+    """Rank 0's clock decides, so that all ranks make the same runs."""
+    if "dd_iprd" not in sys.modules:
+        return seconds
+    return float(importlib.import_module("dd_iprd.halo.crew").the_crew().on_root(lambda: seconds))
+
+
+def _peak_memory() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+if __name__ == "__main__":
+    program_name, name, particles, threads, seconds = sys.argv[1:]
+    result = measure(program_name, name, int(particles), int(threads), float(seconds))
+    if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0":
+        print("RESULT", json.dumps(result))

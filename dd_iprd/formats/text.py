@@ -1,0 +1,55 @@
+"""Reads a text file as people really save it."""
+
+import codecs
+import os
+import re
+
+from ..model.errors import InputError
+
+LARGEST_FILE = 2**24
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str) -> str:
+    """The text with plain line ends, and without byte-order marks or an end-of-file mark."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"{path!r} cannot be read ({cause}); check its name and folder.") from None
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{path!r} is an HDF5 file, not a model; `info` describes a stored run.")
+    if len(data) > LARGEST_FILE:
+        raise InputError(
+            f"{path!r} is larger than {LARGEST_FILE >> 20} MiB, the limit for a model file; "
+            "add long lists of positions from Python."
+        )
+    encoding = _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not {encoding.upper()}, and "
+            "another encoding cannot be guessed safely; save the file as UTF-8."
+        ) from None
+    return re.sub(r"\r\r\n|\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that each Latin letter has.
+    even, odd = data[:200:2], data[1:200:2]
+    if 2 * odd.count(0) > len(odd):
+        return "utf-16-le"
+    return "utf-16-be" if 2 * even.count(0) > len(even) else "utf-8"

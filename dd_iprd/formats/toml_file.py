@@ -1,0 +1,119 @@
+"""Reads a TOML model file into tables that know where they stand, for error messages."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..model import checks
+from ..model.errors import InputError
+from .text import read_text
+
+FORMAT_VERSION = 1
+DEEPEST_NESTING = 16
+
+_STRING_OR_COMMENT = re.compile(
+    r"""'''.*?'''|\"\"\".*?\"\"\"|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#[^\n]*""", re.DOTALL
+)
+_HINTS = (
+    (r"=\s*[-+]?\d+,\d", "write a decimal point in place of the comma"),
+    ("[\u201c\u201d\u201e\u2018\u2019]", "use straight quotes in place of the curly ones"),
+    ("[\u00a0\u202f\u200b]", "the line has a non-breaking or invisible space; use a plain one"),
+    (r"=\s*[-+.\d][-+.\deE]*\s*[/a-zA-Zµ]", 'put a number with a unit in quotes, as in "4.5 nm"'),
+    (r"=\s*(True|False|TRUE|FALSE)", "write true and false in lower case"),
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The file's top level, one of its [sections], or one entry of a [[list]]."""
+
+    path: str
+    lines: list[str]
+    values: dict[str, Any]
+    section: str = ""
+    index: int | None = None
+
+    def table(self, section: str) -> "Table":
+        values = self.values.get(section, {})
+        if not isinstance(values, dict):
+            with self.errors():
+                raise InputError(f"{section} is not a table; start it with [{section}].", section)
+        return Table(self.path, self.lines, values, section)
+
+    def entries(self, section: str) -> list["Table"]:
+        values = self.values.get(section, [])
+        if not isinstance(values, list) or not all(isinstance(entry, dict) for entry in values):
+            with self.errors():
+                raise InputError(
+                    f"{section} is a list; start each entry with [[{section}]].", section
+                )
+        return [Table(self.path, self.lines, entry, section, n) for n, entry in enumerate(values)]
+
+    @contextmanager
+    def errors(self) -> Iterator[None]:
+        """Adds the file, the line and this table to the message of an InputError."""
+        try:
+            yield
+        except InputError as error:
+            line = self._line_of(error.key)
+            place = [self.path, *([f"line {line}"] if line else [])]
+            if self.section:
+                entry = f"[[{self.section}]] entry {(self.index or 0) + 1}"
+                place.append(f"[{self.section}]" if self.index is None else entry)
+            raise InputError(f"{', '.join(place)}: {error}") from None
+
+    def _line_of(self, key: str | None) -> int | None:
+        """Of the key if it can be found, or else of the table's header."""
+        headers = [
+            n for n, line in enumerate(self.lines) if re.match(r"\s*\[+\s*[\w.]+\s*\]", line)
+        ]
+        start, end = -1, len(self.lines)
+        if self.section:
+            own = [n for n in headers if re.match(rf"\s*\[+\s*{self.section}\s*\]", self.lines[n])]
+            if len(own) <= (self.index or 0):
+                return None
+            start = own[self.index or 0]
+            end = min((n for n in headers if n > start), default=end)
+        pattern = re.compile(rf"\s*(\[+\s*)?[\"']?{re.escape(key or '')}[\"']?\s*[=\].]")
+        found = (n for n in range(start + 1, end) if key and pattern.match(self.lines[n]))
+        return next(found, start) + 1 or None
+
+
+def read_toml(path: str) -> Table:
+    text = read_text(path)
+    lines = text.split("\n")
+    _check_nesting(path, text)
+    try:
+        top = Table(path, lines, tomllib.loads(text))
+    except ValueError as error:
+        raise InputError(_explain(path, lines, str(error))) from None
+    with top.errors():
+        version = checks.whole("format_version", top.values.get("format_version", 1), 1)
+        if version > FORMAT_VERSION:
+            remedy = f"this dd_iprd reads model files up to version {FORMAT_VERSION}, so upgrade it"
+            raise checks.refuse("format_version", version, remedy)
+    return top
+
+
+def _check_nesting(path: str, text: str) -> None:
+    """tomllib recurses into brackets, and takes quadratic time over a dotted key."""
+    code, depth = _STRING_OR_COMMENT.sub("s", text), 0
+    too_deep = re.search(rf"(?:\.[\w \t-]*+){{{DEEPEST_NESTING}}}", code) is not None
+    for bracket in re.findall(r"[\[\]{}]", code):
+        depth += 1 if bracket in "[{" else -1
+        too_deep |= depth > DEEPEST_NESTING
+    if too_deep:
+        raise InputError(f"{path} nests deeper than {DEEPEST_NESTING} levels; no model needs that.")
+
+
+def _explain(path: str, lines: list[str], message: str) -> str:
+    found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message, re.DOTALL)
+    if found is None:
+        return f"{path} is not valid TOML: {message[:200]}; see that it is complete."
+    line = lines[int(found[2]) - 1]
+    hints = (hint for pattern, hint in _HINTS if re.search(pattern, line[:1000]))
+    hint = next(hints, "correct that line")
+    return f"{path}, line {found[2]}: {checks.shown(line.strip())} is not valid TOML ({found[1][:200]}); {hint}."

@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._workspace import Workspace
+
+N_COLUMNS: int
+
+class PairTerms:
+    def __init__(self, workspace: Workspace, classes: ArrayLike, reach2: ArrayLike, layers: list[tuple[int, int, int, NDArray[np.float64]]], has_virial: bool) -> None: ...

@@ -1,0 +1,12 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._workspace import Workspace
+
+RULE: np.dtype[np.void]
+
+class Rules:
+    def __init__(self, workspace: Workspace, rules: NDArray[Any], groups: ArrayLike, n_groups: int) -> None: ...
+    def fire_singles(self) -> None: ...

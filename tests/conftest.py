@@ -1,0 +1,42 @@
+import sys
+import warnings
+
+import pytest
+
+import dd_iprd
+from dd_iprd.halo.launch import launched_rank
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    if launched_rank() != 0:  # one report for the job
+        writer = session.config.get_terminal_writer()
+        writer.write = lambda *text, **markup: None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.failed and item.get_closest_marker("mpi"):
+        # The other ranks may be waiting for this one, so the job ends here.
+        from dd_iprd.halo.launch import the_world
+
+        if the_world().size > 1:
+            with item.config.pluginmanager.get_plugin("capturemanager").global_and_fixture_disabled():
+                print(f"\nrank {launched_rank()}: {item.nodeid}\n{report.longreprtext}", file=sys.stderr, flush=True)
+            the_world().abort()
+    return report
+
+
+@pytest.fixture
+def fast_rates():
+    """For models whose rate times timestep is large on purpose."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dd_iprd.ModelWarning)
+        yield
+
+
+@pytest.fixture
+def in_tmp(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

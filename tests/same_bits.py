@@ -1,0 +1,126 @@
+"""Runs a scenario on all ranks of the job and on one alone, and compares everything it stored."""
+
+import shutil
+import tempfile
+import warnings
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from support import run
+
+import dd_iprd
+from dd_iprd.halo.crew import Crew
+from dd_iprd.halo.launch import the_world
+from dd_iprd.halo.world import World
+from dd_iprd.storage.reader import StoredRun, open_hdf5
+
+
+@contextmanager
+def alone():
+    """Simulations made in here use this process only."""
+    crew = Crew(World(None))
+    with (
+        mock.patch("dd_iprd.api.simulation.the_crew", lambda: crew),
+        mock.patch("dd_iprd.api.model_file.the_crew", lambda: crew),
+    ):
+        yield
+
+
+@contextmanager
+def shared_folder():
+    world = the_world()
+    folder = Path(world.from_root(tempfile.mkdtemp() if world.is_root else None))
+    yield folder
+    world.anywhere(False)
+    if world.is_root:
+        shutil.rmtree(folder)
+
+
+@dataclass
+class Result:
+    """What a run stored, with the rows of each frame in a canonical order."""
+
+    series: dict
+    outcome: dict
+    walls: list
+
+    @classmethod
+    def read(cls, path):
+        stored, series = StoredRun(str(path)), {}
+        with open_hdf5(str(path)) as file:
+            layout = {name: {k: hasattr(v, "keys") for k, v in g.items()} for name, g in file["series"].items()}
+        for name, members in layout.items():
+            for key, is_table in members.items():
+                if is_table:
+                    series[name, key] = [_sorted(frame) for frame in stored.frames(name, key)]
+                elif key != "about":
+                    series[name, key] = [{"": stored.values(name, key)}]
+        outcome = {key: stored.outcome[key] for key in ("digest", "counts", "events")}
+        return cls(series, outcome, stored.provenance["walls"])
+
+    @property
+    def frames(self):
+        return self.series["trajectory", "particles"]
+
+    @property
+    def grid(self):
+        return tuple(len(walls) - 1 for walls in self.walls)
+
+    def domains_of(self, positions):
+        """(n, 3) indices."""
+        return np.transpose([np.searchsorted(w[1:-1], x, "right") for w, x in zip(self.walls, positions.T, strict=True)])
+
+    def count_migrants(self):
+        first, last = self.frames[0], self.frames[-1]
+        _, before, after = np.intersect1d(first["id"], last["id"], return_indices=True)
+        moved = self.domains_of(first["position"][before]) != self.domains_of(last["position"][after])
+        return moved.any(axis=1).sum()
+
+    def assert_equal(self, other):
+        assert self.series.keys() == other.series.keys()
+        for key, frames in self.series.items():
+            for index, (mine, theirs) in enumerate(zip(frames, other.series[key], strict=True)):
+                for column in mine:
+                    same = mine[column].tobytes() == theirs[column].tobytes()
+                    assert same, f"{key} {column} first differs in frame {index}"
+        assert self.outcome == other.outcome
+
+
+def _sorted(frame):
+    keys = [k for column in frame.values() for k in np.atleast_2d(column.T)]
+    order = frame["id"].argsort() if "id" in frame else np.lexsort(keys)
+    return {name: column[order] for name, column in frame.items()}
+
+
+def record(build, path, n_steps, timestep, stride, n_threads=1, compress=False, drive=run):
+    simulation = build()
+    simulation.output_file, simulation.compress = path, compress
+    simulation.kernel_configuration.n_threads = n_threads
+    simulation.record_trajectory(stride)
+    simulation.observe.forces(stride)
+    simulation.observe.energy(stride)
+    simulation.observe.number_of_particles(1, simulation._model.species_names)
+    simulation.observe.reaction_counts(1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dd_iprd.ModelWarning)
+        drive(simulation, n_steps, timestep)
+    return Result.read(path)
+
+
+_references = {}
+
+
+def assert_same_bits(build, n_steps, timestep, stride=5, drive=run, **options):
+    """Returns the result on all ranks. The reference has one rank and thread, and portable loops."""
+    world, key = the_world(), (build, n_steps, timestep, stride, drive)
+    with shared_folder() as folder:
+        if world.is_root and key not in _references:
+            with alone(), mock.patch.dict("os.environ", DD_IPRD_INSTRUCTIONS="portable"):
+                _references[key] = record(build, folder / "alone.h5", n_steps, timestep, stride, drive=drive)
+        result = record(build, folder / "all.h5", n_steps, timestep, stride, drive=drive, **options)
+        if world.is_root:
+            result.assert_equal(_references[key])
+    return result

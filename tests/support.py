@@ -1,0 +1,101 @@
+"""Small builders and statistics that the tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dd_iprd
+
+PROJECT = Path(__file__).parent.parent
+PEER = PROJECT / ".venv/peer/bin/python"
+MPIRUN = "mpirun --oversubscribe --bind-to none --mca mpi_yield_when_idle 1".split()  # noqa: SIM905
+
+# A correct program misses this many standard errors once in 16,000 checks.
+SIGMAS = 4
+
+needs_readdy = pytest.mark.skipif(not (PEER.parents[1] / "ready").exists(), reason="scripts/test installs ReaDDy")
+
+
+def plain_system(box, periodic=(True, True, True), kbt=1.0, **diffusion_constants):
+    """A system without units, and a free species for each keyword."""
+    size = [box] * 3 if np.isscalar(box) else box
+    system = dd_iprd.ReactionDiffusionSystem(size, None, periodic, unit_system=None)
+    system.kbt = kbt
+    for name, constant in diffusion_constants.items():
+        system.add_species(name, constant)
+    return system
+
+
+def quiet_simulation(system, seed=1, n_threads=1, **settings):
+    simulation = system.simulation(seed=seed, **settings)
+    simulation.show_progress = False
+    simulation.kernel_configuration.n_threads = n_threads
+    return simulation
+
+
+def run(simulation, n_steps, timestep):
+    simulation.run(n_steps, timestep, show_summary=False)
+
+
+def collect(observe, stride=1, **options):
+    """The list that an observable's results will go into."""
+    results = []
+    observe(stride, callback=results.append, save=None, **options)
+    return results
+
+
+def positions_of(simulation, species=None):
+    particles = simulation.current_particles
+    return np.array([p.pos for p in particles if species in (None, p.type)]).reshape(-1, 3)
+
+
+def energy_and_forces(simulation):
+    energies, forces = collect(simulation.observe.energy), collect(simulation.observe.forces)
+    run(simulation, 0, 1e-9)
+    return energies[0], np.array(forces[0]).reshape(-1, 3)
+
+
+def assert_within_error(measured, expected, standard_error):
+    assert np.all(np.abs(np.subtract(measured, expected)) <= SIGMAS * np.asarray(standard_error)), (
+        f"{measured} is not {expected} within {SIGMAS} x {standard_error}"
+    )
+
+
+def assert_mean(samples, expected):
+    """For independent samples."""
+    assert_within_error(np.mean(samples, 0), expected, np.std(samples, 0, ddof=1) / np.sqrt(len(samples)))
+
+
+def assert_binomial(count, n_trials, probability):
+    assert_within_error(count, n_trials * probability, np.sqrt(n_trials * probability * (1 - probability)))
+
+
+def assert_distributed(samples, cdf):
+    from scipy import stats
+
+    assert stats.kstest(samples, cdf).pvalue > 2 * stats.norm.sf(SIGMAS)
+
+
+def launch(*words, n_ranks=None, python=sys.executable, timeout=120, launcher=MPIRUN, **environment):
+    """Runs Python in the current folder, alone or under mpirun."""
+    command = [*([*launcher, "-n", n_ranks] if n_ranks else []), python, *words]
+    environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ, **environment}
+    done = subprocess.run(
+        ["timeout", "-k", "5", str(timeout), *map(str, command)], capture_output=True, text=True, env=environment
+    )
+    assert done.returncode not in (124, 137), f"{words} hung:\n{done.stdout}\n{done.stderr}"
+    return done
+
+
+def command(*words, **options):
+    return launch("-m", "dd_iprd", *words, **options)
+
+
+def digest_in(done):
+    assert done.returncode == 0, done.stderr
+    (line,) = (line for line in done.stdout.splitlines() if line.startswith("Digest"))
+    return line.split()[1]
