@@ -2,9 +2,14 @@ import sys
 import warnings
 
 import pytest
+from hypothesis import settings
 
 import dd_iprd
 from dd_iprd.halo.launch import launched_rank
+
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("seeded")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,8 +1,5 @@
 """The errors and warnings that users are meant to read."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 
 class InputError(ValueError):
     """A model, argument or file that cannot be used. The message says where, what and the remedy.
@@ -25,13 +22,3 @@ class SimulationError(RuntimeError):
 
 class ModelWarning(UserWarning):
     """Something that runs, but probably not as its author intends."""
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Prefixes the message of an InputError with `place`."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{place}: {error}",)
-        raise

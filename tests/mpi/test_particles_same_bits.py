@@ -9,6 +9,7 @@ from same_bits import assert_same_bits, shared_folder
 from support import collect, plain_system, positions_of, quiet_simulation, run
 
 import dd_iprd
+from dd_iprd.engine.changes import Changes
 from dd_iprd.engine.search import Search
 from dd_iprd.halo.launch import the_world
 from dd_iprd.kernels import _simd
@@ -71,9 +72,16 @@ def test_pair_lists_with_rare_events(monkeypatch):
     assert sum(result.outcome["events"]) > 5
 
 
-def test_more_events_than_the_correction_is_worth():
-    result = assert_same_bits(partial(soup, (12, 12, 12), count=600, rate=300), 4, 0.01, stride=1)
-    assert sum(result.outcome["events"]) > 4000
+def test_more_events_than_the_correction_is_worth(monkeypatch):
+    corrected, apply = [], Changes.apply
+
+    def spy(*arguments):
+        corrected.append(apply(*arguments))
+        return corrected[-1]
+
+    monkeypatch.setattr(Changes, "apply", spy)
+    assert_same_bits(partial(soup, (12, 12, 12), count=600, rate=300), 4, 0.01, stride=1)
+    assert False in corrected[-4:]
 
 
 def test_chains_of_conflicts_through_a_corner():
