@@ -7,7 +7,6 @@ from hypothesis import settings
 import dd_iprd
 from dd_iprd.halo.launch import launched_rank
 
-
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -27,8 +26,14 @@ def pytest_runtest_makereport(item, call):
         from dd_iprd.halo.launch import the_world
 
         if the_world().size > 1:
-            with item.config.pluginmanager.get_plugin("capturemanager").global_and_fixture_disabled():
-                print(f"\nrank {launched_rank()}: {item.nodeid}\n{report.longreprtext}", file=sys.stderr, flush=True)
+            with item.config.pluginmanager.get_plugin(
+                "capturemanager"
+            ).global_and_fixture_disabled():
+                print(
+                    f"\nrank {launched_rank()}: {item.nodeid}\n{report.longreprtext}",
+                    file=sys.stderr,
+                    flush=True,
+                )
             the_world().abort()
     return report
 

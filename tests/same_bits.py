@@ -51,7 +51,10 @@ class Result:
     def read(cls, path):
         stored, series = StoredRun(str(path)), {}
         with open_hdf5(str(path)) as file:
-            layout = {name: {k: hasattr(v, "keys") for k, v in g.items()} for name, g in file["series"].items()}
+            layout = {
+                name: {k: hasattr(v, "keys") for k, v in g.items()}
+                for name, g in file["series"].items()
+            }
         for name, members in layout.items():
             for key, is_table in members.items():
                 if is_table:
@@ -71,12 +74,19 @@ class Result:
 
     def domains_of(self, positions):
         """(n, 3) indices."""
-        return np.transpose([np.searchsorted(w[1:-1], x, "right") for w, x in zip(self.walls, positions.T, strict=True)])
+        return np.transpose(
+            [
+                np.searchsorted(w[1:-1], x, "right")
+                for w, x in zip(self.walls, positions.T, strict=True)
+            ]
+        )
 
     def count_migrants(self):
         first, last = self.frames[0], self.frames[-1]
         _, before, after = np.intersect1d(first["id"], last["id"], return_indices=True)
-        moved = self.domains_of(first["position"][before]) != self.domains_of(last["position"][after])
+        moved = self.domains_of(first["position"][before]) != self.domains_of(
+            last["position"][after]
+        )
         return moved.any(axis=1).sum()
 
     def assert_equal(self, other):
@@ -114,12 +124,14 @@ _references = {}
 
 
 def assert_same_bits(build, n_steps, timestep, stride=5, drive=run, **options):
-    """Returns the result on all ranks. The reference has one rank and thread, and portable loops."""
+    """Returns the result on all ranks. The reference has one thread and portable loops."""
     world, key = the_world(), (build, n_steps, timestep, stride, drive)
     with shared_folder() as folder:
         if world.is_root and key not in _references:
             with alone(), mock.patch.dict("os.environ", DD_IPRD_INSTRUCTIONS="portable"):
-                _references[key] = record(build, folder / "alone.h5", n_steps, timestep, stride, drive=drive)
+                _references[key] = record(
+                    build, folder / "alone.h5", n_steps, timestep, stride, drive=drive
+                )
         result = record(build, folder / "all.h5", n_steps, timestep, stride, drive=drive, **options)
         if world.is_root:
             result.assert_equal(_references[key])

@@ -17,7 +17,9 @@ MPIRUN = "mpirun --oversubscribe --bind-to none --mca mpi_yield_when_idle 1".spl
 # A correct program misses this many standard errors once in 16,000 checks.
 SIGMAS = 4
 
-needs_readdy = pytest.mark.skipif(not (PEER.parents[1] / "ready").exists(), reason="scripts/test installs ReaDDy")
+needs_readdy = pytest.mark.skipif(
+    not (PEER.parents[1] / "ready").exists(), reason="scripts/test installs ReaDDy"
+)
 
 
 def plain_system(box, periodic=(True, True, True), kbt=1.0, **diffusion_constants):
@@ -67,11 +69,15 @@ def assert_within_error(measured, expected, standard_error):
 
 def assert_mean(samples, expected):
     """For independent samples."""
-    assert_within_error(np.mean(samples, 0), expected, np.std(samples, 0, ddof=1) / np.sqrt(len(samples)))
+    assert_within_error(
+        np.mean(samples, 0), expected, np.std(samples, 0, ddof=1) / np.sqrt(len(samples))
+    )
 
 
 def assert_binomial(count, n_trials, probability):
-    assert_within_error(count, n_trials * probability, np.sqrt(n_trials * probability * (1 - probability)))
+    assert_within_error(
+        count, n_trials * probability, np.sqrt(n_trials * probability * (1 - probability))
+    )
 
 
 def assert_distributed(samples, cdf):
@@ -80,12 +86,22 @@ def assert_distributed(samples, cdf):
     assert stats.kstest(samples, cdf).pvalue > 2 * stats.norm.sf(SIGMAS)
 
 
-def launch(*words, n_ranks=None, python=sys.executable, timeout=120, launcher=MPIRUN, **environment):
+def launch(
+    *words, n_ranks=None, python=sys.executable, timeout=120, launcher=MPIRUN, **environment
+):
     """Runs Python in the current folder, alone or under mpirun."""
     command = [*([*launcher, "-n", n_ranks] if n_ranks else []), python, *words]
-    environment = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1", **os.environ, **environment}
+    environment = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        **os.environ,
+        **environment,
+    }
     done = subprocess.run(
-        ["timeout", "-k", "5", str(timeout), *map(str, command)], capture_output=True, text=True, env=environment
+        ["timeout", "-k", "5", str(timeout), *map(str, command)],
+        capture_output=True,
+        text=True,
+        env=environment,
     )
     assert done.returncode not in (124, 137), f"{words} hung:\n{done.stdout}\n{done.stderr}"
     return done

@@ -43,7 +43,7 @@ class ReactionInfo:
 
 
 class Trajectory:
-    """Numbers are bare, in the units of the run; times are step numbers; particles are in id order."""
+    """Numbers are bare, in the run's units; times are step numbers; particles are in id order."""
 
     def __init__(self, filename: Any, name: str = "") -> None:
         filename = path("filename", filename)
@@ -84,10 +84,10 @@ class Trajectory:
         infos = []
         for index, r in enumerate(self._model["reactions"]):
             kind = kind_of(r["educts"], r["products"])
-            distances = (0.0, r["distance"]) if kind == "fission" else (r["distance"], 0.0)
+            before, after = (0.0, r["distance"]) if kind == "fission" else (r["distance"], 0.0)
             infos.append(
                 ReactionInfo(
-                    r["name"], kind, index, r["rate"], *distances, r["educts"], r["products"]
+                    r["name"], kind, index, r["rate"], before, after, r["educts"], r["products"]
                 )
             )
         return infos
@@ -125,7 +125,7 @@ class Trajectory:
     def to_numpy(
         self, name: str = "", start: int | None = None, stop: int | None = None
     ) -> tuple[NDArray[Any], ...]:
-        """Counts (T,), positions (T, N, 3), species ids (T, N) and ids (T, N), padded with zeros."""
+        """Counts (T,), positions (T, N, 3), species ids (T, N) and ids (T, N), padded with 0."""
         series = self._series("trajectory", trajectory_series(name or self._name))
         counts = np.diff(self._run.values(series, "particles/end"), prepend=0)[start:stop].astype(
             np.uint64
@@ -146,7 +146,7 @@ class Trajectory:
         return counts, positions, species, ids
 
     def read_observable_particles(self, data_set_name: str = "") -> tuple[NDArray[Any], ...]:
-        """Steps (T,), then arrays of T arrays each: species ids (n,), ids (n,), positions (n, 3)."""
+        """Steps (T,), then T arrays each of species ids (n,), ids (n,), positions (n, 3)."""
         series = self._series("particles", data_set_name or "particles")
         frames = list(self._frames(series))
         return (
@@ -156,7 +156,9 @@ class Trajectory:
             _ragged([frame["position"] for frame in frames]),
         )
 
-    def read_observable_particle_positions(self, data_set_name: str = "") -> tuple[Steps, NDArray[Any]]:
+    def read_observable_particle_positions(
+        self, data_set_name: str = ""
+    ) -> tuple[Steps, NDArray[Any]]:
         """Steps (T,) and an array of T arrays with the fields x, y and z."""
         return self._vectors("particle_positions", data_set_name, "position")
 

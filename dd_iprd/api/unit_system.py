@@ -82,7 +82,8 @@ def parse_unit(key: str, text: str, whole_text: str) -> Any:
                 hint = checks.suggestion(names[0], [name for name in registry() if name[0] != "_"])
                 hint = hint if hint.startswith("did") else "use one such as nm, us or kJ/mol."
                 raise InputError(
-                    f"{key} is {checks.shown(whole_text)}, with the unknown unit {names[0]!r}; {hint}",
+                    f"{key} is {checks.shown(whole_text)}, with the unknown unit {names[0]!r}; "
+                    + hint,
                     key,
                 ) from None
     raise refuse(key, whole_text, "write a number and then its unit, as in '143.1 um^2/s'")

@@ -45,7 +45,8 @@ class Vec:
         return Vec(-self.x, -self.y, -self.z)
 
     def __sub__(self, other: Any) -> "Vec":
-        return self + -Vec(*other)
+        x, y, z = other
+        return Vec(self.x - x, self.y - y, self.z - z)
 
     def __rsub__(self, other: Any) -> "Vec":
         return -self + other

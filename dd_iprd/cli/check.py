@@ -39,6 +39,7 @@ def check(arguments: Namespace) -> None:
         warn(warning)
     if names := unconfined_species(model):
         warn(
-            f"the box is not periodic and no potential confines {', '.join(names)}, which can leave it."
+            f"the box is not periodic and no potential confines {', '.join(names)}, "
+            "which can leave it."
         )
     print(f"\n{arguments.model} is valid.")

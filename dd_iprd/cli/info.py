@@ -18,7 +18,8 @@ def info(arguments: Namespace) -> None:
         ("File", f"{run.path}, format version {run.format_version}"),
         (
             "Made by",
-            f"dd_iprd {provenance['version']} at {provenance['started']}, with {provenance['writing']}",
+            f"dd_iprd {provenance['version']} at {provenance['started']}, "
+            f"with {provenance['writing']}",
         ),
         ("Units", summary.describe_units(model["units"])),
         ("Box", summary.describe_box(model["box"]["size"], model["box"]["periodic"])),

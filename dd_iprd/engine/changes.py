@@ -23,7 +23,7 @@ class Changes:
         self._state, self._search, self._cells, self._pair_pass = state, search, cells, pair_pass
 
     def apply(self, records: Rows) -> bool:
-        """Returns whether the pair forces are still right. Collective; any rank may bring records."""
+        """Returns whether the pair forces are still right. Collective; any rank brings records."""
         state, halo = self._state, self._state.halo
         records = halo.publish(records["position"], records, self._search.holding_range)
         is_newborn = records["owner"] == NEWBORN

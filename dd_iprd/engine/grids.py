@@ -25,7 +25,7 @@ class Axis:
 def plan_grid(
     box: Box, bounds: list[tuple[float, float]], reach: float, sample: Points, n_particles: int
 ) -> list[Axis]:
-    """`bounds` are the domain's, `reach` the search radius, `sample` some of the (n, 3) positions."""
+    """`bounds` are the domain's, `reach` the search radius, `sample` some (n, 3) positions."""
     width = reach * 1.0001 + 1e-14 * max(box.size)
     # A periodic axis must close on itself, unless the rank sees only a window of it.
     closed = [

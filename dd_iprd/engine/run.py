@@ -44,15 +44,15 @@ class Run:
         world, audience = self.crew.world, self.audience
         n_threads, warnings = choose_threads(world, self.plan.n_threads)
         for warning in warnings + rate_warnings(self.state.model, self.plan.timestep):
-            self.crew.on_root(audience and partial(audience.warn, warning))
+            self.crew.on_root(partial(audience.warn, warning) if audience else None)
         self._stepper = Stepper(self.state, self.plan, n_threads)
         provenance = self._provenance(n_threads)
         documents = {"model": as_plain(self.state.model), "provenance": provenance}
         self._recorder = Recorder(
-            self.crew, self._stepper, documents, audience and audience.receive
+            self.crew, self._stepper, documents, audience.receive if audience else None
         )
         try:
-            self.crew.on_root(audience and partial(audience.begin, provenance))
+            self.crew.on_root(partial(audience.begin, provenance) if audience else None)
             self._loop()
         except BaseException as error:
             # Otherwise the other ranks are somewhere else, and closing would hang.

@@ -25,7 +25,8 @@ def points_in(shape: Shape, generator: Generator, stream: int, tick: int, keys: 
         stream, tick, keys, 1.0, shape.length / 2 / shape.radius
     )
     u, v = _perpendiculars(shape.axis)
-    return shape.center + local[:, :1] * u + local[:, 1:2] * v + local[:, 2:] * shape.axis
+    points: Points = shape.center + local[:, :1] * u + local[:, 1:2] * v + local[:, 2:] * shape.axis
+    return points
 
 
 def _perpendiculars(axis: Vector) -> tuple[Vector, Vector]:

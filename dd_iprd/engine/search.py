@@ -8,6 +8,7 @@ search is only a filter, so no choice made here changes a bit of the result.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels._cells import Cells
 from ..kernels._motion import Mover
@@ -66,16 +67,17 @@ class Search:
         self._pace_total += travel * travel / self._age
         if self._n_steps >= self._tuning_interval:
             self._tune()
-        if self.is_stale or 2 * travel >= self.skin:
             self.rebuild()
+        elif self.is_stale or 2 * travel >= self.skin:
+            self.rebuild(self._mover.marks)
         else:
             self._halo.refresh_ghosts()
             self._clock.lap("ghosts")
 
-    def rebuild(self) -> None:
+    def rebuild(self, marks: NDArray[np.uint8] | None = None) -> None:
         halo, lap, listing = self._halo, self._clock.lap, self.skin > 0
         if halo.is_divided:
-            halo.migrate(self._travel, self.width)
+            halo.migrate(self._travel, marks)
             lap("migrate")
             halo.send_ghosts(self.width)
             lap("ghosts")
@@ -98,13 +100,16 @@ class Search:
             [a.n_cells for a in axes], [a.centre for a in axes], [a.fold for a in axes], self.width
         )
         self._planned_count = particles.count
+        if self._halo.is_divided:
+            rank = state.world.rank % self._halo.domains.count
+            self._mover.watch(*self._halo.regions.interior(rank, self.width))
 
     def _tune(self) -> None:
         skin = self._best_skin()
         self._n_steps = self._n_forced = 0
         self._pace_total = 0.0
         self._tuning_interval = min(4 * self._tuning_interval, _TUNING_INTERVAL)
-        self.skin, self.is_stale, self._planned_count = skin, True, -1
+        self.skin, self._planned_count = skin, -1
 
     def _best_skin(self) -> float:
         state, domains = self._state, self._halo.domains
@@ -124,7 +129,7 @@ class Search:
             pairs = n_pairs / n_slots * min(1.0, reach / self.width) ** 3
             pairs += sphere * max(0.0, reach**3 - self.width**3)
             rebuilds = min(1.0, 1 / lifetime + forced)
-            return rebuilds * (rebuild + _FIND_PAIR * pairs) + _TEST_PAIR * pairs
+            return float(rebuilds * (rebuild + _FIND_PAIR * pairs) + _TEST_PAIR * pairs)
 
         # The longest journey grows as the root of the number of steps. Even particles at rest
         # need some skin to get a list.

@@ -38,8 +38,8 @@ def read_text(path: str) -> str:
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(
-            f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not {encoding.upper()}, and "
-            "another encoding cannot be guessed safely; save the file as UTF-8."
+            f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not {encoding.upper()}, "
+            "and another encoding cannot be guessed safely; save the file as UTF-8."
         ) from None
     return re.sub(r"\r\r\n|\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
 

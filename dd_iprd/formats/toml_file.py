@@ -116,4 +116,7 @@ def _explain(path: str, lines: list[str], message: str) -> str:
     line = lines[int(found[2]) - 1]
     hints = (hint for pattern, hint in _HINTS if re.search(pattern, line[:1000]))
     hint = next(hints, "correct that line")
-    return f"{path}, line {found[2]}: {checks.shown(line.strip())} is not valid TOML ({found[1][:200]}); {hint}."
+    return (
+        f"{path}, line {found[2]}: {checks.shown(line.strip())} is not valid TOML "
+        f"({found[1][:200]}); {hint}."
+    )

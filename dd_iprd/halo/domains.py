@@ -85,7 +85,7 @@ def choose_domains(box: Box, n_ranks: int, halo: float) -> Domains:
     ]
 
     def cost(grid: Grid) -> tuple[int, float, Grid]:
-        # Each wall has an area of volume / size. In a tie, cut z: its ghosts sort into whole blocks.
+        # Each wall has an area of volume / size. A tie cuts z, whose ghosts sort into blocks.
         n_walls = [
             n - (n == 1 or not periodic) for n, periodic in zip(grid, box.periodic, strict=True)
         ]

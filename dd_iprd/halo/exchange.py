@@ -40,36 +40,35 @@ class Halo:
         self.is_divided = domains.count > 1
         self._is_neighbour = np.zeros(world.size, bool)
         self._is_neighbour[self.neighbours.ranks] = True
-        self._near_wall = self._sent = self._ghosts = _NO_SLOTS
+        self._sent = self._ghosts = _NO_SLOTS
 
     def deliver(self, records: Rows) -> None:
         """Adds new particles, from any rank, to the ranks that own their positions."""
         records["owner"] = self.regions.owners(records["position"])
         self.particles.append(Route(self.everyone, records["owner"]).forward(records))
 
-    def migrate(self, travel: float, width: float) -> None:
-        """Drops the ghosts and hands on the particles that left. None is over `travel` outside."""
+    def migrate(self, travel: float, marks: NDArray[np.uint8] | None) -> None:
+        """Drops the ghosts and hands on the particles that left. None is over `travel` outside.
+
+        `marks` may be 0 at owned particles that are too far from the walls to be anyone's ghosts.
+        """
         if not self.is_divided:
             return
-        particles = self.particles
-        leaving, near_wall = self.regions.survey(particles, width)
-        records = particles.pack(leaving)
-        particles.discard(leaving)
-        records["owner"] = owners = self.regions.owners(records["position"])
+        if marks is None:
+            marks = np.ones(self.particles.count + 8, np.uint8)
+        records, owners = self.regions.emigrants(self.particles, marks)
         peers = self.neighbours if travel < self.domains.neighbourly_reach else self.everyone
-        first = particles.append(Route(peers, owners).forward(records))
-        self._near_wall = np.concatenate((near_wall, self._slots_from(first)))
+        self._first_arrival = self.particles.append(Route(peers, owners).forward(records))
 
     def send_ghosts(self, width: float) -> None:
-        """Follows `migrate`, with the same width."""
+        """Follows `migrate`."""
         if not self.is_divided:
             return
         particles = self.particles
-        positions = particles.positions_at(self._near_wall)
-        rows, holders = self.regions.holders(positions, width, self.world.rank)
-        self._sent = self._near_wall[rows]
+        slots, holders = self.regions.border(particles, self._first_arrival, width)
         self._route = Route(self.neighbours, holders)
-        first = particles.append(self._route.forward(particles.pack(self._sent)))
+        self._sent = slots.take(self._route.order)
+        first = particles.append(self._route.forward_sorted(particles.pack(self._sent)))
         self._ghosts = self._slots_from(first)
 
     def follow_sort(self, cells: Cells) -> None:
@@ -79,7 +78,7 @@ class Halo:
 
     def refresh_ghosts(self) -> None:
         if self.is_divided:
-            positions = self._route.forward(self.particles.positions_at(self._sent))
+            positions = self._route.forward_sorted(self.particles.positions_at(self._sent))
             self.particles.set_positions(self._ghosts, positions)
 
     def route_to(self, ranks: NDArray[np.integer]) -> Route:
@@ -91,7 +90,7 @@ class Halo:
         """Sends each row to every rank whose domain is within `margin` of its position."""
         if self.world.size == 1:
             return rows
-        indices, holders = self.regions.holders(positions, margin, -1)
+        indices, holders = self.regions.holders(positions, margin)
         return self.route_to(holders).forward(rows.take(indices, axis=0))
 
     def _slots_from(self, first: int) -> NDArray[np.int32]:

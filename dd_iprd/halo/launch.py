@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # SLURM_NTASKS is missing on purpose: it is also set for serial commands in a batch script.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_MPICH_FAMILY = ("MPICH", "Intel MPI", "MVAPICH")
 
 
 def _first_number(variables: tuple[str, ...]) -> tuple[str, int] | None:
@@ -43,7 +44,7 @@ def the_world() -> "World":
         import mpi4py
 
         if not running:
-            mpi4py.rc.thread_level = "funneled"
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if n_launched == 1 and launched_rank() == 0:
@@ -53,9 +54,14 @@ def the_world() -> "World":
             f"({str(error).splitlines()[0]}); install it with `pip install mpi4py`, "
             "or run without mpirun."
         ) from None
-    if MPI.COMM_WORLD.size == 1 and (
-        n_launched > 1 or "PMIX_RANK" in os.environ and launched_rank()
-    ):
+    # Under Open MPI's launcher, MPICH's start-up would abort with a message that names no cause.
+    is_foreign = variable.startswith("OMPI") and MPI.get_vendor()[0] in _MPICH_FAMILY
+    if not running and not is_foreign:
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    if is_foreign and n_launched == 1:
+        return World(None)
+    is_one_of_many = n_launched > 1 or ("PMIX_RANK" in os.environ and launched_rank() > 0)
+    if is_foreign or (is_one_of_many and MPI.COMM_WORLD.size == 1):
         raise InputError(
             f"the launcher started several processes ({variable or 'PMIX_RANK'} says so), but each "
             f"believes it is alone: mpi4py uses {library_name()}, and the launcher belongs to "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels._regions import group_by_peer
 from .world import Rows, World, as_bytes, row_size
 
 _ROUTE_TAG = 2
@@ -46,13 +47,11 @@ class Route:
         if self._world.size == 1:
             self._incoming = np.array([len(destinations)])
             return
-        self._order = destinations.argsort(kind="stable")
-        in_order = destinations[self._order]
-        outgoing = in_order.searchsorted(peers.ranks, "right") - in_order.searchsorted(peers.ranks)
+        destinations = np.ascontiguousarray(destinations, np.int32)
+        self.order, outgoing = group_by_peer(destinations, peers.ranks)
+        """Sorts the rows by destination."""
         self._incoming = peers.swap_counts(outgoing)
         self._sends, self._receives = self._spans(outgoing), self._spans(self._incoming)
-        if _end(self._sends) != len(destinations):
-            raise RuntimeError(f"rank {self._world.rank} has rows for ranks that it cannot reach")
 
     @property
     def sources(self) -> NDArray[np.int32]:
@@ -63,7 +62,11 @@ class Route:
         """The rows that were addressed to this rank, in the order of their senders."""
         if self._world.size == 1:
             return rows
-        return self._exchange(rows.take(self._order, axis=0), self._sends, self._receives)
+        return self.forward_sorted(rows.take(self.order, axis=0))
+
+    def forward_sorted(self, rows: Rows) -> Rows:
+        """The same, on several ranks, for rows that are in `order` already."""
+        return self._exchange(rows, self._sends, self._receives)
 
     def backward(self, answers: Rows) -> Rows:
         """Given one answer for each row received, returns one for each row sent."""
@@ -71,7 +74,7 @@ class Route:
             return answers
         returned = self._exchange(answers, self._receives, self._sends)
         result = np.empty_like(returned)
-        result[self._order] = returned
+        result[self.order] = returned
         return result
 
     def _spans(self, counts: NDArray[np.int64]) -> list[tuple[int, int, int]]:

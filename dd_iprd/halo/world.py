@@ -80,7 +80,7 @@ class World:
 
     def from_root(self, value: T) -> T:
         """Rank 0's value, pickled: not for particles."""
-        return self.comm.bcast(value) if self.comm else value  # type: ignore[no-any-return]
+        return self.comm.bcast(value) if self.comm else value
 
     def from_all(self, value: T) -> list[T]:
         """Each rank's value, pickled: not for particles."""
@@ -99,7 +99,7 @@ class World:
         return joined
 
     def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
-        """Yields every rank's pieces on rank 0, which holds one at a time. Exhaust it everywhere."""
+        """Yields every rank's pieces on rank 0, which holds one at a time. All must exhaust it."""
         if self.is_root:
             yield from pieces
         if self.comm is None:

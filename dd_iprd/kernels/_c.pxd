@@ -1,5 +1,5 @@
 # What c/shared.h and c/scalar.h declare; the meaning of each member is described there.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 
 cdef extern from "c/scalar.h" nogil:
@@ -28,6 +28,9 @@ cdef extern from "c/scalar.h" nogil:
         Period period
         double low[4]
         double high[4]
+        double inner_low[4]
+        double inner_high[4]
+        uint8_t *marks
         const double *mobility
         const double *spread
         double inverse_unit

@@ -3,7 +3,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from ._buffer cimport address_of
@@ -20,6 +20,7 @@ cdef class Mover:
     cdef Particles particles
     cdef Motion motion
     cdef object mobility, spread, travel_array
+    cdef readonly object marks
     cdef float *travel
     cdef bint summed
     cdef int32_t n_travelling
@@ -32,11 +33,18 @@ cdef class Mover:
         self.motion.period = workspace.period
         for axis, limit in enumerate([*limits, 1]):
             self.motion.low[axis], self.motion.high[axis] = -limit, limit
+        self.motion.inner_low, self.motion.inner_high = self.motion.low, self.motion.high
         self.motion.mobility = <double *>address_of(self.mobility)
         self.motion.spread = <double *>address_of(self.spread)
         self.motion.inverse_unit = 1 / (self.spread.max(initial=0) or 1)
         self.motion.stream = stream
         self.motion.rank = self.particles.rank
+
+    def watch(self, inner_low, inner_high):
+        """After each move, `marks` is 0 only at the owned particles between these corners."""
+        for axis in range(3):
+            self.motion.inner_low[axis] = max(inner_low[axis], self.motion.low[axis])
+            self.motion.inner_high[axis] = min(inner_high[axis], self.motion.high[axis])
 
     def start_journey(self, bint summed):
         """After a sort: whether `move` reports the sum of all later steps, or just the last."""
@@ -60,6 +68,9 @@ cdef class Mover:
         cdef float farthest2 = 0
         if self.summed and self.n_travelling < self.particles.count:
             self.enrol_newcomers()
+        if self.marks is None or len(self.marks) < self.particles.count:
+            self.marks = padded_zeros(self.particles.capacity, np.uint8)
+            self.motion.marks = <uint8_t *>address_of(self.marks)
         self.workspace.run(move_part, <void *>self)
         for number in range(self.workspace.n_parts):
             farthest2 = max(farthest2, self.workspace.part(number).farthest2)

@@ -6,4 +6,11 @@ from ._workspace import Workspace
 N_COLUMNS: int
 
 class PairTerms:
-    def __init__(self, workspace: Workspace, classes: ArrayLike, reach2: ArrayLike, layers: list[tuple[int, int, int, NDArray[np.float64]]], has_virial: bool) -> None: ...
+    def __init__(
+        self,
+        workspace: Workspace,
+        classes: ArrayLike,
+        reach2: ArrayLike,
+        layers: list[tuple[int, int, int, NDArray[np.float64]]],
+        has_virial: bool,
+    ) -> None: ...

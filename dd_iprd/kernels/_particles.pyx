@@ -76,7 +76,8 @@ cdef class Particles:
     cdef void read_record(self, int32_t slot, const char *record) noexcept nogil:
         memcpy(self.site + slot, record, sizeof(Site))
         memcpy(self.id + slot, record + ID_OFFSET, sizeof(int64_t))
-        memcpy(self.extra + slot * self.extra_size, record + EXTRA_OFFSET, self.extra_size)
+        if self.extra_size:
+            memcpy(self.extra + slot * self.extra_size, record + EXTRA_OFFSET, self.extra_size)
 
     @property
     def sites(self):
@@ -118,7 +119,8 @@ cdef class Particles:
             slot = slots[k]
             memcpy(record, self.site + slot, sizeof(Site))
             memcpy(record + ID_OFFSET, self.id + slot, sizeof(int64_t))
-            memcpy(record + EXTRA_OFFSET, self.extra + slot * self.extra_size, self.extra_size)
+            if self.extra_size:
+                memcpy(record + EXTRA_OFFSET, self.extra + slot * self.extra_size, self.extra_size)
             record += EXTRA_OFFSET + self.extra_size
         return records
 

@@ -7,11 +7,11 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ._buffer cimport Buffer, address_of, append_to, room_for
+from ._buffer cimport Buffer, address_of, append_to
 from ._c cimport GONE, Site
 from ._particles cimport Particles
 
@@ -30,7 +30,7 @@ cdef class Regions:
     cdef const double *walls[3]
     cdef int32_t shape[3]
     cdef double period[3]
-    cdef Buffer rows, domains
+    cdef Buffer rows, domains, near_wall
 
     def __init__(self, walls, period):
         """`walls` holds n + 1 ascending coordinates for each axis; `period` is 0 on open axes."""
@@ -44,6 +44,7 @@ cdef class Regions:
     def __dealloc__(self):
         free(self.rows.data)
         free(self.domains.data)
+        free(self.near_wall.data)
 
     cdef inline int32_t index_on(self, int axis, double x) noexcept nogil:
         cdef int32_t half, index = 0, count = self.shape[axis]
@@ -52,6 +53,11 @@ cdef class Regions:
             index += half if self.walls[axis][index + half] <= x else 0
             count -= half
         return index
+
+    cdef inline int32_t owner_of(self, double x, double y, double z) noexcept nogil:
+        return self.index_on(0, x) + self.shape[0] * (
+            self.index_on(1, y) + self.shape[1] * self.index_on(2, z)
+        )
 
     cdef inline void span_on(self, int axis, double x, double margin, int32_t *span) noexcept nogil:
         """The first index within `margin` of x, and how many follow, going round the box."""
@@ -70,12 +76,10 @@ cdef class Regions:
         cdef int32_t *domain = <int32_t *>address_of(domains)
         cdef Py_ssize_t k
         for k in range(positions.shape[0]):
-            domain[k] = self.index_on(0, positions[k, 0]) + self.shape[0] * (
-                self.index_on(1, positions[k, 1]) + self.shape[1] * self.index_on(2, positions[k, 2])
-            )
+            domain[k] = self.owner_of(positions[k, 0], positions[k, 1], positions[k, 2])
         return domains
 
-    def holders(self, const double[:, :] positions, double margin, int32_t excluded):
+    def holders(self, const double[:, :] positions, double margin):
         """(rows, domains): each row of `positions` with each domain within `margin` of it."""
         cdef int32_t[3][2] spans
         cdef int32_t row, x, y, z, domain
@@ -89,43 +93,139 @@ cdef class Regions:
                         domain = wrapped(x, self.shape[0]) + self.shape[0] * (
                             wrapped(y, self.shape[1]) + self.shape[1] * wrapped(z, self.shape[2])
                         )
-                        if domain != excluded:
-                            (<int32_t *>append_to(&self.rows, 4))[0] = row
-                            (<int32_t *>append_to(&self.domains, 4))[0] = domain
+                        (<int32_t *>append_to(&self.rows, 4))[0] = row
+                        (<int32_t *>append_to(&self.domains, 4))[0] = domain
         return drained(&self.rows), drained(&self.domains)
 
-    def survey(self, Particles particles, double margin):
-        """Discard the ghosts, and return (slots that left the domain, others near a wall)."""
-        cdef double[3] low, high, inner_low, inner_high
-        cdef int32_t slot, index, rank = particles.rank, rest = particles.rank
-        cdef int axis, first_cut = 2
-        cdef bint inside, deep
-        cdef Site *site
+    cdef void corners(self, int32_t domain, double margin, double *low, double *high) noexcept:
+        cdef int axis
         for axis in range(3):
-            index, rest = rest % self.shape[axis], rest // self.shape[axis]
-            low[axis], high[axis] = self.walls[axis][index], self.walls[axis][index + 1]
-            inner_low[axis], inner_high[axis] = low[axis] + margin, high[axis] - margin
-            if self.shape[axis] > 1:
-                first_cut = min(first_cut, axis)
-        cdef int32_t *leaving = <int32_t *>room_for(&self.rows, particles.count, 4)
-        cdef int32_t *near = <int32_t *>room_for(&self.domains, particles.count, 4)
-        cdef int32_t n_leaving = 0, n_near = 0
-        for slot in range(particles.count):
-            site = particles.site + slot
-            deep = site.owner == rank
-            for axis in range(first_cut, 3):
-                deep &= (inner_low[axis] <= site.x[axis]) & (site.x[axis] < inner_high[axis])
-            if deep:
+            low[axis] = self.walls[axis][domain % self.shape[axis]] + margin
+            high[axis] = self.walls[axis][domain % self.shape[axis] + 1] - margin
+            domain //= self.shape[axis]
+
+    def interior(self, int32_t domain, double margin):
+        """The corners of what is at least `margin` from all of a domain's walls."""
+        cdef double[3] low, high
+        self.corners(domain, margin, low, high)
+        return low, high
+
+    def emigrants(self, Particles particles, marks):
+        """Empty the slots of the ghosts and of the particles that left the domain.
+
+        Returns the records of the latter, with their new owners, and those owners. Padded `marks`
+        may be 0 at owned particles in the interior, which both this and `border` then skip.
+        """
+        cdef const uint8_t *mark = <uint8_t *>address_of(marks)
+        cdef double[3] low, high
+        cdef int32_t slot, octet, rank = particles.rank
+        cdef Site *site
+        self.corners(rank, 0, low, high)
+        self.near_wall.count = 0
+        for octet in range((particles.count + 7) // 8):
+            if (<const int64_t *>mark)[octet] == 0:
                 continue
-            inside = True
-            for axis in range(first_cut, 3):
-                inside &= (low[axis] <= site.x[axis]) & (site.x[axis] < high[axis])
-            leaving[n_leaving] = near[n_near] = slot
-            n_leaving += (site.owner == rank) & (not inside)
-            n_near += (site.owner == rank) & inside
-            site.owner = rank if site.owner == rank else GONE
-        self.rows.count, self.domains.count = n_leaving, n_near
+            for slot in range(8 * octet, min(8 * octet + 8, particles.count)):
+                site = particles.site + slot
+                if not mark[slot]:
+                    continue
+                if site.owner != rank:
+                    site.owner = GONE
+                elif within(site.x, low, high):
+                    (<int32_t *>append_to(&self.near_wall, 4))[0] = slot
+                else:
+                    site.owner = self.owner_of(site.x[0], site.x[1], site.x[2])
+                    (<int32_t *>append_to(&self.rows, 4))[0] = slot
+                    (<int32_t *>append_to(&self.domains, 4))[0] = site.owner
+        leaving = drained(&self.rows)
+        records = particles.pack(leaving)
+        particles.discard(leaving)
+        return records, drained(&self.domains)
+
+    def border(self, Particles particles, int32_t first_arrival, double margin):
+        """(slots, domains): each owned particle with each other domain within `margin` of it.
+
+        Follows `emigrants` and the arrivals. No domain may be narrower than `margin`.
+        """
+        cdef double[3] inner_low, inner_high
+        cdef int32_t[27] domains
+        cdef int32_t k, slot, index, faces, known = -1, n_domains = 0
+        cdef int axis
+        cdef const double *x
+        self.corners(particles.rank, margin, inner_low, inner_high)
+        for slot in range(first_arrival, particles.count):
+            (<int32_t *>append_to(&self.near_wall, 4))[0] = slot
+        for k in range(self.near_wall.count):
+            slot = (<int32_t *>self.near_wall.data)[k]
+            x, faces = particles.site[slot].x, 0
+            for axis in range(3):
+                faces |= ((x[axis] < inner_low[axis]) + 2 * (x[axis] >= inner_high[axis])) << 2 * axis
+            if faces != known:
+                known, n_domains = faces, self.beyond_faces(particles.rank, faces, domains)
+            for index in range(n_domains):
+                (<int32_t *>append_to(&self.rows, 4))[0] = slot
+                (<int32_t *>append_to(&self.domains, 4))[0] = domains[index]
         return drained(&self.rows), drained(&self.domains)
+
+    cdef int32_t beyond_faces(self, int32_t domain, int32_t faces, int32_t *found) noexcept:
+        """List the other domains across some faces: two bits an axis, for below and above."""
+        cdef int32_t[28] domains
+        cdef int32_t k, side, step, n, index, size, stride = 1, count = 1
+        cdef int axis
+        domains[0] = domain
+        for axis in range(3):
+            n, size = count, self.shape[axis]
+            index = domain // stride % size
+            for side in range(2):
+                # On a grid two wide, both faces lead to the same domain.
+                if faces >> 2 * axis + side & 1 and (size > 2 or count == n):
+                    step = (index + size + 2 * side - 1) % size - index
+                    for k in range(n):
+                        domains[count] = domains[k] + step * stride
+                        count += 1
+            stride *= size
+        memcpy(found, domains + 1, (count - 1) * sizeof(int32_t))
+        return count - 1
+
+
+def group_by_peer(const int32_t[::1] destinations, const int32_t[::1] peers):
+    """A stable order that sorts rows by destination, and how many go to each of the sorted peers."""
+    order_array = np.empty(destinations.shape[0], np.int32)
+    count_array = np.zeros(peers.shape[0], np.int64)
+    cdef int32_t *order = <int32_t *>address_of(order_array)
+    cdef int64_t *counts = <int64_t *>address_of(count_array)
+    cdef int32_t k, place = 0, n_rows = destinations.shape[0]
+    cdef int64_t start = 0
+    for k in range(n_rows):
+        place = place_among(peers, destinations[k], place)
+        counts[place] += 1
+    for k in range(peers.shape[0]):
+        start, counts[k] = start + counts[k], start
+    for k in range(n_rows):
+        place = place_among(peers, destinations[k], place)
+        order[counts[place]] = k
+        counts[place] += 1
+    for k in range(peers.shape[0] - 1, 0, -1):
+        counts[k] -= counts[k - 1]
+    return order_array, count_array
+
+
+cdef inline int32_t place_among(const int32_t[::1] peers, int32_t rank, int32_t guess) except -1:
+    if peers[guess] == rank:
+        return guess
+    cdef int32_t half, place = 0, count = peers.shape[0]
+    while count > 1:
+        half = count // 2
+        place += half if peers[place + half] <= rank else 0
+        count -= half
+    if peers[place] != rank:
+        raise RuntimeError(f"there are rows for rank {rank}, which is out of reach")
+    return place
+
+
+cdef inline bint within(const double *x, const double *low, const double *high) noexcept nogil:
+    return ((low[0] <= x[0]) & (x[0] < high[0]) & (low[1] <= x[1]) & (x[1] < high[1])
+            & (low[2] <= x[2]) & (x[2] < high[2]))
 
 
 cdef inline int32_t wrapped(int32_t index, int32_t n) noexcept nogil:

@@ -34,9 +34,10 @@ cdef class Rules:
         self.workspace.run(fire_part, <void *>self)
 
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil:
-        cdef int32_t k = part.candidates.count
-        part.candidates.rule[k], part.candidates.first[k], part.candidates.second[k] = rule, first, second
-        part.candidates.count = k + 1
+        cdef Candidates *waiting = &part.candidates
+        cdef int32_t k = waiting.count
+        waiting.rule[k], waiting.first[k], waiting.second[k] = rule, first, second
+        waiting.count = k + 1
         if k + 1 == DRAWS:
             self.draw(part)
 
@@ -46,13 +47,14 @@ cdef class Rules:
         cdef const Site *site = self.particles.site
         cdef const int32_t *start = self.start
         cdef int32_t slot, rule, base = part.low, rank = self.particles.rank
-        cdef uint64_t marks
+        cdef uint64_t mark, marks
         while base < part.high:
             marks = 0
             for slot in range(base, min(base + 64, part.high)):
                 prefetch(site + slot + 128)
                 rule = site[slot].species
-                marks |= <uint64_t>((start[rule] < start[rule + 1]) & (site[slot].owner == rank)) << slot - base
+                mark = (start[rule] < start[rule + 1]) & (site[slot].owner == rank)
+                marks |= mark << slot - base
             while marks:
                 slot = base + lowest_set_bit(marks)
                 marks &= marks - 1

@@ -16,7 +16,15 @@ class Workspace:
     force_scale: float
     energy_scale: float
     tick: int
-    def __init__(self, particles: Particles, period: NDArray[np.float64], seed: int, force_scale: float, energy_scale: float, n_threads: int) -> None: ...
+    def __init__(
+        self,
+        particles: Particles,
+        period: NDArray[np.float64],
+        seed: int,
+        force_scale: float,
+        energy_scale: float,
+        n_threads: int,
+    ) -> None: ...
     def fault(self) -> tuple[int, bool, tuple[int, int], tuple[int, int]] | None: ...
     def clear_tallies(self) -> None: ...
     def tallies(self) -> list[int]: ...

@@ -49,8 +49,8 @@ class StoredRun:
             self.format_version = int(file.attrs["format_version"])
             if self.format_version > FORMAT_VERSION:
                 raise InputError(
-                    f"{path!r} has the newer format version {self.format_version}, and this dd_iprd "
-                    f"reads up to {FORMAT_VERSION}; upgrade dd_iprd."
+                    f"{path!r} has the newer format version {self.format_version}, and this "
+                    f"dd_iprd reads up to {FORMAT_VERSION}; upgrade dd_iprd."
                 )
             self.model: dict[str, Any] = read_json(file, "model")
             self.provenance: dict[str, Any] = read_json(file, "provenance")
@@ -64,7 +64,7 @@ class StoredRun:
     def steps(self, name: str) -> NDArray[np.uint64]:
         with open_hdf5(self.path) as file:
             group = file[series_path(name)]
-            return np.asarray(group["step"] if "step" in group else [], np.uint64)
+            return np.asarray(group.get("step", []), np.uint64)
 
     def values(self, name: str, key: str = "value") -> NDArray[Any]:
         """(n_frames, ...)"""

@@ -46,7 +46,9 @@ def test_corrected_forces_equal_fresh_ones_exactly(timestep, n_threads, seed):
     simulation = quiet_simulation(system, seed, n_threads)
     simulation.add_random_particles("A", 800)
     simulation.add_random_particles("B", 400)
-    energies, forces = (collect(o, 12) for o in (simulation.observe.energy, simulation.observe.forces))
+    energies, forces = (
+        collect(o, 12) for o in (simulation.observe.energy, simulation.observe.forces)
+    )
     run(simulation, 12, timestep)
     run(simulation, 0, timestep)
     assert (energies[1], forces[1]) == (energies[2], forces[2])
@@ -70,7 +72,9 @@ def test_the_resolver_agrees_with_a_serial_pass(candidates):
 
 
 @given(sizes, periodicities, st.integers(1, 70), seeds)
-def test_every_rank_that_needs_a_position_is_a_neighbour_of_its_owner(size, periodic, n_ranks, seed):
+def test_every_rank_that_needs_a_position_is_a_neighbour_of_its_owner(
+    size, periodic, n_ranks, seed
+):
     box = Box(size, periodic)
     domains = choose_domains(box, n_ranks, 1.0)
     regions, random = Regions(domains.walls, box.period), np.random.default_rng(seed)

@@ -34,7 +34,9 @@ def test_the_file_holds_what_the_callbacks_saw(compress):
     counts, all_positions, _, all_ids = stored.to_numpy()
     for frame, (names, seen_ids, seen_positions) in enumerate(seen["particles"]):
         n, particles = len(names), stored.read()[frame]
-        assert [stored.species_name(s) for s in species[frame]] == names == [p.type for p in particles]
+        assert (
+            [stored.species_name(s) for s in species[frame]] == names == [p.type for p in particles]
+        )
         assert ids[frame].tolist() == seen_ids == all_ids[frame, :n].tolist()
         assert np.array_equal(positions[frame], seen_positions)
         assert np.array_equal(all_positions[frame, :n], seen_positions)

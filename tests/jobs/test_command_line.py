@@ -74,7 +74,9 @@ def test_bad_input_gets_one_message_before_any_work(in_tmp, words, message, n_ra
 @pytest.mark.parametrize("n_ranks", [None, 2])
 def test_a_run_that_blows_up_stores_no_nan(in_tmp, n_ranks):
     text = example_paths()["gradient"].read_text()
-    (in_tmp / "stiff.toml").write_text(text.replace('"1 kJ', '"1000 kJ').replace("= 1000\n", "= 1\n"))
+    (in_tmp / "stiff.toml").write_text(
+        text.replace('"1 kJ', '"1000 kJ').replace("= 1000\n", "= 1\n")
+    )
     assert "Use a shorter timestep" in the_error(command("run", "stiff.toml", n_ranks=n_ranks), 1)
     positions = Trajectory("stiff.h5").to_numpy()[1]
     assert positions.size and np.isfinite(positions).all()
@@ -82,8 +84,8 @@ def test_a_run_that_blows_up_stores_no_nan(in_tmp, n_ranks):
 
 
 def test_threads_default_to_the_allowed_cores_and_more_get_a_warning():
-    pinned = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import dd_iprd.__main__"
-    words = "-c", pinned, "run", "gradient", "--steps", 1, "--overwrite"
+    pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
+    words = "-c", f"{pin}; import dd_iprd.__main__", "run", "gradient", "--steps", 1, "--overwrite"
     default = launch(*words, OMP_NUM_THREADS="")
     assert "1 rank x 1 thread," in default.stdout
     assert "warning" not in default.stderr

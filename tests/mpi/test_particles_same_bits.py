@@ -39,7 +39,9 @@ def soup(box=(22, 22, 22), periodic=(True, True, True), count=1500, diffusion=1.
     reactions.add("turn: B -> A", rate / 10)
     reactions.add("cut: C +(1) E -> B + E", rate)
     reactions.add("fade: A ->", rate / 20)
-    reactions.add_creation("feed", "A", rate * count / 20, system.geometry.create_sphere([0, 0, 1], min(box) / 3))
+    reactions.add_creation(
+        "feed", "A", rate * count / 20, system.geometry.create_sphere([0, 0, 1], min(box) / 3)
+    )
     simulation = quiet_simulation(system, seed=2**63 + 5)
     for name in "ABCE":
         simulation.add_random_particles(name, count)
@@ -66,8 +68,12 @@ def test_grids_along_each_axis(long_axis, periodic):
 
 def test_pair_lists_with_rare_events(monkeypatch):
     skins, rebuild = [], Search.rebuild
-    monkeypatch.setattr(Search, "rebuild", lambda self: (skins.append(self.skin), rebuild(self)))
-    result = assert_same_bits(partial(soup, (12, 12, 12), count=250, rate=0.3), 200, 2e-4, stride=20)
+    monkeypatch.setattr(
+        Search, "rebuild", lambda self, *marks: (skins.append(self.skin), rebuild(self, *marks))
+    )
+    result = assert_same_bits(
+        partial(soup, (12, 12, 12), count=250, rate=0.3), 200, 2e-4, stride=20
+    )
     assert skins[-1] > 0
     assert sum(result.outcome["events"]) > 5
 
@@ -116,7 +122,9 @@ def test_empty_ranks():
 
 
 def test_no_particles_at_all():
-    result = assert_same_bits(lambda: quiet_simulation(plain_system(10, A=1)), 6, 0.01, compress=True)
+    result = assert_same_bits(
+        lambda: quiet_simulation(plain_system(10, A=1)), 6, 0.01, compress=True
+    )
     assert result.outcome["counts"] == [0]
 
 
@@ -129,7 +137,9 @@ def test_particles_exactly_on_walls_and_faces(periodic):
         system.potentials.add_harmonic_repulsion("A", "A", 5, 1.25)
         system.reactions.add("fuse: A +(1.125) A -> B [0, 1]", 1)
         simulation = quiet_simulation(system)
-        simulation.add_particles("A", np.array(list(itertools.product(range(-6, 7 - periodic), repeat=3))))
+        simulation.add_particles(
+            "A", np.array(list(itertools.product(range(-6, 7 - periodic), repeat=3)))
+        )
         return simulation
 
     result = assert_same_bits(build, 5, 0.02, stride=1)
@@ -218,7 +228,9 @@ def test_a_blow_up_is_named_alike_on_all_ranks():
     system = plain_system(12, A=1.0)
     system.potentials.add_lennard_jones("A", "A", 1, 1)
     simulation = quiet_simulation(system)
-    simulation.add_particles("A", [[3, 3, 3], [-0.01, -0.01, -0.01], [0.01, 0.01, 0.01], [3, 3, 3.01]])
+    simulation.add_particles(
+        "A", [[3, 3, 3], [-0.01, -0.01, -0.01], [0.01, 0.01, 0.01], [3, 3, 3.01]]
+    )
     with pytest.raises(dd_iprd.SimulationError, match=r"step 0: .* particles 0 \(A\) and 3 \(A\)"):
         run(simulation, 5, 1e-4)
 
@@ -244,5 +256,7 @@ def test_collective_and_streamed_output(parallel, compress, monkeypatch):
         monkeypatch.setattr("dd_iprd.storage.writer.is_parallel", lambda world: False)
     # Small limits make many flushes, chunks and pieces.
     for name in ("_BUFFERED_BYTES", "_CHUNK_BYTES", "_PIECE_BYTES", "_TRANSFER_BYTES"):
-        monkeypatch.setattr(f"dd_iprd.storage.writer.{name}", 3000 if name != "_BUFFERED_BYTES" else 60_000)
+        monkeypatch.setattr(
+            f"dd_iprd.storage.writer.{name}", 3000 if name != "_BUFFERED_BYTES" else 60_000
+        )
     assert_same_bits(partial(soup, (12, 12, 12), count=100), 8, 0.01, stride=1, compress=compress)

@@ -92,7 +92,9 @@ def test_boltzmann_statistics_of_pairs():
     simulation.add_particles("A", centres)
     simulation.add_particles("B", centres + np.array([1, 0, 0]))
     run(simulation, 2000, 1e-3)
-    distances = np.linalg.norm(positions_of(simulation, "A") - positions_of(simulation, "B"), axis=1)
+    distances = np.linalg.norm(
+        positions_of(simulation, "A") - positions_of(simulation, "B"), axis=1
+    )
     assert_distributed(distances, radial_cdf(lambda r: np.where(r < 1, 6, 2) * (r - 1) ** 2, 5))
 
 

@@ -42,7 +42,9 @@ def beyond(distance):
 
 def barrier(x):
     s, curvature = np.abs(from_segment(x, 0) - 3), 4 * -2.0 / 1.5**2
-    return np.select([s < 0.75, s < 1.5], [-2 - curvature / 2 * s * s, curvature / 2 * (1.5 - s) ** 2])
+    return np.select(
+        [s < 0.75, s < 1.5], [-2 - curvature / 2 * s * s, curvature / 2 * (1.5 - s) ** 2]
+    )
 
 
 def outside_cuboid(x):

@@ -37,19 +37,24 @@ static __attribute__((noinline)) int wrap(const Motion *motion, Site *site) {
  */
 static int32_t move(const Motion *motion, Moment moment, Site *sites, const int64_t *ids, const Force *forces,
                     float *travel, int32_t low, int32_t high, float *farthest2) {
-    const Row box_low = AT(Row, motion->low), box_high = AT(Row, motion->high);
+    const Row inner_low = AT(Row, motion->inner_low), inner_high = AT(Row, motion->inner_high);
+    uint8_t *marks = motion->marks;
     const double *mobility = motion->mobility, *spread = motion->spread;
     const int32_t rank = motion->rank;
     float noise[4][NOISE_BLOCK] __attribute__((aligned(64))), farthest = 0;
     int32_t runaway = -1;
     for (int32_t base = low; base < high; base += NOISE_BLOCK) {
         int32_t count = high - base < NOISE_BLOCK ? high - base : NOISE_BLOCK, k = 0;
-        while (k < count && sites[base + k].owner != rank) k++;
+        __builtin_memset(marks + base, 0, count);
+        while (k < count && sites[base + k].owner != rank) marks[base + k++] = 1;
         if (k < count) draw_noise(moment, motion->stream, ids + base, count, noise);
         for (; k < count; k++) {
             int32_t slot = base + k;
             Site *site = sites + slot;
-            if (site->owner != rank) continue;
+            if (site->owner != rank) {
+                marks[slot] = 1;
+                continue;
+            }
             BitRow units = AT(BitRow, forces + slot);
             Row force = (Row)(units + ROUNDER_BITS) - ROUNDER;
             Row kick = __builtin_convertvector(((FloatRow){noise[0][k], noise[1][k], noise[2][k], 0}), Row);
@@ -63,7 +68,8 @@ static int32_t move(const Motion *motion, Moment moment, Site *sites, const int6
             float gone2 = gone[0] + gone[2] + gone[1];
             farthest = gone2 > farthest ? gone2 : farthest;
 
-            if (UNLIKELY(outside(moved, box_low, box_high) | any_of(overflow_of(units)))) {
+            if (UNLIKELY(outside(moved, inner_low, inner_high) | any_of(overflow_of(units)))) {
+                marks[slot] = 1;
                 int lost = any_of(overflow_of(units)) || !wrap(motion, site);
                 if (lost && (runaway < 0 || ids[slot] < ids[runaway])) runaway = slot;
             }

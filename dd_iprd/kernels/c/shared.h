@@ -26,6 +26,8 @@ typedef struct { uint64_t seed, tick; } Moment;
 typedef struct {
     Period period;
     double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
+    double inner_low[4], inner_high[4]; /* within those; outside these it is marked */
+    uint8_t *marks;         /* per slot: whether it holds anything but an owned, inner particle */
     const double *mobility; /* per species: displacement per fixed-point unit of force */
     const double *spread;   /* per species: sqrt(2 D dt) */
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
