@@ -11,6 +11,7 @@ from ._version import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from .api.model_file import load
+    from .api.recipes import StructuralReactionRecipe
     from .api.simulation import Simulation
     from .api.system import ReactionDiffusionSystem
     from .api.trajectory import Trajectory
@@ -25,6 +26,7 @@ __all__ = [
     "ReactionDiffusionSystem",
     "Simulation",
     "SimulationError",
+    "StructuralReactionRecipe",
     "Trajectory",
     "load",
     "units",
@@ -36,6 +38,7 @@ _HOMES = {
     "ReactionDiffusionSystem": ".api.system",
     "Simulation": ".api.simulation",
     "SimulationError": ".model.errors",
+    "StructuralReactionRecipe": ".api.recipes",
     "Trajectory": ".api.trajectory",
     "load": ".api.model_file",
 }

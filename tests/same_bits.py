@@ -89,6 +89,25 @@ class Result:
         )
         return moved.any(axis=1).sum()
 
+    def count_bonds_across_walls(self, frame=-1):
+        ids, edges = self.frames[frame]["id"], self.series["topologies", "edges"][frame]["ids"]
+        domains = self.domains_of(self.frames[frame]["position"])[ids.searchsorted(edges)]
+        return (domains[:, 0] != domains[:, 1]).any(axis=1).sum()
+
+    def assert_labels_match_the_graph(self):
+        """In every frame, by an independent library."""
+        import networkx
+
+        tables = (self.series["topologies", key] for key in ("members", "edges"))
+        for members, edges in zip(*tables, strict=True):
+            graph = networkx.Graph(edges["ids"].tolist())
+            graph.add_nodes_from(members["id"].tolist())
+            labels = {id: min(c) for c in networkx.connected_components(graph) for id in c}
+            assert [labels[id] for id in members["id"].tolist()] == members["topology"].tolist()
+            assert len(set(zip(members["topology"], members["kind"], strict=True))) == len(
+                set(labels.values())
+            )
+
     def assert_equal(self, other):
         assert self.series.keys() == other.series.keys()
         for key, frames in self.series.items():
@@ -114,6 +133,7 @@ def record(build, path, n_steps, timestep, stride, n_threads=1, compress=False, 
     simulation.observe.energy(stride)
     simulation.observe.number_of_particles(1, simulation._model.species_names)
     simulation.observe.reaction_counts(1)
+    simulation.observe.topologies(stride)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dd_iprd.ModelWarning)
         drive(simulation, n_steps, timestep)

@@ -1,5 +1,6 @@
 """Small builders and statistics that the tests share."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -115,3 +116,36 @@ def digest_in(done):
     assert done.returncode == 0, done.stderr
     (line,) = (line for line in done.stdout.splitlines() if line.startswith("Digest"))
     return line.split()[1]
+
+
+def chain_system(box, periodic=(True, True, True), stiffness=20.0, length=1.0, free=(), **members):
+    """The topology types T and U, and a bond between any two of the topology species."""
+    system = plain_system(box, periodic, **dict(free))
+    for name in "TU":
+        system.topologies.add_type(name)
+    for name, constant in members.items():
+        system.add_topology_species(name, constant)
+    for pair in itertools.combinations_with_replacement(members, 2):
+        system.topologies.configure_harmonic_bond(*pair, stiffness, length)
+    return system
+
+
+def add_chain(simulation, species, positions, kind="T", closed=False):
+    edges = [(i - 1, i) for i in range(1, len(positions))] + [(0, len(positions) - 1)] * closed
+    return simulation.add_topology(kind, species, np.array(positions, float), edges)
+
+
+def line(count, start=(0, 0, 0), step=(1, 0, 0)):
+    return np.add(start, np.outer(np.arange(count), step)).astype(float)
+
+
+def shapes_of(simulation):
+    """(type, species, edges by id) of each topology."""
+    return [
+        (
+            topology.type,
+            "".join(particle.type for particle in topology.particles),
+            {tuple(sorted(map(topology.particle_id_of_vertex, e))) for e in topology.graph.edges},
+        )
+        for topology in simulation.current_topologies
+    ]

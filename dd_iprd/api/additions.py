@@ -14,6 +14,10 @@ from ..engine.state import PIECE
 from ..model.checks import refuse
 from ..model.geometry import Points, Shape
 from ..model.system import Model
+from ..model.topologies import Template
+from .topology import Topology
+
+_TOPOLOGIES_AT_ONCE = 4096
 
 
 class Additions:
@@ -23,6 +27,9 @@ class Additions:
         """Of all that were ever added."""
         self._placed: list[tuple[int, int, Points]] = []
         self._random: list[tuple[int, int, int, Shape]] = []
+        self._copies: list[tuple[Template, int, int, Shape, bool]] = []
+        self.topologies: list[Topology] = []
+        self._next_id = 0
 
     def add_placed(self, species: str, positions: Points) -> None:
         self.check_range(positions)
@@ -32,6 +39,22 @@ class Additions:
     def add_random(self, species: str, count: int, region: Shape) -> None:
         first_id = self._reserve(species, count)
         self._random.append((self._model.species_ids[species], first_id, count, region))
+
+    def add_topology(self, topology: Topology) -> None:
+        """Gives it ids. It stays open for edges until it is handed to the engine."""
+        graph, first_id = topology._plain, self._next_id
+        self.check_range(graph.positions)
+        graph.positions = self._model.box.wrapped(graph.positions)
+        for species in graph.species:
+            self._reserve(self._model.species_names[species], 1)
+        graph.ids = list(range(first_id, self._next_id))
+        topology._is_open = True
+        self.topologies.append(topology)
+
+    def add_copies(self, template: Template, count: int, region: Shape, rotate: bool) -> None:
+        self._copies.append((template, self._next_id, count, region, rotate))
+        for species in template.species:
+            self._reserve(species, count)
 
     def check_range(self, positions: Points) -> None:
         too_far = (np.abs(positions) >= self._model.box.farthest_stray).any(axis=1)
@@ -43,17 +66,27 @@ class Additions:
             )
 
     def _reserve(self, species: str, count: int) -> int:
-        first_id = self.counts.total()
+        first_id, self._next_id = self._next_id, self._next_id + count
         self.counts[species] += count
         return first_id
 
-    def clear(self) -> None:
-        self._placed, self._random = [], []
+    def clear(self, with_topologies: bool) -> None:
+        self._placed, self._random, self._copies = [], [], []
+        while with_topologies and self.topologies:
+            self.topologies.pop()._is_open = False
 
-    def hand_to(self, call: Callable[..., Any]) -> None:
-        """`call(verb, ...)` reaches the engine."""
-        placed, random = self._placed, self._random
-        self.clear()
+    def hand_to(self, call: Callable[..., Any], with_topologies: bool) -> None:
+        """`call(verb, ...)` reaches the engine. Open topologies wait unless they are asked for."""
+        placed, random, copies = self._placed, self._random, self._copies
+        topologies = [*self.topologies] if with_topologies else []
+        for topology in topologies:
+            topology.validate()
+        self.clear(with_topologies)
+        for start in range(0, len(topologies), _TOPOLOGIES_AT_ONCE):
+            batch = topologies[start : start + _TOPOLOGIES_AT_ONCE]
+            call("add_topologies", graphs=[topology._snapshot for topology in batch])
+        for arguments in copies:
+            call("add_random_topologies", *arguments)
         if placed:
             positions = np.concatenate([points for _, _, points in placed])
             species = np.repeat([kind for kind, _, _ in placed], [len(p) for _, _, p in placed])

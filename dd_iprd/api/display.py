@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from ..engine.observables import Sample
+from ..engine.topologies.callbacks import Scripts
 from ..model.recording import Plan
 from ..model.system import Model
 from .draft import warn
@@ -26,11 +27,12 @@ class Display:
         show_progress: bool,
         show_summary: bool,
         receive: Callable[[int, Sample], None],
+        scripts: Scripts,
     ) -> None:
         self._model, self._plan = model, plan
         self._show_progress, self._show_summary = show_progress and plan.n_steps > 0, show_summary
         self._bar: Any = None
-        self.receive, self.warn = receive, warn
+        self.receive, self.warn, self.scripts = receive, warn, scripts
 
     def __enter__(self) -> Self:
         return self
@@ -69,7 +71,7 @@ class Display:
         self.__exit__()
         if self._show_summary:
             model = self._model
-            rows = outcome_rows(outcome, model.species_names, [r.name for r in model.reactions])
+            rows = outcome_rows(outcome, model.species_names, model.reaction_names)
             print(f"\n{describe_timing(self._provenance, outcome)}\n\n{labelled(rows)}", flush=True)
 
 

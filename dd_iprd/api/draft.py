@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..halo.launch import launched_rank
@@ -12,7 +13,11 @@ from ..model.geometry import Box
 from ..model.potentials import ExternalPotential, PairPotential
 from ..model.reactions import Reaction
 from ..model.system import MOST_SPECIES, Model, Species
+from ..model.topologies import BondedPotential, Template, TopologyReaction
 from .unit_system import UnitSystem
+
+Functions = dict[tuple[bool, str], tuple[Callable[..., Any], ...]]
+"""By (is_spatial, name): a reaction's rate function, and then any reaction function."""
 
 
 @dataclass
@@ -25,27 +30,63 @@ class Draft:
     pair_potentials: list[PairPotential] = field(default_factory=list)
     external_potentials: list[ExternalPotential] = field(default_factory=list)
     reactions: dict[str, Reaction] = field(default_factory=dict)
+    topology_types: dict[str, None] = field(default_factory=dict)
+    bonded_potentials: list[BondedPotential] = field(default_factory=list)
+    spatial_reactions: dict[str, TopologyReaction] = field(default_factory=dict)
+    structural_reactions: dict[str, TopologyReaction] = field(default_factory=dict)
+    topology_conflicts: str = "topology"
+    allows_bonded_self_fusion: bool = False
+    templates: dict[str, Template] = field(default_factory=dict)
+    functions: Functions = field(default_factory=dict)
 
     def add_species(self, species: Species) -> None:
         check_new("species", species.name, self.species, MOST_SPECIES)
         self.species[species.name] = species
 
-    def known_species(self, key: str, name: object) -> str:
-        return checks.one_of(key, name, self.species, "species")
+    def known_species(self, key: str, name: object, in_topologies: bool | None = None) -> str:
+        """`in_topologies` demands a topology species, or a free one."""
+        return checked_species(key, name, self.species, in_topologies)
+
+    def known_type(self, key: str, name: object) -> str:
+        return checks.one_of(key, name, self.topology_types, "topology type")
 
     def freeze(self) -> Model:
+        spatial = [
+            replace(r, fewest_hops=0)
+            if r.fewest_hops == 2 and self.allows_bonded_self_fusion
+            else r
+            for r in self.spatial_reactions.values()
+        ]
         return Model(
             self.box,
             self.kbt,
             tuple(
-                Species(s.name, s.diffusion_constant * self.diffusion_factor)
+                replace(s, diffusion_constant=s.diffusion_constant * self.diffusion_factor)
                 for s in self.species.values()
             ),
             tuple(self.pair_potentials),
             tuple(self.external_potentials),
             tuple(self.reactions.values()),
             self.units.labels(),
+            tuple(self.topology_types),
+            tuple(self.bonded_potentials),
+            (*spatial, *self.structural_reactions.values()),
+            self.topology_conflicts,
+            tuple(self.templates.values()),
         )
+
+
+def checked_species(
+    key: str, name: object, species: dict[str, Species], in_topologies: bool | None
+) -> str:
+    name = checks.one_of(key, name, species, "species")
+    if in_topologies and not species[name].in_topologies:
+        remedy = "it is a free species, and one from add_topology_species is needed here"
+        raise InputError(f"{key} has {name!r}; {remedy}.", key)
+    if in_topologies is False and species[name].in_topologies:
+        remedy = "it is a topology species, and a free one from add_species is needed here"
+        raise InputError(f"{key} has {name!r}; {remedy}.", key)
+    return name
 
 
 def check_new(what: str, name: str, existing: dict[str, Any], limit: int) -> None:

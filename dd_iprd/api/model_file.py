@@ -31,9 +31,12 @@ _SECTIONS = (
     "system",
     "run",
     "species",
+    "topology_types",
     "potentials",
     "reactions",
+    "templates",
     "particles",
+    "topologies",
     "observables",
 )
 _PYTHON_ONLY = ("callback",)
@@ -52,9 +55,20 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
         _check_keys(top.values, _SECTIONS, ["system"], "section")
     system = _build_system(top.table("system"))
     reader = _Reader(top, system)
-    reader.read("species", system.add_species)
-    reader.read("potentials", kinds=_methods(system.potentials, "add_"))
-    reader.read("reactions", system.reactions.add, _methods(system.reactions, "add_"))
+    topologies = system.topologies
+    reader.read("species", system.add_species, {"topology": system.add_topology_species})
+    reader.read("topology_types", topologies.add_type)
+    potentials = _methods(system.potentials, "add_") | _methods(topologies, "configure_")
+    reader.read("potentials", kinds=potentials)
+    reactions: Calls = {
+        **_methods(system.reactions, "add_"),
+        "spatial": topologies.add_spatial_reaction,
+        "bond_breaking": topologies.add_bond_breaking,
+        "member_conversion": topologies.add_member_conversion,
+        "topology_dissociation": topologies.add_topology_dissociation,
+    }
+    reader.read("reactions", system.reactions.add, reactions)
+    reader.read("templates", topologies.add_template)
 
     simulation = _build_simulation(top.table("run"), system, seed)
     for entry in top.entries("particles"):
@@ -62,6 +76,13 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
         reader.call(
             entry, simulation.add_particles if is_placed else simulation.add_random_particles
         )
+    for entry in top.entries("topologies"):
+        if "template" in entry.values:
+            reader.call(entry, simulation.add_random_topologies)
+        else:
+            topology = reader.call(entry, simulation.add_topology)
+            with entry.errors():
+                topology.validate()
     observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
     reader.read("observables", kinds=observables)
     return simulation
@@ -90,15 +111,18 @@ def _build_system(table: Table) -> ReactionDiffusionSystem:
     values = dict(table.values)
     with table.errors():
         _check_keys(
-            values, [*inspect.signature(ReactionDiffusionSystem).parameters, "kbt"], ["box_size"]
+            values,
+            [*inspect.signature(ReactionDiffusionSystem).parameters, "kbt", "topology_conflicts"],
+            ["box_size"],
         )
         if values.get("unit_system") == "none":
             values["unit_system"] = None
         for key in ("box_size", "periodic_boundary_conditions"):
             if key in values and not isinstance(values[key], list):
                 values[key] = [values[key]] * 3
-        kbt = values.pop("kbt", None)
+        kbt, conflicts = values.pop("kbt", None), values.pop("topology_conflicts", "topology")
         system = ReactionDiffusionSystem(**values)
+        system.topologies.conflicts = conflicts
         if kbt is not None:
             system.kbt = kbt
     return system
@@ -137,9 +161,9 @@ class _Reader:
 
     def call(
         self, entry: Table, plain: Callable[..., Any] | None, kinds: Calls | None = None
-    ) -> None:
+    ) -> Any:
         with entry.errors():
-            self._apply(entry.values, "kind", plain, kinds)
+            return self._apply(entry.values, "kind", plain, kinds)
 
     def _apply(
         self,

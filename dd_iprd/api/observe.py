@@ -9,6 +9,7 @@ from ..model import checks
 from ..model.errors import InputError
 from ..model.recording import Observable
 from ..model.system import Model
+from .particles import TopologyRecord, topology_records
 from .vec import Vec, vecs
 
 Callback = Callable[[Any], object] | None
@@ -79,16 +80,26 @@ class Observe:
         whole_stride: bool = False,
     ) -> None:
         """The events of the last step or, if `whole_stride`, of all steps since the last sample."""
-        names = [reaction.name for reaction in self._model.reactions]
+        model = self._model
+        groups = [0] * len(model.reactions) + [2 - r.is_spatial for r in model.topology_reactions]
 
         def present(sample: Sample) -> tuple[dict[str, int], ...]:
-            return dict(zip(names, _plain_value(sample), strict=True)), {}, {}
+            rows = list(zip(groups, model.reaction_names, _plain_value(sample), strict=True))
+            return tuple({name: n for its, name, n in rows if its == group} for group in range(3))
 
         name, whole_stride = (
             _stored_name(save, "reaction_counts"),
             checks.flag("whole_stride", whole_stride),
         )
         self._add("reaction_counts", stride, name, callback, present, whole_stride=whole_stride)
+
+    def topologies(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
+        """A list with the type, particles and edges of each topology."""
+
+        def present(sample: Sample) -> list[TopologyRecord]:
+            return topology_records(**sample.tables)
+
+        self._add("topologies", stride, _stored_name(save, "topologies"), callback, present)
 
     def _add_vectors(
         self, kind: str, column: str, stride: int, types: Any, callback: Callback, save: Any

@@ -137,4 +137,8 @@ class Reactions:
         check_new(
             "reaction", checks.text("name", reaction.name), self._draft.reactions, MOST_REACTIONS
         )
+        # Only a catalyst, which stands second, may be part of a topology.
+        n_changing = 1 if reaction.kind == "enzymatic" else 2
+        for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing]):
+            self._draft.known_species(f"reaction {reaction.name!r}", name, in_topologies=False)
         self._draft.reactions[reaction.name] = reaction

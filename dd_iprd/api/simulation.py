@@ -1,26 +1,32 @@
 """`Simulation`: particles in a frozen model, and the runs that advance them."""
 
 import secrets
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..engine.engine import Engine
 from ..engine.observables import Sample
+from ..engine.topologies.members import FREE, graphs_of, in_vertex_order
 from ..halo.crew import the_crew
 from ..model import checks
 from ..model.advice import check_timestep
 from ..model.errors import InputError
+from ..model.graphs import Graph, check_whole
 from ..model.recording import MOST_STEPS, Output, Plan, trajectory_series
-from ..model.system import Model
 from ..storage.writer import check_output
 from .additions import Additions
 from .display import Display
+from .draft import Draft, checked_species
 from .geometry import checked_shape
 from .observe import Observe
 from .particles import Particle
+from .recipes import TopologyScripts
 from .settings import KernelConfiguration, Setting, at_least_one, choice, path
-from .unit_system import LENGTH, TIME, HasUnits, UnitSystem
+from .topologies import checked_edges, checked_members
+from .topology import Topology
+from .unit_system import LENGTH, TIME, HasUnits
 
 
 class Simulation(HasUnits):
@@ -42,8 +48,13 @@ class Simulation(HasUnits):
     progress_output_stride = Setting(10, at_least_one)
     """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
 
-    def __init__(self, model: Model, unit_system: UnitSystem, seed: int | None) -> None:
-        self._model, self._unit_system, self._crew = model, unit_system, the_crew()
+    def __init__(self, draft: Draft, seed: int | None) -> None:
+        model = draft.freeze()
+        self._model, self._unit_system, self._crew = model, draft.units, the_crew()
+        self._species = {species.name: species for species in model.species}
+        self._scripts = TopologyScripts(model, draft.units, draft.functions)
+        self._graph_of_particle: dict[int, Graph] | None = None
+        """Kept for the topologies that `add_topology` returned, until the particles change."""
         self._observe, self._additions = Observe(model), Additions(model)
         self._kernel_configuration = KernelConfiguration()
         self._skin = 0.0
@@ -94,16 +105,81 @@ class Simulation(HasUnits):
         self._additions.add_random(self._free_species(type), checks.whole("count", count), shape)
 
     def _free_species(self, name: object) -> str:
-        return checks.one_of("type", name, self._model.species_ids, "species")
+        return checked_species("type", name, self._species, in_topologies=False)
+
+    def add_topology(
+        self, topology_type: str, particle_types: Any, positions: Any, edges: Any = None
+    ) -> Topology:
+        """One species or n of them, at (n, 3) positions. Give `edges` here or to its graph."""
+        model = self._model
+        kind = checks.one_of("topology_type", topology_type, model.topology_types, "topology type")
+        names, points = checked_members(self._unit_system, particle_types, positions)
+        names = [checked_species("particle_types", name, self._species, True) for name in names]
+        graph = Graph(
+            model.topology_type_ids[kind],
+            [],
+            [model.species_ids[name] for name in names],
+            points,
+            {} if edges is None else checked_edges(edges, len(names)),
+        )
+        topology = self._scripts.view(graph)
+        self._additions.add_topology(topology)
+        topology._follow = partial(self._graph_with, graph.ids[0])
+        return topology
+
+    def add_random_topologies(
+        self, template: str, count: int, region: Any = None, rotate: bool = True
+    ) -> None:
+        """Copies of a template, with their centres uniform in a shape or in the box."""
+        model, templates = self._model, {t.name: t for t in self._model.templates}
+        chosen = templates[checks.one_of("template", template, templates, "template")]
+        species = [model.species_ids[name] for name in chosen.species]
+        graph = Graph(0, species, species, np.array(chosen.positions), dict.fromkeys(chosen.edges))
+        try:
+            check_whole(model, graph)
+        except InputError as error:
+            raise InputError(f"the template {template!r}: {error}", "template") from None
+        shape = model.box.as_cuboid() if region is None else checked_shape("region", region)
+        count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
+        self._additions.add_copies(chosen, count, shape, rotate)
+
+    @property
+    def current_topologies(self) -> list[Topology]:
+        """All topologies in the order of their lowest ids, on every rank."""
+        topologies = [*map(self._scripts.view, self._graphs()), *self._open_topologies()]
+        return sorted(topologies, key=lambda topology: min(topology._snapshot.ids))
+
+    def _open_topologies(self) -> list[Topology]:
+        """Rank 0's, which are not in the engine yet. Collective."""
+        own = self._additions.topologies
+        graphs = self._crew.on_root(lambda: [topology._snapshot for topology in own])
+        if self._crew.world.is_root:
+            return own
+        copies = [*map(self._scripts.view, graphs)]
+        for topology in copies:
+            topology._is_open = True
+        return copies
+
+    def _graphs(self) -> list[Graph]:
+        if not self._model.topology_types:
+            return []
+        records = self._ask("all_records")
+        records = records[records["kind"] != FREE]
+        return list(graphs_of(records[in_vertex_order(records)]))
+
+    def _graph_with(self, particle: int) -> Graph | None:
+        if self._graph_of_particle is None:
+            self._graph_of_particle = {id: graph for graph in self._graphs() for id in graph.ids}
+        return self._graph_of_particle.get(particle)
 
     @property
     def current_particles(self) -> list[Particle]:
         """All particles in id order, on every rank."""
         records, names = self._ask("all_records"), self._model.species_names
         columns = records["position"].copy(), records["species"].tolist(), records["id"].tolist()
-        return [
-            Particle(pos, names[species], id) for pos, species, id in zip(*columns, strict=True)
-        ]
+        particles = [Particle(pos, names[kind], id) for pos, kind, id in zip(*columns, strict=True)]
+        waiting = [particle for t in self._open_topologies() for particle in t.particles]
+        return sorted(particles + waiting, key=lambda p: p.id) if waiting else particles
 
     def record_trajectory(self, stride: int = 1, name: str = "", chunk_size: int = 1000) -> None:
         """Stores all particles every `stride` steps. Chunks size themselves, whatever is asked."""
@@ -120,13 +196,17 @@ class Simulation(HasUnits):
 
         def lead() -> None:
             plan = self._plan(n_steps, timestep)
+            self._additions.hand_to(self._call, with_topologies=True)
             with Display(
-                self._model, plan, self.show_progress, show_summary, self._receive
+                self._model, plan, self.show_progress, show_summary, self._receive, self._scripts
             ) as display:
                 display.end(self._ask("run", plan, audience=display))
 
-        self._crew.on_root(lead)
-        self._additions.clear()
+        try:
+            self._crew.on_root(lead)
+        finally:
+            self._graph_of_particle = None
+        self._additions.clear(with_topologies=True)
 
     def _plan(self, n_steps: object, timestep: object) -> Plan:
         n_steps = self._default_steps if n_steps is None else n_steps
@@ -144,6 +224,7 @@ class Simulation(HasUnits):
             output,
             None if n_threads == -1 else n_threads,
             self.evaluate_forces,
+            self.evaluate_topology_reactions,
         )
         check_timestep(self._model, plan.timestep)
         if output:
@@ -154,11 +235,11 @@ class Simulation(HasUnits):
         """Calls the engine, once it has all particles. Collective."""
 
         def lead() -> Any:
-            self._additions.hand_to(self._call)
+            self._additions.hand_to(self._call, with_topologies=False)
             return self._call(verb, *arguments, **root_only)
 
         answer = self._crew.on_root(lead)
-        self._additions.clear()
+        self._additions.clear(with_topologies=False)
         return answer
 
     def _call(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
@@ -167,5 +248,6 @@ class Simulation(HasUnits):
     def _receive(self, index: int, sample: Sample) -> None:
         subscription = self._observe._subscriptions[index]
         assert subscription.callback is not None
+        self._graph_of_particle = None
         subscription.callback(subscription.present(sample))
-        self._additions.hand_to(self._call)
+        self._additions.hand_to(self._call, with_topologies=True)

@@ -53,7 +53,7 @@ def describe_units(units: dict[str, str] | None) -> str:
 
 
 def describe_model(model: Model) -> str:
-    potentials = [*model.pair_potentials, *model.external_potentials]
+    potentials = [*model.pair_potentials, *model.external_potentials, *model.bonded_potentials]
     return labelled(
         [
             ("Units", describe_units(model.units)),
@@ -67,10 +67,19 @@ def describe_model(model: Model) -> str:
                     f"{r.name}: {r.equation}, rate {r.rate:g}"
                     + (f", in a {_text(r.region)}" if r.region else "")
                     for r in model.reactions
+                ]
+                + [
+                    f"{r.name}: {r.equation}, rate {_rate_text(r.rate)}"
+                    for r in model.topology_reactions
                 ],
             ),
+            ("Topologies", list(model.topology_types)),
         ]
     )
+
+
+def _rate_text(rate: float | None) -> str:
+    return "from a function" if rate is None else f"{rate:g}"
 
 
 def _describe_term(term: Any) -> str:

@@ -17,6 +17,7 @@ from .potentials import Potentials
 from .reactions import Reactions
 from .simulation import Simulation
 from .summary import describe_model
+from .topologies import Topologies
 from .unit_system import (
     DIFFUSION,
     ENERGY,
@@ -139,11 +140,31 @@ class ReactionDiffusionSystem(HasUnits):
     def geometry(self) -> Geometry:
         return Geometry(self._unit_system)
 
+    @property
+    def topologies(self) -> Topologies:
+        return Topologies(self._draft)
+
+    @property
+    def legacy_topology_self_fusion(self) -> bool:
+        """Whether [self=true] also lets two particles react that are already bonded."""
+        return self._draft.allows_bonded_self_fusion
+
+    @legacy_topology_self_fusion.setter
+    def legacy_topology_self_fusion(self, value: bool) -> None:
+        self._draft.allows_bonded_self_fusion = checks.flag("legacy_topology_self_fusion", value)
+
     def add_species(self, name: str, diffusion_constant: Any = 1.0) -> None:
+        self._add_species(name, diffusion_constant, in_topologies=False)
+
+    def add_topology_species(self, name: str, diffusion_constant: Any = 1.0) -> None:
+        """A species whose particles are members of topologies."""
+        self._add_species(name, diffusion_constant, in_topologies=True)
+
+    def _add_species(self, name: str, diffusion_constant: Any, in_topologies: bool) -> None:
         constant = self._unit_system.number(
             "diffusion_constant", diffusion_constant, DIFFUSION, checks.non_negative
         )
-        self._draft.add_species(Species(checks.type_name("name", name), constant))
+        self._draft.add_species(Species(checks.type_name("name", name), constant, in_topologies))
 
     def registered_species(self) -> list[str]:
         return list(self._draft.species)
@@ -172,7 +193,7 @@ class ReactionDiffusionSystem(HasUnits):
     ) -> Simulation:
         """A simulation of the system as it is now. Without a seed, one is drawn. Collective."""
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
-        simulation = Simulation(self._draft.freeze(), self._unit_system, seed)
+        simulation = Simulation(self._draft, seed)
         simulation.output_file = output_file
         simulation.integrator = integrator
         simulation.reaction_handler = reaction_handler

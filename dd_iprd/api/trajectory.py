@@ -13,8 +13,9 @@ from ..model import checks
 from ..model.errors import InputError, SettingError
 from ..model.reactions import kind_of
 from ..model.recording import trajectory_series
+from ..model.topologies import SPATIAL_FORMS
 from ..storage.reader import Columns, StoredRun
-from .particles import TrajectoryParticle
+from .particles import TopologyRecord, TrajectoryParticle, topology_records
 from .settings import path
 
 Steps = NDArray[np.uint64]
@@ -103,6 +104,19 @@ class Trajectory:
     def species_name(self, id: int) -> str:
         return self._species[checks.whole("id", id, 0, len(self._species) - 1)]
 
+    @property
+    def topology_types(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._model["topology_types"])}
+
+    def topology_type_name(self, type_id: int) -> str:
+        names: list[str] = self._model["topology_types"]
+        return names[checks.whole("type_id", type_id, 0, len(names) - 1)]
+
+    def is_topology_particle_type(self, particle_type: str | int) -> bool:
+        name = particle_type if isinstance(particle_type, str) else self.species_name(particle_type)
+        index = self._species.index(checks.one_of("particle_type", name, self._species, "species"))
+        return bool(self._model["species"][index]["in_topologies"])
+
     def __len__(self) -> int:
         series = trajectory_series(self._name)
         return len(self._run.steps(series)) if series in self._run.series else 0
@@ -110,9 +124,10 @@ class Trajectory:
     def read(self) -> list[list[TrajectoryParticle]]:
         """One list of particles for each frame. `to_numpy` is much faster."""
         series = self._series("trajectory", trajectory_series(self._name))
+        flavors = ["TOPOLOGY" if s["in_topologies"] else "NORMAL" for s in self._model["species"]]
         return [
             [
-                TrajectoryParticle(self._species[species], id, position, "NORMAL", step)
+                TrajectoryParticle(self._species[species], id, position, flavors[species], step)
                 for species, id, position in zip(
                     *(frame[key].tolist() for key in ("species", "id", "position")), strict=True
                 )
@@ -183,12 +198,24 @@ class Trajectory:
     ) -> tuple[Steps, dict[str, dict[str, NDArray[np.uint64]]]]:
         """Steps (T,), and for each kind of reaction a dict from name to counts (T,)."""
         steps, counts = self._values("reaction_counts", data_set_name)
-        names = [reaction["name"] for reaction in self._model["reactions"]]
-        return steps, {
-            "reactions": dict(zip(names, counts.T.astype(np.uint64), strict=True)),
-            "spatial_topology_reactions": {},
-            "structural_topology_reactions": {},
-        }
+        columns = iter(counts.T.astype(np.uint64))
+        groups = {"reactions": {r["name"]: next(columns) for r in self._model["reactions"]}}
+        for group, is_spatial in (("spatial", True), ("structural", False)):
+            groups[f"{group}_topology_reactions"] = {
+                r["name"]: next(columns)
+                for r in self._model["topology_reactions"]
+                if (r["form"] in SPATIAL_FORMS) == is_spatial
+            }
+        return steps, groups
+
+    def read_observable_topologies(
+        self, data_set_name: str = "topologies", start: int | None = None, stop: int | None = None
+    ) -> tuple[list[int], list[list[TopologyRecord]]]:
+        """The steps, and the topologies at each. `start` and `stop` count frames."""
+        series, span = self._series("topologies", data_set_name), slice(start, stop)
+        tables = (self._run.frames(series, table, span) for table in ("members", "edges", "free"))
+        records = [topology_records(*frame) for frame in zip(*tables, strict=True)]
+        return self._run.steps(series)[span].tolist(), records
 
     def _series(self, kind: str, name: str) -> str:
         stored = [series for series, about in self._run.series.items() if about["kind"] == kind]

@@ -49,7 +49,7 @@ class Vec:
         return Vec(self.x - x, self.y - y, self.z - z)
 
     def __rsub__(self, other: Any) -> "Vec":
-        return -self + other
+        return Vec(*other) - self
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Vec):

@@ -34,5 +34,6 @@ def info(arguments: Namespace) -> None:
         rows.append(("Status", f"{outcome['status']} at step {outcome['n_steps']:,}{cause}"))
     else:
         rows.append(("Status", f"finished in {outcome['seconds']:.3g} s"))
-        rows += summary.outcome_rows(outcome, species, [r["name"] for r in model["reactions"]])
+        reactions = [r["name"] for r in (*model["reactions"], *model["topology_reactions"])]
+        rows += summary.outcome_rows(outcome, species, reactions)
     print(summary.labelled(rows))

@@ -38,13 +38,35 @@ def _abc(program: Any, n_particles: int) -> Any:
     return simulation
 
 
+def _polymers(program: Any, n_particles: int) -> Any:
+    side, n_beads = (n_particles / 0.02) ** (1 / 3), 20
+    system = program.ReactionDiffusionSystem([side] * 3, unit_system=None)
+    system.add_topology_species("P", 1.0)
+    system.topologies.add_type("Chain")
+    system.topologies.configure_harmonic_bond("P", "P", 30.0, 1.0)
+    system.topologies.configure_harmonic_angle("P", "P", "P", 3.0, np.pi)
+    system.potentials.add_harmonic_repulsion("P", "P", 30.0, 1.0)
+    simulation, random = _simulation_of(system), np.random.default_rng(1)
+    for _ in range(n_particles // n_beads):
+        bonds = random.normal(size=3) + 0.35 * random.normal(size=(n_beads, 3))
+        bonds /= np.linalg.norm(bonds, axis=1)[:, None]
+        positions = (random.uniform(0, side, 3) + bonds.cumsum(axis=0)) % side - side / 2
+        graph = simulation.add_topology("Chain", "P", positions).get_graph()
+        for bead in range(1, n_beads):
+            graph.add_edge(bead - 1, bead)
+    return simulation
+
+
 class Workload(NamedTuple):
     build: Callable[[Any, int], Any]
     timestep: float
     sizes: tuple[int, ...]
 
 
-WORKLOADS = {"abc": Workload(_abc, 0.1, (1_000, 13_000, 100_000))}
+WORKLOADS = {
+    "abc": Workload(_abc, 0.1, (1_000, 13_000, 100_000)),
+    "polymers": Workload(_polymers, 0.002, (20_000,)),
+}
 
 _WARM_UP_STEPS = 20  # lets the overlaps of a random start relax
 

@@ -9,8 +9,10 @@ from ..halo.crew import Crew
 from ..halo.world import Rows, agreed
 from ..model.errors import SimulationError
 from ..model.geometry import Points, Shape
+from ..model.graphs import Graph
 from ..model.recording import Plan
 from ..model.system import Model
+from ..model.topologies import Template
 from .resources import check_memory, instruction_path
 from .run import Audience, Run
 from .state import State
@@ -34,6 +36,15 @@ class Engine:
     def add_random_particles(self, species: int, first_id: int, count: int, region: Shape) -> None:
         check_memory(self._crew.world, count)
         self._state.add_random(species, first_id, count, region)
+
+    def add_topologies(self, *, graphs: list[Graph] | None = None) -> None:
+        self._state.add_graphs(graphs or [])
+
+    def add_random_topologies(
+        self, template: Template, first_id: int, count: int, region: Shape, rotate: bool
+    ) -> None:
+        check_memory(self._crew.world, count * len(template.species))
+        self._state.add_copies(template, first_id, count, region, rotate)
 
     def all_records(self) -> Rows:
         """Every particle, in id order, on rank 0."""

@@ -8,12 +8,14 @@ import numpy as np
 from ..halo.world import Rows
 from ..model.recording import Observable
 from .stepper import Stepper
+from .topologies.members import FREE, edges_of
 
 _COLUMNS = {
     "species": ("species", "u2"),
     "position": ("position", "f8", 3),
     "force": ("force", "f8", 3),
 }
+_MEMBER = np.dtype([("id", "i8"), ("topology", "i8"), ("place", "i8"), ("kind", "u2")])
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,21 @@ class Positions(ParticleTable, kind="particle_positions"):
 
 class Forces(ParticleTable, kind="forces"):
     columns = ("force",)
+
+
+class Topologies(Meter, kind="topologies"):
+    """The free particles are listed too, as readers number the members among all particles."""
+
+    def measure(self) -> Sample:
+        records = self.state.owned_records()
+        members, edges = np.empty(0, _MEMBER), np.empty(0, [("ids", "i8", 2)])
+        if self.state.model.topology_types:
+            is_member = records["kind"] != FREE
+            members = records[list(_MEMBER.names or ())][is_member].astype(_MEMBER)
+            edges = edges_of(records).view(edges.dtype).ravel()
+            records = records[~is_member]
+        free = records["id"].astype([("id", "i8")])
+        return Sample(tables={"members": members, "edges": edges, "free": free})
 
 
 class Counts(Meter, kind="number_of_particles"):

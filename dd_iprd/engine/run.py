@@ -17,12 +17,15 @@ from .recorder import Recorder
 from .resources import choose_threads, instruction_path
 from .state import State
 from .stepper import Stepper
+from .topologies.callbacks import Scripts
 
 _PROGRESS_SECONDS = 0.1
 
 
 class Audience(Protocol):
     """The user's side of a run. It exists on rank 0 alone."""
+
+    scripts: Scripts
 
     def warn(self, message: str) -> None: ...
     def begin(self, provenance: dict[str, Any]) -> None: ...
@@ -45,7 +48,9 @@ class Run:
         n_threads, warnings = choose_threads(world, self.plan.n_threads)
         for warning in warnings + rate_warnings(self.state.model, self.plan.timestep):
             self.crew.on_root(partial(audience.warn, warning) if audience else None)
-        self._stepper = Stepper(self.state, self.plan, n_threads)
+        self._stepper = Stepper(
+            self.crew, self.state, self.plan, n_threads, audience.scripts if audience else None
+        )
         provenance = self._provenance(n_threads)
         documents = {"model": as_plain(self.state.model), "provenance": provenance}
         self._recorder = Recorder(

@@ -19,7 +19,8 @@ def points_in(shape: Shape, generator: Generator, stream: int, tick: int, keys: 
     if isinstance(shape, Cuboid):
         low, high = np.array(shape.low), np.array(shape.high)
         cube = generator.points(stream, tick, keys, math.inf, 0.0)
-        return np.minimum(low + (cube + 1) / 2 * (high - low), np.nextafter(high, low))
+        np.minimum(low + (cube + 1) / 2 * (high - low), np.nextafter(high, low), out=cube)
+        return cube
     assert shape.length is not None
     local = shape.radius * generator.points(
         stream, tick, keys, 1.0, shape.length / 2 / shape.radius

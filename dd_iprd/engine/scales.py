@@ -11,6 +11,7 @@ from ..model.potentials import (
     thermal_length,
 )
 from ..model.system import Model
+from ..model.topologies import HarmonicBond
 
 # With 51 bits to a term, forces range from 4e-9 to 8e6 times kT per typical length.
 _FORCE_BITS = 28
@@ -37,6 +38,9 @@ def force_scale(model: Model) -> float:
                     pair.cutoff if soft else thermal_length(pair.force_constant, model.kbt)
                 )
     stiffnesses = [stiffness_of(potential) for potential in model.external_potentials]
+    stiffnesses += [
+        2 * p.force_constant for p in model.bonded_potentials if isinstance(p, HarmonicBond)
+    ]
     lengths += [min(thermal_length(k, model.kbt), max(model.box.size)) for k in stiffnesses if k]
     typical = math.sqrt(min(lengths) * max(lengths)) if lengths else max(model.box.size)
     return _power_of_two(_FORCE_BITS, typical / model.kbt)

@@ -6,6 +6,7 @@ search is only a filter, so no choice made here changes a bit of the result.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from .timing import Clock
 
 # Rough costs in nanoseconds. Only their ratios matter.
 _SORT_AND_SCAN = 18.0  # for each particle
+_LINK = 15.0  # for each particle, if there are topologies
 _FIND_PAIR = 2.5
 _TEST_PAIR = 2.0
 _REBUILD_ALONE = 2e3
@@ -42,6 +44,8 @@ class Search:
         self.skin = 0.0
         self.is_stale = True
         """Set it, on all ranks, when particles are born or removed."""
+        self.link: Callable[[], None] | None = None
+        """What else must follow a sort."""
         self._travel = math.inf
         self._planned_count = -1
         self._age = self._n_steps = self._n_forced = 0
@@ -84,12 +88,15 @@ class Search:
         if not self._planned_count / 2 <= self._state.particles.count <= self._planned_count * 2:
             self._plan_cells()
         self._cells.sort()
-        if listing:
+        if listing or self.link:
             halo.follow_sort(self._cells)
         self._mover.start_journey(listing)
         self._pair_pass.after_sort(listing)
         self.is_stale, self._age, self._travel = False, 0, 0.0
         lap("sort")
+        if self.link:
+            self.link()
+            lap("link")
 
     def _plan_cells(self) -> None:
         state, particles = self._state, self._state.particles
@@ -120,7 +127,7 @@ class Search:
             return 0.0
         sphere = 2 * math.pi / 3 * n_slots / state.model.box.volume
         overhead = _REBUILD_DIVIDED if self._halo.is_divided else _REBUILD_ALONE
-        rebuild = _SORT_AND_SCAN + overhead * domains.count / n_slots
+        rebuild = _SORT_AND_SCAN + _LINK * bool(self.link) + overhead * domains.count / n_slots
         forced = self._n_forced / self._n_steps
 
         def cost(skin: float, lifetime: float) -> float:

@@ -9,9 +9,19 @@ from ..halo.world import Rows, World
 from ..kernels._particles import Particles
 from ..kernels._random import Generator
 from ..model.geometry import Points, Shape
+from ..model.graphs import Graph
 from ..model.system import Model
+from ..model.topologies import Template
 from .sampling import points_in
 from .streams import Stream
+from .topologies.members import (
+    FREE,
+    joined_edges,
+    member_fields,
+    scatter_template,
+    set_edges,
+    widest,
+)
 
 # Set-up and digests go piece by piece, so they need little memory beside the particles.
 PIECE = 2**16
@@ -24,6 +34,9 @@ class State:
         self.world, self.model, self.seed = world, model, seed
         self.generator = Generator(seed)
         self.particles = Particles(world.rank)
+        self.width = 2
+        """The bonds that a record has room for."""
+        self.particles.define_extras(member_fields(model, self.width))
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
         self.tick = 0
         self.n_additions = 0
@@ -36,7 +49,25 @@ class State:
         records = np.zeros(len(positions), self.particles.record_dtype)
         records["position"] = self.model.box.wrapped(positions)
         records["species"], records["id"] = species, ids
+        if self.model.topology_types:
+            records["topology"] = records["kind"] = FREE
         return records
+
+    def widen(self, n_bonds: int) -> None:
+        """Makes room for the most bonds that any rank asks for."""
+        width = int(self.world.largest(n_bonds)[0])
+        if width > self.width:
+            self.width = width
+            self.particles.define_extras(member_fields(self.model, width))
+
+    def adapted(self, records: Rows) -> Rows:
+        """Records from before a widening, in the present layout. Not collective."""
+        if records.dtype == self.particles.record_dtype:
+            return records
+        adapted = np.zeros(len(records), self.particles.record_dtype)
+        for name in records.dtype.names or ():
+            adapted[name][tuple(map(slice, records[name].shape))] = records[name]
+        return adapted
 
     def add(self, records: Rows) -> None:
         """Each rank may bring any records."""
@@ -50,6 +81,51 @@ class State:
             positions = points_in(region, self.generator, Stream.PLACEMENT, 0, ids)
             self.add(self.new_records(positions, species, ids))
 
+    def add_graphs(self, graphs: list[Graph]) -> None:
+        """Each rank may bring any topologies."""
+        edges, sizes = joined_edges(graphs), [len(graph.ids) for graph in graphs]
+        self._add_members(
+            np.concatenate([np.empty((0, 3)), *(graph.positions for graph in graphs)]),
+            np.array([species for graph in graphs for species in graph.species], np.int32),
+            np.array([id for graph in graphs for id in graph.ids], np.int64),
+            np.repeat([min(graph.ids) for graph in graphs], sizes),
+            np.repeat([graph.kind for graph in graphs], sizes),
+            edges,
+        )
+
+    def add_copies(
+        self, template: Template, first_id: int, count: int, region: Shape, rotate: bool
+    ) -> None:
+        rank, size, n = self.world.rank, self.world.size, len(template.species)
+        species = [self.model.species_ids[name] for name in template.species]
+        edges, batch = np.array(template.edges, np.int64).reshape(-1, 2), (PIECE // n + 1) * size
+        for start in range(0, count, batch):
+            labels = first_id + n * np.arange(start + rank, min(start + batch, count), size)
+            self._add_members(
+                scatter_template(template, self.generator, labels, region, rotate).reshape(-1, 3),
+                np.tile(species, len(labels)),
+                (labels[:, None] + np.arange(n)).ravel(),
+                labels.repeat(n),
+                self.model.topology_type_ids[template.topology_type],
+                (n * np.arange(len(labels))[:, None, None] + edges).reshape(-1, 2),
+            )
+
+    def _add_members(
+        self,
+        positions: Points,
+        species: Rows,
+        ids: Rows,
+        labels: Rows,
+        kinds: Rows | int,
+        edges: Rows,
+    ) -> None:
+        self.widen(widest(edges))
+        records = self.new_records(positions, species, ids)
+        records["topology"], records["place"], records["kind"] = labels, ids, kinds
+        records["rates"] = np.nan
+        set_edges(records, edges)
+        self.add(records)
+
     def owned_records(self) -> Rows:
         """Not collective."""
         return self.particles.pack(self.particles.owned_slots())
@@ -58,7 +134,7 @@ class State:
         return self.world.total(self.particles.count_species(len(self.model.species)))
 
     def digest(self) -> str:
-        """128 bits that depend on every particle's id, species and position, in no order."""
+        """128 bits that depend on every particle's id, species, position and bonds, in no order."""
         hasher, total = Generator(0), np.zeros(2, np.uint64)
         slots = self.particles.owned_slots()
         for start in range(0, len(slots), PIECE):
@@ -69,6 +145,12 @@ class State:
                 records["species"],
                 *(records["position"].T + 0.0).view(np.int64),
             ]
+            if self.model.topology_types:
+                words += [records[name] for name in ("topology", "place", "kind")]
+                partners = records["partners"].ravel()
+                hashes = hasher.bits(Stream.DIGEST, 0, partners, partners)[0].view(np.int64)
+                is_used = np.arange(self.width) < records["degree"][:, None]
+                words.append((hashes.reshape(is_used.shape) * is_used).sum(axis=1))
             a = b = np.zeros(len(records), np.int64)
             for word in words:
                 a, b = hasher.bits(Stream.DIGEST, 0, a ^ word, b).view(np.int64)

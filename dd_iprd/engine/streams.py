@@ -12,5 +12,7 @@ class Stream(IntEnum):
     CREATION_KEY = 5
     CREATION_PLACE = 6
     DIGEST = 7
+    ORIENTATION = 8
+    APPENDED_ID = 9
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256

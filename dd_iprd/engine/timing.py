@@ -10,10 +10,12 @@ PHASES = (
     "migrate",
     "ghosts",
     "sort",
+    "link",
     "pairs",
     "draw",
     "resolve",
     "apply",
+    "bonds",
     "other forces",
     "observe",
 )

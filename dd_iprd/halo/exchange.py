@@ -7,6 +7,7 @@ the positions. Nothing can be lost: every destination is computed from a positio
 widens from the neighbours to all ranks whenever a row may have to go farther.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -40,7 +41,9 @@ class Halo:
         self.is_divided = domains.count > 1
         self._is_neighbour = np.zeros(world.size, bool)
         self._is_neighbour[self.neighbours.ranks] = True
+        # Rank by rank, the slots whose positions go out and those that they come into.
         self._sent = self._ghosts = _NO_SLOTS
+        self._peers = self.neighbours
 
     def deliver(self, records: Rows) -> None:
         """Adds new particles, from any rank, to the ranks that own their positions."""
@@ -66,7 +69,7 @@ class Halo:
             return
         particles = self.particles
         slots, holders = self.regions.border(particles, self._first_arrival, width)
-        self._route = Route(self.neighbours, holders)
+        self._peers, self._route = self.neighbours, Route(self.neighbours, holders)
         self._sent = slots.take(self._route.order)
         first = particles.append(self._route.forward_sorted(particles.pack(self._sent)))
         self._ghosts = self._slots_from(first)
@@ -80,6 +83,44 @@ class Halo:
         if self.is_divided:
             positions = self._route.forward_sorted(self.particles.positions_at(self._sent))
             self.particles.set_positions(self._ghosts, positions)
+
+    def fetch(
+        self, ids: NDArray[np.int64], find: Callable[[NDArray[np.int64]], NDArray[np.int32]]
+    ) -> NDArray[np.int32]:
+        """Adds ghosts by id, after `follow_sort`, and returns their slots.
+
+        `find` gives the slot of each id, or -1. The neighbours are asked first, then everyone.
+        """
+        world, first, ranks = self.world, self.particles.count, self.neighbours.ranks
+        others = ranks[ranks != world.rank]
+        asking = Route(self.neighbours, others.repeat(len(ids)))
+        self._lend(find(asking.forward(np.tile(ids, len(others)))), asking.sources)
+        rest = np.setdiff1d(ids, self.particles.ids[first:])
+        if world.anywhere(len(rest)):
+            asked = world.joined(np.column_stack((rest, np.full_like(rest, world.rank))))
+            self._peers = self.everyone
+            self._lend(find(asked[:, 0]), asked[:, 1])
+        if self.particles.count - first != len(ids):
+            raise RuntimeError(f"rank {world.rank} needs particles that no rank owns")
+        return self._slots_from(first)
+
+    def _lend(self, slots: NDArray[np.int32], ranks: NDArray[np.integer]) -> None:
+        """Sends those that this rank owns, and adds them to the ghosts that are refreshed."""
+        particles, former = self.particles, self._route
+        rows = np.flatnonzero(slots >= 0)
+        rows = rows[particles.sites["owner"][slots[rows]] == self.world.rank]
+        route = Route(self._peers, ranks[rows])
+        ghosts = self._slots_from(particles.append(route.forward(particles.pack(slots[rows]))))
+        self._route = Route(self._peers, np.concatenate((former.destinations, ranks[rows])))
+        self._sent = np.concatenate((self._sent, slots[rows]))[self._route.order]
+        by_source = np.concatenate((former.sources, route.sources)).argsort(kind="stable")
+        self._ghosts = np.concatenate((self._ghosts, ghosts))[by_source]
+
+    def copies_of(self, slots: NDArray[np.int32]) -> Rows:
+        """The current records of those ghosts whose owners name them. Needs `follow_sort`."""
+        rows = np.flatnonzero(np.isin(self._sent, slots))
+        route = Route(self._peers, self._route.destinations[rows])
+        return route.forward(self.particles.pack(self._sent[rows]))
 
     def route_to(self, ranks: NDArray[np.integer]) -> Route:
         """A route among the neighbours if that will do for all ranks, or else among everyone."""

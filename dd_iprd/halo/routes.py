@@ -48,15 +48,20 @@ class Route:
             self._incoming = np.array([len(destinations)])
             return
         destinations = np.ascontiguousarray(destinations, np.int32)
-        self.order, outgoing = group_by_peer(destinations, peers.ranks)
+        self.order, self._outgoing = group_by_peer(destinations, peers.ranks)
         """Sorts the rows by destination."""
-        self._incoming = peers.swap_counts(outgoing)
-        self._sends, self._receives = self._spans(outgoing), self._spans(self._incoming)
+        self._incoming = peers.swap_counts(self._outgoing)
+        self._sends, self._receives = self._spans(self._outgoing), self._spans(self._incoming)
 
     @property
     def sources(self) -> NDArray[np.int32]:
         """The rank that each received row comes from."""
         return np.repeat(self._ranks, self._incoming)
+
+    @property
+    def destinations(self) -> NDArray[np.int32]:
+        """On several ranks: the rank that each row goes to, in `order`."""
+        return np.repeat(self._ranks, self._outgoing)
 
     def forward(self, rows: Rows) -> Rows:
         """The rows that were addressed to this rank, in the order of their senders."""

@@ -5,12 +5,12 @@ from libc.stdint cimport int8_t, int64_t
 
 from ._buffer cimport address_of
 
-CLAIM = np.dtype([("thing", "i8"), ("time", "f8"), ("key", "i8")])
+CLAIM = np.dtype([("thing", "i8"), ("time", "f8"), ("key", "i8"), ("shared", "i8")])
 
 cdef struct Claim:
     int64_t thing
     double time
-    int64_t key
+    int64_t key, shared
 
 # The state of an event, and also the verdict on one claim. An event is as good as its worst claim.
 cdef enum:
@@ -24,18 +24,18 @@ def judge(claims, const Py_ssize_t[::1] order, const int8_t[::1] states):
     verdicts = np.empty(order.shape[0], np.int8)
     cdef int8_t *verdict = <int8_t *>address_of(verdicts)
     cdef const Claim *claim = <Claim *>address_of(claims)
-    cdef int8_t next_verdict = _WON
+    cdef int8_t of_all = _WON, of_exclusive = _WON, obstacle
     cdef Py_ssize_t k, index
     for k in range(order.shape[0]):
         index = order[k]
         if k and claim[index].thing != claim[order[k - 1]].thing:
-            next_verdict = _WON
-        verdict[index] = next_verdict
-        # A winner is earlier than every contender that is still undecided.
-        if states[index] == _WON:
-            next_verdict = _LOST
-        elif states[index] == _UNDECIDED and next_verdict == _WON:
-            next_verdict = _UNDECIDED
+            of_all = of_exclusive = _WON
+        verdict[index] = of_exclusive if claim[index].shared else of_all
+        # An earlier winner makes a claim lose, and an earlier loser leaves it free to win.
+        obstacle = _LOST - states[index]
+        of_all = max(of_all, obstacle)
+        if not claim[index].shared:
+            of_exclusive = max(of_exclusive, obstacle)
     return verdicts
 
 

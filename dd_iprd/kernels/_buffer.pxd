@@ -1,8 +1,9 @@
 # Raw memory: a growable list that works without the GIL, and the address of an array.
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.stdio cimport fputs, stderr
 from libc.stdlib cimport abort, realloc
+from libc.string cimport memcpy
 
 
 cdef struct Buffer:
@@ -28,6 +29,10 @@ cdef inline void *append_to(Buffer *buffer, int64_t item_size) noexcept nogil:
     return item
 
 
+cdef inline void push(Buffer *buffer, int32_t number) noexcept nogil:
+    (<int32_t *>append_to(buffer, sizeof(int32_t)))[0] = number
+
+
 cdef inline void *address_of(object array) except? NULL:
     """The data of a contiguous array of any dtype, valid while the caller keeps the array."""
     cdef Py_buffer view
@@ -35,3 +40,11 @@ cdef inline void *address_of(object array) except? NULL:
     cdef void *address = view.buf
     PyBuffer_Release(&view)
     return address
+
+
+cdef inline object drain(Buffer *buffer, items):
+    """Move the contents into an array of `count` items, and return that."""
+    if buffer.count:
+        memcpy(address_of(items), buffer.data, <size_t>items.nbytes)
+    buffer.count = 0
+    return items

@@ -6,6 +6,7 @@ cdef extern from "c/scalar.h" nogil:
     enum:
         GONE
         BATCH
+        ANGLES
         PADDING
         CELL_STEPS
         TERM_PARAMETERS
@@ -69,6 +70,13 @@ cdef extern from "c/scalar.h" nogil:
         int32_t second[1]
         int32_t kind[1]
         int32_t count
+    ctypedef struct Angles:
+        double stiffness[1]
+        double rest[1]
+        double energy[1]
+        int32_t centre[1]
+        int32_t ends[2][1]
+        int32_t count
     ctypedef struct Sink:
         Force *forces
         int32_t low, high
@@ -89,6 +97,7 @@ cdef extern from "c/scalar.h" nogil:
                              int32_t, Close *) noexcept nogil
         void (*evaluate)(const PairTable *, Close *) noexcept nogil
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
+        int (*bend)(const Period *, const Site *, Angles *, double, Sink *) noexcept nogil
 
     const Loops *loops_named(const char *name)
 

@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from ._buffer cimport Buffer, address_of, append_to
+from ._buffer cimport Buffer, address_of, push
 from ._c cimport CELL_STEPS, GONE, Site, prefetch
 from ._workspace cimport Part, Workspace
 
@@ -136,7 +136,7 @@ cdef class Cells:
                     receiver = 0
                     while cell >= self.first_cell[receiver + 1]:
                         receiver += 1
-                    (<int32_t *>append_to(outbox + receiver, sizeof(int32_t)))[0] = slot
+                    push(outbox + receiver, slot)
             base = end
         self.n_staying[part.number] = n_staying
 

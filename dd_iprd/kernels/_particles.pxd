@@ -4,6 +4,13 @@ from libc.stdint cimport int32_t, int64_t
 from ._c cimport Force, Site
 
 
+# How the extra fields begin in a model with topologies; see engine/topologies/members.py.
+cdef struct Member:
+    int64_t topology, place
+    int32_t kind, degree
+    int64_t partners[0]
+
+
 @cython.final
 cdef class Particles:
     cdef readonly int32_t count, capacity, rank
@@ -18,6 +25,9 @@ cdef class Particles:
     cdef Site *spare_site
     cdef int64_t *spare_id
     cdef char *spare_extra
+
+    cdef inline Member *member(self, int32_t slot) noexcept nogil:
+        return <Member *>(self.extra + slot * self.extra_size)
 
     cdef int allocate(self, Py_ssize_t capacity) except -1
     cdef void swap_with_spare(self) noexcept

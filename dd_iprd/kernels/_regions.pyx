@@ -11,17 +11,13 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ._buffer cimport Buffer, address_of, append_to
+from ._buffer cimport Buffer, address_of, drain, push
 from ._c cimport GONE, Site
 from ._particles cimport Particles
 
 
 cdef object drained(Buffer *buffer):
-    numbers = np.empty(buffer.count, np.int32)
-    if buffer.count:
-        memcpy(address_of(numbers), buffer.data, buffer.count * sizeof(int32_t))
-    buffer.count = 0
-    return numbers
+    return drain(buffer, np.empty(buffer.count, np.int32))
 
 
 @cython.final
@@ -93,8 +89,8 @@ cdef class Regions:
                         domain = wrapped(x, self.shape[0]) + self.shape[0] * (
                             wrapped(y, self.shape[1]) + self.shape[1] * wrapped(z, self.shape[2])
                         )
-                        (<int32_t *>append_to(&self.rows, 4))[0] = row
-                        (<int32_t *>append_to(&self.domains, 4))[0] = domain
+                        push(&self.rows, row)
+                        push(&self.domains, domain)
         return drained(&self.rows), drained(&self.domains)
 
     cdef void corners(self, int32_t domain, double margin, double *low, double *high) noexcept:
@@ -132,11 +128,11 @@ cdef class Regions:
                 if site.owner != rank:
                     site.owner = GONE
                 elif within(site.x, low, high):
-                    (<int32_t *>append_to(&self.near_wall, 4))[0] = slot
+                    push(&self.near_wall, slot)
                 else:
                     site.owner = self.owner_of(site.x[0], site.x[1], site.x[2])
-                    (<int32_t *>append_to(&self.rows, 4))[0] = slot
-                    (<int32_t *>append_to(&self.domains, 4))[0] = site.owner
+                    push(&self.rows, slot)
+                    push(&self.domains, site.owner)
         leaving = drained(&self.rows)
         records = particles.pack(leaving)
         particles.discard(leaving)
@@ -154,7 +150,7 @@ cdef class Regions:
         cdef const double *x
         self.corners(particles.rank, margin, inner_low, inner_high)
         for slot in range(first_arrival, particles.count):
-            (<int32_t *>append_to(&self.near_wall, 4))[0] = slot
+            push(&self.near_wall, slot)
         for k in range(self.near_wall.count):
             slot = (<int32_t *>self.near_wall.data)[k]
             x, faces = particles.site[slot].x, 0
@@ -163,8 +159,8 @@ cdef class Regions:
             if faces != known:
                 known, n_domains = faces, self.beyond_faces(particles.rank, faces, domains)
             for index in range(n_domains):
-                (<int32_t *>append_to(&self.rows, 4))[0] = slot
-                (<int32_t *>append_to(&self.domains, 4))[0] = domains[index]
+                push(&self.rows, slot)
+                push(&self.domains, domains[index])
         return drained(&self.rows), drained(&self.domains)
 
     cdef int32_t beyond_faces(self, int32_t domain, int32_t faces, int32_t *found) noexcept:

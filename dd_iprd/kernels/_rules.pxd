@@ -7,9 +7,11 @@ from ._workspace cimport Part, Workspace
 
 # Mirrors RULE in _rules.pyx.
 cdef packed struct Rule:
-    double rate, horizon, radius2
+    double rate, horizon, radius2, least_energy
     int32_t number, first_species
     uint32_t stream
+    int32_t rate_index, relation
+    int32_t kinds[2]
     int32_t unused
 
 
@@ -20,8 +22,13 @@ cdef class Rules:
     cdef object rule_array, start_array
     cdef const Rule *rule
     cdef const int32_t *start
+    cdef bint needs_energies
+    cdef Py_ssize_t rates_offset
 
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil
     cdef void propose_pairs(self, Part *part) noexcept nogil
     cdef void propose_slots(self, Part *part) noexcept nogil
+    cdef void propose_leaders(self, Part *part) noexcept nogil
+    cdef void propose_bonds(self, Part *part) noexcept nogil
+    cdef bint admits(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil
     cdef void draw(self, Part *part) noexcept nogil

@@ -1,3 +1,4 @@
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,14 @@ from ._workspace import Workspace
 
 RULE: np.dtype[np.void]
 
+class Relation(IntEnum):
+    ANY = 0
+    UNBONDED = 1
+    APART = 2
+
 class Rules:
     def __init__(
         self, workspace: Workspace, rules: NDArray[Any], groups: ArrayLike, n_groups: int
     ) -> None: ...
     def fire_singles(self) -> None: ...
+    def fire_leaders(self) -> None: ...

@@ -10,28 +10,42 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._buffer cimport address_of, append_to
 from ._c cimport Close, Site, lowest_set_bit, prefetch, unit_exponential
+from ._particles cimport Member
 from ._workspace cimport DRAWS, Candidates, Event, Part, Workspace
 
 from .tables import group_rows
 
+# `kinds` are the topology types that the particles need, or -1. A `rate_index` other than -1 takes
+# the rate from that column of the particle's own `rates`.
 RULE = np.dtype([
-    ("rate", "f8"), ("horizon", "f8"), ("radius2", "f8"), ("number", "i4"),
-    ("first_species", "i4"), ("stream", "u4"), ("unused", "i4"),
+    ("rate", "f8"), ("horizon", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("number", "i4"),
+    ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"), ("relation", "i4"),
+    ("kinds", "i4", 2), ("unused", "i4"),
 ])
+
+# How two members may stand to each other: in any way, without a bond, or in different topologies.
+cpdef enum Relation:
+    ANY, UNBONDED, APART
 
 
 @cython.final
 cdef class Rules:
     def __init__(self, Workspace workspace, rules, groups, n_groups):
-        """`rules` are RULE records; `groups` gives the species or pair class of each."""
+        """`rules` are RULE records; `groups` gives the species, class or kind of each."""
         self.workspace, self.particles = workspace, workspace.particles
         self.rule_array, self.start_array = group_rows(rules, groups, n_groups)
         self.rule = <Rule *>address_of(self.rule_array)
         self.start = <int32_t *>address_of(self.start_array)
+        self.needs_energies = (rules["least_energy"] > -np.inf).any()
 
     def fire_singles(self):
         """Draw for every owned particle and every rule of its species."""
         self.workspace.run(fire_part, <void *>self)
+
+    def fire_leaders(self):
+        """Draw for every topology whose leader is owned, and every rule of its kind."""
+        self.rates_offset = self.particles.extra_dtype.fields["rates"][1]
+        self.workspace.run(fire_leaders_part, <void *>self)
 
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil:
         cdef Candidates *waiting = &part.candidates
@@ -80,6 +94,39 @@ cdef class Rules:
                         self.stage(part, rule, close.first[k], close.second[k])
             base += 64
 
+    cdef void propose_leaders(self, Part *part) noexcept nogil:
+        cdef const Member *member
+        cdef int32_t slot, rule
+        for slot in range(part.low, part.high):
+            member = self.particles.member(slot)
+            if member.topology == self.particles.id[slot]:
+                for rule in range(self.start[member.kind], self.start[member.kind + 1]):
+                    self.stage(part, rule, slot, -1)
+
+    cdef void propose_bonds(self, Part *part) noexcept nogil:
+        """Like `propose_pairs`, for bonds whose energies are set if `needs_energies`."""
+        cdef const Close *close = &part.close
+        cdef int32_t k, rule
+        for k in range(close.count):
+            for rule in range(self.start[close.kind[k]], self.start[close.kind[k] + 1]):
+                if not self.needs_energies or close.energy[k] > self.rule[rule].least_energy:
+                    self.stage(part, rule, close.first[k], close.second[k])
+
+    cdef bint admits(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil:
+        """Whether the topologies of the particles, in this order, suit the rule."""
+        if rule.kinds[0] < 0:
+            return True
+        cdef const Member *member = self.particles.member(first)
+        cdef int32_t k
+        if member.kind != rule.kinds[0] or rule.kinds[1] < 0:
+            return member.kind == rule.kinds[0]
+        for k in range(member.degree if rule.relation == UNBONDED else 0):
+            if member.partners[k] == self.particles.id[second]:
+                return False
+        return self.particles.member(second).kind == rule.kinds[1] and (
+            rule.relation != APART or member.topology != self.particles.member(second).topology
+        )
+
     cdef void draw(self, Part *part) noexcept nogil:
         """Decide the staged candidates, and add those that fire to the part's events."""
         cdef Candidates *waiting = &part.candidates
@@ -87,7 +134,8 @@ cdef class Rules:
         cdef const int64_t *ids = self.particles.id
         cdef const Rule *rule
         cdef int32_t k, first, second
-        cdef double time
+        cdef double time, rate
+        cdef const char *rates
         for k in range(waiting.count):
             rule, first, second = self.rule + waiting.rule[k], waiting.first[k], waiting.second[k]
             if second >= 0 and (
@@ -101,18 +149,34 @@ cdef class Rules:
         self.workspace.loops.draw(self.workspace.moment, waiting.first_id, waiting.second_id,
                                   waiting.stream, waiting.count, waiting.time_bits, waiting.key_bits)
         for k in range(waiting.count):
-            rule = self.rule + waiting.rule[k]
+            rule, first, second = self.rule + waiting.rule[k], waiting.first[k], waiting.second[k]
+            rate = rule.rate
+            if rule.rate_index >= 0:
+                rates = <char *>self.particles.member(first) + self.rates_offset
+                rate = (<const double *>rates)[rule.rate_index]
             # As -ln(1 - u) > u, nearly every candidate is ruled out without the logarithm.
-            if <int64_t>(waiting.time_bits[k] >> 1) > rule.rate * rule.horizon * 2.0**63:
+            if <int64_t>(waiting.time_bits[k] >> 1) > rate * rule.horizon * 2.0**63:
                 continue
-            time = unit_exponential(waiting.time_bits[k]) / rule.rate
-            if time < rule.horizon and site[waiting.first[k]].owner == self.particles.rank:
-                (<Event *>append_to(&part.events, sizeof(Event)))[0] = Event(
-                    time, waiting.key_bits[k] >> 1, rule.number, waiting.first[k], waiting.second[k], 0
-                )
+            time = unit_exponential(waiting.time_bits[k]) / rate
+            if not time < rule.horizon or site[first].owner != self.particles.rank:
+                continue
+            if not self.admits(rule, first, second):
+                first, second = second, first
+                if first < 0 or site[first].species != site[second].species:
+                    continue
+                if not self.admits(rule, first, second):
+                    continue
+            (<Event *>append_to(&part.events, sizeof(Event)))[0] = Event(
+                time, waiting.key_bits[k] >> 1, rule.number, first, second, 0
+            )
         waiting.count = 0
 
 
 cdef void fire_part(void *rules, Part *part) noexcept nogil:
     (<Rules>rules).propose_slots(part)
+    (<Rules>rules).draw(part)
+
+
+cdef void fire_leaders_part(void *rules, Part *part) noexcept nogil:
+    (<Rules>rules).propose_leaders(part)
     (<Rules>rules).draw(part)

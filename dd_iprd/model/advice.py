@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .errors import InputError
 from .potentials import Confinement, stiffness_of
 from .system import Model
+from .topologies import HarmonicBond
 
 LARGEST_RATE_STEP = 0.1
 MOST_CREATED_PER_STEP = 1e7
@@ -23,14 +24,19 @@ def step_limits(model: Model) -> list[Limit]:
     """The tightest limit from the rates, from the stiffnesses and from the reaction radii."""
     diffusion = {species.name: species.diffusion_constant for species in model.species}
     reactions = [reaction for reaction in model.reactions if reaction.educts and reaction.rate]
-    rates = [Limit(LARGEST_RATE_STEP / r.rate, f"the rate of {r.name!r}") for r in reactions]
+    rates = [
+        Limit(LARGEST_RATE_STEP / rate, f"the rate of {name!r}") for name, rate in _rates(model)
+    ]
 
     springs = [(p.pair, stiffness_of(p)) for p in model.pair_potentials]
+    bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
+    # In a chain, the fastest mode is twice as stiff as a lone bond.
+    chains = [(bond.species, 4 * bond.force_constant) for bond in bonds]
     walls = [((p.species,), stiffness_of(p)) for p in model.external_potentials]
     # One relaxation time is where the Euler step starts to overshoot; two is where it diverges.
     relaxations = [
         Limit(model.kbt / speed, f"the stiffness of a potential on {' and '.join(names)}")
-        for names, stiffness in [*springs, *walls]
+        for names, stiffness in [*springs, *chains, *walls]
         if (speed := stiffness * sum(diffusion[name] for name in names))
     ]
     # A pair should not jump more than half its reaction radius along an axis.
@@ -44,15 +50,20 @@ def step_limits(model: Model) -> list[Limit]:
     return sorted(tightest, key=lambda limit: limit.timestep)
 
 
+def _rates(model: Model) -> list[tuple[str, float]]:
+    """The reactions that fire at a known rate for each particle, pair or bond."""
+    rates = [(r.name, r.rate) for r in model.reactions if r.educts and r.rate]
+    return rates + [(r.name, r.rate) for r in model.topology_reactions if r.rate]
+
+
 def rate_warnings(model: Model, timestep: float) -> list[str]:
     return [
-        f"reaction {reaction.name!r} has rate * timestep = {reaction.rate * timestep:.3g}, so its "
-        f"kinetics are distorted; use a timestep of at most "
-        f"{LARGEST_RATE_STEP / reaction.rate:.3g} unless it is meant to be instant."
-        for reaction in model.reactions
-        if reaction.educts
-        and reaction.rate * timestep > LARGEST_RATE_STEP
-        and not math.isclose(reaction.rate * timestep, LARGEST_RATE_STEP)
+        f"reaction {name!r} has rate * timestep = {rate * timestep:.3g}, so its kinetics are "
+        f"distorted; use a timestep of at most {LARGEST_RATE_STEP / rate:.3g} unless it is meant "
+        "to be instant."
+        for name, rate in _rates(model)
+        if rate * timestep > LARGEST_RATE_STEP
+        and not math.isclose(rate * timestep, LARGEST_RATE_STEP)
     ]
 
 

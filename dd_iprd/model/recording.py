@@ -33,6 +33,7 @@ class Plan:
     n_threads: int | None = None
     """None for the cores that the rank may use."""
     with_forces: bool = True
+    with_topology_reactions: bool = True
 
 
 def trajectory_series(name: str) -> str:

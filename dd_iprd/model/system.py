@@ -8,15 +8,18 @@ from typing import Any
 from .geometry import Box
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
+from .topologies import BondedPotential, HarmonicBond, Template, TopologyReaction
 
 MOST_SPECIES = 4096
-MOST_REACTIONS = 60_000
+MOST_REACTIONS = 20_000
+"""Of each group: particle, spatial and structural."""
 
 
 @dataclass(frozen=True)
 class Species:
     name: str
     diffusion_constant: float
+    in_topologies: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,12 @@ class Model:
     reactions: tuple[Reaction, ...] = ()
     units: dict[str, str] | None = None
     """What the numbers are in, for display: length, time and energy."""
+    topology_types: tuple[str, ...] = ()
+    bonded_potentials: tuple[BondedPotential, ...] = ()
+    topology_reactions: tuple[TopologyReaction, ...] = ()
+    """The spatial ones come first."""
+    topology_conflicts: str = "topology"
+    templates: tuple[Template, ...] = ()
 
     @cached_property
     def species_ids(self) -> dict[str, int]:
@@ -38,11 +47,37 @@ class Model:
     def species_names(self) -> list[str]:
         return list(self.species_ids)
 
+    @cached_property
+    def topology_type_ids(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.topology_types)}
+
+    @cached_property
+    def recipes_by_type(self) -> list[list[int]]:
+        """For each topology type, the places of its recipes among the topology reactions."""
+        recipes: list[list[int]] = [[] for _ in self.topology_types]
+        for index, reaction in enumerate(self.topology_reactions):
+            if reaction.form == "recipe":
+                recipes[self.topology_type_ids[reaction.types[0] or ""]].append(index)
+        return recipes
+
+    @cached_property
+    def bonded_pairs(self) -> frozenset[tuple[int, int]]:
+        """The pairs of species, in both orders, that have a bond potential."""
+        bonds = [p.species for p in self.bonded_potentials if isinstance(p, HarmonicBond)]
+        pairs = [(self.species_ids[first], self.species_ids[second]) for first, second in bonds]
+        return frozenset(pairs + [(second, first) for first, second in pairs])
+
+    @property
+    def reaction_names(self) -> list[str]:
+        """In the order in which events are counted."""
+        return [r.name for r in self.reactions] + [r.name for r in self.topology_reactions]
+
     @property
     def cutoff(self) -> float:
         """The largest distance at which two particles push or react."""
         reaches = [potential.cutoff for potential in self.pair_potentials]
         reaches += [r.distance for r in self.reactions if len(r.educts) == 2]
+        reaches += [reaction.radius for reaction in self.topology_reactions]
         return max(reaches, default=0.0)
 
 

@@ -54,19 +54,23 @@ def test_corrected_forces_equal_fresh_ones_exactly(timestep, n_threads, seed):
     assert (energies[1], forces[1]) == (energies[2], forces[2])
 
 
-@given(st.lists(st.tuples(st.integers(0, 5), st.sets(st.integers(0, 15), min_size=1, max_size=3))))
+CLAIMS = st.dictionaries(st.integers(0, 15), st.booleans(), min_size=1, max_size=3)
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), CLAIMS)))
 def test_the_resolver_agrees_with_a_serial_pass(candidates):
     events = np.array([(time, key) for key, (time, _) in enumerate(candidates)], "f8, i8")
     events.dtype.names = "time", "key"
-    pairs = [(index, thing) for index, (_, things) in enumerate(candidates) for thing in things]
-    indices, things = np.array(pairs, np.int64).reshape(-1, 2).T.copy()
+    rows = [(i, *claim) for i, (_, claims) in enumerate(candidates) for claim in claims.items()]
+    indices, things, shared = np.array(rows, np.int64).reshape(-1, 3).T.copy()
     halo = State(World(None), Model(Box((1, 1, 1), (True,) * 3), 1.0), 0).halo
-    won = resolve(halo, events, Claims(indices, things, np.zeros(len(pairs), np.int32)))
+    won = resolve(halo, events, Claims(indices, things, np.zeros(len(rows), np.int32), shared))
 
-    taken, expected = set(), [False] * len(candidates)
+    taken, expected = {}, [False] * len(candidates)
     for index in np.argsort(events):
-        if not taken & candidates[index][1]:
-            taken |= candidates[index][1]
+        claims = candidates[index][1]
+        if all(claims[thing] and taken[thing] for thing in claims.keys() & taken.keys()):
+            taken |= claims
             expected[index] = True
     assert won.tolist() == expected
 
@@ -81,7 +85,7 @@ def test_every_rank_that_needs_a_position_is_a_neighbour_of_its_owner(
     assert 1 <= domains.count <= n_ranks
     corners = np.transpose([random.choice(walls, 30) for walls in domains.walls])
     positions = box.wrapped(corners + random.uniform(-1.5, 1.5, (30, 3)))
-    holders = set(zip(*regions.holders(positions, 1.0, -1), strict=True))
+    holders = set(zip(*regions.holders(positions, 1.0), strict=True))
     for offset in itertools.product([-0.999, 0, 0.999], repeat=3):
         assert set(enumerate(regions.owners(box.wrapped(positions + offset)))) <= holders
     owners = regions.owners(positions)

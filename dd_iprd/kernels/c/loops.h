@@ -5,6 +5,7 @@
 #include "pairs.h"
 #include "random.h"
 
+#include "angles.h"
 #include "move.h"
 
-const Loops LOOPS = {draw, move, locate, search, select_close, evaluate, scatter};
+const Loops LOOPS = {draw, move, locate, search, select_close, evaluate, scatter, bend};

@@ -8,6 +8,8 @@ enum {
     BATCH = 2048,        /* most pairs in one call of a pair loop */
     PADDING = 16,        /* spare elements behind every array, for whole-vector access */
     CELL_STEPS = 64,     /* positions that a search code tells apart within a cell */
+    ANGLES = 128,        /* most angles in one call of their loop */
+    ANGLE_ROOM = ANGLES + PADDING,
     TERM_PARAMETERS = 8, /* doubles in one row of a layer */
 };
 
@@ -73,6 +75,12 @@ typedef struct {
     int32_t count;
 } Close;
 
+typedef struct {
+    double stiffness[ANGLE_ROOM], rest[ANGLE_ROOM], energy[ANGLE_ROOM];
+    int32_t centre[ANGLES], ends[2][ANGLES];
+    int32_t count;
+} Angles;
+
 /* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */
 typedef struct { Force *forces; int32_t low, high; Spill *spills; int64_t n_spills; } Sink;
 
@@ -90,6 +98,7 @@ typedef struct {
                          int32_t count, Close *);
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
+    int (*bend)(const Period *, const Site *, Angles *, double scale, Sink *);
 } Loops;
 
 /* A term must stay below this many fixed-point units, and so must a particle's total. */

@@ -1,0 +1,1 @@
+"""Topologies that span ranks. docs/architecture.md describes how they are kept."""

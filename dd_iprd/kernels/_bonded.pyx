@@ -1,0 +1,259 @@
+"""Bonds, angles and dihedrals, found by walking the graph, and the rules that act on a bond.
+
+Each rank computes every term that touches a particle of its own, so no force is ever sent.
+"""
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+
+from ._buffer cimport address_of, append_to
+from ._c cimport ANGLES, FORCE_LIMIT, Angles, Site, Sink, Spill, nearest_integer, separation, to_total
+from ._graph cimport Graph
+from ._map cimport Map, clear_map, entry_for, store
+from ._pair_terms cimport PairTerms
+from ._particles cimport Particles
+from ._rules cimport Rules
+from ._workspace cimport TERM_OVERFLOW, Part, Workspace
+
+# `path` packs three or four species. An angle has a `rest`; a dihedral the other three columns.
+PATH_TERM = np.dtype([
+    ("path", "i8"), ("stiffness", "f8"), ("rest", "f8"), ("multiplicity", "i8"), ("cos", "f8"),
+    ("sin", "f8"),
+])
+
+cdef struct PathTerm:
+    int64_t path
+    double stiffness, rest
+    int64_t multiplicity
+    double cos, sin
+
+cdef enum:
+    EDGES = 256
+
+# Within this squared sine of a straight angle a dihedral loses its meaning, and its force fades.
+cdef double NEARLY_STRAIGHT = 1e-6
+
+
+cdef inline int64_t extended(int64_t path, int32_t species) noexcept nogil:
+    return path << 15 | species + 1
+
+
+def path_of(species):
+    cdef int64_t path = 0
+    for one in species:
+        path = extended(path, one)
+    return path
+
+
+cdef inline double dot(const double *a, const double *b) noexcept nogil:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+cdef inline void cross(const double *a, const double *b, double *normal) noexcept nogil:
+    normal[0] = a[1] * b[2] - a[2] * b[1]
+    normal[1] = a[2] * b[0] - a[0] * b[2]
+    normal[2] = a[0] * b[1] - a[1] * b[0]
+
+
+@cython.final
+cdef class Bonded:
+    cdef Workspace workspace
+    cdef Particles particles
+    cdef Graph graph
+    cdef PairTerms bonds
+    cdef Rules rules
+    cdef object term_array
+    cdef const PathTerm *terms
+    cdef Map first_term
+    cdef bint has_angles, has_dihedrals
+
+    def __init__(self, Workspace workspace, Graph graph, PairTerms bonds, terms):
+        """`terms` are PATH_TERM records, each for both directions of its path if they differ."""
+        self.workspace, self.particles = workspace, workspace.particles
+        self.graph, self.bonds = graph, bonds
+        paths = terms["path"]
+        self.has_angles, self.has_dihedrals = (paths < 2**45).any(), (paths >= 2**45).any()
+        # The last row, of path 0, ends every search.
+        self.term_array = np.concatenate([terms[paths.argsort(kind="stable")], np.zeros(1, PATH_TERM)])
+        self.terms = <PathTerm *>address_of(self.term_array)
+        clear_map(&self.first_term, 4 * len(terms))
+        for row in reversed(range(len(terms))):
+            store(&self.first_term, self.terms[row].path, row)
+
+    def __dealloc__(self):
+        free(self.first_term.memory.data)
+
+    def add(self):
+        """Add the terms to the forces, and to the energy when tallying."""
+        self.rules = None
+        self.workspace.run(add_part, <void *>self)
+        self.workspace.settle_spills()
+
+    def fire(self, Rules rules):
+        """Draw for every bond and every rule of its class."""
+        self.rules = rules
+        self.workspace.run(fire_part, <void *>self)
+
+    cdef void visit_bonds(self, Part *part) noexcept nogil:
+        cdef int32_t *first = part.pairs.first
+        cdef int32_t *second = part.pairs.second
+        cdef const int32_t *links
+        cdef int32_t slot, k, count = 0
+        for slot in range(part.low, min(part.high, self.graph.n_linked)):
+            links = self.graph.links + <int64_t>slot * self.graph.width
+            for k in range(self.particles.member(slot).degree):
+                first[count], second[count] = slot, links[k]
+                count += links[k] > slot
+            if count >= EDGES:
+                self.take_bonds(part, count)
+                count = 0
+        self.take_bonds(part, count)
+
+    cdef void take_bonds(self, Part *part, int32_t count) noexcept nogil:
+        self.bonds.select(part, part.pairs.first, part.pairs.second, count)
+        if self.rules is None:
+            self.bonds.add(part, 1)
+            return
+        if self.rules.needs_energies:
+            self.workspace.loops.evaluate(&self.bonds.table, &part.close)
+        self.rules.propose_bonds(part)
+
+    cdef void visit_angles(self, Part *part) noexcept nogil:
+        cdef const Site *site = self.particles.site
+        cdef const int32_t *links
+        cdef Angles angles
+        cdef int32_t slot, i, k, row, count = 0
+        cdef int64_t path
+        for slot in range(part.low, min(part.high, self.graph.n_linked)):
+            links = self.graph.links + <int64_t>slot * self.graph.width
+            for k in range(1, self.particles.member(slot).degree):
+                for i in range(k):
+                    if links[i] | links[k] < 0:
+                        continue
+                    path = extended(extended(0, site[links[i]].species), site[slot].species)
+                    path = extended(path, site[links[k]].species)
+                    row = entry_for(&self.first_term, path).value
+                    while row >= 0 and self.terms[row].path == path:
+                        angles.ends[0][count], angles.ends[1][count] = links[i], links[k]
+                        angles.centre[count] = slot
+                        angles.stiffness[count] = self.terms[row].stiffness
+                        angles.rest[count] = self.terms[row].rest
+                        row, count = row + 1, count + 1
+                        if count == ANGLES:
+                            self.add_angles(part, &angles, count)
+                            count = 0
+        self.add_angles(part, &angles, count)
+
+    cdef void add_angles(self, Part *part, Angles *angles, int32_t count) noexcept nogil:
+        cdef Sink sink = self.workspace.open_sink(part, 2 * count)
+        cdef int32_t k
+        angles.count = count
+        cdef bint overflowed = self.workspace.loops.bend(
+            &self.workspace.period, self.particles.site, angles, self.workspace.force_scale, &sink
+        )
+        part.spills.count += sink.n_spills
+        for k in range(count if overflowed or self.workspace.tallying else 0):
+            if angles.energy[k] < 0:
+                self.workspace.report(part, TERM_OVERFLOW, angles.ends[0][k], angles.ends[1][k])
+            elif self.particles.site[angles.centre[k]].owner == self.particles.rank:
+                part.tallies[0] += to_total(angles.energy[k] * self.workspace.energy_scale)
+
+    cdef void visit_dihedrals(self, Part *part) noexcept nogil:
+        """The middle bond runs from the lower id to the higher, so all ranks round alike."""
+        cdef const int32_t *links = self.graph.links
+        cdef int64_t path, width = self.graph.width
+        cdef int32_t[4] slots
+        cdef int32_t slot, i, j, k, place, row
+        for slot in range(part.low, min(part.high, self.graph.n_linked)):
+            slots[1] = slot
+            for j in range(self.particles.member(slot).degree):
+                slots[2] = links[slot * width + j]
+                if slots[2] < 0 or self.particles.id[slots[2]] < self.particles.id[slot]:
+                    continue
+                for i in range(self.particles.member(slot).degree):
+                    for k in range(self.particles.member(slots[2]).degree):
+                        slots[0], slots[3] = links[slot * width + i], links[slots[2] * width + k]
+                        if slots[0] | slots[3] < 0 or i == j or slots[3] in (slot, slots[0]):
+                            continue
+                        path = 0
+                        for place in range(4):
+                            path = extended(path, self.particles.site[slots[place]].species)
+                        row = entry_for(&self.first_term, path).value
+                        while row >= 0 and self.terms[row].path == path:
+                            self.add_dihedral(part, self.terms + row, slots)
+                            row += 1
+
+    cdef void add_dihedral(self, Part *part, const PathTerm *term, const int32_t *slots) noexcept nogil:
+        """k (1 + cos(n phi - phi0)), where phi is pi less the IUPAC angle."""
+        cdef const Site *site = self.particles.site
+        cdef double[3][3] bonds
+        cdef double[3] lengths2, near, far
+        cdef double[3][3] forces
+        cdef int32_t k, axis
+        for k in range(3):
+            lengths2[k] = separation(&self.workspace.period, site[slots[k + 1]].x, site[slots[k]].x,
+                                     bonds[k])
+        cross(bonds[0], bonds[1], near)
+        cross(bonds[1], bonds[2], far)
+        cdef double middle = sqrt(lengths2[1])
+        cdef double x = -dot(near, far), y = middle * dot(bonds[0], far)
+        cdef double radius = sqrt(x * x + y * y), cos = term.cos, sin = -term.sin
+        x, y = (x / radius, y / radius) if radius > 0 else (1.0, 0.0)
+        for _ in range(term.multiplicity):
+            cos, sin = cos * x - sin * y, sin * x + cos * y
+        if self.workspace.tallying and site[slots[1]].owner == self.particles.rank:
+            part.tallies[0] += to_total(term.stiffness * (1 + cos) * self.workspace.energy_scale)
+        if not radius > 0:
+            return
+        cdef double torque = term.stiffness * term.multiplicity * sin * middle
+        torque *= self.workspace.force_scale
+        cdef double first = torque / max(dot(near, near), NEARLY_STRAIGHT * lengths2[0] * lengths2[1])
+        cdef double last = -torque / max(dot(far, far), NEARLY_STRAIGHT * lengths2[2] * lengths2[1])
+        cdef double lever0 = dot(bonds[0], bonds[1]) / lengths2[1]
+        cdef double lever2 = dot(bonds[2], bonds[1]) / lengths2[1]
+        # Three pushes, each with its reaction on the next particle, make up the four forces.
+        for axis in range(3):
+            forces[0][axis] = first * near[axis]
+            forces[2][axis] = -last * far[axis]
+            forces[1][axis] = -lever0 * forces[0][axis] - lever2 * forces[2][axis]
+        for k in range(3):
+            self.push_apart(part, slots[k], slots[k + 1], forces[k])
+
+    cdef void push_apart(self, Part *part, int32_t slot, int32_t other,
+                         const double *units) noexcept nogil:
+        cdef int64_t *plus = self.force_on(part, slot)
+        cdef int64_t[3] rounded
+        cdef int axis
+        for axis in range(3):
+            if not fabs(units[axis]) < FORCE_LIMIT:
+                self.workspace.report(part, TERM_OVERFLOW, slot, other)
+                return
+            rounded[axis] = <int64_t>nearest_integer(units[axis])
+            plus[axis] += rounded[axis]
+        cdef int64_t *minus = self.force_on(part, other)
+        for axis in range(3):
+            minus[axis] -= rounded[axis]
+
+    cdef int64_t *force_on(self, Part *part, int32_t slot) noexcept nogil:
+        """Where to add to a slot's force. Valid until the next call."""
+        if part.low <= slot < part.high:
+            return self.particles.force[slot].f
+        cdef Spill *spill = <Spill *>append_to(&part.spills, sizeof(Spill))
+        spill.slot, spill.force.f = slot, [0, 0, 0, 0]
+        return spill.force.f
+
+
+cdef void add_part(void *bonded, Part *part) noexcept nogil:
+    (<Bonded>bonded).visit_bonds(part)
+    if (<Bonded>bonded).has_angles:
+        (<Bonded>bonded).visit_angles(part)
+    if (<Bonded>bonded).has_dihedrals:
+        (<Bonded>bonded).visit_dihedrals(part)
+
+
+cdef void fire_part(void *bonded, Part *part) noexcept nogil:
+    (<Bonded>bonded).visit_bonds(part)
+    (<Bonded>bonded).rules.draw(part)
