@@ -7,6 +7,7 @@ are internal. Names load on first use, so the command line starts without numpy,
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from . import _readdy_names
 from ._version import VERSION as _VERSION
 
 if _TYPE_CHECKING:
@@ -49,8 +50,11 @@ def __getattr__(name: str) -> object:
         return _import_module(".api.unit_system", __name__).registry()
     if name in _HOMES:
         return getattr(_import_module(_HOMES[name], __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _readdy_names.submodule("", name)
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_readdy_names.install()

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..halo.launch import launched_rank
 from ..model import checks
+from ..model.compartments import Compartment
 from ..model.errors import InputError, ModelWarning
 from ..model.geometry import Box
 from ..model.potentials import ExternalPotential, PairPotential
@@ -37,6 +38,7 @@ class Draft:
     topology_conflicts: str = "topology"
     allows_bonded_self_fusion: bool = False
     templates: dict[str, Template] = field(default_factory=dict)
+    compartments: list[Compartment] = field(default_factory=list)
     functions: Functions = field(default_factory=dict)
 
     def add_species(self, species: Species) -> None:
@@ -73,6 +75,7 @@ class Draft:
             (*spatial, *self.structural_reactions.values()),
             self.topology_conflicts,
             tuple(self.templates.values()),
+            tuple(self.compartments),
         )
 
 

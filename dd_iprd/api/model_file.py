@@ -34,6 +34,7 @@ _SECTIONS = (
     "topology_types",
     "potentials",
     "reactions",
+    "compartments",
     "templates",
     "particles",
     "topologies",
@@ -59,7 +60,7 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
     reader.read("species", system.add_species, {"topology": system.add_topology_species})
     reader.read("topology_types", topologies.add_type)
     potentials = _methods(system.potentials, "add_") | _methods(topologies, "configure_")
-    reader.read("potentials", kinds=potentials)
+    reader.read("potentials", kinds={k: f for k, f in potentials.items() if "custom" not in k})
     reactions: Calls = {
         **_methods(system.reactions, "add_"),
         "spatial": topologies.add_spatial_reaction,
@@ -68,6 +69,7 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
         "topology_dissociation": topologies.add_topology_dissociation,
     }
     reader.read("reactions", system.reactions.add, reactions)
+    reader.read("compartments", kinds=_methods(system.compartments, "add_"))
     reader.read("templates", topologies.add_template)
 
     simulation = _build_simulation(top.table("run"), system, seed)
@@ -144,6 +146,7 @@ def _build_simulation(
             simulation._default_steps = checks.whole("steps", values["steps"], 0, MOST_STEPS)
         if "reaction_handler" in values:
             simulation.reaction_handler = values["reaction_handler"]
+            simulation._plan(0, timestep)
     return simulation
 
 

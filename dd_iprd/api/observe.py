@@ -4,12 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..analysis.records import (
+    ReactionRecord,
+    TopologyRecord,
+    bin_centres,
+    cluster_histogram,
+    reaction_records,
+    topology_records,
+)
 from ..engine.observables import Sample
 from ..model import checks
 from ..model.errors import InputError
 from ..model.recording import Observable
 from ..model.system import Model
-from .particles import TopologyRecord, topology_records
+from .tables import checked_ascending
+from .unit_system import DENSITY, LENGTH, UnitSystem
 from .vec import Vec, vecs
 
 Callback = Callable[[Any], object] | None
@@ -34,8 +43,8 @@ class Observe:
     the "name" to store it under.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, units: UnitSystem) -> None:
+        self._model, self._units = model, units
         self._subscriptions: list[Subscription] = []
 
     def particles(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
@@ -101,6 +110,116 @@ class Observe:
 
         self._add("topologies", stride, _stored_name(save, "topologies"), callback, present)
 
+    def reactions(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
+        """A record of each particle reaction of the last step."""
+        reactions = [(reaction.name, reaction.kind) for reaction in self._model.reactions]
+
+        def present(sample: Sample) -> list[ReactionRecord]:
+            return reaction_records(_in_id_order(sample, "events"), reactions)
+
+        self._add("reactions", stride, _stored_name(save, "reactions"), callback, present)
+
+    def virial(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
+        """A (3, 3) array, of the pair potentials alone."""
+        self._add("virial", stride, _stored_name(save, "virial"), callback, _value)
+
+    def pressure(
+        self,
+        stride: int,
+        physical_particles: Any = None,
+        callback: Callback = None,
+        save: Any = "default",
+    ) -> None:
+        """(N kT + trace(virial) / 3) / V. Stored as counts and a virial, with a suffix."""
+        species = self._species("physical_particles", physical_particles)
+        if (suffix := _stored_name(save, "_pressure")) is not None:
+            self.number_of_particles(stride, species, save={"name": f"n_particles{suffix}"})
+            self.virial(stride, save={"name": f"virial{suffix}"})
+        self._add("pressure", stride, None, callback, _plain_value, types=species)
+
+    def rdf(
+        self,
+        stride: int,
+        bin_borders: Any,
+        types_count_from: Any,
+        types_count_to: Any,
+        particle_to_density: Any,
+        callback: Callback = None,
+        save: Any = "default",
+    ) -> None:
+        """The bin centres, and the density of neighbours in each bin over `particle_to_density`."""
+        borders = self._borders(bin_borders)
+        checks.positive("the last of bin_borders", borders[-1])
+        self._add(
+            "rdf",
+            stride,
+            _stored_name(save, "rdf"),
+            callback,
+            lambda sample: (bin_centres(borders).tolist(), _plain_value(sample)),
+            bin_borders=borders,
+            types_count_from=self._species("types_count_from", types_count_from),
+            types_count_to=self._species("types_count_to", types_count_to),
+            particle_to_density=self._units.number(
+                "particle_to_density", particle_to_density, DENSITY
+            ),
+        )
+
+    def density_profile(
+        self,
+        stride: int,
+        bin_borders: Any,
+        axis: str = "z",
+        types: Any = None,
+        center: Any = (0, 0, 0),
+        callback: Callback = None,
+        save: Any = "default",
+    ) -> None:
+        """The bin centres, and the number density in slabs across an axis, or "r" for shells."""
+        borders = self._borders(bin_borders)
+        self._add(
+            "density_profile",
+            stride,
+            _stored_name(save, "density_profile"),
+            callback,
+            lambda sample: (bin_centres(borders).tolist(), _plain_value(sample)),
+            bin_borders=borders,
+            axis=checks.one_of("axis", axis, "xyzr", "axis"),
+            types=self._species("types", types),
+            center=self._units.vector("center", center),
+        )
+
+    def mean_squared_displacement(
+        self, stride: int, types: Any = None, callback: Callback = None, save: Any = "default"
+    ) -> None:
+        """Since the start of the run, unwrapped, over the particles that have been there since."""
+        kind, species = "mean_squared_displacement", self._species("types", types)
+        self._add(kind, stride, _stored_name(save, kind), callback, _plain_value, types=species)
+
+    def cluster_sizes(
+        self,
+        stride: int,
+        types: Any = None,
+        radius: Any = None,
+        callback: Callback = None,
+        save: Any = "default",
+    ) -> None:
+        """An array whose entry k counts the clusters of k particles of `types`.
+
+        Clusters are held together by bonds or, if `radius` is given, by being that close.
+        """
+
+        def present(sample: Sample) -> Any:
+            return cluster_histogram(
+                sample.values["singles"], sample.tables["clusters"]["composition"]
+            )
+
+        radius = None if radius is None else self._units.number("radius", radius, LENGTH)
+        name, species = _stored_name(save, "cluster_sizes"), self._species("types", types)
+        self._add("cluster_sizes", stride, name, callback, present, types=species, radius=radius)
+
+    def _borders(self, given: object) -> list[float]:
+        return list(checked_ascending(self._units, "bin_borders", given, LENGTH, 2).tolist())
+
     def _add_vectors(
         self, kind: str, column: str, stride: int, types: Any, callback: Callback, save: Any
     ) -> None:
@@ -139,9 +258,13 @@ class Observe:
         ] or None
 
 
-def _in_id_order(sample: Sample) -> Any:
-    table = sample.tables["particles"]
+def _in_id_order(sample: Sample, name: str = "particles") -> Any:
+    table = sample.tables[name]
     return table[table["id"].argsort()]
+
+
+def _value(sample: Sample) -> Any:
+    return sample.values["value"]
 
 
 def _plain_value(sample: Sample) -> Any:

@@ -1,21 +1,29 @@
 """`system.potentials`. Every call adds a term, and the terms of a species or pair add up."""
 
+import math
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from ..model import checks
 from ..model.checks import finite, non_negative
 from ..model.geometry import Capsule, Cuboid
 from ..model.potentials import (
     LARGEST_EXPONENT,
+    MOST_TABLE_POINTS,
     Confinement,
     HarmonicRepulsion,
     HarmonicWell,
     LennardJones,
     ScreenedElectrostatics,
     SphericalBarrier,
+    TabulatedField,
+    TabulatedPair,
 )
 from .draft import Draft
 from .geometry import Geometry, checked_shape
+from .tables import check_function, checked_array, checked_ascending, evenly, sampled
 from .unit_system import ENERGY, ENERGY_LENGTH, INVERSE_LENGTH, LENGTH, STIFFNESS
 
 
@@ -175,6 +183,81 @@ class Potentials:
             number("cutoff", cutoff, LENGTH),
         )
         self._draft.pair_potentials.append(potential)
+
+    def add_custom_pair(
+        self,
+        particle_type1: str,
+        particle_type2: str,
+        energy: Callable[[Any], Any],
+        cutoff: Any = None,
+        shortest: Any = 0.0,
+        n_points: int = 4096,
+    ) -> None:
+        """Tabulates `energy(r)`, in bare numbers, now. Below `shortest` the force is constant."""
+        check_function(energy)
+        low = self._units.number("shortest", shortest, LENGTH, non_negative)
+        if (high := self._units.number("cutoff", cutoff, LENGTH)) <= low:
+            raise checks.refuse("cutoff", cutoff, f"give more than shortest, {low:g}")
+        distances = np.linspace(low, high, checks.whole("n_points", n_points, 3, MOST_TABLE_POINTS))
+        energies = sampled(self._units, energy, [distances])
+        self.add_tabulated_pair(particle_type1, particle_type2, distances, energies)
+
+    def add_tabulated_pair(
+        self, particle_type1: str, particle_type2: str, distances: Any, energies: Any
+    ) -> None:
+        """The last distance is the cutoff. Below the first the force is constant."""
+        distances = checked_ascending(self._units, "distances", distances, LENGTH, 3)
+        energies = checked_array(self._units, "energies", energies, ENERGY, 1)
+        if len(energies) != len(distances):
+            remedy = f"give one for each of the {len(distances)} distances"
+            raise checks.refuse("the number of energies", len(energies), remedy)
+        table = TabulatedPair(
+            self._pair(particle_type1, particle_type2),
+            non_negative("distances", distances[0]),
+            float(distances[-1]),
+            tuple(evenly(distances, energies).tolist()),
+        )
+        self._draft.pair_potentials.append(table)
+
+    def add_custom_external(
+        self, particle_type: str, energy: Callable[..., Any], region: Any = None, n_points: Any = 48
+    ) -> None:
+        """Tabulates `energy(x, y, z)`, in bare numbers, now: on a grid over a cuboid or the box.
+
+        `n_points` is one number or three. With 1, the energy does not depend on that axis.
+        """
+        check_function(energy)
+        cuboid = self._cuboid(region)
+        counts = checks.triple("n_points", [n_points] * 3 if np.isscalar(n_points) else n_points)
+        shape = [checks.whole("n_points", count, 1) for count in counts]
+        if math.prod(shape) > MOST_TABLE_POINTS:
+            raise checks.refuse("n_points", n_points, f"use at most {MOST_TABLE_POINTS:,} in all")
+        axes = [
+            np.linspace(low, high, n) if n > 1 else np.array([(low + high) / 2])
+            for low, high, n in zip(cuboid.low, cuboid.high, shape, strict=True)
+        ]
+        self.add_tabulated_external(particle_type, sampled(self._units, energy, axes), cuboid)
+
+    def add_tabulated_external(self, particle_type: str, energies: Any, region: Any = None) -> None:
+        """`energies` is (nx, ny, nz), from face to face. Outside, the energy goes on straight."""
+        grid = checked_array(self._units, "energies", energies, ENERGY, 3)
+        if 2 in grid.shape:
+            raise checks.refuse(
+                "the grid's shape", grid.shape, "give an axis 1 point, or 3 or more"
+            )
+        table = TabulatedField(
+            self._draft.known_species("particle_type", particle_type),
+            self._cuboid(region),
+            grid.shape,
+            tuple(grid.ravel().tolist()),
+        )
+        self._draft.external_potentials.append(table)
+
+    def _cuboid(self, region: object) -> Cuboid:
+        cuboid = self._draft.box.as_cuboid() if region is None else region
+        if not isinstance(cuboid, Cuboid) or not cuboid.volume:
+            raise checks.refuse("region", region, "give a box from system.geometry.create_box")
+        return cuboid
 
     def _pair(self, first: object, second: object) -> tuple[str, str]:
         known = self._draft.known_species

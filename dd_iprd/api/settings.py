@@ -1,6 +1,7 @@
 """Attributes that check what is assigned to them."""
 
 import os
+import secrets
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -48,6 +49,21 @@ def at_least_one(key: str, value: object) -> int:
 
 def _thread_count(key: str, value: object) -> int:
     return -1 if value == -1 else checks.whole(key, value, 1, MOST_THREADS)
+
+
+class Defaults:
+    """What the command line sets for the simulations of a script."""
+
+    n_threads = -1
+    seed: int | None = None
+
+    @classmethod
+    def next_seed(cls) -> int:
+        """Each simulation gets another."""
+        if cls.seed is None:
+            return secrets.randbits(63)
+        seed, cls.seed = cls.seed, (cls.seed + 1) % 2**64
+        return seed
 
 
 class KernelConfiguration:

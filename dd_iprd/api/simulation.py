@@ -1,6 +1,7 @@
 """`Simulation`: particles in a frozen model, and the runs that advance them."""
 
-import secrets
+import os
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,20 +13,24 @@ from ..engine.topologies.members import FREE, graphs_of, in_vertex_order
 from ..halo.crew import the_crew
 from ..model import checks
 from ..model.advice import check_timestep
+from ..model.balance import reverses
 from ..model.errors import InputError
-from ..model.graphs import Graph, check_whole
-from ..model.recording import MOST_STEPS, Output, Plan, trajectory_series
+from ..model.graphs import Graph, check_compartments, check_whole
+from ..model.recording import MOST_STEPS, Checkpoints, Output, Plan, trajectory_series
 from ..storage.writer import check_output
 from .additions import Additions
+from .checkpoints import add_from_checkpoint, checkpoint_steps, latest_checkpoint
+from .custom_loop import Actions
 from .display import Display
 from .draft import Draft, checked_species
 from .geometry import checked_shape
 from .observe import Observe
 from .particles import Particle
 from .recipes import TopologyScripts
-from .settings import KernelConfiguration, Setting, at_least_one, choice, path
+from .settings import Defaults, KernelConfiguration, Setting, at_least_one, choice, path
 from .topologies import checked_edges, checked_members
 from .topology import Topology
+from .trajectory import Trajectory
 from .unit_system import LENGTH, TIME, HasUnits
 
 
@@ -40,7 +45,7 @@ class Simulation(HasUnits):
     overwrite = Setting(False, checks.flag)
     compress = Setting(False, checks.flag)
     integrator = choice("EulerBDIntegrator")
-    reaction_handler = choice("Gillespie", "UncontrolledApproximation")
+    reaction_handler = choice("Gillespie", "UncontrolledApproximation", "DetailedBalance")
     evaluate_topology_reactions = Setting(True, checks.flag)
     evaluate_forces = Setting(True, checks.flag)
     evaluate_observables = Setting(True, checks.flag)
@@ -50,20 +55,24 @@ class Simulation(HasUnits):
 
     def __init__(self, draft: Draft, seed: int | None) -> None:
         model = draft.freeze()
+        check_compartments(model)
         self._model, self._unit_system, self._crew = model, draft.units, the_crew()
         self._species = {species.name: species for species in model.species}
         self._scripts = TopologyScripts(model, draft.units, draft.functions)
         self._graph_of_particle: dict[int, Graph] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
-        self._observe, self._additions = Observe(model), Additions(model)
+        self._observe, self._additions = Observe(model, draft.units), Additions(model)
         self._kernel_configuration = KernelConfiguration()
+        self._kernel_configuration.n_threads = Defaults.n_threads
         self._skin = 0.0
+        self._checkpoints: Checkpoints | None = None
+        self._has_loop = self._is_in_custom_loop = False
         self._default_steps: int | None = None
         self._default_timestep: float | None = None
 
         def start() -> tuple[int, int]:
             chosen = (
-                secrets.randbits(63) if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
+                Defaults.next_seed() if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
             )
             return chosen, self._crew.create(self, Engine, model, chosen)
 
@@ -186,48 +195,145 @@ class Simulation(HasUnits):
         series = trajectory_series(name and checks.text("name", name))
         self._observe._add("trajectory", stride, series, None, lambda sample: sample)
 
+    def make_checkpoints(self, stride: int, output_directory: Any, max_n_saves: int = 5) -> None:
+        """Runs write checkpoint_<step>.h5 there, and keep their newest few; 0 keeps all."""
+        folder, n_kept = (
+            path("output_directory", output_directory),
+            checks.whole("max_n_saves", max_n_saves),
+        )
+        checkpoints = Checkpoints(folder, n_kept, checks.whole("stride", stride) or 1)
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except OSError as error:
+            raise checks.refuse(
+                "output_directory", folder, f"it cannot be made ({error.strerror})"
+            ) from None
+        self._checkpoints = checkpoints
+
+    @staticmethod
+    def list_checkpoints(file_name: Any) -> list[dict[str, int]]:
+        return Trajectory(file_name).list_checkpoints()
+
+    @staticmethod
+    def list_checkpoint_files(directory_name: Any) -> list[str]:
+        return list(checkpoint_steps(directory_name))
+
+    @staticmethod
+    def get_latest_checkpoint_file(directory_name: Any) -> str:
+        return latest_checkpoint(directory_name)
+
+    def load_particles_from_checkpoint(self, file_name: Any, n: int | None = None) -> None:
+        """Adds its particles and topologies, matched by name, with new ids. Collective."""
+        self._crew.on_root(lambda: add_from_checkpoint(self, file_name, n))
+
+    def load_particles_from_latest_checkpoint(self, directory_name: Any) -> None:
+        self._crew.on_root(
+            lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
+        )
+
     def run(
-        self, n_steps: int | None = None, timestep: Any = None, show_summary: bool = True
+        self,
+        n_steps: int | None = None,
+        timestep: Any = None,
+        show_summary: bool = True,
+        *,
+        show_system: bool = True,
     ) -> None:
         """Advances the particles. Both numbers default to those of the model file, if there is one.
 
-        Steps count from 0 in each run, while the random numbers carry on.
+        Steps count from 0 in each run, while the random numbers carry on. `show_system` is an
+        older name for `show_summary`.
         """
-
-        def lead() -> None:
-            plan = self._plan(n_steps, timestep)
-            self._additions.hand_to(self._call, with_topologies=True)
-            with Display(
-                self._model, plan, self.show_progress, show_summary, self._receive, self._scripts
-            ) as display:
-                display.end(self._ask("run", plan, audience=display))
-
-        try:
-            self._crew.on_root(lead)
-        finally:
-            self._graph_of_particle = None
-        self._additions.clear(with_topologies=True)
-
-    def _plan(self, n_steps: object, timestep: object) -> Plan:
         n_steps = self._default_steps if n_steps is None else n_steps
         timestep = self._default_timestep if timestep is None else timestep
-        if n_steps is None or timestep is None:
-            raise InputError("a run needs a number of steps and a timestep; give both.")
-        output = (
-            Output(self.output_file, self.compress, self.overwrite) if self.output_file else None
+
+        def lead() -> None:
+            if n_steps is None or timestep is None:
+                raise InputError("a run needs a number of steps and a timestep; give both.")
+            if self._is_in_custom_loop:
+                raise InputError("run() cannot be called in a custom loop; use its actions.")
+            plan = self._plan(
+                checks.whole("n_steps", n_steps, 0, MOST_STEPS),
+                self._unit_system.number("timestep", timestep, TIME),
+            )
+            self._has_loop = False
+            with self._display(plan, show_summary and show_system) as display:
+                display.end(self._call("run", plan, audience=display))
+
+        self._advance(lead)
+
+    @property
+    def _actions(self) -> Actions:
+        return Actions(self)
+
+    def _run_custom_loop(
+        self, custom_loop_function: Callable[[], object], show_summary: bool = True
+    ) -> None:
+        """Opens the output, and calls a function that uses `_actions`, on rank 0."""
+
+        def lead() -> None:
+            plan = self._plan(0, 0.0)
+            display = self._display(plan, show_summary)
+            self._call("open_loop", plan, audience=display)
+            self._has_loop = self._is_in_custom_loop = True
+            try:
+                custom_loop_function()
+            except BaseException as error:
+                self._call("close_loop", str(error))
+                raise
+            finally:
+                self._has_loop = self._is_in_custom_loop = False
+            display.end(self._call("close_loop", None))
+
+        self._advance(lead)
+
+    def _act(self, action: str, *arguments: Any) -> None:
+        def lead() -> None:
+            if not self._has_loop:  # outside a custom loop, nothing is stored
+                plan = self._plan(0, 0.0, with_output=False)
+                self._call("open_loop", plan, audience=self._display(plan, False))
+                self._has_loop = True
+            self._call("act", action, *arguments)
+
+        self._advance(lead)
+
+    def _advance(self, lead: Callable[[], None]) -> None:
+        """Runs `lead` on rank 0, once the engine has all particles and topologies."""
+
+        def supply_and_lead() -> None:
+            self._additions.hand_to(self._call, with_topologies=True)
+            lead()
+
+        try:
+            self._crew.on_root(supply_and_lead)
+        finally:
+            self._graph_of_particle = None
+        if not self._crew.world.is_root:
+            self._additions.clear(with_topologies=True)
+
+    def _display(self, plan: Plan, show_summary: bool) -> Display:
+        return Display(
+            self._model, plan, self.show_progress, show_summary, self._receive, self._scripts
         )
+
+    def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
+        output = Output(self.output_file, self.compress, self.overwrite)
         n_threads = self.kernel_configuration.n_threads
         plan = Plan(
-            checks.whole("n_steps", n_steps, 0, MOST_STEPS),
-            self._unit_system.number("timestep", timestep, TIME),
+            n_steps,
+            timestep,
             tuple(s.observable for s in self._observe._subscriptions if self.evaluate_observables),
-            output,
+            output if output.path and with_output else None,
             None if n_threads == -1 else n_threads,
             self.evaluate_forces,
             self.evaluate_topology_reactions,
+            self.reaction_handler == "DetailedBalance",
+            self._checkpoints,
         )
         check_timestep(self._model, plan.timestep)
-        if output:
+        if plan.detailed_balance:
+            reverses(self._model.reactions)
+        if plan.output:
             check_output(output)
         return plan
 

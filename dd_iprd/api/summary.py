@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..model.compartments import Compartment, HalfSpace
 from ..model.geometry import Capsule, Cuboid
 from ..model.system import Model
 
@@ -74,8 +75,15 @@ def describe_model(model: Model) -> str:
                 ],
             ),
             ("Topologies", list(model.topology_types)),
+            ("Regions", [_describe_compartment(c) for c in model.compartments]),
         ]
     )
+
+
+def _describe_compartment(compartment: Compartment) -> str:
+    conversions = ", ".join(f"{old} -> {new}" for old, new in compartment.conversions)
+    side = "in" if compartment.inside else "outside"
+    return f"{compartment.name}: {conversions} {side} the {_text(compartment.region)}"
 
 
 def _rate_text(rate: float | None) -> str:
@@ -100,6 +108,10 @@ def _text(value: object) -> str:
         case Capsule(center, radius, axis, length):
             kind = "cylinder of" if length is None else f"capsule of length {length:g} and"
             return f"{kind} radius {radius:g} at {_text(center)} along {_text(axis)}"
+        case tuple() if len(value) > 4:
+            return f"({len(value):,} values)"
+        case HalfSpace(normal, distance):
+            return f"half-space {_text(normal)} . x > {distance:g}"
         case tuple():
             return f"({', '.join(map(_text, value))})"
         case float():
@@ -115,11 +127,9 @@ def provenance_rows(
         plural(provenance["n_ranks"], "rank"),
         plural(provenance["n_threads"], "thread"),
     )
+    length = f"{plural(provenance['n_steps'], 'step')} of {provenance['timestep']:g}{time_unit}"
     return [
-        (
-            "Run",
-            f"{plural(provenance['n_steps'], 'step')} of {provenance['timestep']:g}{time_unit}",
-        ),
+        ("Run", length if provenance["timestep"] else "a custom loop"),
         ("Seed", str(provenance["seed"])),
         ("Machine", f"{ranks} x {threads}, {provenance['instructions']} instructions"),
         ("Domains", provenance["domains"]),

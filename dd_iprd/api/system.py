@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._readdy_names import context_of
 from ..model import checks
 from ..model.errors import InputError
 from ..model.geometry import Box
 from ..model.system import Species
+from .compartments import Compartments
 from .draft import Draft
 from .geometry import Geometry
 from .potentials import Potentials
@@ -139,6 +141,14 @@ class ReactionDiffusionSystem(HasUnits):
     @property
     def geometry(self) -> Geometry:
         return Geometry(self._unit_system)
+
+    @property
+    def compartments(self) -> Compartments:
+        return Compartments(self._draft)
+
+    @property
+    def _context(self) -> Any:
+        return context_of(self)
 
     @property
     def topologies(self) -> Topologies:

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis import records
+from ..formats.readdy_reader import open_run
+from ..formats.xyz import write_vmd_script, write_xyz
 from ..model import checks
 from ..model.errors import InputError, SettingError
 from ..model.reactions import kind_of
-from ..model.recording import trajectory_series
+from ..model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_series
 from ..model.topologies import SPATIAL_FORMS
-from ..storage.reader import Columns, StoredRun
-from .particles import TopologyRecord, TrajectoryParticle, topology_records
+from ..storage.reader import Columns
+from .particles import TrajectoryParticle
 from .settings import path
 
 Steps = NDArray[np.uint64]
 
 _XYZ = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
+_VECTOR_KINDS = ("particle_positions", "forces")
 
 
 @dataclass(frozen=True)
@@ -44,13 +48,16 @@ class ReactionInfo:
 
 
 class Trajectory:
-    """Numbers are bare, in the run's units; times are step numbers; particles are in id order."""
+    """Numbers are bare, in the run's units; times are step numbers; particles are in id order.
+
+    It also opens ReaDDy's own files, whose particles keep their order.
+    """
 
     def __init__(self, filename: Any, name: str = "") -> None:
         filename = path("filename", filename)
         if not os.path.exists(filename):
             raise SettingError(f"there is no file {filename!r}; check its name and folder.")
-        self._run, self._name = StoredRun(filename), name
+        self._run, self._name = open_run(filename), name
         self._model = self._run.model
         self._species: list[str] = [species["name"] for species in self._model["species"]]
 
@@ -88,25 +95,33 @@ class Trajectory:
             before, after = (0.0, r["distance"]) if kind == "fission" else (r["distance"], 0.0)
             infos.append(
                 ReactionInfo(
-                    r["name"], kind, index, r["rate"], before, after, r["educts"], r["products"]
+                    r["name"],
+                    kind,
+                    r.get("id", index),
+                    r["rate"],
+                    before,
+                    after,
+                    r["educts"],
+                    r["products"],
                 )
             )
         return infos
 
     @property
-    def seed(self) -> int:
-        return int(self._run.provenance["seed"])
+    def seed(self) -> int | None:
+        """None in ReaDDy's files, like the time step."""
+        return self._run.provenance.get("seed")
 
     @property
-    def timestep(self) -> float:
-        return float(self._run.provenance["timestep"])
+    def timestep(self) -> float | None:
+        return self._run.provenance.get("timestep") or None
 
     def species_name(self, id: int) -> str:
         return self._species[checks.whole("id", id, 0, len(self._species) - 1)]
 
     @property
     def topology_types(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self._model["topology_types"])}
+        return {name: index for index, name in enumerate(self._model["topology_types"]) if name}
 
     def topology_type_name(self, type_id: int) -> str:
         names: list[str] = self._model["topology_types"]
@@ -210,15 +225,102 @@ class Trajectory:
 
     def read_observable_topologies(
         self, data_set_name: str = "topologies", start: int | None = None, stop: int | None = None
-    ) -> tuple[list[int], list[list[TopologyRecord]]]:
+    ) -> tuple[list[int], list[list[records.TopologyRecord]]]:
         """The steps, and the topologies at each. `start` and `stop` count frames."""
         series, span = self._series("topologies", data_set_name), slice(start, stop)
-        tables = (self._run.frames(series, table, span) for table in ("members", "edges", "free"))
-        records = [topology_records(*frame) for frame in zip(*tables, strict=True)]
-        return self._run.steps(series)[span].tolist(), records
+        frames = records.topology_frames(self._run, series, span)
+        return self._run.steps(series)[span].tolist(), list(frames)
+
+    def read_observable_reactions(
+        self, data_set_name: str = "reactions"
+    ) -> tuple[Steps, list[list[records.ReactionRecord]]]:
+        series, kinds = (
+            self._series("reactions", data_set_name),
+            [(r.name, r.type) for r in self.reactions],
+        )
+        frames = self._run.ordered_frames(series, "events")
+        return self._run.steps(series), [records.reaction_records(frame, kinds) for frame in frames]
+
+    def read_observable_virial(self, data_set_name: str = "virial") -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and virials (T, 3, 3)."""
+        return self._values("virial", data_set_name)
+
+    def read_observable_pressure(
+        self, data_set_name: str = "_pressure"
+    ) -> tuple[Steps, NDArray[Any]]:
+        steps, virials = self.read_observable_virial(f"virial{data_set_name}")
+        _, counts = self.read_observable_number_of_particles(f"n_particles{data_set_name}")
+        return steps, pressure_of(counts.sum(axis=1), virials, self.kbt, self.box_volume)
+
+    def read_observable_rdf(self, data_set_name: str = "rdf") -> tuple[NDArray[Any], ...]:
+        """Steps (T,), bin centres (B,) and values (T, B)."""
+        return self._binned("rdf", data_set_name)
+
+    def read_observable_density_profile(
+        self, data_set_name: str = "density_profile"
+    ) -> tuple[NDArray[Any], ...]:
+        """Steps (T,), bin centres (B,) and densities (T, B)."""
+        return self._binned("density_profile", data_set_name)
+
+    def read_observable_mean_squared_displacement(
+        self, data_set_name: str = "mean_squared_displacement"
+    ) -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and values (T,), which are NaN once none of the first particles is left."""
+        steps, values = self._values("mean_squared_displacement", data_set_name)
+        return steps, np.where(self._run.values(data_set_name, "count"), values, np.nan)
+
+    def read_observable_cluster_sizes(
+        self, data_set_name: str = "cluster_sizes"
+    ) -> tuple[Steps, list[NDArray[Any]]]:
+        """Steps (T,), and T arrays whose entry k counts the clusters of size k."""
+        steps, singles, compositions = self.read_observable_cluster_compositions(data_set_name)
+        return steps, list(map(records.cluster_histogram, singles, compositions))
+
+    def read_observable_cluster_compositions(
+        self, data_set_name: str = "cluster_sizes"
+    ) -> tuple[Steps, NDArray[Any], list[NDArray[Any]]]:
+        """Steps (T,), singles (T, K) by kind, and T arrays (n, K) of the larger clusters."""
+        series = self._series("cluster_sizes", data_set_name)
+        frames = [frame["composition"] for frame in self._run.ordered_frames(series, "clusters")]
+        return self._run.steps(series), self._run.values(series, "singles"), frames
+
+    def list_checkpoints(self) -> list[dict[str, int]]:
+        series = trajectory_series(CHECKPOINT_TRAJECTORY)
+        steps = self._run.steps(series).tolist() if series in self._run.series else []
+        return [{"number": number, "step": step} for number, step in enumerate(steps)]
+
+    def convert_to_xyz(
+        self,
+        xyz_filename: Any = None,
+        generate_tcl: bool = True,
+        tcl_with_grid: bool = False,
+        particle_radii: dict[str, Any] | None = None,
+        color_ids: dict[str, int] | None = None,
+        draw_box: bool = False,
+    ) -> None:
+        """Writes FILE.xyz, or the file named, and beside it a script for `vmd -e`."""
+        target = (
+            f"{self._run.path}.xyz" if xyz_filename is None else path("xyz_filename", xyz_filename)
+        )
+        if os.path.exists(target) and os.path.samefile(target, self._run.path):
+            raise checks.refuse("xyz_filename", target, "name a file other than the run")
+        radii = {
+            name: checks.non_negative("a radius", getattr(radius, "magnitude", radius))
+            for name, radius in (particle_radii or {}).items()
+        }
+        colours = {name: checks.whole("a colour id", id) for name, id in (color_ids or {}).items()}
+        write_xyz(self._run, self._series("trajectory", trajectory_series(self._name)), target)
+        if generate_tcl:
+            write_vmd_script(self._run, target, radii, colours, tcl_with_grid, draw_box)
+
+    def _binned(self, kind: str, name: str) -> tuple[NDArray[Any], ...]:
+        steps, values = self._values(kind, name)
+        return steps, records.rdf_centres(self._run, name), values
 
     def _series(self, kind: str, name: str) -> str:
-        stored = [series for series, about in self._run.series.items() if about["kind"] == kind]
+        # ReaDDy's files do not tell positions from forces.
+        kinds = _VECTOR_KINDS if kind in _VECTOR_KINDS and not self._run.provenance else (kind,)
+        stored = [series for series, about in self._run.series.items() if about["kind"] in kinds]
         if name not in stored:
             remedy = checks.suggestion(name, stored) if stored else "record it before the run."
             raise InputError(f"{self._run.path!r} holds no {kind} named {name!r}; {remedy}")
@@ -233,9 +335,7 @@ class Trajectory:
         return self._run.steps(series), _ragged(vectors)
 
     def _frames(self, series: str, frames: slice = slice(None)) -> Iterator[Columns]:
-        for frame in self._run.frames(series, "particles", frames):
-            order = frame["id"].argsort()
-            yield {key: column[order] for key, column in frame.items()}
+        return self._run.ordered_frames(series, "particles", frames)
 
 
 def _ragged(arrays: list[NDArray[Any]]) -> NDArray[Any]:

@@ -3,11 +3,15 @@
 from argparse import Namespace
 
 from ..api import summary
-from ..storage.reader import StoredRun
+from ..formats.readdy_reader import open_run
+from ..storage.reader import Source, StoredRun
 
 
 def info(arguments: Namespace) -> None:
-    run = StoredRun(arguments.file)
+    run = open_run(arguments.file)
+    if not isinstance(run, StoredRun):
+        print(summary.labelled(_foreign_rows(run)))
+        return
     model, provenance, outcome = run.model, run.provenance, run.outcome
     species = [entry["name"] for entry in model["species"]]
     series = [
@@ -37,3 +41,13 @@ def info(arguments: Namespace) -> None:
         reactions = [r["name"] for r in (*model["reactions"], *model["topology_reactions"])]
         rows += summary.outcome_rows(outcome, species, reactions)
     print(summary.labelled(rows))
+
+
+def _foreign_rows(run: Source) -> list[tuple[str, str | list[str]]]:
+    box = run.model["box"]
+    return [
+        ("File", f"{run.path}, made by ReaDDy"),
+        ("Box", summary.describe_box(box["size"], box["periodic"])),
+        ("Species", [species["name"] for species in run.model["species"]]),
+        ("Recorded", [f"{n}: {summary.plural(len(run.steps(n)), 'sample')}" for n in run.series]),
+    ]

@@ -39,6 +39,14 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="print only warnings and errors")
 
 
+def _add_output_options(parser: argparse.ArgumentParser, default: str) -> None:
+    unset = argparse.SUPPRESS
+    parser.add_argument("--output", metavar="PATH", default=unset, help=default)
+    parser.add_argument(
+        "--overwrite", action="store_true", default=unset, help="replace PATH if it exists"
+    )
+
+
 def number(text: str) -> float:
     """So that 1e6 steps can be written that way."""
     return int(text) if text.lstrip("-").isdecimal() else float(text)
@@ -65,7 +73,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     model_help = "a TOML file or the name of an example"
     run = command("run", "simulate a model")
-    run.add_argument("model", metavar="MODEL", help=model_help)
+    run.add_argument(
+        "model", metavar="MODEL", help="a TOML file, an example's name, or a Python script"
+    )
+    run.epilog = "A script's own arguments follow `--`. In it, `import readdy` yields dd_iprd."
     _add_run_options(run)
 
     check = command("check", "validate a model, and advise on its time step and domains")
@@ -74,17 +85,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("info", "describe a stored run").add_argument("file", metavar="FILE")
 
+    export = command("export", "write a stored run in another program's format")
+    export.add_argument("file", metavar="FILE")
+    export.add_argument("--to", metavar="FORMAT", required=True, help="readdy or xyz")
+    _add_output_options(export, "default: FILE's name, with the format's ending")
+
     examples = command("examples", "list the examples, or copy one out to edit it")
     examples.add_argument("name", metavar="NAME", nargs="?", help="the example to copy")
-    examples.add_argument(
-        "--output", metavar="FILE", default=argparse.SUPPRESS, help="default: NAME.toml"
-    )
-    examples.add_argument(
-        "--overwrite",
-        action="store_true",
-        default=argparse.SUPPRESS,
-        help="replace FILE if it exists",
-    )
+    _add_output_options(examples, "default: NAME.toml")
 
     bench = command("bench", "time the workloads, beside ReaDDy if it is installed")
     bench.add_argument("workloads", metavar="WORKLOAD", nargs="*", help="default: all")
@@ -129,7 +137,9 @@ def main() -> int:
 
 def _parse(words: list[str]) -> argparse.Namespace:
     parser = build_parser()
-    arguments = parser.parse_args(words)
+    end = words.index("--") if "--" in words and "run" in words else len(words)
+    arguments = parser.parse_args(words[:end])
+    arguments.script_arguments = words[end + 1 :]
     if arguments.command not in (None, "run") and words[0] != arguments.command:
         parser.error(f"{words[0]} is an option of `run`, not of `{arguments.command}`")
     return arguments
@@ -147,7 +157,7 @@ def _carry_out(arguments: argparse.Namespace) -> int:
 
     warnings.showwarning = show_plainly  # type: ignore[assignment]
     try:
-        getattr(import_module(f".{module}", __package__), function)(arguments)
+        code = getattr(import_module(f".{module}", __package__), function)(arguments)
         sys.stdout.flush()
     except InputError as error:
         return _complain(error, EXIT_BAD_INPUT)
@@ -158,7 +168,7 @@ def _carry_out(arguments: argparse.Namespace) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return EXIT_RUN_FAILED
-    return 0
+    return int(code or 0)
 
 
 def _complain(error: object, code: int) -> int:

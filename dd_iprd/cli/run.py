@@ -10,6 +10,7 @@ from ..engine.resources import MOST_THREADS
 from ..model import checks
 from ..model.errors import InputError
 from ..model.recording import MOST_STEPS
+from .script import run_script
 
 _NEXT_STEPS = """
 Try next:
@@ -29,7 +30,11 @@ def run_default(arguments: Namespace) -> None:
         print(_NEXT_STEPS.format(output=getattr(arguments, "output", "abc.h5") + " ", space=""))
 
 
-def run(arguments: Namespace) -> None:
+def run(arguments: Namespace) -> int | None:
+    if str(arguments.model).lower().endswith(".py"):
+        return run_script(arguments)
+    if arguments.script_arguments:
+        raise InputError("only a Python script takes arguments after `--`; remove them.")
     options = vars(arguments)
     simulation = load(arguments.model, seed=options.get("seed"))
     n_steps = options.get("steps", simulation._default_steps)
@@ -57,3 +62,4 @@ def run(arguments: Namespace) -> None:
         )
         simulation.record_trajectory(max(n_steps // 10, 1))
     simulation.run(n_steps, show_summary="quiet" not in options)
+    return None

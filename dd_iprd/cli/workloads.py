@@ -51,9 +51,9 @@ def _polymers(program: Any, n_particles: int) -> Any:
         bonds = random.normal(size=3) + 0.35 * random.normal(size=(n_beads, 3))
         bonds /= np.linalg.norm(bonds, axis=1)[:, None]
         positions = (random.uniform(0, side, 3) + bonds.cumsum(axis=0)) % side - side / 2
-        graph = simulation.add_topology("Chain", "P", positions).get_graph()
+        chain = simulation.add_topology("Chain", "P", positions)
         for bead in range(1, n_beads):
-            graph.add_edge(bead - 1, bead)
+            chain.get_graph().add_edge(bead - 1, bead)
     return simulation
 
 

@@ -1,5 +1,7 @@
 """The engine's verbs. One Engine lives on each rank, and the crew calls them all together."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,13 @@ from numpy.typing import NDArray
 
 from ..halo.crew import Crew
 from ..halo.world import Rows, agreed
-from ..model.errors import SimulationError
+from ..model.errors import BlowUpError, SimulationError
 from ..model.geometry import Points, Shape
 from ..model.graphs import Graph
 from ..model.recording import Plan
 from ..model.system import Model
 from ..model.topologies import Template
+from .manual import ManualStepper
 from .resources import check_memory, instruction_path
 from .run import Audience, Run
 from .state import State
@@ -25,6 +28,7 @@ class Engine:
         instruction_path(crew.world)
         self._crew, self._state = crew, State(crew.world, model, seed)
         self._obstacle: str | None = None
+        self._loop: tuple[Run, ManualStepper] | None = None
 
     def add_particles(
         self, *, batch: tuple[Points, NDArray[np.int32], NDArray[np.int64]] | None = None
@@ -52,16 +56,46 @@ class Engine:
         return records[records["id"].argsort()]
 
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:
+        with self._exclusively():
+            self._drop_loop()
+            return Run(self._crew, self._state, plan, audience).perform()
+
+    def open_loop(self, plan: Plan, *, audience: Audience | None = None) -> None:
+        """Starts a run that the script drives through `act`."""
+        with self._exclusively():
+            self._drop_loop()
+            run = Run(self._crew, self._state, plan, audience)
+            self._loop = run, run.open(ManualStepper)
+
+    def act(self, action: str, *arguments: Any) -> None:
+        """Calls a method of the manual stepper, or `observe` or `checkpoint` of its run."""
+        assert self._loop is not None
+        run, stepper = self._loop
+        with self._exclusively():
+            stepper.clock.skip()
+            getattr(run if action in ("observe", "checkpoint") else stepper, action)(*arguments)
+
+    def close_loop(self, error: str | None) -> dict[str, Any] | None:
+        assert self._loop is not None
+        (run, _), self._loop = self._loop, None
+        if error is None:
+            return run.finish()
+        run.abandon(False, error)
+        return None
+
+    def _drop_loop(self) -> None:
+        if self._loop:
+            self.close_loop(None)
+
+    @contextmanager
+    def _exclusively(self) -> Iterator[None]:
         if self._obstacle:
             raise agreed(SimulationError(self._obstacle))
-        self._obstacle = "run() cannot be called from a callback of the same simulation."
+        self._obstacle, obstacle = "a callback cannot advance its own simulation.", None
         try:
-            outcome = Run(self._crew, self._state, plan, audience).perform()
-        except SimulationError:
-            self._obstacle = "this simulation has blown up and cannot go on; make a new one."
+            yield
+        except BlowUpError:
+            obstacle = "this simulation has blown up and cannot go on; make a new one."
             raise
-        except BaseException:
-            self._obstacle = None
-            raise
-        self._obstacle = None
-        return outcome
+        finally:
+            self._obstacle = obstacle

@@ -5,7 +5,7 @@ from typing import NoReturn
 from ..halo.world import agreed
 from ..kernels._workspace import Workspace
 from ..model.advice import step_limits
-from ..model.errors import SimulationError
+from ..model.errors import BlowUpError
 from .state import State
 
 
@@ -26,9 +26,9 @@ def raise_fault(state: State, workspace: Workspace, first_tick: int, timestep: f
     step = tick - first_tick
     advice = "Start with the particles apart and inside their walls, or soften the potential."
     if step:
-        advice = f"Use a shorter timestep than {timestep:g}"
+        advice = "Use a shorter timestep" + (f" than {timestep:g}" if timestep else "")
         limits = step_limits(state.model)
         if limits and limits[0].timestep < timestep:
             advice += f" ({limits[0].cause} calls for {limits[0].timestep:.2g} or less)"
         advice += ", and see that no particles start, or are born, deep inside a steep potential."
-    raise agreed(SimulationError(f"the run blew up at step {step}: {what}. {advice}"))
+    raise agreed(BlowUpError(f"the run blew up at step {step}: {what}. {advice}"))

@@ -8,10 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..halo.exchange import Halo
+from ..kernels._cells import Cells
+from ..kernels._particles import Particles
 from ..model.geometry import Box, Points
 
 _CELLS_PER_PARTICLE = 4
 _MOST_CELLS = 2**30
+_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,21 @@ class Axis:
     centre: float
     fold: float
     """The length of the torus."""
+
+
+def shape_cells(cells: Cells, halo: Halo, particles: Particles, reach: float) -> None:
+    """Fits the cells to the particles that a rank holds. Not collective."""
+    sample = particles.sites["position"][:: particles.count // _SAMPLE + 1]
+    bounds = halo.domains.bounds_of(halo.world.rank)
+    axes = plan_grid(halo.domains.box, bounds, reach, sample, particles.count)
+    cells.reshape(
+        [a.n_cells for a in axes], [a.centre for a in axes], [a.fold for a in axes], reach
+    )
+
+
+def padded_reach(box: Box, reach: float) -> float:
+    """Rounding must not hide a pair that is just within reach."""
+    return reach * (1 + 1e-6) + 1e-14 * max(box.size)
 
 
 def plan_grid(

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..halo.world import Rows
-from ..model.recording import Observable
+from ..model.recording import Observable, pressure_of
+from .reactions import LOG_ENTRY
 from .stepper import Stepper
 from .topologies.members import FREE, edges_of
 
@@ -39,12 +41,17 @@ class Meter:
         self.stepper, self.observable = stepper, observable
         self.state, self.world, self.options = stepper.state, stepper.world, observable.options
 
-    def before_step(self) -> None:
-        """Called before the step at whose end `measure` is."""
-
     def measure(self) -> Sample:
         """Collective."""
         raise TypeError(f"{type(self).__name__} defines no measurement")
+
+    def slots_of(self, option: str = "types") -> NDArray[np.int32]:
+        """The owned particles of the species that an option names, or of all."""
+        particles, species = self.state.particles, self.species_ids(option)
+        slots = particles.owned_slots()
+        return (
+            slots if species is None else slots[np.isin(particles.sites["species"][slots], species)]
+        )
 
     def species_ids(self, option: str = "types") -> list[int] | None:
         names = self.options.get(option)
@@ -57,9 +64,7 @@ class ParticleTable(Meter, kind="particles"):
     columns: tuple[str, ...] = ("species", "position")
 
     def measure(self) -> Sample:
-        particles, slots = self.state.particles, self.state.particles.owned_slots()
-        if (species := self.species_ids()) is not None:
-            slots = slots[np.isin(particles.sites["species"][slots], species)]
+        particles, slots = self.state.particles, self.slots_of()
         table = np.empty(len(slots), [("id", "i8"), *(_COLUMNS[name] for name in self.columns)])
         table["id"] = particles.ids[slots]
         if "species" in self.columns:
@@ -113,17 +118,43 @@ class Energy(Meter, kind="energy"):
         return Sample({"value": np.array(units / workspace.energy_scale)})
 
 
+class Virial(Meter, kind="virial"):
+    needs_tallies = True
+
+    def measure(self) -> Sample:
+        workspace = self.stepper.workspace
+        units = self.world.exact_total(workspace.tallies()[1:])
+        entries = np.array([entry / workspace.energy_scale for entry in units])
+        return Sample({"value": entries[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]})
+
+
+class Pressure(Virial, kind="pressure"):
+    def measure(self) -> Sample:
+        counts, model = self.state.species_counts(), self.state.model
+        count = counts[self.species_ids() or slice(None)].sum()
+        virial = super().measure().values["value"]
+        return Sample({"value": np.array(pressure_of(count, virial, model.kbt, model.box.volume))})
+
+
+class Reactions(Meter, kind="reactions"):
+    def __init__(self, stepper: Stepper, observable: Observable) -> None:
+        super().__init__(stepper, observable)
+        stepper.events.keeps_entries = True
+
+    def measure(self) -> Sample:
+        entries = np.concatenate([np.empty(0, LOG_ENTRY), *self.stepper.events.entries])
+        return Sample(tables={"events": entries})
+
+
 class ReactionCounts(Meter, kind="reaction_counts"):
     """The events of the last step, or of all steps since the last sample."""
 
     def __init__(self, stepper: Stepper, observable: Observable) -> None:
         super().__init__(stepper, observable)
-        self._counted = stepper.event_totals.copy()
-
-    def before_step(self) -> None:
-        if not self.options["whole_stride"]:
-            self._counted = self.stepper.event_totals.copy()
+        self._counted = stepper.events.totals.copy()
 
     def measure(self) -> Sample:
-        earlier, self._counted = self._counted, self.stepper.event_totals.copy()
-        return Sample({"value": self.world.total(self._counted - earlier)})
+        events = self.stepper.events
+        earlier, self._counted = self._counted, events.totals.copy()
+        counts = events.totals - earlier if self.options["whole_stride"] else events.recent
+        return Sample({"value": self.world.total(counts)})

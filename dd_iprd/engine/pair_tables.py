@@ -16,6 +16,7 @@ from ..model.potentials import (
     LennardJones,
     PairPotential,
     ScreenedElectrostatics,
+    TabulatedPair,
 )
 from ..model.system import Model
 
@@ -27,6 +28,7 @@ class Shape(IntEnum):
     WELL = 1
     LENNARD_JONES = 2
     SCREENED = 3
+    TABLE = 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Term:
     shape: Shape
     columns: tuple[float, ...]
     exponents: tuple[int, int] = (0, 0)
+    table: np.ndarray | None = None
+    """Rows to append to the layer. The column after `columns` tells where they start."""
 
 
 def term_of(potential: PairPotential) -> Term:
@@ -54,6 +58,20 @@ def term_of(potential: PairPotential) -> Term:
             charge = p.electrostatic_strength, p.inverse_screening_depth
             core = p.repulsion_strength, p.repulsion_distance
             return Term(pair, cutoff, Shape.SCREENED, (*charge, *core), (0, p.exponent))
+        case TabulatedPair():
+            n_intervals = len(p.energies) - 1
+            spacing = p.shortest, n_intervals / (cutoff - p.shortest), n_intervals - 1
+            return Term(pair, cutoff, Shape.TABLE, spacing, table=_cubics(np.array(p.energies)))
+
+
+def _cubics(values: np.ndarray) -> np.ndarray:
+    """For each interval, the coefficients that match the values and slopes at its ends."""
+    slopes, rises = np.gradient(values, edge_order=2), np.diff(values)
+    start, end, rows = slopes[:-1], slopes[1:], np.zeros((len(rises), N_COLUMNS))
+    rows[:, :4] = np.transpose(
+        [values[:-1], start, 3 * rises - 2 * start - end, start + end - 2 * rises]
+    )
+    return rows
 
 
 def _lennard_jones_columns(potential: LennardJones) -> tuple[float, float, float]:
@@ -95,8 +113,12 @@ def build_terms(
     seen: Counter[tuple[int, ...]] = Counter()
     for term in terms:
         form, row = (int(term.shape), *term.exponents), classes.of(term.pair)
-        rows = layers.setdefault((*form, seen[(*form, row)]), np.zeros((len(classes), N_COLUMNS)))
+        layer = (*form, seen[(*form, row)])
+        rows = layers.setdefault(layer, np.zeros((len(classes), N_COLUMNS)))
         rows[row, : 1 + len(term.columns)] = term.cutoff * term.cutoff, *term.columns
+        if term.table is not None:
+            rows[row, 1 + len(term.columns)] = len(rows)
+            layers[layer] = np.concatenate((rows, term.table))
         seen[(*form, row)] += 1
     described = [(shape, m, n, rows) for (shape, m, n, _), rows in layers.items()]
     return PairTerms(workspace, classes.table, classes.reach2, described, has_virial)

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..halo.crew import Crew
 from ..storage.writer import RunWriter
+from . import structure  # noqa: F401 (its meters register themselves)
 from .observables import Meter, Sample
 from .stepper import Stepper
 
@@ -16,7 +15,7 @@ Callback = Callable[[int, Sample], None]
 
 
 class Recorder:
-    """Every method but `due_at` is collective."""
+    """Whatever takes, stores or closes is collective."""
 
     def __init__(
         self, crew: Crew, stepper: Stepper, documents: dict[str, Any], callback: Callback | None
@@ -35,17 +34,22 @@ class Recorder:
         }
         self._writer = plan.output and RunWriter(crew.world, plan.output, documents, series)
 
-    def next_due(self, step: int) -> float:
-        """The first step after `step` with a sample."""
-        strides = (meter.observable.stride for _, meter in self._meters)
-        return min((step + stride - step % stride for stride in strides), default=np.inf)
+    @property
+    def strides(self) -> list[int]:
+        return [meter.observable.stride for _, meter in self._meters]
 
-    def due_at(self, step: int) -> list[tuple[int, Meter]]:
+    def needs_tallies(self, step: int) -> bool:
+        return any(meter.needs_tallies for _, meter in self._due_at(step))
+
+    def _due_at(self, step: int) -> list[tuple[int, Meter]]:
         return [
             (index, meter) for index, meter in self._meters if step % meter.observable.stride == 0
         ]
 
-    def record(self, step: int, due: list[tuple[int, Meter]]) -> None:
+    def record(self, step: int) -> None:
+        if not (due := self._due_at(step)):
+            return
+        self._stepper.prepare_sample()
         self._stepper.check()  # nothing that has blown up is ever stored
         # All samples come first, as a callback may add particles.
         for_callbacks = []

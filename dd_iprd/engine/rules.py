@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels._rules import RULE, Relation, Rules
 from ..kernels._workspace import Workspace
@@ -20,7 +21,7 @@ class RuleSpec:
     number: int
     species: tuple[str, ...]
     rate: float | None
-    """None if it is not known here: then every candidate fires, as if at rate 1 and at any time."""
+    """None if it is not known here. Then the time is drawn for a rate of 1."""
     radius: float = 0.0
     scope: Literal["particles", "bond", "leader"] = "particles"
     kinds: tuple[int, ...] = ()
@@ -38,13 +39,12 @@ def build_rules(
     workspace: Workspace,
     model: Model,
     specs: list[RuleSpec],
-    timestep: float,
     classes: PairClasses | None = None,
 ) -> Rules | None:
-    """`specs` have one scope. Those for pairs or bonds need their `classes`."""
+    """`specs` have one scope. Those for pairs or bonds need their `classes`. Set horizons next."""
     if not specs:
         return None
-    rows = np.array([_row_of(spec, model, timestep) for spec in specs], RULE)
+    rows = np.array([_row_of(spec, model) for spec in specs], RULE)
     if classes is not None:
         return Rules(workspace, rows, [classes.of(spec.pair) for spec in specs], len(classes))
     if specs[0].scope == "leader":
@@ -52,11 +52,14 @@ def build_rules(
     return Rules(workspace, rows, rows["first_species"], len(model.species))
 
 
-def _row_of(spec: RuleSpec, model: Model, timestep: float) -> tuple[object, ...]:
-    is_timed = spec.rate is not None or spec.rate_index >= 0
+def set_horizons(rules: Rules, by_number: NDArray[np.float64]) -> None:
+    rules.rule_array["horizon"] = by_number[rules.rule_array["number"]]
+
+
+def _row_of(spec: RuleSpec, model: Model) -> tuple[object, ...]:
     return (
         1.0 if spec.rate is None else spec.rate,
-        timestep if is_timed else math.inf,
+        0.0,
         spec.radius * spec.radius,
         -math.inf if spec.least_energy is None else spec.least_energy,
         spec.number,

@@ -1,23 +1,27 @@
 """One run: the loop over steps, with its output and its report."""
 
 import datetime
+import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from .._version import VERSION
 from ..halo.crew import Crew
 from ..halo.world import is_agreed
 from ..model.advice import rate_warnings
-from ..model.recording import Plan
+from ..model.recording import Checkpoints, Plan
 from ..model.system import as_plain
 from ..storage.writer import describe_writing
+from .checkpoints import Checkpointer
 from .observables import Sample
 from .recorder import Recorder
 from .resources import choose_threads, instruction_path
 from .state import State
 from .stepper import Stepper
 from .topologies.callbacks import Scripts
+
+S = TypeVar("S", bound=Stepper)
 
 _PROGRESS_SECONDS = 0.1
 
@@ -44,29 +48,47 @@ class Run:
 
     def perform(self) -> dict[str, Any]:
         """Returns the outcome, as docs/file-format.md describes it."""
-        world, audience = self.crew.world, self.audience
-        n_threads, warnings = choose_threads(world, self.plan.n_threads)
-        for warning in warnings + rate_warnings(self.state.model, self.plan.timestep):
-            self.crew.on_root(partial(audience.warn, warning) if audience else None)
-        self._stepper = Stepper(
-            self.crew, self.state, self.plan, n_threads, audience.scripts if audience else None
-        )
-        provenance = self._provenance(n_threads)
-        documents = {"model": as_plain(self.state.model), "provenance": provenance}
-        self._recorder = Recorder(
-            self.crew, self._stepper, documents, audience.receive if audience else None
-        )
+        self.open(Stepper)
         try:
-            self.crew.on_root(partial(audience.begin, provenance) if audience else None)
             self._loop()
         except BaseException as error:
             # Otherwise the other ranks are somewhere else, and closing would hang.
-            if world.size == 1 or is_agreed(error):
-                status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
-                self._recorder.close(
-                    {"status": status, "n_steps": self._n_steps, "error": str(error)}
-                )
+            if self.crew.world.size == 1 or is_agreed(error):
+                self.abandon(isinstance(error, KeyboardInterrupt), str(error))
             raise
+        return self.finish()
+
+    def open(self, kind: type[S]) -> S:
+        state, plan, audience = self.state, self.plan, self.audience
+        n_threads, warnings = choose_threads(state.world, plan.n_threads)
+        for warning in warnings + rate_warnings(state.model, plan.timestep):
+            self.crew.on_root(partial(audience.warn, warning) if audience else None)
+        state.track_origins(any(o.kind == "mean_squared_displacement" for o in plan.observables))
+        stepper = kind(self.crew, state, plan, n_threads, audience.scripts if audience else None)
+        self._stepper: Stepper = stepper
+        provenance = self._provenance(n_threads)
+        self.crew.on_root(partial(audience.begin, provenance) if audience else None)
+        documents = {"model": as_plain(state.model), "provenance": provenance}
+        self._checkpointer = Checkpointer(stepper, documents)
+        self._recorder = Recorder(
+            self.crew, stepper, documents, audience.receive if audience else None
+        )
+        return stepper
+
+    def observe(self, step: int) -> None:
+        self._recorder.record(step)
+
+    def checkpoint(self, step: int, checkpoints: Checkpoints) -> None:
+        self._stepper.check()
+        self._checkpointer.write(step, checkpoints)
+        self._stepper.clock.lap("observe")
+
+    def abandon(self, interrupted: bool, error: str) -> None:
+        status = "interrupted" if interrupted else "failed"
+        self._recorder.close({"status": status, "n_steps": self._n_steps, "error": error})
+
+    def finish(self) -> dict[str, Any]:
+        self._recorder.flush()
         outcome = self._outcome()
         self._recorder.close(outcome)
         return outcome
@@ -77,26 +99,30 @@ class Run:
 
     def _loop(self) -> None:
         stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
-        due = recorder.due_at(0)
-        stepper.compute_forces(any(meter.needs_tallies for _, meter in due))
-        recorder.record(0, due)
+        stepper.compute_forces(recorder.needs_tallies(0))
+        next_stop = self._stop_at(0)
         clock.restart()
-        next_sample, next_progress = recorder.next_due(0), clock.now + _PROGRESS_SECONDS
+        next_progress = clock.now + _PROGRESS_SECONDS
         for step in range(1, self.plan.n_steps + 1):
-            if step < next_sample:
+            if step < next_stop:
                 stepper.step(tallying=False)
             else:
-                due = recorder.due_at(step)
-                for _, meter in due:
-                    meter.before_step()
-                stepper.step(any(meter.needs_tallies for _, meter in due))
-                recorder.record(step, due)
-                next_sample = recorder.next_due(step)
+                stepper.step(recorder.needs_tallies(step))
+                next_stop = self._stop_at(step)
             if clock.now > next_progress and self.audience:
                 self.audience.progress(step)
                 next_progress = clock.now + _PROGRESS_SECONDS
         stepper.check()
-        recorder.flush()
+
+    def _stop_at(self, step: int) -> float:
+        """Writes what is due, and returns the next step at which something is."""
+        strides, checkpoints = self._recorder.strides, self.plan.checkpoints
+        if checkpoints:
+            strides = [*strides, checkpoints.stride]
+            if step % checkpoints.stride == 0:
+                self.checkpoint(step, checkpoints)
+        self.observe(step)
+        return min((step + stride - step % stride for stride in strides), default=math.inf)
 
     def _provenance(self, n_threads: int) -> dict[str, Any]:
         world, state, plan = self.crew.world, self.state, self.plan
@@ -125,6 +151,6 @@ class Run:
             "seconds": world.largest(clock.now - clock.started)[0],
             "phases": clock.by_rank(world),
             "counts": self.state.species_counts().tolist(),
-            "events": world.total(self._stepper.event_totals).tolist(),
+            "events": world.total(self._stepper.events.totals).tolist(),
             "digest": self.state.digest(),
         }

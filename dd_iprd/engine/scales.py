@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
+
 from ..model.potentials import (
     HarmonicRepulsion,
     HarmonicWell,
     LennardJones,
     ScreenedElectrostatics,
+    TabulatedField,
+    TabulatedPair,
     stiffness_of,
     thermal_length,
 )
@@ -32,6 +36,8 @@ def force_scale(model: Model) -> float:
                 lengths.append(pair.sigma / pair.m)
             case ScreenedElectrostatics():
                 lengths.append((pair.repulsion_distance or pair.cutoff) / max(pair.exponent, 1))
+            case TabulatedPair():
+                lengths.append(pair.cutoff / 30)
             case HarmonicRepulsion() | HarmonicWell():
                 soft = pair.force_constant * pair.cutoff * pair.cutoff <= model.kbt
                 lengths.append(
@@ -42,6 +48,8 @@ def force_scale(model: Model) -> float:
         2 * p.force_constant for p in model.bonded_potentials if isinstance(p, HarmonicBond)
     ]
     lengths += [min(thermal_length(k, model.kbt), max(model.box.size)) for k in stiffnesses if k]
+    fields = [p.region for p in model.external_potentials if isinstance(p, TabulatedField)]
+    lengths += [max(np.subtract(region.high, region.low)) / 100 for region in fields]
     typical = math.sqrt(min(lengths) * max(lengths)) if lengths else max(model.box.size)
     return _power_of_two(_FORCE_BITS, typical / model.kbt)
 

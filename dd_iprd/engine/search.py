@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..kernels._cells import Cells
 from ..kernels._motion import Mover
 from ..kernels._pair_pass import PairPass
-from .grids import plan_grid
+from .grids import padded_reach, shape_cells
 from .state import State
 from .timing import Clock
 
@@ -28,7 +28,6 @@ _REBUILD_DIVIDED = 6e4
 
 _LIFETIMES = (6, 12, 25, 50, 100, 200, 400)
 _FIRST_TUNING, _TUNING_INTERVAL = 4, 1000
-_SAMPLE = 4096
 
 
 class Search:
@@ -39,8 +38,7 @@ class Search:
     ) -> None:
         self._state, self._halo, self._clock = state, state.halo, clock
         self._cells, self._mover, self._pair_pass = cells, mover, pair_pass
-        # Rounding must not hide a pair that is just within the cutoff.
-        self._cutoff = state.model.cutoff * (1 + 1e-6) + 1e-14 * max(state.model.box.size)
+        self.cutoff = padded_reach(state.model.box, state.model.cutoff)
         self.skin = 0.0
         self.is_stale = True
         """Set it, on all ranks, when particles are born or removed."""
@@ -55,7 +53,7 @@ class Search:
     @property
     def width(self) -> float:
         """Of the halo."""
-        return self._cutoff + self.skin
+        return self.cutoff + self.skin
 
     @property
     def holding_range(self) -> float:
@@ -100,12 +98,7 @@ class Search:
 
     def _plan_cells(self) -> None:
         state, particles = self._state, self._state.particles
-        sample = particles.sites["position"][:: particles.count // _SAMPLE + 1]
-        bounds = self._halo.domains.bounds_of(state.world.rank)
-        axes = plan_grid(state.model.box, bounds, self.width, sample, particles.count)
-        self._cells.reshape(
-            [a.n_cells for a in axes], [a.centre for a in axes], [a.fold for a in axes], self.width
-        )
+        shape_cells(self._cells, self._halo, particles, self.width)
         self._planned_count = particles.count
         if self._halo.is_divided:
             rank = state.world.rank % self._halo.domains.count
@@ -131,7 +124,7 @@ class Search:
         forced = self._n_forced / self._n_steps
 
         def cost(skin: float, lifetime: float) -> float:
-            reach = self._cutoff + skin
+            reach = self.cutoff + skin
             # The pairs beyond the present reach are taken to lie as in a uniform gas.
             pairs = n_pairs / n_slots * min(1.0, reach / self.width) ** 3
             pairs += sphere * max(0.0, reach**3 - self.width**3)
@@ -140,12 +133,12 @@ class Search:
 
         # The longest journey grows as the root of the number of steps. Even particles at rest
         # need some skin to get a list.
-        pace = max(math.sqrt(self._pace_total / self._n_steps), 1e-4 * self._cutoff)
+        pace = max(math.sqrt(self._pace_total / self._n_steps), 1e-4 * self.cutoff)
         skins = {2 * pace * math.sqrt(lifetime): lifetime for lifetime in _LIFETIMES}
         costs = {
             skin: cost(skin, lifetime)
             for skin, lifetime in skins.items()
-            if self._cutoff + skin <= domains.neighbourly_reach
+            if self.cutoff + skin <= domains.neighbourly_reach
         }
         # A list costs memory, so it has to be clearly faster.
         costs[0.0] = 0.7 * cost(0.0, 1)

@@ -36,7 +36,8 @@ class State:
         self.particles = Particles(world.rank)
         self.width = 2
         """The bonds that a record has room for."""
-        self.particles.define_extras(member_fields(model, self.width))
+        self._tracks_origins = False
+        self._define_extras()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
         self.tick = 0
         self.n_additions = 0
@@ -51,6 +52,8 @@ class State:
         records["species"], records["id"] = species, ids
         if self.model.topology_types:
             records["topology"] = records["kind"] = FREE
+        if self._tracks_origins:
+            records["origin"] = np.inf
         return records
 
     def widen(self, n_bonds: int) -> None:
@@ -58,7 +61,19 @@ class State:
         width = int(self.world.largest(n_bonds)[0])
         if width > self.width:
             self.width = width
-            self.particles.define_extras(member_fields(self.model, width))
+            self._define_extras()
+
+    def track_origins(self, wanted: bool) -> None:
+        """A particle's `origin` is where it is now, and wraps with it. A newborn's is infinite."""
+        if wanted != self._tracks_origins:
+            self._tracks_origins = wanted
+            self._define_extras()
+        if wanted:
+            self.particles.extras["origin"] = self.particles.sites["position"]
+
+    def _define_extras(self) -> None:
+        origin = [("origin", "f8", (3,))] if self._tracks_origins else []
+        self.particles.define_extras([*member_fields(self.model, self.width), *origin])
 
     def adapted(self, records: Rows) -> Rows:
         """Records from before a widening, in the present layout. Not collective."""

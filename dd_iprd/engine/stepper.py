@@ -1,69 +1,88 @@
 """The time step."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterator
 
 from ..halo.crew import Crew
 from ..halo.world import Rows
 from ..model.recording import Plan
+from .balance import Balance
 from .changes import Changes, joined
 from .conflicts import particle_claims, resolve
+from .events import EventLog
 from .faults import raise_fault
 from .machinery import Machinery
+from .reactions import Proposals
 from .state import State
 from .topologies.callbacks import Callbacks, Scripts
 from .topologies.reactions import TopologyReactions
 
 
 class Stepper:
-    """Advances a state with one time step and thread count. Every method is collective."""
+    """Advances a state through one run. Every method is collective."""
 
     def __init__(
         self, crew: Crew, state: State, plan: Plan, n_threads: int, scripts: Scripts | None
     ) -> None:
+        model = state.model
         self.state, self.plan, self.world, self.first_tick = state, plan, state.world, state.tick
         self.parts = parts = Machinery(state, plan, n_threads)
         self.workspace, self.clock, self._search = parts.workspace, parts.clock, parts.search
         self._changes = Changes(state, parts.search, parts.cells, parts.pair_pass)
+        self._balance = Balance(state, parts) if plan.detailed_balance else None
         self._topologies: TopologyReactions | None = None
-        if parts.network and state.model.topology_reactions and plan.with_topology_reactions:
-            self._topologies = TopologyReactions(
-                parts.network, Callbacks(crew, parts.network, scripts)
-            )
+        if parts.network:
+            self._callbacks = Callbacks(crew, parts.network, scripts)
+            if model.topology_reactions and plan.with_topology_reactions:
+                self._topologies = TopologyReactions(parts.network, self._callbacks)
         self._n_additions = -1
-
-        self.event_totals: NDArray[np.int64] = np.zeros(len(state.model.reaction_names), np.int64)
-        """For each rule, how many events this rank has carried out."""
+        self.events = EventLog(len(model.reaction_names))
 
     def step(self, tallying: bool) -> None:
         """If `tallying`, the workspace ends up with the energy and the virial."""
-        state, workspace, parts, lap = self.state, self.workspace, self.parts, self.clock.lap
-        if self._n_additions != state.n_additions:
+        if self._n_additions != self.state.n_additions:
             self.compute_forces(tallying=False)
-        workspace.tick = state.tick = state.tick + 1
-        travel = parts.mover.move()
-        lap("move")
+        self.events.forget_recent()
+        if self.parts.compartments:
+            self.parts.compartments.convert()
+            self.clock.lap("compartments")
+        self._move()
+        self._react(tallying)
+        self._add_other_forces()
+
+    def _move(self) -> None:
+        self.workspace.tick = self.state.tick = self.state.tick + 1
+        travel = self.parts.mover.move()
+        self.clock.lap("move")
         self._search.follow_move(self._agree(travel))  # migrate, exchange ghosts, sort, link
+
+    def _react(self, tallying: bool) -> None:
+        """Leaves the pair forces of the particles that result."""
+        workspace, lap = self.workspace, self.clock.lap
         self._add_pair_forces(tallying, reacting=True)
-        for fire in parts.draws:
+        for fire in self.parts.draws:
             fire()
-        creations = parts.reactions.draw_creations()
+        creations = self.parts.reactions.draw_creations()
         lap("draw")
         if self._agree(workspace.count_events()) or creations:
             events = self._winners(workspace.take_events())
             lap("resolve")
             self._apply(events, creations)
             lap("apply")
-        self._add_other_forces()
 
     def compute_forces(self, tallying: bool) -> None:
         """From scratch, for the particles as they are."""
+        self._start_afresh()
+        self._add_pair_forces(tallying, reacting=False)
+        self._add_other_forces()
+
+    def prepare_sample(self) -> None:
+        """After a step there is nothing left to do."""
+
+    def _start_afresh(self) -> None:
         self._n_additions = self.state.n_additions
         if self._topologies:
             self._topologies.rate_newcomers()
         self._search.rebuild()
-        self._add_pair_forces(tallying, reacting=False)
-        self._add_other_forces()
 
     def check(self) -> None:
         """Raises if the run has blown up."""
@@ -91,28 +110,37 @@ class Stepper:
 
     def _winners(self, events: Rows) -> Rows:
         if self._topologies:
-            events = self._topologies.confirmed(events, self.plan.timestep)
+            events = self._topologies.confirmed(events, self.parts.topology_timestep)
             claims = self._topologies.claims(events)
         else:
             claims = particle_claims(self.state.particles, events)
         return events.compress(resolve(self.state.halo, events, claims))
 
     def _apply(self, events: Rows, creations: list[tuple[int, int]]) -> None:
-        topologies, reactions = self._topologies, self.parts.reactions
-        self.event_totals += np.bincount(events["rule"], minlength=len(self.event_totals))
-        recipes, forces_hold = None, True
+        topologies, recipes, forces_hold = self._topologies, None, True
         if topologies:
             recipes = topologies.edit(events)
-            events = events[events["rule"] < len(self.state.model.reactions)]
-        if self.state.model.reactions:
-            records = [reactions.changes_of(events)]
-            for number, count in creations:
-                records.append(reactions.created(number, count))
-                self.event_totals[number] += len(records[-1])
-            forces_hold = self._changes.apply(joined(records))
+            of_particles = events["rule"] < len(self.state.model.reactions)
+            self.events.count(events["rule"][~of_particles])
+            events = events[of_particles]
+        for batch in self._batches(events, creations) if self.state.model.reactions else ():
+            for proposals in batch:
+                self.events.count(proposals.events["rule"])
+                if self.events.keeps_entries:
+                    self.events.entries.append(self.parts.reactions.log_of(proposals))
+            forces_hold &= self._changes.apply(joined([proposals.changes() for proposals in batch]))
         if topologies and recipes:
             topologies.finish(recipes)
             forces_hold &= not recipes.relocates
         if not forces_hold:
             self._search.rebuild()
             self._add_pair_forces(self.workspace.tallying, reacting=False)
+
+    def _batches(self, events: Rows, creations: list[tuple[int, int]]) -> Iterator[list[Proposals]]:
+        created = [self.parts.reactions.create(*creation) for creation in creations]
+        if self._balance is None:
+            yield [self.parts.reactions.propose(events), *created]
+            return
+        yield from ([proposals] for proposals in self._balance.batches(events))
+        if created:
+            yield created

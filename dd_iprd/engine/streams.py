@@ -14,5 +14,7 @@ class Stream(IntEnum):
     DIGEST = 7
     ORIENTATION = 8
     APPENDED_ID = 9
+    SEPARATION = 10
+    ACCEPTANCE = 11
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256

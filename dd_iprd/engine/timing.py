@@ -5,6 +5,7 @@ from time import perf_counter
 from ..halo.world import World
 
 PHASES = (
+    "compartments",
     "move",
     "agree",
     "migrate",
@@ -34,6 +35,10 @@ class Clock:
         now = perf_counter()
         self.seconds[phase] += now - self.now
         self.now = now
+
+    def skip(self) -> None:
+        """Books the time since the last lap to no phase."""
+        self.now = perf_counter()
 
     def by_rank(self, world: World) -> dict[str, list[float]]:
         """Collective."""

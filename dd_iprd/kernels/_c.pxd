@@ -34,6 +34,8 @@ cdef extern from "c/scalar.h" nogil:
         uint8_t *marks
         const double *mobility
         const double *spread
+        char *origins
+        int64_t origin_stride
         double inverse_unit
         uint32_t stream
         int32_t rank

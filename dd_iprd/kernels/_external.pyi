@@ -12,11 +12,27 @@ class Form(IntEnum):
     IN_TUBE = 2
     OUT_OF_TUBE = 3
     BARRIER = 4
+    HALF_SPACE = 5
+    GRID = 6
 
 FIELD: np.dtype[np.void]
 
 class External:
     def __init__(
-        self, workspace: Workspace, fields: NDArray[Any], species: ArrayLike, n_species: int
+        self,
+        workspace: Workspace,
+        fields: NDArray[Any],
+        species: ArrayLike,
+        n_species: int,
+        values: NDArray[np.float64],
     ) -> None: ...
     def add(self) -> None: ...
+    def energies(
+        self, positions: NDArray[np.float64], species: NDArray[np.int32]
+    ) -> NDArray[np.float64]: ...
+
+class Compartments:
+    def __init__(
+        self, workspace: Workspace, fields: NDArray[Any], conversions: ArrayLike
+    ) -> None: ...
+    def convert(self) -> None: ...

@@ -25,20 +25,23 @@ cdef class Mover:
     cdef bint summed
     cdef int32_t n_travelling
 
-    def __init__(self, Workspace workspace, limits, mobility, spread, uint32_t stream):
-        """Particles stay within ±limits, (3,). Per species: D dt / kT, and sqrt(2 D dt)."""
+    def __init__(self, Workspace workspace, limits, uint32_t stream):
+        """Particles stay within ±limits, (3,)."""
         self.workspace, self.particles = workspace, workspace.particles
-        self.mobility = np.asarray(mobility, float) / workspace.force_scale
-        self.spread = np.array(spread, float)
         self.motion.period = workspace.period
         for axis, limit in enumerate([*limits, 1]):
             self.motion.low[axis], self.motion.high[axis] = -limit, limit
         self.motion.inner_low, self.motion.inner_high = self.motion.low, self.motion.high
+        self.motion.stream = stream
+        self.motion.rank = self.particles.rank
+
+    def set_step(self, mobility, spread):
+        """Per species: D dt / kT, and sqrt(2 D dt). Start a journey next."""
+        self.mobility = np.asarray(mobility, float) / self.workspace.force_scale
+        self.spread = np.array(spread, float)
         self.motion.mobility = <double *>address_of(self.mobility)
         self.motion.spread = <double *>address_of(self.spread)
         self.motion.inverse_unit = 1 / (self.spread.max(initial=0) or 1)
-        self.motion.stream = stream
-        self.motion.rank = self.particles.rank
 
     def watch(self, inner_low, inner_high):
         """After each move, `marks` is 0 only at the owned particles between these corners."""
@@ -71,6 +74,8 @@ cdef class Mover:
         if self.marks is None or len(self.marks) < self.particles.count:
             self.marks = padded_zeros(self.particles.capacity, np.uint8)
             self.motion.marks = <uint8_t *>address_of(self.marks)
+        self.motion.origins = self.particles.field("origin")
+        self.motion.origin_stride = self.particles.extra_size
         self.workspace.run(move_part, <void *>self)
         for number in range(self.workspace.n_parts):
             farthest2 = max(farthest2, self.workspace.part(number).farthest2)

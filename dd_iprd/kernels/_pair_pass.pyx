@@ -1,10 +1,12 @@
 """The one pass over close pairs that yields forces and reaction candidates, and its correction."""
+import numpy as np
+
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport address_of, room_for
-from ._c cimport BATCH, GONE, Force, Pairs, Site
+from ._c cimport BATCH, GONE, Force, Pairs, Site, nearest_integer
 from ._cells cimport Cells
 from ._pair_terms cimport PairTerms
 from ._particles cimport Particles
@@ -13,6 +15,8 @@ from ._workspace cimport Part, Workspace
 
 # Listed pairs are mostly close, so smaller batches of them keep `Close` in the first-level cache.
 cdef int64_t LIST_BATCH = 256
+# A probe's term is cut off at some thousand kT, which rules a move out as surely as any more.
+cdef double HIGHEST_TERM = 2.0**52
 
 
 @cython.final
@@ -95,6 +99,50 @@ cdef class PairPass:
         cdef int32_t slot
         for slot in range(first, self.particles.count):
             self.add_terms_of(slot, 1, slot)
+
+    def probe(self, probes):
+        """The fixed-point energy that each probe would have with the owned particles.
+
+        A probe is a site and then the ids of two particles to leave out.
+        """
+        energies = np.zeros(len(probes), np.int64)
+        if self.terms is None:
+            return energies
+        cdef int64_t *energy = <int64_t *>address_of(energies)
+        cdef const char *data = <char *>address_of(probes)
+        cdef Py_ssize_t k, size = probes.dtype.itemsize
+        cdef Part *part = self.workspace.part(0)
+        cdef int32_t[28][2] runs
+        cdef int64_t[2] absent
+        cdef int32_t run, n_runs, other, count, slot = self.particles.count  # in the padding
+        for k in range(len(probes)):
+            memcpy(self.particles.site + slot, data + k * size, sizeof(Site))
+            memcpy(absent, data + k * size + sizeof(Site), sizeof(absent))
+            n_runs, count = self.cells.runs_near(self.particles.site + slot, runs), 0
+            runs[n_runs][0], runs[n_runs][1] = self.cells.n_sorted, slot
+            for run in range(n_runs + 1):
+                for other in range(runs[run][0], runs[run][1]):
+                    part.pairs.first[count], part.pairs.second[count] = slot, other
+                    count += self.particles.site[other].owner == self.particles.rank and (
+                        self.particles.id[other] not in (absent[0], absent[1])
+                    )
+                    if count == BATCH:
+                        energy[k] += self.energy_of_batch(part, count)
+                        count = 0
+            energy[k] += self.energy_of_batch(part, count)
+        return energies
+
+    cdef int64_t energy_of_batch(self, Part *part, int32_t count) noexcept:
+        cdef int64_t total = 0
+        cdef double units
+        cdef int32_t k
+        self.terms.select(part, part.pairs.first, part.pairs.second, count)
+        self.workspace.loops.evaluate(&self.terms.table, &part.close)
+        for k in range(part.close.count):
+            units = part.close.energy[k] * self.workspace.energy_scale
+            total += <int64_t>nearest_integer(max(units, -HIGHEST_TERM) if units < HIGHEST_TERM
+                                              else HIGHEST_TERM)
+        return total
 
     cdef void add_terms_of(self, int32_t slot, double sign, int32_t end) noexcept:
         """Add or take back a particle's terms with the slots before `end`, on one thread."""

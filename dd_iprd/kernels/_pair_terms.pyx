@@ -17,7 +17,7 @@ cdef class PairTerms:
     def __init__(self, Workspace workspace, classes, reach2, layers, bint has_virial):
         """`classes` is (n_species, n_species) and `reach2` (n_classes,).
 
-        A layer is (shape, m, n, rows), with rows of shape (n_classes, N_COLUMNS).
+        A layer is (shape, m, n, rows), with a row of N_COLUMNS for each class, and then any tables.
         """
         self.workspace, self.particles, self.has_virial = workspace, workspace.particles, has_virial
         classes = np.ascontiguousarray(classes, np.int32)
@@ -34,6 +34,16 @@ cdef class PairTerms:
             layer.shape, layer.m, layer.n = shape, m, n
             layer.rows = <double *>address_of(self.arrays[len(self.arrays) - 1])
             layer += 1
+
+    def energies(self, int32_t kind, const double[::1] distances):
+        """Of a pair of this class."""
+        cdef Close *close = &self.workspace.part(0).close
+        energies = np.empty(distances.shape[0])
+        for k in range(distances.shape[0]):
+            close.count, close.kind[0], close.r2[0] = 1, kind, distances[k] * distances[k]
+            self.workspace.loops.evaluate(&self.table, close)
+            energies[k] = close.energy[0]
+        return energies
 
     cdef void select(self, Part *part, const int32_t *first, const int32_t *second,
                      int32_t count) noexcept nogil:

@@ -31,4 +31,5 @@ cdef class Particles:
 
     cdef int allocate(self, Py_ssize_t capacity) except -1
     cdef void swap_with_spare(self) noexcept
+    cdef char *field(self, name) noexcept
     cdef void read_record(self, int32_t slot, const char *record) noexcept nogil

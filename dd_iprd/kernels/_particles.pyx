@@ -42,7 +42,7 @@ cdef class Particles:
         self.extra_array = None
         self.allocate(max(self.capacity, 64))
         if old is not None:
-            for name in old.dtype.names:
+            for name in set(old.dtype.names) & set(self.extra_dtype.names):
                 self.extras[name][tuple([slice(n) for n in old[name].shape])] = old[name]
 
     cdef int allocate(self, Py_ssize_t capacity) except -1:
@@ -72,6 +72,11 @@ cdef class Particles:
         self.site, self.spare_site = self.spare_site, self.site
         self.id, self.spare_id = self.spare_id, self.id
         self.extra, self.spare_extra = self.spare_extra, self.extra
+
+    cdef char *field(self, name) noexcept:
+        """An extra field of slot 0, or NULL if there is none of that name."""
+        found = self.extra_dtype.fields.get(name)
+        return NULL if found is None else self.extra + <Py_ssize_t>found[1]
 
     cdef void read_record(self, int32_t slot, const char *record) noexcept nogil:
         memcpy(self.site + slot, record, sizeof(Site))

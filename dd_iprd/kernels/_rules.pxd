@@ -19,11 +19,12 @@ cdef packed struct Rule:
 cdef class Rules:
     cdef Workspace workspace
     cdef Particles particles
-    cdef object rule_array, start_array
+    cdef readonly object rule_array
+    cdef object start_array
     cdef const Rule *rule
     cdef const int32_t *start
     cdef bint needs_energies
-    cdef Py_ssize_t rates_offset
+    cdef const char *rates
 
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil
     cdef void propose_pairs(self, Part *part) noexcept nogil

@@ -14,6 +14,7 @@ class Relation(IntEnum):
     APART = 2
 
 class Rules:
+    rule_array: NDArray[Any]
     def __init__(
         self, workspace: Workspace, rules: NDArray[Any], groups: ArrayLike, n_groups: int
     ) -> None: ...

@@ -44,7 +44,7 @@ cdef class Rules:
 
     def fire_leaders(self):
         """Draw for every topology whose leader is owned, and every rule of its kind."""
-        self.rates_offset = self.particles.extra_dtype.fields["rates"][1]
+        self.rates = self.particles.field("rates")
         self.workspace.run(fire_leaders_part, <void *>self)
 
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil:
@@ -152,7 +152,7 @@ cdef class Rules:
             rule, first, second = self.rule + waiting.rule[k], waiting.first[k], waiting.second[k]
             rate = rule.rate
             if rule.rate_index >= 0:
-                rates = <char *>self.particles.member(first) + self.rates_offset
+                rates = self.rates + first * self.particles.extra_size
                 rate = (<const double *>rates)[rule.rate_index]
             # As -ln(1 - u) > u, nearly every candidate is ruled out without the logarithm.
             if <int64_t>(waiting.time_bits[k] >> 1) > rate * rule.horizon * 2.0**63:

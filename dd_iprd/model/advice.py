@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from .errors import InputError
-from .potentials import Confinement, stiffness_of
+from .potentials import Confinement, TabulatedField, stiffness_of
 from .system import Model
 from .topologies import HarmonicBond
 
@@ -83,6 +83,7 @@ def unconfined_species(model: Model) -> list[str]:
     held = {
         p.species for p in model.external_potentials if isinstance(p, Confinement) and p.inclusion
     }
+    held |= {p.species for p in model.external_potentials if isinstance(p, TabulatedField)}
     is_open = not all(model.box.periodic)
     return [
         s.name for s in model.species if is_open and s.diffusion_constant and s.name not in held

@@ -20,5 +20,9 @@ class SimulationError(RuntimeError):
     """A run that cannot go on."""
 
 
+class BlowUpError(SimulationError):
+    """After it, the particles are in no usable state."""
+
+
 class ModelWarning(UserWarning):
     """Something that runs, but probably not as its author intends."""

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from .checks import Vector, refuse
-from .geometry import Shape
+from .geometry import Cuboid, Shape
 
 LARGEST_EXPONENT = 100
+MOST_TABLE_POINTS = 2**21
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,30 @@ class SphericalBarrier:
         return 4 * self.height / (self.width * self.width)
 
 
-PairPotential = HarmonicRepulsion | HarmonicWell | LennardJones | ScreenedElectrostatics
-ExternalPotential = Confinement | SphericalBarrier
+@dataclass(frozen=True)
+class TabulatedPair:
+    """`energies` lie evenly from `shortest` to `cutoff`."""
+
+    pair: tuple[str, str]
+    shortest: float
+    cutoff: float
+    energies: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class TabulatedField:
+    """`energies` lie on a grid that spans the region, with z running fastest."""
+
+    species: str
+    region: Cuboid
+    n_points: tuple[int, ...]
+    energies: tuple[float, ...]
+
+
+PairPotential = (
+    HarmonicRepulsion | HarmonicWell | LennardJones | ScreenedElectrostatics | TabulatedPair
+)
+ExternalPotential = Confinement | SphericalBarrier | TabulatedField
 
 
 def stiffness_of(potential: PairPotential | ExternalPotential) -> float:
@@ -97,6 +120,8 @@ def stiffness_of(potential: PairPotential | ExternalPotential) -> float:
         case ScreenedElectrostatics(repulsion_distance=distance, exponent=n):
             core = n * (n + 1) * abs(potential.repulsion_strength)
             return core / (distance * distance) if distance else 0.0
+        case TabulatedPair() | TabulatedField():
+            return 0.0  # a table does not tell which parts of it are reached
         case _:
             return abs(potential.force_constant)
 

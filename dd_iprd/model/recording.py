@@ -6,6 +6,8 @@ from typing import Any
 # A tick has 48 bits in the key of a draw.
 MOST_STEPS = 2**46
 
+CHECKPOINT_TRAJECTORY, CHECKPOINT_TOPOLOGIES = "trajectory_ckpt", "topologies_ckpt"
+
 
 @dataclass(frozen=True)
 class Observable:
@@ -25,17 +27,33 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Checkpoints:
+    directory: str
+    n_kept: int
+    """0 for all."""
+    stride: int = 1
+
+
+@dataclass(frozen=True)
 class Plan:
     n_steps: int
     timestep: float
+    """0 in a custom loop, whose actions bring their own."""
     observables: tuple[Observable, ...] = ()
     output: Output | None = None
     n_threads: int | None = None
     """None for the cores that the rank may use."""
     with_forces: bool = True
     with_topology_reactions: bool = True
+    detailed_balance: bool = False
+    checkpoints: Checkpoints | None = None
 
 
 def trajectory_series(name: str) -> str:
     """The series that holds the trajectory of this name; the usual one has none."""
     return f"trajectory:{name}" if name else "trajectory"
+
+
+def pressure_of(count: Any, virial: Any, kbt: float, volume: float) -> Any:
+    """From a number of particles and a virial (3, 3), or from series of both."""
+    return (count * kbt + (virial[..., 0, 0] + virial[..., 1, 1] + virial[..., 2, 2]) / 3) / volume

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .compartments import Compartment
 from .geometry import Box
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
@@ -38,6 +39,7 @@ class Model:
     """The spatial ones come first."""
     topology_conflicts: str = "topology"
     templates: tuple[Template, ...] = ()
+    compartments: tuple[Compartment, ...] = ()
 
     @cached_property
     def species_ids(self) -> dict[str, int]:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import unquote
 
 import h5py
@@ -40,12 +40,29 @@ def open_hdf5(path: str) -> Iterator[h5py.File]:
         ) from None
 
 
+class Source(Protocol):
+    """A stored run of any program, in the terms of docs/file-format.md."""
+
+    path: str
+    model: dict[str, Any]
+    provenance: dict[str, Any]
+    series: dict[str, dict[str, Any]]
+
+    def steps(self, name: str) -> NDArray[np.uint64]: ...
+
+    def values(self, name: str, key: str = "value") -> NDArray[Any]:
+        """(n_frames, ...)"""
+
+    def ordered_frames(self, name: str, table: str, frames: slice = ...) -> Iterator[Columns]:
+        """The columns of each frame of a table, with the rows in the order that users see."""
+
+
 class StoredRun:
     def __init__(self, path: str) -> None:
         self.path = path
         with open_hdf5(path) as file:
             if file.attrs.get("format") != FORMAT.encode():
-                raise InputError(f"{path!r} is an HDF5 file of another program, not a dd_iprd run.")
+                raise InputError(f"{path!r} is an HDF5 file of another program, not a stored run.")
             self.format_version = int(file.attrs["format_version"])
             if self.format_version > FORMAT_VERSION:
                 raise InputError(
@@ -67,10 +84,16 @@ class StoredRun:
             return np.asarray(group.get("step", []), np.uint64)
 
     def values(self, name: str, key: str = "value") -> NDArray[Any]:
-        """(n_frames, ...)"""
         with open_hdf5(self.path) as file:
             group = file[series_path(name)]
             return np.asarray(group[key] if "step" in group else [])
+
+    def ordered_frames(
+        self, name: str, table: str, frames: slice = slice(None)
+    ) -> Iterator[Columns]:
+        for frame in self.frames(name, table, frames):
+            order = frame["id"].argsort() if "id" in frame else slice(None)
+            yield {key: column[order] for key, column in frame.items()}
 
     def frames(self, name: str, table: str, frames: slice = slice(None)) -> Iterator[Columns]:
         """The columns of each frame of a table, in the order in which the ranks wrote them."""

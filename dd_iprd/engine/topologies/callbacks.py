@@ -140,8 +140,9 @@ class Callbacks:
     def _records_of(self, scripts: Scripts, graph: Graph, old: Rows, key: int) -> Rows:
         """All but the edges. Gives the graph's appended vertices their ids."""
         state, n_new = self._state, graph.ids.count(UNBORN)
-        records = np.zeros(len(graph.ids), old.dtype)
-        records[: len(old)] = old
+        records = np.concatenate(
+            (old, state.new_records(np.zeros((n_new, 3)), 0, np.zeros(n_new, int)))
+        )
         if n_new:
             newborns, numbers = records[len(old) :], np.arange(n_new)
             bits = state.generator.bits(
@@ -151,6 +152,11 @@ class Callbacks:
             newborns["place"] = numbers + max(joining_place(state.tick), old["place"].max() + 1)
             graph.ids[len(old) :] = newborns["id"].tolist()
         records["position"] = graph.positions = state.model.box.wrapped(graph.positions)
+        if "origin" in (
+            old.dtype.names or ()
+        ):  # a particle that is put elsewhere goes the short way
+            jumps = graph.positions[: len(old)] - old["position"]
+            records["origin"][: len(old)] += jumps - state.model.box.shortest(jumps)
         records["species"], records["kind"], records["rates"] = graph.species, graph.kind, 0
         neighbours = graph.neighbours()
         for vertices in graph.components():

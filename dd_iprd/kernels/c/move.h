@@ -18,13 +18,15 @@ INLINE void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32
 }
 
 /* Brings a particle back into the box. Returns 0 if it has left an open axis for good. */
-static __attribute__((noinline)) int wrap(const Motion *motion, Site *site) {
+static __attribute__((noinline)) int wrap(const Motion *motion, Site *site, int32_t slot) {
     for (int axis = 0; axis < 3; axis++) {
         double x = site->x[axis], length = motion->period.length[axis];
         double low = motion->low[axis], high = motion->high[axis];
         if (x >= low && x < high) continue;
         if (length == 0) return 0;
-        x -= length * __builtin_floor((x - low) / length);
+        double shift = length * __builtin_floor((x - low) / length);
+        if (motion->origins) ((double *)(motion->origins + slot * motion->origin_stride))[axis] -= shift;
+        x -= shift;
         site->x[axis] = x >= low && x < high ? x : low; /* rounding can land on either face */
     }
     return 1;
@@ -70,7 +72,7 @@ static int32_t move(const Motion *motion, Moment moment, Site *sites, const int6
 
             if (UNLIKELY(outside(moved, inner_low, inner_high) | any_of(overflow_of(units)))) {
                 marks[slot] = 1;
-                int lost = any_of(overflow_of(units)) || !wrap(motion, site);
+                int lost = any_of(overflow_of(units)) || !wrap(motion, site, slot);
                 if (lost && (runaway < 0 || ids[slot] < ids[runaway])) runaway = slot;
             }
         }

@@ -85,6 +85,21 @@ INLINE Term term_of(const Layer *layer, const int32_t *kinds, Doubles r2) {
         Doubles charge = COLUMN(1) * decay(depth) * inverse, core = COLUMN(3) * power(COLUMN(4) * inverse, layer->n);
         return (Term){(charge * (1.0 + depth) + (double)layer->n * core) * inverse * inverse, charge + core};
     }
+    case TABLE: { /* a cubic in each interval; below the first it goes on straight */
+        Doubles r = roots(r2), density = COLUMN(2), place = (r - COLUMN(1)) * density, last = COLUMN(3), first_row = COLUMN(4);
+        Doubles within = choose(place < last, only_if(place > 0.0, place), last);
+        double columns[5][DOUBLES];
+        for (int lane = 0; lane < DOUBLES; lane++) {
+            int64_t interval = within[lane];
+            const double *cubic = layer->rows + ((int64_t)first_row[lane] + interval) * TERM_PARAMETERS;
+            for (int order = 0; order < 4; order++) columns[order][lane] = cubic[order];
+            columns[4][lane] = interval;
+        }
+        const Doubles *c = (const Doubles *)columns;
+        place -= c[4];
+        Doubles t = only_if(place > 0.0, place), slope = c[1] + t * (2.0 * c[2] + 3.0 * t * c[3]);
+        return (Term){only_if(r > 0.0, -slope * density / r), c[0] + place * (c[1] + t * (c[2] + t * c[3]))};
+    }
     default:
         return parabola(roots(r2), COLUMN(1), COLUMN(2));
     }

@@ -32,6 +32,8 @@ typedef struct {
     uint8_t *marks;         /* per slot: whether it holds anything but an owned, inner particle */
     const double *mobility; /* per species: displacement per fixed-point unit of force */
     const double *spread;   /* per species: sqrt(2 D dt) */
+    char *origins;          /* or NULL: per slot, three doubles that wrap along with it */
+    int64_t origin_stride;
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
     uint32_t stream;
     int32_t rank;
@@ -50,7 +52,7 @@ typedef struct {
     const Force *forces;
 } Grid;
 
-typedef enum { PARABOLA, WELL, LENNARD_JONES, SCREENED } Shape;
+typedef enum { PARABOLA, WELL, LENNARD_JONES, SCREENED, TABLE } Shape;
 
 /* At most one term for each pair class. A row starts with its squared cutoff, 0 for no term. */
 typedef struct { int32_t shape, m, n, unused; const double *rows; } Layer;

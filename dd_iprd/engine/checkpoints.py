@@ -1,0 +1,58 @@
+"""Writes checkpoints: stored runs of one frame, which appear whole or not at all."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ..halo.world import agreed
+from ..model.errors import InputError
+from ..model.recording import (
+    CHECKPOINT_TOPOLOGIES,
+    CHECKPOINT_TRAJECTORY,
+    Checkpoints,
+    Observable,
+    Output,
+    trajectory_series,
+)
+from ..storage.writer import RunWriter
+from .observables import Meter
+from .stepper import Stepper
+
+_SERIES = {
+    trajectory_series(CHECKPOINT_TRAJECTORY): "trajectory",
+    CHECKPOINT_TOPOLOGIES: "topologies",
+}
+
+
+class Checkpointer:
+    def __init__(self, stepper: Stepper, documents: dict[str, Any]) -> None:
+        self._stepper, self._documents = stepper, documents
+        self._written: dict[str, list[Path]] = {}
+
+    def write(self, step: int, checkpoints: Checkpoints) -> None:
+        """Also removes the oldest that this run wrote there. Collective."""
+        world = self._stepper.world
+        path = Path(checkpoints.directory, f"checkpoint_{step}.h5")
+        draft = Output(f"{path}.part", overwrite=True)
+        series = {name: {"kind": kind, "stride": 1} for name, kind in _SERIES.items()}
+        writer = RunWriter(world, draft, self._documents, series)
+        for name, kind in _SERIES.items():
+            sample = Meter.kinds[kind](self._stepper, Observable(kind, 1, name)).measure()
+            writer.append(name, step, sample.values, sample.tables)
+        writer.close({"status": "checkpoint", "n_steps": step, "error": ""})
+        problem = self._publish(draft.path, path, checkpoints) if world.is_root else None
+        if problem := world.from_root(problem):
+            raise agreed(InputError(problem))
+
+    def _publish(self, draft: str, path: Path, checkpoints: Checkpoints) -> str | None:
+        written = self._written.setdefault(checkpoints.directory, [])
+        written[:] = [*(old for old in written if old != path), path]
+        try:
+            os.replace(draft, path)
+            while 0 < checkpoints.n_kept < len(written):
+                written.pop(0).unlink(missing_ok=True)
+        except OSError as error:
+            return (
+                f"the checkpoint {str(path)!r} cannot be put in place ({error}); check its folder."
+            )
+        return None
