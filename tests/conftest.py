@@ -11,6 +11,10 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--validate", action="store_true", help="also run the long comparisons")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     if launched_rank() != 0:  # one report for the job
@@ -50,3 +54,8 @@ def fast_rates():
 def in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def threads_for_few_particles(monkeypatch):
+    monkeypatch.setattr("dd_iprd.engine.machinery._SMALLEST_PART", 16)

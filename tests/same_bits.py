@@ -12,21 +12,15 @@ import numpy as np
 from support import run
 
 import dd_iprd
-from dd_iprd.halo.crew import Crew
+from dd_iprd.halo.crew import as_team
 from dd_iprd.halo.launch import the_world
 from dd_iprd.halo.world import World
 from dd_iprd.storage.reader import StoredRun, open_hdf5
 
 
-@contextmanager
 def alone():
     """Simulations made in here use this process only."""
-    crew = Crew(World(None))
-    with (
-        mock.patch("dd_iprd.api.simulation.the_crew", lambda: crew),
-        mock.patch("dd_iprd.api.model_file.the_crew", lambda: crew),
-    ):
-        yield
+    return as_team(World(None))
 
 
 @contextmanager
@@ -119,8 +113,7 @@ class Result:
 
 
 def _sorted(frame):
-    keys = [k for column in frame.values() for k in np.atleast_2d(column.T)]
-    order = frame["id"].argsort() if "id" in frame else np.lexsort(keys)
+    order = frame["id"].argsort() if "id" in frame else np.lexsort(frame["ids"].T)
     return {name: column[order] for name, column in frame.items()}
 
 

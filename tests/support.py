@@ -13,6 +13,9 @@ import dd_iprd
 
 PROJECT = Path(__file__).parent.parent
 PEER = PROJECT / ".venv/peer/bin/python"
+SPRINGSALAD = Path(
+    os.environ.get("DD_IPRD_SPRINGSALAD_DATA", PROJECT.parent / "shared/springsalad")
+)
 MPIRUN = "mpirun --oversubscribe --bind-to none --mca mpi_yield_when_idle 1".split()  # noqa: SIM905
 
 # A correct program misses this many standard errors once in 16,000 checks.
@@ -20,6 +23,11 @@ SIGMAS = 4
 
 needs_readdy = pytest.mark.skipif(
     not (PEER.parents[1] / "ready").exists(), reason="scripts/test installs ReaDDy"
+)
+
+
+needs_springsalad_data = pytest.mark.skipif(
+    not SPRINGSALAD.is_dir(), reason="DD_IPRD_SPRINGSALAD_DATA names no folder of real models"
 )
 
 
@@ -149,3 +157,33 @@ def shapes_of(simulation):
         )
         for topology in simulation.current_topologies
     ]
+
+
+def site_system(box, periodic=False, **settings):
+    """In nanometres and seconds."""
+    size = [box] * 3 if np.isscalar(box) else box
+    system = dd_iprd.ReactionDiffusionSystem(
+        size, None, [periodic] * 3 if periodic in (True, False) else periodic, {"time_unit": "s"}
+    )
+    system.molecules.configure(**settings)
+    return system
+
+
+def site_type(name="s", radius=1.0, diffusion=2.0, states="u", **others):
+    """`diffusion` is in um^2/s, and each letter of `states` is one."""
+    return {
+        "name": name,
+        "radius": radius,
+        "diffusion_constant": diffusion * 1e6,
+        "states": list(states),
+        **others,
+    }
+
+
+def add_rod(system, name, types, spacing=3.0, **options):
+    """One site of each type, in a chain along z."""
+    sites = [
+        {"type": kind["name"], "position": [0, 0, spacing * k]} for k, kind in enumerate(types)
+    ]
+    unique = list({kind["name"]: kind for kind in types}.values())
+    system.molecules.add(name, unique, sites, [(k - 1, k) for k in range(1, len(types))], **options)

@@ -28,6 +28,7 @@ class Additions:
         self._placed: list[tuple[int, int, Points]] = []
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
+        self._molecules: list[tuple[int, int, int, Points | None]] = []
         self.topologies: list[Topology] = []
         self._next_id = 0
 
@@ -56,6 +57,13 @@ class Additions:
         for species in template.species:
             self._reserve(species, count)
 
+    def add_molecules(self, index: int, count: int, origins: Points | None) -> None:
+        assert self._model.sites is not None
+        molecule = self._model.sites.molecules[index]
+        self._molecules.append((index, self._next_id, count, origins))
+        for site in molecule.sites:
+            self._reserve(molecule.species_of(site.type)[site.state], count)
+
     def check_range(self, positions: Points) -> None:
         too_far = (np.abs(positions) >= self._model.box.farthest_stray).any(axis=1)
         if too_far.any():
@@ -71,13 +79,15 @@ class Additions:
         return first_id
 
     def clear(self, with_topologies: bool) -> None:
-        self._placed, self._random, self._copies = [], [], []
+        self._placed, self._random, self._copies, self._molecules = [], [], [], []
         while with_topologies and self.topologies:
             self.topologies.pop()._is_open = False
 
     def hand_to(self, call: Callable[..., Any], with_topologies: bool) -> None:
         """`call(verb, ...)` reaches the engine. Open topologies wait unless they are asked for."""
         placed, random, copies = self._placed, self._random, self._copies
+        # Those with set positions go first, so that the random ones avoid them.
+        molecules = sorted(self._molecules, key=lambda request: request[3] is None)
         topologies = [*self.topologies] if with_topologies else []
         for topology in topologies:
             topology.validate()
@@ -96,3 +106,5 @@ class Additions:
                 call("add_particles", batch=(positions[piece], species[piece], ids[piece]))
         for request in random:
             call("add_random_particles", *request)
+        for placement in molecules:
+            call("add_molecules", *placement)

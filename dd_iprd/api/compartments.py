@@ -55,6 +55,7 @@ class Compartments:
         pairs = []
         for key, value in conversions.items():
             old = draft.species[draft.known_species("conversions", key)]
+            draft.known_species("conversions", key, old.in_topologies)  # refuses a site
             pairs.append((old.name, draft.known_species("conversions", value, old.in_topologies)))
         draft.compartments.append(
             Compartment(checks.text("name", name), tuple(pairs), region, inside)

@@ -1,6 +1,5 @@
 """What the user sees of a run, on rank 0: a summary on stdout and progress on stderr."""
 
-import datetime
 import sys
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from ..engine.topologies.callbacks import Scripts
 from ..model.recording import Plan
 from ..model.system import Model
 from .draft import warn
-from .summary import describe_timing, labelled, outcome_rows, provenance_rows, tally
+from .summary import describe_timing, duration, labelled, outcome_rows, provenance_rows, tally
 
 # Plain lines go into logs, so they thin out as the run goes on.
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 1.0, 600.0
@@ -60,7 +59,7 @@ class Display:
             self._bar.update(self._bar.task_ids[0], completed=step, refresh=True)
         elif self._show_progress and elapsed >= self._next_line:
             self._next_line = elapsed + min(max(elapsed / 2, 1), _LONGEST_SILENCE_SECONDS)
-            remaining = _duration(elapsed * (n_steps - step) / step)
+            remaining = duration(elapsed * (n_steps - step) / step)
             line = f"step {step:,} of {n_steps:,} ({step / n_steps:.0%}), {remaining} remaining"
             print(line, file=sys.stderr, flush=True)
 
@@ -73,10 +72,6 @@ class Display:
             model = self._model
             rows = outcome_rows(outcome, model.species_names, model.reaction_names)
             print(f"\n{describe_timing(self._provenance, outcome)}\n\n{labelled(rows)}", flush=True)
-
-
-def _duration(seconds: float) -> str:
-    return str(datetime.timedelta(seconds=round(min(seconds, 1e13))))
 
 
 def _start_bar(n_steps: int) -> Any:

@@ -11,6 +11,7 @@ from ..model import checks
 from ..model.compartments import Compartment
 from ..model.errors import InputError, ModelWarning
 from ..model.geometry import Box
+from ..model.molecules import Pattern, SiteModel, SiteType
 from ..model.potentials import ExternalPotential, PairPotential
 from ..model.reactions import Reaction
 from ..model.system import MOST_SPECIES, Model, Species
@@ -39,6 +40,8 @@ class Draft:
     allows_bonded_self_fusion: bool = False
     templates: dict[str, Template] = field(default_factory=dict)
     compartments: list[Compartment] = field(default_factory=list)
+    sites: SiteModel | None = None
+    site_patterns: dict[str, Pattern] = field(default_factory=dict)
     functions: Functions = field(default_factory=dict)
 
     def add_species(self, species: Species) -> None:
@@ -51,6 +54,10 @@ class Draft:
 
     def known_type(self, key: str, name: object) -> str:
         return checks.one_of(key, name, self.topology_types, "topology type")
+
+    def all_topology_types(self) -> dict[str, None]:
+        molecules = self.sites.molecules if self.sites else ()
+        return self.topology_types | dict.fromkeys(molecule.name for molecule in molecules)
 
     def freeze(self) -> Model:
         spatial = [
@@ -70,19 +77,32 @@ class Draft:
             tuple(self.external_potentials),
             tuple(self.reactions.values()),
             self.units.labels(),
-            tuple(self.topology_types),
+            tuple(self.all_topology_types()),
             tuple(self.bonded_potentials),
             (*spatial, *self.structural_reactions.values()),
             self.topology_conflicts,
             tuple(self.templates.values()),
             tuple(self.compartments),
+            self.sites and _scaled(self.sites, self.diffusion_factor),
         )
+
+
+def _scaled(sites: SiteModel, factor: float) -> SiteModel:
+    def faster(kind: SiteType) -> SiteType:
+        return replace(kind, diffusion_constant=kind.diffusion_constant * factor)
+
+    molecules = [replace(m, site_types=tuple(map(faster, m.site_types))) for m in sites.molecules]
+    return replace(sites, molecules=tuple(molecules))
 
 
 def checked_species(
     key: str, name: object, species: dict[str, Species], in_topologies: bool | None
 ) -> str:
     name = checks.one_of(key, name, species, "species")
+    if in_topologies is not None and species[name].is_site:
+        raise InputError(
+            f"{key} has {name!r}; it is a site, which only system.molecules changes.", key
+        )
     if in_topologies and not species[name].in_topologies:
         remedy = "it is a free species, and one from add_topology_species is needed here"
         raise InputError(f"{key} has {name!r}; {remedy}.", key)

@@ -7,11 +7,15 @@ names. So both describe the same model, and are checked by the same code.
 import glob
 import inspect
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..formats.overrides import apply_overrides
+from ..formats.springsalad_lines import has_sections
+from ..formats.springsalad_reader import SUFFIXES, read_springsalad
+from ..formats.text import read_text
 from ..formats.toml_file import Table, read_toml
 from ..halo.crew import the_crew
 from ..model import checks
@@ -30,7 +34,9 @@ _SECTIONS = (
     "description",
     "system",
     "run",
+    "sites",
     "species",
+    "molecules",
     "topology_types",
     "potentials",
     "reactions",
@@ -46,20 +52,27 @@ _SHAPE_KEYS = ("geometry", "region")
 Calls = dict[str, Callable[..., Any]]
 
 
-def load(path: Any, *, seed: int | None = None) -> Simulation:
-    """The simulation that a TOML file, or the example of that name, describes. Collective.
+def load(
+    path: Any, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
+) -> Simulation:
+    """The simulation of a TOML file, a SpringSaLaD file, or the example of that name. Collective.
 
-    `seed` overrides the file's. `run()` then defaults to the file's steps and timestep.
+    `overrides` are as for `--set`. `run()` defaults to the file's steps and timestep.
     """
-    top = the_crew().on_root(lambda: read_toml(find_model(checked_path("path", path))))
+    top = the_crew().on_root(lambda: _read(find_model(checked_path("path", path))))
+    apply_overrides(top.values, overrides or {})
     with top.errors():
-        _check_keys(top.values, _SECTIONS, ["system"], "section")
+        checks.keys(top.values, _SECTIONS, ["system"], "section")
     system = _build_system(top.table("system"))
     reader = _Reader(top, system)
-    topologies = system.topologies
+    topologies, molecules = system.topologies, system.molecules
+    if "sites" in top.values:
+        reader.call(top.table("sites"), molecules.configure)
     reader.read("species", system.add_species, {"topology": system.add_topology_species})
+    reader.read("molecules", molecules.add)
     reader.read("topology_types", topologies.add_type)
     potentials = _methods(system.potentials, "add_") | _methods(topologies, "configure_")
+    potentials["hard_sphere"] = molecules.add_hard_sphere
     reader.read("potentials", kinds={k: f for k, f in potentials.items() if "custom" not in k})
     reactions: Calls = {
         **_methods(system.reactions, "add_"),
@@ -67,6 +80,11 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
         "bond_breaking": topologies.add_bond_breaking,
         "member_conversion": topologies.add_member_conversion,
         "topology_dissociation": topologies.add_topology_dissociation,
+        "binding": molecules.add_binding,
+        "transition": molecules.add_transition,
+        "allostery": molecules.add_allostery,
+        "molecule_creation": molecules.add_creation,
+        "molecule_decay": molecules.add_decay,
     }
     reader.read("reactions", system.reactions.add, reactions)
     reader.read("compartments", kinds=_methods(system.compartments, "add_"))
@@ -74,10 +92,12 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
 
     simulation = _build_simulation(top.table("run"), system, seed)
     for entry in top.entries("particles"):
-        is_placed = "positions" in entry.values
-        reader.call(
-            entry, simulation.add_particles if is_placed else simulation.add_random_particles
-        )
+        if "molecule" in entry.values:
+            reader.call(entry, simulation.add_molecules)
+        elif "positions" in entry.values:
+            reader.call(entry, simulation.add_particles)
+        else:
+            reader.call(entry, simulation.add_random_particles)
     for entry in top.entries("topologies"):
         if "template" in entry.values:
             reader.call(entry, simulation.add_random_topologies)
@@ -86,8 +106,22 @@ def load(path: Any, *, seed: int | None = None) -> Simulation:
             with entry.errors():
                 topology.validate()
     observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
-    reader.read("observables", kinds=observables)
+    for entry in top.entries("observables"):
+        if "interval" in entry.values:
+            with entry.errors():
+                entry.values["stride"] = max(
+                    1, _steps_in(entry.values, "interval", "stride", simulation)
+                )
+        reader.call(entry, None, observables)
     return simulation
+
+
+def _read(path: str) -> Table:
+    text, suffix = read_text(path), Path(path).suffix.lower()
+    is_toml = suffix == ".toml" or (
+        not has_sections(text) and (suffix not in SUFFIXES or "[system]" in text)
+    )
+    return read_toml(path, text) if is_toml else read_springsalad(path, text)
 
 
 def example_paths() -> dict[str, Path]:
@@ -112,7 +146,7 @@ def find_model(name: str) -> str:
 def _build_system(table: Table) -> ReactionDiffusionSystem:
     values = dict(table.values)
     with table.errors():
-        _check_keys(
+        checks.keys(
             values,
             [*inspect.signature(ReactionDiffusionSystem).parameters, "kbt", "topology_conflicts"],
             ["box_size"],
@@ -137,17 +171,35 @@ def _build_simulation(
     if seed is not None:
         checks.whole("seed", seed, 0, 2**64 - 1)
     with table.errors():
-        _check_keys(values, ["steps", "timestep", "seed", "reaction_handler"], ["timestep"])
+        checks.keys(
+            values, ["steps", "duration", "timestep", "seed", "reaction_handler"], ["timestep"]
+        )
         timestep = system._unit_system.number("timestep", values["timestep"], TIME)
         simulation = system.simulation(seed=values.get("seed") if seed is None else seed)
         check_timestep(simulation._model, timestep)
         simulation._default_timestep = timestep
+        if "duration" in values:
+            values["steps"] = _steps_in(values, "duration", "steps", simulation)
         if "steps" in values:
             simulation._default_steps = checks.whole("steps", values["steps"], 0, MOST_STEPS)
         if "reaction_handler" in values:
             simulation.reaction_handler = values["reaction_handler"]
             simulation._plan(0, timestep)
     return simulation
+
+
+def _steps_in(values: dict[str, Any], key: str, rival: str, simulation: Simulation) -> int:
+    """Takes a time out of `values`, and returns the nearest number of steps."""
+    if rival in values:
+        raise InputError(f"both {key} and {rival} are given; leave out one.", key)
+    time = simulation._unit_system.number(key, values.pop(key), TIME, checks.non_negative)
+    assert simulation._default_timestep is not None
+    n_steps = round(time / simulation._default_timestep)
+    return (
+        min(n_steps, MOST_STEPS)
+        if key == "interval"
+        else checks.whole(f"{key} in steps", n_steps, 0, MOST_STEPS)
+    )
 
 
 @dataclass
@@ -186,7 +238,7 @@ class _Reader:
         required = [
             key for key, parameter in parameters.items() if parameter.default is parameter.empty
         ]
-        _check_keys(values, [key for key in parameters if key not in _PYTHON_ONLY], required)
+        checks.keys(values, [key for key in parameters if key not in _PYTHON_ONLY], required)
         for key in _SHAPE_KEYS:
             if key in values:
                 values[key] = self._shape(key, values[key])
@@ -206,13 +258,3 @@ class _Reader:
 def _methods(registry: object, prefix: str) -> Calls:
     names = [name for name in dir(registry) if name.startswith(prefix) and not name.startswith("_")]
     return {name.removeprefix(prefix): getattr(registry, name) for name in names}
-
-
-def _check_keys(
-    values: dict[str, Any], known: Iterable[str], required: Iterable[str], what: str = "key"
-) -> None:
-    for key in values:
-        checks.one_of(key, key, known, what)
-    for key in required:
-        if key not in values:
-            raise InputError(f"the {what} {key!r} is missing; add it.")

@@ -15,7 +15,9 @@ from ..analysis.records import (
 from ..engine.observables import Sample
 from ..model import checks
 from ..model.errors import InputError
+from ..model.molecules import SiteModel
 from ..model.recording import Observable
+from ..model.site_counts import count_names
 from ..model.system import Model
 from .tables import checked_ascending
 from .unit_system import DENSITY, LENGTH, UnitSystem
@@ -90,23 +92,32 @@ class Observe:
     ) -> None:
         """The events of the last step or, if `whole_stride`, of all steps since the last sample."""
         model = self._model
-        groups = [0] * len(model.reactions) + [2 - r.is_spatial for r in model.topology_reactions]
+        groups, names = model.reaction_groups, model.reaction_names
 
         def present(sample: Sample) -> tuple[dict[str, int], ...]:
-            rows = list(zip(groups, model.reaction_names, _plain_value(sample), strict=True))
+            rows = list(zip(groups, names, _plain_value(sample), strict=True))
             return tuple({name: n for its, name, n in rows if its == group} for group in range(3))
 
         name, whole_stride = (
             _stored_name(save, "reaction_counts"),
             checks.flag("whole_stride", whole_stride),
         )
-        self._add("reaction_counts", stride, name, callback, present, whole_stride=whole_stride)
+        self._add(
+            "reaction_counts",
+            stride,
+            name,
+            callback,
+            present,
+            whole_stride=whole_stride,
+            names=names,
+            groups=groups,
+        )
 
     def topologies(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
         """A list with the type, particles and edges of each topology."""
 
         def present(sample: Sample) -> list[TopologyRecord]:
-            return topology_records(**sample.tables)
+            return topology_records(*(sample.tables[key] for key in ("members", "edges", "free")))
 
         self._add("topologies", stride, _stored_name(save, "topologies"), callback, present)
 
@@ -200,12 +211,14 @@ class Observe:
         stride: int,
         types: Any = None,
         radius: Any = None,
+        of_molecules: bool = False,
         callback: Callback = None,
         save: Any = "default",
     ) -> None:
         """An array whose entry k counts the clusters of k particles of `types`.
 
-        Clusters are held together by bonds or, if `radius` is given, by being that close.
+        Clusters are held together by bonds or, if `radius` is given, by being that close. With
+        `of_molecules`, whole molecules are counted in place of particles.
         """
 
         def present(sample: Sample) -> Any:
@@ -213,9 +226,43 @@ class Observe:
                 sample.values["singles"], sample.tables["clusters"]["composition"]
             )
 
+        if (
+            (of_molecules := checks.flag("of_molecules", of_molecules))
+            and self._sites("of_molecules")
+            and (types or radius)
+        ):
+            raise checks.refuse("of_molecules", True, "leave out types and radius with it")
         radius = None if radius is None else self._units.number("radius", radius, LENGTH)
         name, species = _stored_name(save, "cluster_sizes"), self._species("types", types)
-        self._add("cluster_sizes", stride, name, callback, present, types=species, radius=radius)
+        self._add(
+            "cluster_sizes",
+            stride,
+            name,
+            callback,
+            present,
+            types=species,
+            radius=radius,
+            of_molecules=of_molecules,
+        )
+
+    def molecule_counts(
+        self, stride: int, callback: Callback = None, save: Any = "default"
+    ) -> None:
+        """A dict of counts: of molecules and states (total, free, bound), bonds and sites."""
+        names = [
+            name for group in count_names(self._sites("molecule_counts")).values() for name in group
+        ]
+
+        def present(sample: Sample) -> dict[str, int]:
+            return dict(zip(names, _plain_value(sample), strict=True))
+
+        name = _stored_name(save, "molecule_counts")
+        self._add("molecule_counts", stride, name, callback, present, names=names)
+
+    def _sites(self, key: str) -> SiteModel:
+        if not self._model.sites or not self._model.sites.molecules:
+            raise InputError(f"{key} needs molecules; add some with system.molecules.add.", key)
+        return self._model.sites
 
     def _borders(self, given: object) -> list[float]:
         return list(checked_ascending(self._units, "bin_borders", given, LENGTH, 2).tolist())

@@ -14,9 +14,11 @@ from ..halo.crew import the_crew
 from ..model import checks
 from ..model.advice import check_timestep
 from ..model.balance import reverses
+from ..model.binding_rates import bond_rules
 from ..model.errors import InputError
 from ..model.graphs import Graph, check_compartments, check_whole
 from ..model.recording import MOST_STEPS, Checkpoints, Output, Plan, trajectory_series
+from ..model.walls import check_walls, checked_within, room_for
 from ..storage.writer import check_output
 from .additions import Additions
 from .checkpoints import add_from_checkpoint, checkpoint_steps, latest_checkpoint
@@ -56,6 +58,9 @@ class Simulation(HasUnits):
     def __init__(self, draft: Draft, seed: int | None) -> None:
         model = draft.freeze()
         check_compartments(model)
+        if model.sites:
+            check_walls(model.box, model.sites)
+            bond_rules(model.sites)
         self._model, self._unit_system, self._crew = model, draft.units, the_crew()
         self._species = {species.name: species for species in model.species}
         self._scripts = TopologyScripts(model, draft.units, draft.functions)
@@ -121,7 +126,12 @@ class Simulation(HasUnits):
     ) -> Topology:
         """One species or n of them, at (n, 3) positions. Give `edges` here or to its graph."""
         model = self._model
-        kind = checks.one_of("topology_type", topology_type, model.topology_types, "topology type")
+        kind = checks.one_of(
+            "topology_type",
+            topology_type,
+            model.topology_types[: model.first_molecule_type],
+            "topology type",
+        )
         names, points = checked_members(self._unit_system, particle_types, positions)
         names = [checked_species("particle_types", name, self._species, True) for name in names]
         graph = Graph(
@@ -151,6 +161,24 @@ class Simulation(HasUnits):
         shape = model.box.as_cuboid() if region is None else checked_shape("region", region)
         count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
         self._additions.add_copies(chosen, count, shape, rotate)
+
+    def add_molecules(self, molecule: str, count: int | None = None, positions: Any = None) -> None:
+        """Copies that are shifted, never turned: at random without overlap, or at (n, 3) positions.
+
+        A position is that of the first site or, in a membrane molecule, of the last membrane site.
+        """
+        sites = self._model.sites
+        names = [entry.name for entry in sites.molecules] if sites else []
+        index = names.index(checks.one_of("molecule", molecule, names, "molecule"))
+        if sites is None or (count is None) == (positions is None):
+            raise InputError("give either a count or positions, and not both.", "count")
+        origins = None if positions is None else self._unit_system.points("positions", positions)
+        count = checks.whole("count", count) if origins is None else len(origins)
+        if count:
+            room = room_for(self._model.box, sites, sites.molecules[index])
+            if origins is not None:
+                origins = checked_within(self._model.box, room, origins)
+            self._additions.add_molecules(index, count, origins)
 
     @property
     def current_topologies(self) -> list[Topology]:
@@ -331,6 +359,12 @@ class Simulation(HasUnits):
             self._checkpoints,
         )
         check_timestep(self._model, plan.timestep)
+        if self._model.sites and (plan.detailed_balance or not timestep):
+            what = "the DetailedBalance handler" if timestep else "a custom loop"
+            raise InputError(
+                f"{what} does not support molecules or hard spheres; use a plain run.",
+                "reaction_handler",
+            )
         if plan.detailed_balance:
             reverses(self._model.reactions)
         if plan.output:

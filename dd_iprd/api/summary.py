@@ -1,15 +1,17 @@
 """Models and runs as text."""
 
 import dataclasses
+import datetime
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..model.compartments import Compartment, HalfSpace
 from ..model.geometry import Capsule, Cuboid
+from ..model.molecules import Pattern, SiteModel
 from ..model.system import Model
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_TALLIED = 60, 12
 
 
 def labelled(rows: Iterable[tuple[str, str | list[str]]]) -> str:
@@ -36,10 +38,14 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def duration(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(min(seconds, 1e13))))
+
+
 def tally(names: Iterable[str], counts: Iterable[int]) -> str:
     pairs = list(zip(names, counts, strict=True))
-    listed = ", ".join(f"{name} {count:,}" for name, count in pairs[:12])
-    more = ", ..." * (len(pairs) > 12)
+    listed = ", ".join(f"{name} {count:,}" for name, count in pairs[:_MOST_TALLIED])
+    more = ", ..." * (len(pairs) > _MOST_TALLIED)
     return f"{sum(count for _, count in pairs):,}" + (f" ({listed}{more})" if pairs else "")
 
 
@@ -74,10 +80,66 @@ def describe_model(model: Model) -> str:
                     for r in model.topology_reactions
                 ],
             ),
-            ("Topologies", list(model.topology_types)),
+            ("Topologies", list(model.topology_types[: model.first_molecule_type])),
+            *(_site_rows(model, model.sites) if model.sites else ()),
             ("Regions", [_describe_compartment(c) for c in model.compartments]),
         ]
     )
+
+
+def _site_rows(model: Model, sites: SiteModel) -> list[tuple[str, str | list[str]]]:
+    def named(pattern: Pattern) -> str:
+        name = sites.species_of(pattern)[0]
+        return (
+            name
+            if pattern.state is not None
+            else name.removesuffix("." + sites.type_of(pattern).states[0])
+        )
+
+    bindings = []
+    for rule in model.bond_rules:
+        binding = sites.bindings[rule.binding]
+        bindings.append(
+            f"{binding.name}: {' + '.join(map(named, binding.ends))}; kon is "
+            f"{rule.share_of_limit:.3g} of "
+            f"its diffusion limit; {rule.mapping} rates {rule.on_rate:.5g} on, "
+            f"{rule.off_rate:.5g} off"
+        )
+    changes = []
+    for change in sites.transitions:
+        condition = (
+            f" if bound to {named(change.partner)}"
+            if change.partner
+            else " if free" * change.only_free
+        )
+        if change.allostery:
+            condition = " at site {}, by the state of site {}".format(*change.allostery)
+        new_state = sites.type_of(change.before).states[change.new_state]
+        changes.append(
+            f"{change.name}: {named(change.before)} -> {new_state}{condition}, rate {change.rate:g}"
+        )
+    return [
+        (
+            "Molecules",
+            [
+                f"{m.name}: {plural(len(m.sites), 'site')}, {plural(len(m.links), 'link')}, "
+                f"{m.location}"
+                for m in sites.molecules
+            ],
+        ),
+        (
+            "Spheres",
+            [f"{s.species}: radius {s.radius:g}, {s.location}" for s in sites.hard_spheres],
+        ),
+        ("Membrane", [] if sites.membrane is None else f"z = {sites.membrane:g}"),
+        ("Springs", [f"{sites.springs.law} law"] * bool(sites.molecules)),
+        ("Bindings", list(dict.fromkeys(bindings))),
+        ("Changes", changes),
+        (
+            "Turnover",
+            [f"{rule.name}: rate {rule.rate:g}" for rule in (*sites.creations, *sites.decays)],
+        ),
+    ]
 
 
 def _describe_compartment(compartment: Compartment) -> str:

@@ -15,6 +15,7 @@ from ..model.system import Species
 from .compartments import Compartments
 from .draft import Draft
 from .geometry import Geometry
+from .molecules import Molecules
 from .potentials import Potentials
 from .reactions import Reactions
 from .simulation import Simulation
@@ -145,6 +146,10 @@ class ReactionDiffusionSystem(HasUnits):
     @property
     def compartments(self) -> Compartments:
         return Compartments(self._draft)
+
+    @property
+    def molecules(self) -> Molecules:
+        return Molecules(self._draft)
 
     @property
     def _context(self) -> Any:

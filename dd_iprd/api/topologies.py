@@ -40,7 +40,7 @@ class Topologies:
 
     def add_type(self, name: str) -> None:
         name = checks.type_name("name", name)
-        check_new("topology type", name, self._draft.topology_types, MOST_TOPOLOGY_TYPES)
+        check_new("topology type", name, self._draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
         self._draft.topology_types[name] = None
 
     def configure_harmonic_bond(
@@ -238,7 +238,8 @@ class Topologies:
         what, group = "structural reaction", draft.structural_reactions
         if reaction.is_spatial:
             what, group = "spatial reaction", draft.spatial_reactions
-        check_new(what, checks.text("name", reaction.name), group, MOST_REACTIONS)
+        of_sites: dict[str, Any] = dict.fromkeys(draft.sites.event_names if draft.sites else ())
+        check_new(what, checks.text("name", reaction.name), group | of_sites, MOST_REACTIONS)
         group[reaction.name] = reaction
         if reaction.rate is None:
             draft.functions[reaction.is_spatial, reaction.name] = functions
@@ -259,15 +260,15 @@ def checked_members(units: UnitSystem, names: Any, positions: Any) -> tuple[list
     return names * (len(points) // len(names)), points
 
 
-def checked_edges(edges: Any, n_vertices: int) -> dict[tuple[int, int], None]:
+def checked_edges(edges: Any, n_vertices: int, key: str = "edges") -> dict[tuple[int, int], None]:
     checked: dict[tuple[int, int], None] = {}
     for edge in edges if hasattr(edges, "__iter__") and not isinstance(edges, str) else [edges]:
         try:
-            first, second = (checks.whole("edges", end, 0, n_vertices - 1) for end in edge)
+            first, second = (checks.whole(key, end, 0, n_vertices - 1) for end in edge)
         except (TypeError, ValueError):
             first = second = 0
         if first == second:
             remedy = f"give pairs of different vertices from 0 to {n_vertices - 1}"
-            raise InputError(f"edges holds {checks.shown(edge)}; {remedy}.", "edges")
+            raise InputError(f"{key} holds {checks.shown(edge)}; {remedy}.", key)
         checked[edge_between(first, second)] = None
     return checked

@@ -16,14 +16,14 @@ from ..model import checks
 from ..model.errors import InputError, SettingError
 from ..model.reactions import kind_of
 from ..model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_series
-from ..model.topologies import SPATIAL_FORMS
-from ..storage.reader import Columns
+from ..storage.reader import Columns, StoredRun
 from .particles import TrajectoryParticle
 from .settings import path
 
 Steps = NDArray[np.uint64]
 
 _XYZ = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
+_REACTION_GROUPS = ("reactions", "spatial_topology_reactions", "structural_topology_reactions")
 _VECTOR_KINDS = ("particle_positions", "forces")
 
 
@@ -53,11 +53,11 @@ class Trajectory:
     It also opens ReaDDy's own files, whose particles keep their order.
     """
 
-    def __init__(self, filename: Any, name: str = "") -> None:
+    def __init__(self, filename: Any, name: str = "", *, replica: int = 0) -> None:
         filename = path("filename", filename)
         if not os.path.exists(filename):
             raise SettingError(f"there is no file {filename!r}; check its name and folder.")
-        self._run, self._name = open_run(filename), name
+        self._run, self._name = open_run(filename, replica), name
         self._model = self._run.model
         self._species: list[str] = [species["name"] for species in self._model["species"]]
 
@@ -213,15 +213,47 @@ class Trajectory:
     ) -> tuple[Steps, dict[str, dict[str, NDArray[np.uint64]]]]:
         """Steps (T,), and for each kind of reaction a dict from name to counts (T,)."""
         steps, counts = self._values("reaction_counts", data_set_name)
-        columns = iter(counts.T.astype(np.uint64))
-        groups = {"reactions": {r["name"]: next(columns) for r in self._model["reactions"]}}
-        for group, is_spatial in (("spatial", True), ("structural", False)):
-            groups[f"{group}_topology_reactions"] = {
-                r["name"]: next(columns)
-                for r in self._model["topology_reactions"]
-                if (r["form"] in SPATIAL_FORMS) == is_spatial
-            }
-        return steps, groups
+        about, columns = self._run.series[data_set_name], counts.T.astype(np.uint64)
+        rows = list(zip(about["groups"], about["names"], columns, strict=True))
+        return steps, {
+            title: {name: column for its, name, column in rows if its == group}
+            for group, title in enumerate(_REACTION_GROUPS)
+        }
+
+    def read_observable_molecule_counts(
+        self, data_set_name: str = "molecule_counts"
+    ) -> tuple[Steps, dict[str, NDArray[np.int64]]]:
+        """Steps (T,), and counts (T,) under names such as "FREE receptor" and "BONDS dimer"."""
+        steps, counts = self._values("molecule_counts", data_set_name)
+        return steps, dict(zip(self._run.series[data_set_name]["names"], counts.T, strict=True))
+
+    def read_observable_bonds(
+        self, data_set_name: str = "topologies"
+    ) -> tuple[Steps, list[NDArray[np.int64]]]:
+        """Steps (T,), and T arrays (n, 2) of bound sites' ids, from the topologies observable."""
+        series = self._series("topologies", data_set_name)
+        frames = self._run.ordered_frames(series, "bonds")
+        return self._run.steps(series), [np.column_stack((f["id"], f["mate"])) for f in frames]
+
+    @property
+    def n_replicas(self) -> int:
+        return self._run.n_replicas
+
+    def read_replica_statistics(self, data_set_name: str) -> tuple[Steps, Any, Any]:
+        """Steps, and the mean and standard deviation over replicas; dicts for named columns."""
+        run = self._run
+        if not isinstance(run, StoredRun) or not run.is_set:
+            raise InputError(f"{run.path!r} holds one run; make a set of them with --replicas.")
+        mean, deviation = run.statistics(
+            checks.one_of("data_set_name", data_set_name, run.summarised(), "series")
+        )
+        if names := run.series[data_set_name].get("names"):
+            return (
+                run.steps(data_set_name),
+                dict(zip(names, mean.T, strict=True)),
+                dict(zip(names, deviation.T, strict=True)),
+            )
+        return run.steps(data_set_name), mean, deviation
 
     def read_observable_topologies(
         self, data_set_name: str = "topologies", start: int | None = None, stop: int | None = None

@@ -11,6 +11,7 @@ from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..api.model_file import load
 from ..api.summary import aligned, plural
 from ..engine.resources import MOST_THREADS
 from ..halo.launch import the_world
@@ -54,23 +55,30 @@ class _Contender:
 
 
 def bench(arguments: Namespace) -> None:
-    names = [
-        checks.one_of("WORKLOAD", n, workloads.WORKLOADS, "workload") for n in arguments.workloads
-    ]
+    usual = {name: workload.sizes for name, workload in workloads.WORKLOADS.items()}
+    files = {name: (_count_in(name),) for name in arguments.workloads if name not in usual}
     sizes = [checks.whole("--particles", count, 20) for count in arguments.particles or ()]
     n_rounds = checks.whole("--rounds", arguments.rounds, 1)
     seconds = checks.positive("--seconds", arguments.seconds)
     contenders = _contenders(arguments)
     print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
-    for name in names or workloads.WORKLOADS:
-        for n_particles in sizes or workloads.WORKLOADS[name].sizes:
+    if files and contenders[-1].program == "readdy":
+        print(
+            "Beside a model file, ReaDDy runs {} with {:,} particles.".format(*workloads.STAND_IN)
+        )
+    for name in arguments.workloads or usual:
+        for n_particles in files.get(name) or sizes or usual[name]:
             rounds = [
                 [c.measure(name, n_particles, seconds) for c in contenders] for _ in range(n_rounds)
             ]
-            print(
-                f"\n{_table(f'{name}, {n_particles:,}', contenders, rounds, n_particles)}",
-                flush=True,
-            )
+            title = f"{Path(name).stem}, {n_particles:,}"
+            print(f"\n{_table(title, contenders, rounds, n_particles)}", flush=True)
+
+
+def _count_in(path: str) -> int:
+    if not os.path.isfile(path):
+        checks.one_of("WORKLOAD", path, workloads.WORKLOADS, "workload or model file")
+    return checks.whole("the number of particles", load(path)._additions.counts.total(), 1)
 
 
 def _contenders(arguments: Namespace) -> list[_Contender]:

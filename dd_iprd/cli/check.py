@@ -5,12 +5,13 @@ from argparse import Namespace
 from ..api.draft import warn
 from ..api.model_file import load
 from ..api.summary import describe_model, labelled, plural, tally
+from ..formats.overrides import parse_overrides
 from ..halo.domains import choose_domains
 from ..halo.launch import the_world
 from ..model import checks
-from ..model.advice import rate_warnings, step_limits, unconfined_species
+from ..model.advice import run_warnings, step_limits, unconfined_species
 
-_MOST_RANKS = 10**6
+_MOST_RANKS = _MOST_PLACED = 10**6
 
 
 def check(arguments: Namespace) -> None:
@@ -19,9 +20,11 @@ def check(arguments: Namespace) -> None:
         if arguments.ranks is None
         else checks.whole("--ranks", arguments.ranks, 1, _MOST_RANKS)
     )
-    simulation = load(arguments.model)
+    simulation = load(arguments.model, overrides=parse_overrides(vars(arguments).get("set", [])))
     model, timestep = simulation._model, simulation._default_timestep
     assert timestep is not None
+    if model.sites and sum(simulation._additions.counts.values()) <= _MOST_PLACED:
+        simulation._ask("count_particles")  # places the molecules, which may find no room
     counts = [simulation._additions.counts[name] for name in model.species_names]
     advice = [
         f"{'within' if timestep <= limit.timestep else 'ABOVE'} the limit of {limit.timestep:.3g} "
@@ -35,7 +38,7 @@ def check(arguments: Namespace) -> None:
         ("Domains", f"on {plural(n_ranks, 'rank')}: {domains}"),
     ]
     print(f"{describe_model(model)}\n{labelled(rows)}", flush=True)
-    for warning in rate_warnings(model, timestep):
+    for warning in run_warnings(model, timestep):
         warn(warning)
     if names := unconfined_species(model):
         warn(

@@ -14,7 +14,8 @@ def examples(arguments: Namespace) -> None:
     if arguments.name is None:
         width = max(map(len, paths)) + 2
         for name, path in paths.items():
-            print(f"{name:<{width}}{read_toml(str(path)).values['description']}")
+            model = read_toml(str(path), path.read_text("utf-8"))
+            print(f"{name:<{width}}{model.values['description']}")
         print("\n`run NAME` runs one, and `examples NAME` copies it into this folder.")
         return
     source = paths[checks.one_of("NAME", arguments.name, paths, "example")]

@@ -38,8 +38,14 @@ def info(arguments: Namespace) -> None:
         rows.append(("Status", f"{outcome['status']} at step {outcome['n_steps']:,}{cause}"))
     else:
         rows.append(("Status", f"finished in {outcome['seconds']:.3g} s"))
-        reactions = [r["name"] for r in (*model["reactions"], *model["topology_reactions"])]
-        rows += summary.outcome_rows(outcome, species, reactions)
+        rows += summary.outcome_rows(outcome, species, provenance["reactions"])
+    if run.set_outcome:
+        rows[-1] = (
+            "Replicas",
+            f"{run.n_replicas:,} in {run.set_outcome['seconds']:.3g} s; the first is described "
+            "above",
+        )
+        rows.append(("Digest", run.set_outcome["digest"]))
     print(summary.labelled(rows))
 
 

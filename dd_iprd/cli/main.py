@@ -35,8 +35,20 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--threads", metavar="T", type=int, help="for each rank (default: the cores it may use)")
     add("--output", metavar="FILE", help="default: the model's name, with .h5")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
+    add("--replicas", metavar="K", type=int, help="run K independent seeds into one file")
+    _add_set_option(parser)
     add("--compress", action="store_true", help="compress the output with gzip")
     add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_set_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=argparse.SUPPRESS,
+        help="override a value of the model, as in duration=2ms or reactions.bind.koff=50",
+    )
 
 
 def _add_output_options(parser: argparse.ArgumentParser, default: str) -> None:
@@ -71,23 +83,23 @@ def build_parser() -> argparse.ArgumentParser:
         subparser.set_defaults(handler=f"{name}.{name}")
         return subparser
 
-    model_help = "a TOML file or the name of an example"
+    model_help = "a TOML file, a SpringSaLaD file or an example's name"
     run = command("run", "simulate a model")
-    run.add_argument(
-        "model", metavar="MODEL", help="a TOML file, an example's name, or a Python script"
-    )
+    run.add_argument("model", metavar="MODEL", help=f"a Python script, {model_help}")
     run.epilog = "A script's own arguments follow `--`. In it, `import readdy` yields dd_iprd."
     _add_run_options(run)
 
     check = command("check", "validate a model, and advise on its time step and domains")
     check.add_argument("model", metavar="MODEL", help=model_help)
+    _add_set_option(check)
     check.add_argument("--ranks", metavar="N", type=int, help="show the domains for N ranks")
 
     command("info", "describe a stored run").add_argument("file", metavar="FILE")
 
     export = command("export", "write a stored run in another program's format")
     export.add_argument("file", metavar="FILE")
-    export.add_argument("--to", metavar="FORMAT", required=True, help="readdy or xyz")
+    export.add_argument("--to", metavar="FORMAT", required=True, help="readdy, springsalad or xyz")
+    export.add_argument("--replica", metavar="K", type=int, default=0, help="of a set (default: 0)")
     _add_output_options(export, "default: FILE's name, with the format's ending")
 
     examples = command("examples", "list the examples, or copy one out to edit it")
@@ -95,7 +107,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_output_options(examples, "default: NAME.toml")
 
     bench = command("bench", "time the workloads, beside ReaDDy if it is installed")
-    bench.add_argument("workloads", metavar="WORKLOAD", nargs="*", help="default: all")
+    bench.add_argument(
+        "workloads",
+        metavar="WORKLOAD",
+        nargs="*",
+        help="a name or a model file (default: all names)",
+    )
     bench.add_argument(
         "--particles",
         metavar="N",

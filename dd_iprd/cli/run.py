@@ -6,10 +6,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api.model_file import example_paths, load
+from ..api.simulation import Simulation
 from ..engine.resources import MOST_THREADS
+from ..formats.overrides import parse_overrides
 from ..model import checks
 from ..model.errors import InputError
 from ..model.recording import MOST_STEPS
+from .replicas import run_replicas
 from .script import run_script
 
 _NEXT_STEPS = """
@@ -35,14 +38,28 @@ def run(arguments: Namespace) -> int | None:
         return run_script(arguments)
     if arguments.script_arguments:
         raise InputError("only a Python script takes arguments after `--`; remove them.")
+    simulation = prepare(arguments, vars(arguments).get("seed"))
+    if "replicas" in arguments:
+        run_replicas(arguments, simulation, prepare)
+    else:
+        simulation.run(show_summary="quiet" not in arguments)
+    return None
+
+
+def prepare(arguments: Namespace, seed: int | None) -> Simulation:
+    """The model's simulation, with the options applied."""
     options = vars(arguments)
-    simulation = load(arguments.model, seed=options.get("seed"))
-    n_steps = options.get("steps", simulation._default_steps)
+    overrides = parse_overrides(options.get("set", []))
+    if "steps" in options:
+        checks.whole("--steps", arguments.steps, 0, MOST_STEPS)
+    simulation = load(arguments.model, seed=seed, overrides=overrides)
+    simulation._default_steps = n_steps = (
+        int(arguments.steps) if "steps" in options else simulation._default_steps
+    )
     if n_steps is None:
         raise InputError(
             f"{arguments.model} gives no length; add steps to its [run], or use --steps."
         )
-    n_steps = checks.whole("--steps", n_steps, 0, MOST_STEPS)
     if "threads" in options:
         simulation.kernel_configuration.n_threads = checks.whole(
             "--threads", arguments.threads, 1, MOST_THREADS
@@ -61,5 +78,4 @@ def run(arguments: Namespace) -> int | None:
             max(n_steps // 100, 1), simulation._model.species_names
         )
         simulation.record_trajectory(max(n_steps // 10, 1))
-    simulation.run(n_steps, show_summary="quiet" not in options)
-    return None
+    return simulation

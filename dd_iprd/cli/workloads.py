@@ -59,7 +59,7 @@ def _polymers(program: Any, n_particles: int) -> Any:
 
 class Workload(NamedTuple):
     build: Callable[[Any, int], Any]
-    timestep: float
+    timestep: float | None
     sizes: tuple[int, ...]
 
 
@@ -68,6 +68,9 @@ WORKLOADS = {
     "polymers": Workload(_polymers, 0.002, (20_000,)),
 }
 
+STAND_IN = "abc", 13_000
+"""What ReaDDy runs beside a model file."""
+
 _WARM_UP_STEPS = 20  # lets the overlaps of a random start relax
 
 
@@ -75,7 +78,13 @@ def measure(
     program_name: str, name: str, n_particles: int, n_threads: int, seconds: float
 ) -> dict[str, float]:
     """Nanoseconds per particle-step without set-up, and this process's bytes per particle."""
-    program, workload = importlib.import_module(program_name), WORKLOADS[name]
+    program = importlib.import_module(program_name)
+    if name in WORKLOADS:
+        workload = WORKLOADS[name]
+    elif program_name == "dd_iprd":
+        workload = Workload(lambda program, _: program.load(name), None, ())
+    else:  # the peer cannot read the model file
+        workload, n_particles = WORKLOADS[STAND_IN[0]], STAND_IN[1]
 
     def timed(simulation: Any, n_steps: int) -> float:
         simulation.show_progress = False

@@ -18,6 +18,7 @@ from ..model.topologies import Template
 from .manual import ManualStepper
 from .resources import check_memory, instruction_path
 from .run import Audience, Run
+from .sites.placement import Placer
 from .state import State
 
 
@@ -49,6 +50,19 @@ class Engine:
     ) -> None:
         check_memory(self._crew.world, count * len(template.species))
         self._state.add_copies(template, first_id, count, region, rotate)
+
+    def add_molecules(self, index: int, first_id: int, count: int, origins: Points | None) -> None:
+        sites = self._state.model.sites
+        assert sites is not None
+        placer = Placer(self._state, sites, index)
+        if origins is None:
+            check_memory(self._crew.world, 4 * count * len(sites.molecules[index].sites))
+            placer.scatter(first_id, count)
+        else:
+            placer.put(first_id, origins)
+
+    def count_particles(self) -> int:
+        return int(self._state.species_counts().sum())
 
     def all_records(self) -> Rows:
         """Every particle, in id order, on rank 0."""

@@ -12,13 +12,16 @@ from ..kernels._motion import Mover
 from ..kernels._pair_pass import PairPass
 from ..kernels._rules import Rules
 from ..kernels._workspace import Workspace
+from ..model.molecules import SiteModel
 from ..model.recording import Plan
 from .fields import build_compartments, build_external
-from .pair_tables import Pair, PairClasses, build_terms, term_of
+from .pair_tables import Pair, PairClasses, Term, build_terms, term_of
 from .reactions import ParticleReactions
-from .rules import RuleSpec, build_rules, set_horizons
+from .rules import Classes, RuleSpec, build_rules, set_horizons
 from .scales import energy_scale, force_scale
 from .search import Search
+from .sites.dynamics import SiteDynamics
+from .sites.tables import BondClasses, build_kernel, contact_terms, site_rules
 from .state import State
 from .streams import Stream
 from .timing import Clock
@@ -26,14 +29,17 @@ from .topologies.network import Network
 from .topologies.reactions import rules_of
 from .topologies.terms import build_bonded
 
+_SMALLEST_PART = 1024
+
 
 class Machinery:
     def __init__(self, state: State, plan: Plan, n_threads: int) -> None:
         model = state.model
         self._state, self._plan, self.clock = state, plan, Clock()
+        smallest_part = _SMALLEST_PART * (4 if model.sites else 1)  # springs meet many times a step
         scales = force_scale(model), energy_scale(model)
         self.workspace = Workspace(
-            state.particles, model.box.period, state.seed, *scales, n_threads
+            state.particles, model.box.period, state.seed, *scales, n_threads, smallest_part
         )
         self.workspace.tick = state.tick
         self.draws: list[Callable[[], None]] = []
@@ -48,13 +54,19 @@ class Machinery:
             if plan.with_topology_reactions and reaction.rate != 0:
                 self._specs += rules_of(model, reaction, number)
 
+        if model.sites:
+            self._specs += [spec for spec in site_rules(model, model.sites) if spec.rate]
+
         self.cells = Cells(self.workspace)
         self.mover = Mover(self.workspace, model.box.limits, Stream.DIFFUSION)
         self.pair_pass = self._build_pair_pass()
         self.search = Search(state, self.cells, self.mover, self.pair_pass, self.clock)
         if singles := self._build_rules(self._specs_of("particles", 1)):
             self.draws.append(singles.fire_singles)
-        self.network = self._build_network() if model.topology_types else None
+        self.network = self._build_network() if model.has_members else None
+        self.sites = (
+            self._build_sites(self.network, model.sites) if self.network and model.sites else None
+        )
         self.external = build_external(self.workspace, model) if plan.with_forces else None
         if self.external:
             self.other_forces.append(("other forces", self.external.add))
@@ -68,7 +80,13 @@ class Machinery:
         diffusion = [species.diffusion_constant for species in model.species]
         mobility = [constant * dt / model.kbt for constant in diffusion]
         spread = [math.sqrt(2 * constant * dt) for constant in diffusion]
-        self.mover.set_step(mobility, spread)
+        freedom = np.tile([1.0, 1.0, 1.0, 0.0], (len(diffusion), 1))
+        for molecule in model.sites.molecules if model.sites else ():
+            for index in filter(molecule.is_flat, range(len(molecule.site_types))):
+                freedom[[model.species_ids[name] for name in molecule.species_of(index)], 2] = 0
+        self.mover.set_step(
+            *(freedom * np.reshape(column, (-1, 1)) for column in (mobility, spread))
+        )
 
     def time_reactions(self, for_particles: float, for_topologies: float) -> None:
         """A time step of 0 turns those reactions off."""
@@ -78,6 +96,7 @@ class Machinery:
             math.inf if r.is_spatial and r.rate is None and for_topologies else for_topologies
             for r in model.topology_reactions
         ]
+        horizons += [for_particles] * (len(model.reaction_names) - len(horizons))
         for rules in self._rules:
             set_horizons(rules, np.array(horizons))
         self.reactions.set_timestep(for_particles)
@@ -90,20 +109,31 @@ class Machinery:
     def _build_pair_pass(self) -> PairPass:
         model, specs = self._state.model, self._specs_of("particles", 2)
         terms = [term_of(p) for p in model.pair_potentials if self._plan.with_forces]
-        self._classes = classes = PairClasses(
-            model, [*((t.pair, t.cutoff) for t in terms), *((s.pair, s.radius) for s in specs)]
-        )
-        self._terms = (
-            build_terms(self.workspace, classes, terms, True) if len(classes) > 1 else None
+        contacts: list[Term] = []
+        if model.sites:
+            contacts, self.overlap_unit = contact_terms(model.sites, self.workspace.force_scale)
+        reaches = [(t.pair, t.cutoff) for t in terms + contacts] + [
+            (s.pair, s.radius) for s in specs
+        ]
+        self._classes = classes = PairClasses(model, reaches)
+        self.has_pair_forces = bool(terms)
+        self._terms = build_terms(self.workspace, classes, terms, True) if reaches else None
+        self._contacts = (
+            build_terms(self.workspace, classes, contacts, False) if model.sites else None
         )
         return PairPass(self.workspace, self.cells, self._terms, self._build_rules(specs, classes))
+
+    def measure_overlaps(self, instead_of_forces: bool) -> None:
+        """Chooses what the pair pass adds up."""
+        if self._terms and self._contacts:
+            self.pair_pass.use(self._contacts if instead_of_forces else self._terms)
 
     def _build_network(self) -> Network:
         network = Network(self._state, self.workspace, self.cells, self.pair_pass)
         self.search.link = network.follow_sort
         bonded, classes = build_bonded(self.workspace, network.graph, self._state.model)
         self.bonded, self.bond_classes = bonded, classes
-        if self._plan.with_forces:
+        if self._plan.with_forces and self._state.model.bonded_potentials:
             self.other_forces.append(("bonds", bonded.add))
         if breakings := self._build_rules(self._specs_of("bond", 2), classes):
             self.draws.append(partial(bonded.fire, breakings))
@@ -111,12 +141,24 @@ class Machinery:
             self.draws.append(recipes.fire_leaders)
         return network
 
+    def _build_sites(self, network: Network, sites: SiteModel) -> SiteDynamics:
+        model = self._state.model
+        kernel, classes = build_kernel(model, sites, network.graph, self.mover), BondClasses(model)
+        releases = self._build_rules(self._specs_of("release", 2), classes)
+        transitions = self._build_rules(self._specs_of("transition", 1))
+        kernel.set_rules(
+            classes.table, np.array([r.length for r in model.bond_rules]), releases, transitions
+        )
+        network.relist = kernel.relist
+        if releases or transitions:
+            self.draws.append(kernel.fire)
+        decays = self._build_rules(self._specs_of("decay", 0))
+        return SiteDynamics(network, kernel, sites, self._plan.timestep, decays)
+
     def _specs_of(self, scope: str, n_species: int) -> list[RuleSpec]:
         return [s for s in self._specs if s.scope == scope and len(s.species) == n_species]
 
-    def _build_rules(
-        self, specs: list[RuleSpec], classes: PairClasses | None = None
-    ) -> Rules | None:
+    def _build_rules(self, specs: list[RuleSpec], classes: Classes | None = None) -> Rules | None:
         rules = build_rules(self.workspace, self._state.model, specs, classes)
         self._rules += [rules] if rules else []
         return rules

@@ -12,7 +12,7 @@ from .topologies.callbacks import Scripts
 from .topologies.edits import Editor
 from .topologies.reactions import rules_of
 
-_FIRST_BREAKING = 3 * MOST_REACTIONS
+_FIRST_BREAKING = 6 * MOST_REACTIONS
 
 
 class ManualStepper(Stepper):

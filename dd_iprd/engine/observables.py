@@ -18,6 +18,7 @@ _COLUMNS = {
     "force": ("force", "f8", 3),
 }
 _MEMBER = np.dtype([("id", "i8"), ("topology", "i8"), ("place", "i8"), ("kind", "u2")])
+_BOND = np.dtype([("id", "i8"), ("mate", "i8")])
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,16 @@ class Topologies(Meter, kind="topologies"):
     def measure(self) -> Sample:
         records = self.state.owned_records()
         members, edges = np.empty(0, _MEMBER), np.empty(0, [("ids", "i8", 2)])
-        if self.state.model.topology_types:
+        bonds = np.empty(0, _BOND)
+        if self.state.model.sites:
+            bonds = records[["id", "mate"]][records["mate"] > records["id"]].astype(_BOND)
+        if self.state.model.has_members:
             is_member = records["kind"] != FREE
             members = records[list(_MEMBER.names or ())][is_member].astype(_MEMBER)
             edges = edges_of(records).view(edges.dtype).ravel()
             records = records[~is_member]
         free = records["id"].astype([("id", "i8")])
-        return Sample(tables={"members": members, "edges": edges, "free": free})
+        return Sample(tables={"members": members, "edges": edges, "free": free, "bonds": bonds})
 
 
 class Counts(Meter, kind="number_of_particles"):

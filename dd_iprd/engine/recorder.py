@@ -8,6 +8,7 @@ from ..halo.crew import Crew
 from ..storage.writer import RunWriter
 from . import structure  # noqa: F401 (its meters register themselves)
 from .observables import Meter, Sample
+from .sites import counts  # noqa: F401
 from .stepper import Stepper
 
 Callback = Callable[[int, Sample], None]

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels._rules import RULE, Relation, Rules
+from ..kernels._sites import Mate
 from ..kernels._workspace import Workspace
 from ..model.system import Model
-from .pair_tables import Pair, PairClasses
+from .pair_tables import Pair
 from .streams import Stream
 
 
@@ -23,11 +24,13 @@ class RuleSpec:
     rate: float | None
     """None if it is not known here. Then the time is drawn for a rate of 1."""
     radius: float = 0.0
-    scope: Literal["particles", "bond", "leader"] = "particles"
+    scope: Literal["particles", "bond", "leader", "release", "transition", "decay"] = "particles"
     kinds: tuple[int, ...] = ()
     relation: Relation = Relation.ANY
     least_energy: float | None = None
     rate_index: int = -1
+    conditions: tuple[int, int, int, int] = (Mate.WHATEVER, -1, -1, -1)
+    """For a transition: the mate's species, the site's place, another place and its species."""
 
     @property
     def pair(self) -> Pair:
@@ -35,11 +38,18 @@ class RuleSpec:
         return first, second
 
 
+class Classes(Protocol):
+    """Numbers for pairs of species."""
+
+    def of(self, pair: Pair) -> int: ...
+    def __len__(self) -> int: ...
+
+
 def build_rules(
     workspace: Workspace,
     model: Model,
     specs: list[RuleSpec],
-    classes: PairClasses | None = None,
+    classes: Classes | None = None,
 ) -> Rules | None:
     """`specs` have one scope. Those for pairs or bonds need their `classes`. Set horizons next."""
     if not specs:
@@ -47,7 +57,7 @@ def build_rules(
     rows = np.array([_row_of(spec, model) for spec in specs], RULE)
     if classes is not None:
         return Rules(workspace, rows, [classes.of(spec.pair) for spec in specs], len(classes))
-    if specs[0].scope == "leader":
+    if specs[0].scope in ("leader", "decay"):
         return Rules(workspace, rows, rows["kinds"][:, 0], len(model.topology_types))
     return Rules(workspace, rows, rows["first_species"], len(model.species))
 
@@ -68,5 +78,6 @@ def _row_of(spec: RuleSpec, model: Model) -> tuple[object, ...]:
         spec.rate_index,
         spec.relation,
         (*spec.kinds, -1, -1)[:2],
+        *spec.conditions,
         0,
     )

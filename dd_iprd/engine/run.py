@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 from .._version import VERSION
 from ..halo.crew import Crew
 from ..halo.world import is_agreed
-from ..model.advice import rate_warnings
+from ..model.advice import run_warnings
 from ..model.recording import Checkpoints, Plan
 from ..model.system import as_plain
 from ..storage.writer import describe_writing
@@ -61,7 +61,7 @@ class Run:
     def open(self, kind: type[S]) -> S:
         state, plan, audience = self.state, self.plan, self.audience
         n_threads, warnings = choose_threads(state.world, plan.n_threads)
-        for warning in warnings + rate_warnings(state.model, plan.timestep):
+        for warning in warnings + run_warnings(state.model, plan.timestep):
             self.crew.on_root(partial(audience.warn, warning) if audience else None)
         state.track_origins(any(o.kind == "mean_squared_displacement" for o in plan.observables))
         stepper = kind(self.crew, state, plan, n_threads, audience.scripts if audience else None)
@@ -135,6 +135,7 @@ class Run:
             "timestep": plan.timestep,
             "n_steps": plan.n_steps,
             "counts": state.species_counts().tolist(),
+            "reactions": state.model.reaction_names,
             "n_ranks": world.size,
             "n_threads": int(world.largest(n_threads)[0]),
             "instructions": instruction_path(world),

@@ -60,8 +60,12 @@ class Search:
         """A rank that holds a particle is now within this distance of it."""
         return self.width + self.skin / 2
 
-    def follow_move(self, travel: float) -> None:
-        """`travel` is the longest journey of any particle since the last rebuild."""
+    def forget_travel(self) -> None:
+        """For when particles have moved by an unknown distance."""
+        self._travel = math.inf
+
+    def follow_move(self, travel: float, marks: NDArray[np.uint8] | None) -> None:
+        """`travel` is the longest journey since the last rebuild; `marks` are the mover's."""
         self._travel = travel
         self._age += 1
         self._n_steps += 1
@@ -71,7 +75,7 @@ class Search:
             self._tune()
             self.rebuild()
         elif self.is_stale or 2 * travel >= self.skin:
-            self.rebuild(self._mover.marks)
+            self.rebuild(marks)
         else:
             self._halo.refresh_ghosts()
             self._clock.lap("ghosts")
@@ -88,7 +92,9 @@ class Search:
         self._cells.sort()
         if listing or self.link:
             halo.follow_sort(self._cells)
-        self._mover.start_journey(listing)
+        self._mover.start_journey(
+            listing and not self._state.model.sites
+        )  # sites measure their own
         self._pair_pass.after_sort(listing)
         self.is_stale, self._age, self._travel = False, 0, 0.0
         lap("sort")

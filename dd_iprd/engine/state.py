@@ -40,6 +40,7 @@ class State:
         self._define_extras()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
         self.tick = 0
+        self.n_created_sites = 0
         self.n_additions = 0
         """Tells a run that particles were added behind its back."""
 
@@ -50,8 +51,10 @@ class State:
         records = np.zeros(len(positions), self.particles.record_dtype)
         records["position"] = self.model.box.wrapped(positions)
         records["species"], records["id"] = species, ids
-        if self.model.topology_types:
+        if self.model.has_members:
             records["topology"] = records["kind"] = FREE
+        if self.model.sites:
+            records["mate"] = -1
         if self._tracks_origins:
             records["origin"] = np.inf
         return records
@@ -73,7 +76,9 @@ class State:
 
     def _define_extras(self) -> None:
         origin = [("origin", "f8", (3,))] if self._tracks_origins else []
-        self.particles.define_extras([*member_fields(self.model, self.width), *origin])
+        # The kernels look for these at the very end.
+        mating = [("mate", "i8"), ("bond", "i8")] if self.model.sites else []
+        self.particles.define_extras([*member_fields(self.model, self.width), *origin, *mating])
 
     def adapted(self, records: Rows) -> Rows:
         """Records from before a widening, in the present layout. Not collective."""
@@ -99,7 +104,7 @@ class State:
     def add_graphs(self, graphs: list[Graph]) -> None:
         """Each rank may bring any topologies."""
         edges, sizes = joined_edges(graphs), [len(graph.ids) for graph in graphs]
-        self._add_members(
+        records = self._new_members(
             np.concatenate([np.empty((0, 3)), *(graph.positions for graph in graphs)]),
             np.array([species for graph in graphs for species in graph.species], np.int32),
             np.array([id for graph in graphs for id in graph.ids], np.int64),
@@ -107,25 +112,31 @@ class State:
             np.repeat([graph.kind for graph in graphs], sizes),
             edges,
         )
+        self.add(records)
 
     def add_copies(
         self, template: Template, first_id: int, count: int, region: Shape, rotate: bool
     ) -> None:
         rank, size, n = self.world.rank, self.world.size, len(template.species)
-        species = [self.model.species_ids[name] for name in template.species]
-        edges, batch = np.array(template.edges, np.int64).reshape(-1, 2), (PIECE // n + 1) * size
+        batch = (PIECE // n + 1) * size
         for start in range(0, count, batch):
             labels = first_id + n * np.arange(start + rank, min(start + batch, count), size)
-            self._add_members(
-                scatter_template(template, self.generator, labels, region, rotate).reshape(-1, 3),
-                np.tile(species, len(labels)),
-                (labels[:, None] + np.arange(n)).ravel(),
-                labels.repeat(n),
-                self.model.topology_type_ids[template.topology_type],
-                (n * np.arange(len(labels))[:, None, None] + edges).reshape(-1, 2),
-            )
+            positions = scatter_template(template, self.generator, labels, region, rotate)
+            self.add(self.copies_of(template, labels, positions))
 
-    def _add_members(
+    def copies_of(self, template: Template, labels: Rows, positions: Points) -> Rows:
+        """Each copy's ids count on from its label. `positions` is (m, n, 3)."""
+        n, edges = len(template.species), np.array(template.edges, np.int64).reshape(-1, 2)
+        return self._new_members(
+            positions.reshape(-1, 3),
+            np.tile([self.model.species_ids[name] for name in template.species], len(labels)),
+            (labels[:, None] + np.arange(n)).ravel(),
+            labels.repeat(n),
+            self.model.topology_type_ids[template.topology_type],
+            (n * np.arange(len(labels))[:, None, None] + edges).reshape(-1, 2),
+        )
+
+    def _new_members(
         self,
         positions: Points,
         species: Rows,
@@ -133,13 +144,13 @@ class State:
         labels: Rows,
         kinds: Rows | int,
         edges: Rows,
-    ) -> None:
+    ) -> Rows:
         self.widen(widest(edges))
         records = self.new_records(positions, species, ids)
         records["topology"], records["place"], records["kind"] = labels, ids, kinds
         records["rates"] = np.nan
         set_edges(records, edges)
-        self.add(records)
+        return records
 
     def owned_records(self) -> Rows:
         """Not collective."""
@@ -160,7 +171,9 @@ class State:
                 records["species"],
                 *(records["position"].T + 0.0).view(np.int64),
             ]
-            if self.model.topology_types:
+            if self.model.sites:
+                words += [records["mate"], records["bond"]]
+            if self.model.has_members:
                 words += [records[name] for name in ("topology", "place", "kind")]
                 partners = records["partners"].ravel()
                 hashes = hasher.bits(Stream.DIGEST, 0, partners, partners)[0].view(np.int64)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..halo.crew import Crew
 from ..halo.world import Rows
 from ..model.recording import Plan
@@ -12,6 +14,7 @@ from .events import EventLog
 from .faults import raise_fault
 from .machinery import Machinery
 from .reactions import Proposals
+from .sites.dynamics import SiteDynamics
 from .state import State
 from .topologies.callbacks import Callbacks, Scripts
 from .topologies.reactions import TopologyReactions
@@ -29,6 +32,7 @@ class Stepper:
         self.workspace, self.clock, self._search = parts.workspace, parts.clock, parts.search
         self._changes = Changes(state, parts.search, parts.cells, parts.pair_pass)
         self._balance = Balance(state, parts) if plan.detailed_balance else None
+        self._sites = parts.sites
         self._topologies: TopologyReactions | None = None
         if parts.network:
             self._callbacks = Callbacks(crew, parts.network, scripts)
@@ -44,16 +48,26 @@ class Stepper:
         self.events.forget_recent()
         if self.parts.compartments:
             self.parts.compartments.convert()
+            self._relist_hard_spheres()
             self.clock.lap("compartments")
         self._move()
-        self._react(tallying)
+        if self._sites:
+            self._react_and_settle(self._sites, tallying)
+        else:
+            self._react(tallying)
         self._add_other_forces()
 
     def _move(self) -> None:
+        mover, sites = self.parts.mover, self._sites
         self.workspace.tick = self.state.tick = self.state.tick + 1
-        travel = self.parts.mover.move()
+        if sites:
+            sites.drift()
+        travel, marks = mover.move(), None if sites else mover.marks
+        if sites:
+            sites.kernel.shove(0.0)
+            travel = sites.kernel.travel()
         self.clock.lap("move")
-        self._search.follow_move(self._agree(travel))  # migrate, exchange ghosts, sort, link
+        self._search.follow_move(self._agree(travel), marks)  # migrate, exchange ghosts, sort, link
 
     def _react(self, tallying: bool) -> None:
         """Leaves the pair forces of the particles that result."""
@@ -69,9 +83,42 @@ class Stepper:
             self._apply(events, creations)
             lap("apply")
 
+    def _react_and_settle(self, sites: SiteDynamics, tallying: bool) -> None:
+        """Sites move again after they react, so any pair forces take a second pass."""
+        parts = self.parts
+        parts.measure_overlaps(True)
+        self._react(tallying=False)
+        sites.settle(parts.overlap_unit)
+        self._search.forget_travel()
+        self.clock.lap("springs")
+        is_searched = sites.has_turnover and self._turn_over(sites)
+        if is_searched or parts.has_pair_forces:
+            if not is_searched:
+                self._search.follow_move(self._agree(sites.kernel.travel()), None)
+            parts.measure_overlaps(False)
+            self._add_pair_forces(tallying, reacting=False)
+        elif tallying:
+            self.workspace.clear_tallies()
+        self.workspace.tallying = tallying
+
+    def _turn_over(self, sites: SiteDynamics) -> bool:
+        """Removes and creates molecules. Returns whether that made it rebuild the search."""
+        has_changed = False
+        if sites.decays:
+            sites.decays.fire_leaders()
+            if has_changed := bool(self._agree(self.workspace.count_events())):
+                self.events.count(sites.decay(self.workspace.take_events()))
+        if created := sites.create():
+            self.events.count(np.array(created if self.world.is_root else [], int))
+        self.clock.lap("turnover")
+        if has_changed or created:
+            self._start_afresh()
+        return has_changed or bool(created)
+
     def compute_forces(self, tallying: bool) -> None:
         """From scratch, for the particles as they are."""
         self._start_afresh()
+        self.parts.measure_overlaps(False)
         self._add_pair_forces(tallying, reacting=False)
         self._add_other_forces()
 
@@ -120,6 +167,9 @@ class Stepper:
         topologies, recipes, forces_hold = self._topologies, None, True
         if topologies:
             recipes = topologies.edit(events)
+        if self._sites:
+            self._sites.apply(events[events["rule"] >= self.state.model.first_site_rule])
+        if topologies or self._sites:
             of_particles = events["rule"] < len(self.state.model.reactions)
             self.events.count(events["rule"][~of_particles])
             events = events[of_particles]
@@ -135,6 +185,13 @@ class Stepper:
         if not forces_hold:
             self._search.rebuild()
             self._add_pair_forces(self.workspace.tallying, reacting=False)
+        elif self.state.model.reactions:
+            self._relist_hard_spheres()
+
+    def _relist_hard_spheres(self) -> None:
+        """After particles were born, or changed species, without the network's knowledge."""
+        if self.parts.network and (sites := self.state.model.sites) and sites.hard_spheres:
+            self.parts.network.complete()
 
     def _batches(self, events: Rows, creations: list[tuple[int, int]]) -> Iterator[list[Proposals]]:
         created = [self.parts.reactions.create(*creation) for creation in creations]

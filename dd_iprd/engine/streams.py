@@ -16,5 +16,7 @@ class Stream(IntEnum):
     APPENDED_ID = 9
     SEPARATION = 10
     ACCEPTANCE = 11
+    MOLECULE_PLACE = 12
+    REPLICA_SEED = 13
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256

@@ -90,6 +90,11 @@ class Clusters(Meter, kind="cluster_sizes"):
     def _units(self) -> tuple[Rows, Rows, int]:
         """The cluster and the kind of each thing that this rank counts, and how many kinds."""
         state, particles, slots = self.state, self.state.particles, self.slots_of()
+        if self.options["of_molecules"] and (sites := self.stepper.parts.sites):
+            first, extras = state.model.first_molecule_type, particles.extras
+            leaders = slots[(extras["kind"][slots] >= first) & (extras["place"][slots] == 0)]
+            labels = cluster_labels(state.halo, particles, sites.kernel.edges())[leaders]
+            return labels, extras["kind"][leaders] - first, len(state.model.topology_types) - first
         labels, species = particles.ids[slots], particles.sites["species"][slots]
         if (radius := self.options["radius"]) is not None:
             positions, n_threads = particles.positions_at(slots), self.stepper.workspace.n_threads
@@ -98,7 +103,10 @@ class Clusters(Meter, kind="cluster_sizes"):
             owned = copies.owned_slots()
             labels = cluster_labels(state.halo, copies, census.pairs())[owned]
             species = copies.sites["species"][owned]
-        elif state.model.topology_types:
-            topologies = particles.extras["topology"][slots]
-            labels = np.where(topologies == FREE, labels, topologies)
+        elif sites := self.stepper.parts.sites:
+            labels = cluster_labels(state.halo, particles, sites.kernel.edges())[slots]
+        if radius is None and state.model.topology_types:
+            kinds, topologies = (particles.extras[key][slots] for key in ("kind", "topology"))
+            is_plain = (kinds != FREE) & (kinds < state.model.first_molecule_type)
+            labels = np.where(is_plain, topologies, labels)
         return labels, species, len(state.model.species)

@@ -16,6 +16,8 @@ PHASES = (
     "draw",
     "resolve",
     "apply",
+    "springs",
+    "turnover",
     "bonds",
     "other forces",
     "observe",

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model import checks
 from ..model.errors import InputError
 from ..model.recording import trajectory_series
 from ..storage.reader import Columns, Source, StoredRun, open_hdf5
@@ -24,18 +25,21 @@ _TELLTALES = {
 }
 
 
-def open_run(path: str) -> Source:
+def open_run(path: str, replica: int = 0) -> Source:
     """A stored run of either program."""
     with open_hdf5(path) as file:
         is_readdys = "readdy" in file and "format" not in file.attrs
-    return ReaddyRun(path) if is_readdys else StoredRun(path)
+    if not is_readdys:
+        return StoredRun(path, replica)
+    checks.whole("replica", replica, 0, 0)
+    return ReaddyRun(path)
 
 
 class ReaddyRun:
     """Rows keep the file's order, as its topologies and vectors refer to that."""
 
     def __init__(self, path: str) -> None:
-        self.path = path
+        self.path, self.n_replicas = path, 1
         self.provenance: dict[str, Any] = {}
         self.series: dict[str, dict[str, Any]] = {}
         self._places: dict[str, str] = {}
@@ -56,6 +60,12 @@ class ReaddyRun:
 
     def _note(self, name: str, group: h5py.Group, kind: str) -> None:
         self._places[name], self.series[name] = group.name, {"kind": kind}
+        if kind == "reaction_counts":
+            plain, others = self.model["reactions"], self.model["topology_reactions"]
+            self.series[name]["names"] = [reaction["name"] for reaction in plain + others]
+            self.series[name]["groups"] = [0] * len(plain) + [
+                1 + (r["form"] == "recipe") for r in others
+            ]
         if kind == "rdf":
             self.series[name]["bin_centers"] = group["bin_centers"][()].tolist()
 
@@ -201,6 +211,7 @@ def _topology_tables(group: h5py.Group, index: int) -> dict[str, Columns]:
             "place": np.arange(len(ids)),
             "kind": kinds[labels],
         },
+        "bonds": {"id": ids[:0], "mate": ids[:0]},
         "edges": {"ids": np.concatenate(edges)},
         "free": {"id": np.setdiff1d(np.arange(ids.max(initial=0)), ids)},
     }

@@ -1,4 +1,4 @@
-"""Reads a text file as people really save it."""
+"""Reads a text file as people really save it, and keeps users' text harmless in one."""
 
 import codecs
 import os
@@ -53,3 +53,9 @@ def _encoding_of(data: bytes) -> str:
     if 2 * odd.count(0) > len(odd):
         return "utf-16-le"
     return "utf-16-be" if 2 * even.count(0) > len(even) else "utf-8"
+
+
+def as_cell(text: str) -> str:
+    """For a CSV file: text that a spreadsheet neither splits nor takes for a formula."""
+    text = "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;]', text) else text

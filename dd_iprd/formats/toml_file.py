@@ -9,7 +9,6 @@ from typing import Any
 
 from ..model import checks
 from ..model.errors import InputError
-from .text import read_text
 
 FORMAT_VERSION = 1
 DEEPEST_NESTING = 16
@@ -35,13 +34,15 @@ class Table:
     values: dict[str, Any]
     section: str = ""
     index: int | None = None
+    origins: dict[tuple[str, int | None], int] | None = None
+    """For a file that was translated: the line that each section and entry comes from."""
 
     def table(self, section: str) -> "Table":
         values = self.values.get(section, {})
         if not isinstance(values, dict):
             with self.errors():
                 raise InputError(f"{section} is not a table; start it with [{section}].", section)
-        return Table(self.path, self.lines, values, section)
+        return Table(self.path, self.lines, values, section, None, self.origins)
 
     def entries(self, section: str) -> list["Table"]:
         values = self.values.get(section, [])
@@ -50,7 +51,10 @@ class Table:
                 raise InputError(
                     f"{section} is a list; start each entry with [[{section}]].", section
                 )
-        return [Table(self.path, self.lines, entry, section, n) for n, entry in enumerate(values)]
+        return [
+            Table(self.path, self.lines, entry, section, n, self.origins)
+            for n, entry in enumerate(values)
+        ]
 
     @contextmanager
     def errors(self) -> Iterator[None]:
@@ -58,9 +62,14 @@ class Table:
         try:
             yield
         except InputError as error:
-            line = self._line_of(error.key)
+            is_toml = self.origins is None
+            line = (
+                self._line_of(error.key)
+                if is_toml
+                else (self.origins or {}).get((self.section, self.index))
+            )
             place = [self.path, *([f"line {line}"] if line else [])]
-            if self.section:
+            if self.section and is_toml:
                 entry = f"[[{self.section}]] entry {(self.index or 0) + 1}"
                 place.append(f"[{self.section}]" if self.index is None else entry)
             raise InputError(f"{', '.join(place)}: {error}") from None
@@ -82,8 +91,7 @@ class Table:
         return next(found, start) + 1 or None
 
 
-def read_toml(path: str) -> Table:
-    text = read_text(path)
+def read_toml(path: str, text: str) -> Table:
     lines = text.split("\n")
     _check_nesting(path, text)
     try:

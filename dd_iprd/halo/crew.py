@@ -13,7 +13,8 @@ import sys
 import time
 import traceback
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from types import TracebackType
@@ -44,13 +45,13 @@ class _Release:
 
 
 class Crew:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, is_whole_job: bool = False) -> None:
         self.world = world
         self._objects: dict[int, Any] = {}
         self._numbers = itertools.count()
         self._forgotten: list[int] = []
         self._is_served = False
-        if world.size > 1:
+        if world.size > 1 and is_whole_job:
             self._former_hook, sys.excepthook = sys.excepthook, self._on_uncaught
             atexit.register(self._meet, leaving=True)
 
@@ -174,7 +175,24 @@ def _portable(error: BaseException) -> BaseException:
     return RuntimeError(f"rank 0 raised {type(error).__name__}: {error}")
 
 
+_teams: list[Crew] = []
+
+
 @cache
+def _whole_job() -> Crew:
+    return Crew(the_world(), is_whole_job=True)
+
+
 def the_crew() -> Crew:
-    """The first call is collective."""
-    return Crew(the_world())
+    """The ranks that a new simulation uses. The first call is collective."""
+    return _teams[-1] if _teams else _whole_job()
+
+
+@contextmanager
+def as_team(world: World) -> Iterator[Crew]:
+    """Simulations made in here use only some ranks."""
+    _teams.append(Crew(world))
+    try:
+        yield _teams[-1]
+    finally:
+        _teams.pop()

@@ -145,6 +145,13 @@ class World:
         n_sharing = sum(bool(mine & cores) for cores in on_node)
         return max(1, int(min(len(mine) / n_sharing, core_quota() / len(on_node))))
 
+    def split(self, team: int) -> "World":
+        """The ranks that name the same team."""
+        comm: Any = self.comm.Split(team) if self.comm else None
+        world = World(comm if comm and comm.size > 1 else None)
+        world.cores_on_node = self.cores_on_node
+        return world
+
     def abort(self, code: int = 1) -> NoReturn:
         """Ends every rank. Not collective."""
         if self.comm:

@@ -6,6 +6,7 @@ cdef extern from "c/scalar.h" nogil:
     enum:
         GONE
         BATCH
+        FEWEST_ENDS
         ANGLES
         PADDING
         CELL_STEPS
@@ -79,6 +80,18 @@ cdef extern from "c/scalar.h" nogil:
         int32_t centre[1]
         int32_t ends[2][1]
         int32_t count
+    ctypedef struct Body:
+        int64_t n_ends
+    ctypedef struct Springs:
+        const Motion *motion
+        const Body *bodies
+        const int32_t *body
+        const int32_t *ends
+        const int32_t *first
+        const int32_t *second
+        const double *rest
+        void *pulls
+        int32_t width, is_periodic
     ctypedef struct Sink:
         Force *forces
         int32_t low, high
@@ -100,6 +113,11 @@ cdef extern from "c/scalar.h" nogil:
         void (*evaluate)(const PairTable *, Close *) noexcept nogil
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
         int (*bend)(const Period *, const Site *, Angles *, double, Sink *) noexcept nogil
+        void (*stretch)(const Springs *, const Site *, int32_t, int32_t) noexcept nogil
+        void (*yield_to_springs)(const Springs *, Site *, double, int32_t, int32_t) noexcept nogil
+        void (*shove)(const Springs *, Site *, Force *, double, int32_t, int32_t) noexcept nogil
+        double (*farthest2)(const Period *, const Site *, const Site *, int32_t, int32_t,
+                            int32_t) noexcept nogil
 
     const Loops *loops_named(const char *name)
 

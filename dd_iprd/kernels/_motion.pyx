@@ -7,8 +7,6 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from ._buffer cimport address_of
-from ._c cimport Motion
-from ._particles cimport Particles
 from ._workspace cimport RUNAWAY, Part, Workspace
 
 from ._particles import padded_zeros
@@ -16,15 +14,6 @@ from ._particles import padded_zeros
 
 @cython.final
 cdef class Mover:
-    cdef Workspace workspace
-    cdef Particles particles
-    cdef Motion motion
-    cdef object mobility, spread, travel_array
-    cdef readonly object marks
-    cdef float *travel
-    cdef bint summed
-    cdef int32_t n_travelling
-
     def __init__(self, Workspace workspace, limits, uint32_t stream):
         """Particles stay within ±limits, (3,)."""
         self.workspace, self.particles = workspace, workspace.particles
@@ -36,9 +25,9 @@ cdef class Mover:
         self.motion.rank = self.particles.rank
 
     def set_step(self, mobility, spread):
-        """Per species: D dt / kT, and sqrt(2 D dt). Start a journey next."""
-        self.mobility = np.asarray(mobility, float) / self.workspace.force_scale
-        self.spread = np.array(spread, float)
+        """(n_species, 4), with a spare axis: D dt / kT, and sqrt(2 D dt). Start a journey next."""
+        self.mobility = np.ascontiguousarray(mobility, float) / self.workspace.force_scale
+        self.spread = np.ascontiguousarray(spread, float)
         self.motion.mobility = <double *>address_of(self.mobility)
         self.motion.spread = <double *>address_of(self.spread)
         self.motion.inverse_unit = 1 / (self.spread.max(initial=0) or 1)
@@ -65,6 +54,10 @@ cdef class Mover:
         self.n_travelling = self.particles.count
         return 0
 
+    cdef void find_origins(self) noexcept:
+        self.motion.origins = self.particles.field("origin")
+        self.motion.origin_stride = self.particles.extra_size
+
     def move(self):
         """Move the owned particles one step. Returns a bound on the longest journey."""
         cdef int32_t number
@@ -74,8 +67,7 @@ cdef class Mover:
         if self.marks is None or len(self.marks) < self.particles.count:
             self.marks = padded_zeros(self.particles.capacity, np.uint8)
             self.motion.marks = <uint8_t *>address_of(self.marks)
-        self.motion.origins = self.particles.field("origin")
-        self.motion.origin_stride = self.particles.extra_size
+        self.find_origins()
         self.workspace.run(move_part, <void *>self)
         for number in range(self.workspace.n_parts):
             farthest2 = max(farthest2, self.workspace.part(number).farthest2)

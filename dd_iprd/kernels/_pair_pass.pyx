@@ -33,6 +33,10 @@ cdef class PairPass:
         self.workspace, self.particles = workspace, workspace.particles
         self.cells, self.terms, self.rules = cells, terms, rules
 
+    def use(self, PairTerms terms):
+        """Switch to other terms over the same pair classes."""
+        self.terms = terms
+
     def after_sort(self, bint listing):
         """Make the next pass search the cells, and say whether it keeps a list for later ones."""
         self.searching, self.listing = True, listing

@@ -11,6 +11,11 @@ cdef struct Member:
     int64_t partners[0]
 
 
+# How they end in a model with sites: the id that a site is bound to or -1, and that bond's rule.
+cdef struct Mating:
+    int64_t mate, bond
+
+
 @cython.final
 cdef class Particles:
     cdef readonly int32_t count, capacity, rank
@@ -28,6 +33,9 @@ cdef class Particles:
 
     cdef inline Member *member(self, int32_t slot) noexcept nogil:
         return <Member *>(self.extra + slot * self.extra_size)
+
+    cdef inline Mating *mating(self, int32_t slot) noexcept nogil:
+        return <Mating *>(self.extra + (slot + 1) * self.extra_size) - 1
 
     cdef int allocate(self, Py_ssize_t capacity) except -1
     cdef void swap_with_spare(self) noexcept

@@ -12,7 +12,7 @@ cdef packed struct Rule:
     uint32_t stream
     int32_t rate_index, relation
     int32_t kinds[2]
-    int32_t unused
+    int32_t mate_species, place, other_place, other_species, unused
 
 
 @cython.final

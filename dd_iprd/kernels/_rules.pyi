@@ -12,6 +12,7 @@ class Relation(IntEnum):
     ANY = 0
     UNBONDED = 1
     APART = 2
+    UNMATED = 3
 
 class Rules:
     rule_array: NDArray[Any]

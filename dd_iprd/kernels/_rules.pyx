@@ -16,16 +16,18 @@ from ._workspace cimport DRAWS, Candidates, Event, Part, Workspace
 from .tables import group_rows
 
 # `kinds` are the topology types that the particles need, or -1. A `rate_index` other than -1 takes
-# the rate from that column of the particle's own `rates`.
+# the rate from that column of the particle's own `rates`. The last four are for _sites.pyx.
 RULE = np.dtype([
     ("rate", "f8"), ("horizon", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("number", "i4"),
     ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"), ("relation", "i4"),
-    ("kinds", "i4", 2), ("unused", "i4"),
+    ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"), ("other_place", "i4"),
+    ("other_species", "i4"), ("unused", "i4"),
 ])
 
-# How two members may stand to each other: in any way, without a bond, or in different topologies.
+# How two members may stand to each other: in any way, without a bond, in different topologies, or
+# as two sites of which neither has a mate.
 cpdef enum Relation:
-    ANY, UNBONDED, APART
+    ANY, UNBONDED, APART, UNMATED
 
 
 @cython.final
@@ -114,6 +116,8 @@ cdef class Rules:
 
     cdef bint admits(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil:
         """Whether the topologies of the particles, in this order, suit the rule."""
+        if rule.relation == UNMATED:
+            return self.particles.mating(first).mate < 0 and self.particles.mating(second).mate < 0
         if rule.kinds[0] < 0:
             return True
         cdef const Member *member = self.particles.member(first)

@@ -57,6 +57,7 @@ cdef class Workspace:
     cdef readonly Particles particles
     cdef readonly int32_t n_threads, n_parts
     cdef public bint tallying
+    cdef int32_t smallest_part
     cdef readonly double force_scale, energy_scale
     cdef Moment moment
     cdef Period period

@@ -34,9 +34,6 @@ EVENT = np.dtype(
     [("time", "f8"), ("key", "i8"), ("rule", "i4"), ("slots", "i4", 2), ("unused", "i4")]
 )
 
-# Starting a thread costs more than it saves on fewer slots or spills than this.
-cdef int32_t SMALLEST_PART = 512
-
 
 cdef void add_spills(void *kernel, Part *part) noexcept nogil:
     cdef int32_t number, axis
@@ -57,8 +54,12 @@ cdef void add_spills(void *kernel, Part *part) noexcept nogil:
 @cython.no_gc
 cdef class Workspace:
     def __init__(self, Particles particles, period, uint64_t seed, double force_scale,
-                 double energy_scale, int32_t n_threads):
-        """`period` is (3,), 0 on open axes. The scales are fixed-point units per model unit."""
+                 double energy_scale, int32_t n_threads, int32_t smallest_part=2048):
+        """`period` is (3,), 0 on open axes. The scales are fixed-point units per model unit.
+
+        Starting a thread costs more than it saves on fewer slots than `smallest_part`.
+        """
+        self.smallest_part = smallest_part
         self.particles = particles
         self.period = period_of(period)
         self.moment.seed = seed
@@ -92,7 +93,7 @@ cdef class Workspace:
 
     cdef void divide(self) noexcept:
         cdef int64_t number, count = self.particles.count
-        self.n_parts = max(1, min(self.n_threads, count // SMALLEST_PART))
+        self.n_parts = max(1, min(self.n_threads, count // self.smallest_part))
         for number in range(self.n_parts):
             self.part(number).low = count * number // self.n_parts
             self.part(number).high = count * (number + 1) // self.n_parts
@@ -117,7 +118,7 @@ cdef class Workspace:
         cdef int64_t n_spills = 0
         for number in range(self.n_parts):
             n_spills += self.part(number).spills.count
-        if n_spills > SMALLEST_PART:
+        if n_spills > self.smallest_part:
             self.run(add_spills, <void *>self)
         elif n_spills:
             for number in range(self.n_parts):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .errors import InputError
 from .potentials import Confinement, TabulatedField, stiffness_of
+from .site_advice import check_site_timestep, site_warnings
 from .system import Model
 from .topologies import HarmonicBond
 
@@ -53,11 +54,17 @@ def step_limits(model: Model) -> list[Limit]:
 def _rates(model: Model) -> list[tuple[str, float]]:
     """The reactions that fire at a known rate for each particle, pair or bond."""
     rates = [(r.name, r.rate) for r in model.reactions if r.educts and r.rate]
-    return rates + [(r.name, r.rate) for r in model.topology_reactions if r.rate]
+    rates += [(r.name, r.rate) for r in model.topology_reactions if r.rate]
+    if sites := model.sites:
+        rates += [(r.name, r.rate) for r in sites.transitions]
+        rates += [(r.name, r.rate) for r in sites.decays]
+        for rule in model.bond_rules:
+            rates.append((sites.bindings[rule.binding].name, max(rule.on_rate, rule.off_rate)))
+    return [(name, rate) for name, rate in dict.fromkeys(rates) if rate]
 
 
-def rate_warnings(model: Model, timestep: float) -> list[str]:
-    return [
+def run_warnings(model: Model, timestep: float) -> list[str]:
+    return site_warnings(model, timestep) + [
         f"reaction {name!r} has rate * timestep = {rate * timestep:.3g}, so its kinetics are "
         f"distorted; use a timestep of at most {LARGEST_RATE_STEP / rate:.3g} unless it is meant "
         "to be instant."
@@ -69,6 +76,7 @@ def rate_warnings(model: Model, timestep: float) -> list[str]:
 
 def check_timestep(model: Model, timestep: float) -> None:
     """Refuses the steps that cannot work at all."""
+    check_site_timestep(model, timestep)
     for reaction in model.reactions:
         if not reaction.educts and reaction.rate * timestep > MOST_CREATED_PER_STEP:
             raise InputError(
@@ -84,6 +92,7 @@ def unconfined_species(model: Model) -> list[str]:
         p.species for p in model.external_potentials if isinstance(p, Confinement) and p.inclusion
     }
     held |= {p.species for p in model.external_potentials if isinstance(p, TabulatedField)}
+    held |= set(model.sites.radii if model.sites else ())
     is_open = not all(model.box.periodic)
     return [
         s.name for s in model.species if is_open and s.diffusion_constant and s.name not in held

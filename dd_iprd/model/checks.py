@@ -132,3 +132,13 @@ def suggestion(value: object, known: list[str]) -> str:
     if not known:
         return "none is defined yet, so add it first."
     return f"choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
+
+
+def keys(
+    values: Iterable[str], known: Iterable[str], required: Iterable[str], what: str = "key"
+) -> None:
+    for key in values:
+        one_of(key, key, known, what)
+    for key in required:
+        if key not in values:
+            raise InputError(f"the {what} {key!r} is missing; add it.")

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from . import compartments, geometry, molecules, potentials, reactions, topologies
+from .binding_rates import BondRule, bond_rules
 from .compartments import Compartment
 from .geometry import Box
+from .molecules import SiteModel
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
 from .topologies import BondedPotential, HarmonicBond, Template, TopologyReaction
 
 MOST_SPECIES = 4096
-MOST_REACTIONS = 20_000
-"""Of each group: particle, spatial and structural."""
+MOST_REACTIONS = 10_000
+"""Of each group: particle, spatial and structural reactions, and the rules of molecules."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Species:
     name: str
     diffusion_constant: float
     in_topologies: bool = False
+    is_site: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,25 @@ class Model:
     topology_conflicts: str = "topology"
     templates: tuple[Template, ...] = ()
     compartments: tuple[Compartment, ...] = ()
+    sites: SiteModel | None = None
+    """Its molecules are the last of the topology types."""
+
+    @property
+    def has_members(self) -> bool:
+        """Whether particles carry the fields of a topology's member."""
+        return bool(self.topology_types or self.sites)
+
+    @property
+    def first_molecule_type(self) -> int:
+        return len(self.topology_types) - (len(self.sites.molecules) if self.sites else 0)
+
+    @property
+    def first_site_rule(self) -> int:
+        return len(self.reactions) + len(self.topology_reactions)
+
+    @cached_property
+    def bond_rules(self) -> list[BondRule]:
+        return bond_rules(self.sites) if self.sites else []
 
     @cached_property
     def species_ids(self) -> dict[str, int]:
@@ -72,7 +95,15 @@ class Model:
     @property
     def reaction_names(self) -> list[str]:
         """In the order in which events are counted."""
-        return [r.name for r in self.reactions] + [r.name for r in self.topology_reactions]
+        names = [r.name for r in self.reactions] + [r.name for r in self.topology_reactions]
+        return names + (self.sites.event_names if self.sites else [])
+
+    @property
+    def reaction_groups(self) -> list[int]:
+        """For each, ReaDDy's group: 0 for particles, 1 for spatial and 2 for structural."""
+        groups = [0] * len(self.reactions) + [2 - r.is_spatial for r in self.topology_reactions]
+        groups += [1] * len(self.sites.bindings if self.sites else ())
+        return groups + [2] * (len(self.reaction_names) - len(groups))
 
     @property
     def cutoff(self) -> float:
@@ -80,7 +111,7 @@ class Model:
         reaches = [potential.cutoff for potential in self.pair_potentials]
         reaches += [r.distance for r in self.reactions if len(r.educts) == 2]
         reaches += [reaction.radius for reaction in self.topology_reactions]
-        return max(reaches, default=0.0)
+        return max([*reaches, self.sites.cutoff if self.sites else 0.0])
 
 
 def as_plain(value: Any) -> Any:
@@ -91,3 +122,21 @@ def as_plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [as_plain(member) for member in value]
     return value
+
+
+def from_plain(value: Any) -> Any:
+    """The reverse of `as_plain`."""
+    if isinstance(value, list):
+        return tuple(map(from_plain, value))
+    if isinstance(value, dict) and "class" in value:
+        members = {key: from_plain(member) for key, member in value.items() if key != "class"}
+        return _RECORDS[value["class"]](**members)
+    return value
+
+
+_RECORDS: dict[str, Any] = {"Model": Model, "Species": Species} | {
+    name: record
+    for module in (compartments, geometry, molecules, potentials, reactions, topologies)
+    for name, record in vars(module).items()
+    if dataclasses.is_dataclass(record)
+}

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model import checks
 from ..model.errors import InputError
 from .layout import FORMAT, FORMAT_VERSION, read_json, series_path
 
@@ -44,6 +45,7 @@ class Source(Protocol):
     """A stored run of any program, in the terms of docs/file-format.md."""
 
     path: str
+    n_replicas: int
     model: dict[str, Any]
     provenance: dict[str, Any]
     series: dict[str, dict[str, Any]]
@@ -58,7 +60,9 @@ class Source(Protocol):
 
 
 class StoredRun:
-    def __init__(self, path: str) -> None:
+    """A run, or one replica of a set."""
+
+    def __init__(self, path: str, replica: int = 0) -> None:
         self.path = path
         with open_hdf5(path) as file:
             if file.attrs.get("format") != FORMAT.encode():
@@ -69,24 +73,45 @@ class StoredRun:
                     f"{path!r} has the newer format version {self.format_version}, and this "
                     f"dd_iprd reads up to {FORMAT_VERSION}; upgrade dd_iprd."
                 )
+            self.is_set = "replicas" in file
+            self.n_replicas = len(file["replicas"]) if self.is_set else 1
+            replica = checks.whole("replica", replica, 0, self.n_replicas - 1)
+            self._root = f"replicas/{replica}" if self.is_set else "/"
+            root = file[self._root]
             self.model: dict[str, Any] = read_json(file, "model")
-            self.provenance: dict[str, Any] = read_json(file, "provenance")
+            self.provenance: dict[str, Any] = read_json(root, "provenance")
             self.outcome: dict[str, Any] | None = (
-                read_json(file, "outcome") if "outcome" in file else None
+                read_json(root, "outcome") if "outcome" in root else None
+            )
+            self.set_outcome: dict[str, Any] | None = (
+                read_json(file, "outcome") if self.is_set else None
             )
             self.series: dict[str, dict[str, Any]] = {
-                unquote(name): read_json(group, "about") for name, group in file["series"].items()
+                unquote(name): read_json(group, "about") for name, group in root["series"].items()
             }
 
-    def steps(self, name: str) -> NDArray[np.uint64]:
+    @contextmanager
+    def _open(self, name: str) -> Iterator[h5py.Group]:
         with open_hdf5(self.path) as file:
-            group = file[series_path(name)]
+            yield file[self._root][series_path(name)]
+
+    def steps(self, name: str) -> NDArray[np.uint64]:
+        with self._open(name) as group:
             return np.asarray(group.get("step", []), np.uint64)
 
     def values(self, name: str, key: str = "value") -> NDArray[Any]:
+        with self._open(name) as group:
+            return np.asarray(group[key] if "step" in group else [])
+
+    def summarised(self) -> list[str]:
+        """The series of a set that have statistics."""
+        with open_hdf5(self.path) as file:
+            return [unquote(name) for name in file["series"]]
+
+    def statistics(self, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         with open_hdf5(self.path) as file:
             group = file[series_path(name)]
-            return np.asarray(group[key] if "step" in group else [])
+            return group["mean"][()], group["std"][()]
 
     def ordered_frames(
         self, name: str, table: str, frames: slice = slice(None)
@@ -106,7 +131,7 @@ class StoredRun:
         for start, end in spans:
             if loaded is None or start < first or end > last:
                 first, last = start, max(end, min(start + _READ_ROWS, spans[-1][1]))
-                with open_hdf5(self.path) as file:
-                    group = file[series_path(name)][table]
+                with self._open(name) as series:
+                    group = series[table]
                     loaded = {key: group[key][first:last] for key in group if key != "end"}
             yield {key: column[start - first : end - first] for key, column in loaded.items()}

@@ -28,7 +28,7 @@ FREE = -1
 
 def member_fields(model: Model, width: int) -> list[tuple[Any, ...]]:
     """Begins as `Member` in kernels/_particles.pxd does."""
-    if not model.topology_types:
+    if not model.has_members:
         return []
     return [
         ("topology", "i8"),
@@ -36,7 +36,7 @@ def member_fields(model: Model, width: int) -> list[tuple[Any, ...]]:
         ("kind", "i4"),
         ("degree", "i4"),
         ("partners", "i8", (width,)),
-        ("rates", "f8", (max(map(len, model.recipes_by_type)),)),
+        ("rates", "f8", (max(map(len, model.recipes_by_type), default=0),)),
     ]
 
 

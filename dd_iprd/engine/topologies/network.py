@@ -4,6 +4,8 @@ A rank holds every particle that shares a bond, an angle or a dihedral with one 
 beyond the halo are fetched by id, and are then refreshed like any other ghost.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,11 +28,13 @@ class Network:
         self.state, self.halo, self.particles = state, state.halo, state.particles
         self.graph = Graph(workspace, state.halo.is_divided)
         self._cells, self._pair_pass = cells, pair_pass
+        self.relist: Callable[[bool], NDArray[np.int64]] | None = None
+        """Is told of every change, and whether it was a sort; returns further ids to hold."""
         self._n_hops = max((len(p.species) - 1 for p in state.model.bonded_potentials), default=1)
 
     def follow_sort(self) -> None:
         self.graph.link_all()
-        self._fetch_missing()
+        self.complete(after_sort=True)
 
     def find(self, records: Rows) -> Slots:
         """The slots of held particles. The records need a position, and then an id at byte 32."""
@@ -48,11 +52,13 @@ class Network:
             self._pair_pass.replace(ghosts, copies, True)
             slots = np.concatenate((slots, ghosts))
         self.graph.link_some(slots)
-        self._fetch_missing()
+        self.complete()
 
-    def _fetch_missing(self) -> None:
-        while self.halo.is_divided:
+    def complete(self, after_sort: bool = False) -> None:
+        while True:
             ids = self.graph.missing(self._n_hops)
-            if not self.state.world.anywhere(len(ids)):
+            if self.relist:
+                ids = np.concatenate((ids, self.relist(after_sort)))
+            if not self.halo.is_divided or not self.state.world.anywhere(len(ids)):
                 return
             self.graph.link_some(self.halo.fetch(np.unique(ids), self.graph.find))

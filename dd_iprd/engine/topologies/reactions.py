@@ -50,9 +50,10 @@ class TopologyReactions:
         self._has_started = False
 
         def by_rule(values: list[int] | list[bool]) -> Rows:
-            return np.pad(values, (self._first, 0))
+            return np.pad(values, (self._first, len(model.reaction_names) - model.first_site_rule))
 
         self._is_recipe = by_rule([r.form == "recipe" for r in reactions])
+        self._is_local = by_rule([r.form != "recipe" for r in reactions])
         self._asks_rate = by_rule([r.is_spatial and r.rate is None for r in reactions])
         self._too_few_hops = by_rule([(r.fewest_hops or 0) - 1 for r in reactions])
 
@@ -89,7 +90,7 @@ class TopologyReactions:
             return claims
         slots = events["slots"]
         labels = np.where(slots >= 0, state.particles.extras["topology"][slots], -1)
-        labels[events["rule"] < self._first] = -1
+        labels[~(self._is_local | self._is_recipe)[events["rule"]]] = -1
         labels[labels[:, 0] == labels[:, 1], 1] = -1
         rows, sides = (labels >= 0).nonzero()
         labels = labels[rows, sides]
@@ -101,7 +102,7 @@ class TopologyReactions:
     def edit(self, events: Rows) -> Outcome | None:
         """Applies the local events. The recipes run first, so one that fails leaves no trace."""
         is_recipe = self._is_recipe[events["rule"]]
-        is_local = (events["rule"] >= self._first) & ~is_recipe
+        is_local = self._is_local[events["rule"]]
         any_recipe, any_local = self._state.world.largest(is_recipe.any(), is_local.any())
         outcome = (
             self._callbacks.follow_recipes(self._own(events[is_recipe])) if any_recipe else None

@@ -8,4 +8,7 @@
 #include "angles.h"
 #include "move.h"
 
-const Loops LOOPS = {draw, move, locate, search, select_close, evaluate, scatter, bend};
+#include "springs.h"
+
+const Loops LOOPS = {draw, move, locate, search, select_close, evaluate, scatter, bend,
+                     stretch, yield_to_springs, shove, farthest2};

@@ -60,9 +60,9 @@ static int32_t move(const Motion *motion, Moment moment, Site *sites, const int6
             BitRow units = AT(BitRow, forces + slot);
             Row force = (Row)(units + ROUNDER_BITS) - ROUNDER;
             Row kick = __builtin_convertvector(((FloatRow){noise[0][k], noise[1][k], noise[2][k], 0}), Row);
-            Row step = force * mobility[site->species] + kick * spread[site->species];
+            Row step = force * AT(Row, mobility + 4 * site->species) + kick * AT(Row, spread + 4 * site->species);
             Row moved = position_of(site) + step;
-            AT(LongRow, site) = (LongRow)moved | (AT(LongRow, site) & (LongRow){0, 0, 0, -1});
+            set_position(site, moved);
 
             FloatRow gone = __builtin_convertvector(step * motion->inverse_unit, FloatRow);
             if (travel) gone = AT(FloatRow, travel + 4 * (int64_t)slot) += gone;

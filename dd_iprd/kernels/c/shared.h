@@ -10,6 +10,7 @@ enum {
     CELL_STEPS = 64,     /* positions that a search code tells apart within a cell */
     ANGLES = 128,        /* most angles in one call of their loop */
     ANGLE_ROOM = ANGLES + PADDING,
+    FEWEST_ENDS = 3,     /* a bond and two links, which a loop adds without asking */
     TERM_PARAMETERS = 8, /* doubles in one row of a layer */
 };
 
@@ -30,8 +31,8 @@ typedef struct {
     double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
     double inner_low[4], inner_high[4]; /* within those; outside these it is marked */
     uint8_t *marks;         /* per slot: whether it holds anything but an owned, inner particle */
-    const double *mobility; /* per species: displacement per fixed-point unit of force */
-    const double *spread;   /* per species: sqrt(2 D dt) */
+    const double *mobility; /* 4 per species: displacement per fixed-point unit of force */
+    const double *spread;   /* 4 per species: sqrt(2 D dt) */
     char *origins;          /* or NULL: per slot, three doubles that wrap along with it */
     int64_t origin_stride;
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
@@ -83,6 +84,26 @@ typedef struct {
     int32_t count;
 } Angles;
 
+/* What the sites at one place in a molecule, or the hard spheres of one species, have in common. */
+typedef struct {
+    double low[4], high[4]; /* the walls, or the faces of a periodic axis */
+    double mobility[4];     /* speed per length of stretch */
+    double freedom[4];      /* 1 along the axes on which it may move */
+    int64_t n_ends;         /* the columns of `ends` that it uses; at least FEWEST_ENDS */
+} Body;
+
+/* Links and bonds. Spring 0 is a dummy that never pulls. */
+typedef struct {
+    const Motion *motion;
+    const Body *bodies;
+    const int32_t *body;   /* per slot; -1 unless it is an owned hard sphere */
+    const int32_t *ends;   /* `width` per slot: rows of `pulls` */
+    const int32_t *first, *second;
+    const double *rest;
+    double (*pulls)[4];    /* two per spring: its stretch as a vector, seen from either end */
+    int32_t width, is_periodic;
+} Springs;
+
 /* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */
 typedef struct { Force *forces; int32_t low, high; Spill *spills; int64_t n_spills; } Sink;
 
@@ -101,6 +122,10 @@ typedef struct {
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
     int (*bend)(const Period *, const Site *, Angles *, double scale, Sink *);
+    void (*stretch)(const Springs *, const Site *, int32_t low, int32_t high);
+    void (*yield_to_springs)(const Springs *, Site *, double timestep, int32_t low, int32_t high);
+    void (*shove)(const Springs *, Site *, Force *, double length_unit, int32_t low, int32_t high);
+    double (*farthest2)(const Period *, const Site *, const Site *anchors, int32_t rank, int32_t low, int32_t high);
 } Loops;
 
 /* A term must stay below this many fixed-point units, and so must a particle's total. */

@@ -53,7 +53,10 @@ INLINE Doubles roots(Doubles x) {
 #endif
 
 #if VECTOR_BYTES > 16
-INLINE int outside(Row x, Row low, Row high) { return _mm256_movemask_pd((__m256d)((x < low) | (x >= high))); }
+INLINE int outside(Row x, Row low, Row high) {
+    __m256d below = _mm256_cmp_pd((__m256d)x, (__m256d)low, _CMP_LT_OQ);
+    return _mm256_movemask_pd(_mm256_or_pd(below, _mm256_cmp_pd((__m256d)x, (__m256d)high, _CMP_GE_OQ)));
+}
 INLINE int any_of(BitRow bits) { return !_mm256_testz_si256((__m256i)bits, (__m256i)bits); }
 
 /* Bit k tells whether codes[k] is within reach of `code`. */
@@ -99,6 +102,9 @@ INLINE Doubles choose(Longs mask, Doubles yes, Doubles no) { return (Doubles)((m
 INLINE Doubles only_if(Longs mask, Doubles x) { return (Doubles)(mask & (Longs)x); }
 
 INLINE Row position_of(const Site *site) { return (Row)(AT(LongRow, site) & (LongRow){-1, -1, -1, 0}); }
+INLINE void set_position(Site *site, Row x) { /* whose spare lane is +0 */
+    AT(LongRow, site) = (LongRow)x | (AT(LongRow, site) & (LongRow){0, 0, 0, -1});
+}
 INLINE Row nearest_integers(Row x) { return (x + ROUNDER) - ROUNDER; }
 INLINE Row minimum_image(Row delta, Row length, Row inverse) { return delta - length * nearest_integers(delta * inverse); }
 

@@ -1,0 +1,1 @@
+"""Molecules of hard-sphere sites: topologies with stiff links, a mate each, and local rules."""

@@ -1,0 +1,86 @@
+"""`--set KEY=VALUE`: changes values of a model file after it is read."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..model import checks
+from ..model.errors import InputError
+
+_LONGEST_SETTING = 1000
+_SHORT_KEYS = {
+    **{key: [f"run.{key}"] for key in ("steps", "duration", "timestep", "seed")},
+    "solver": ["sites.rate_mapping", "sites.spring_law"],
+}
+# Any of these names an entry of a list.
+_LABELS = ("name", "descriptor", "molecule", "template", "type", "kind")
+_RIVALS = {"steps": "duration", "duration": "steps", "stride": "interval", "interval": "stride"}
+_UNIT = re.compile(r"\s*[-+.\d]+(?:[eE][-+]?\d+)?(\s*[^\d\s.].*)")
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """A value is TOML if it can be, and otherwise text."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals and text) or len(setting) > _LONGEST_SETTING or "\n" in text:
+            raise checks.refuse("--set", setting, "write KEY=VALUE, as in reactions.bind.rate=5")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
+
+
+def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    for given, value in overrides.items():
+        for key in _SHORT_KEYS.get(given, [given]):
+            try:
+                _assign(document, key, value, is_top=True)
+            except InputError as error:
+                raise InputError(f"--set {given}: {error}") from None
+
+
+def _assign(table: dict[str, Any], path: str, value: Any, is_top: bool = False) -> None:
+    key, dot, rest = path.partition(".")
+    if not dot and not is_top:
+        # A bare number keeps the unit that the file has there.
+        old = table.get(key)
+        unit = _UNIT.fullmatch(old) if isinstance(old, str) else None
+        table[key] = f"{value!r}{unit[1]}" if unit and type(value) in (int, float) else value
+        table.pop(_RIVALS.get(key, ""), None)
+        return
+    if is_top and key in ("run", "sites"):
+        table.setdefault(key, {})
+    known = [name for name, member in table.items() if isinstance(member, dict | list)]
+    member = table[checks.one_of(key, key, known, "section")] if dot else None
+    if member is None:
+        checks.one_of(key, key, [*known, *_SHORT_KEYS], "setting")
+        raise InputError(f"name a key in it, as in {key}.KEY.")
+    if isinstance(member, list):
+        member, rest = _entry_of(member, rest)
+    _assign(member, rest, value)
+
+
+def _entry_of(entries: list[Any], path: str) -> tuple[dict[str, Any], str]:
+    """The entry that the path begins with, by its name or its number from 1, and the rest."""
+    named: dict[str, list[dict[str, Any]]] = {}
+    for number, entry in enumerate(entries, 1):
+        if isinstance(entry, dict):
+            label = next((key for key in _LABELS if key in entry), "")
+            text = str(entry.get(label, number))
+            for key in {
+                text.partition(":")[0].strip() if label == "descriptor" else text,
+                str(number),
+            }:
+                named.setdefault(key, []).append(entry)
+    name = max((name for name in named if path.startswith(f"{name}.")), key=len, default=None)
+    if name is None:
+        checks.one_of("entry", path.rpartition(".")[0] or path, named, "entry")
+        raise InputError(f"name a key of that entry, as in {path}.KEY.")
+    if len(named[name]) > 1:
+        raise InputError(
+            f"{len(named[name])} entries are called {name!r}; give one's number instead."
+        )
+    return named[name][0], path[len(name) + 1 :]

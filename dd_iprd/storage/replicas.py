@@ -1,0 +1,46 @@
+"""Joins the stored runs of a set of replicas into one file. It runs on one rank."""
+
+import hashlib
+import os
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .layout import read_json, write_json
+
+
+def join_replicas(paths: list[str], target: str, seconds: float) -> dict[str, Any]:
+    """Returns the set's outcome. The target appears whole or not at all."""
+    draft, digests = os.path.join(os.path.dirname(paths[0]), "set.part"), []
+    moments: dict[str, tuple[Any, Any]] = {}
+    with h5py.File(draft, "w") as joined:
+        for number, path in enumerate(paths):
+            with h5py.File(path, "r") as run:
+                if number == 0:
+                    joined.attrs.update(run.attrs)
+                    run.copy("model", joined)
+                place = joined.create_group(f"replicas/{number}")
+                for member in ("provenance", "outcome", "series"):
+                    run.copy(member, place)
+                digests.append(read_json(run, "outcome")["digest"])
+                for name, series in run["series"].items():
+                    if "value" in series:  # Welford's running mean and sum of squares
+                        values, (mean, squares) = series["value"][()], moments.get(name, (0.0, 0.0))
+                        new_mean = mean + (values - mean) / (number + 1)
+                        moments[name] = new_mean, squares + (values - mean) * (values - new_mean)
+        summaries = joined.create_group("series")
+        for name, (mean, squares) in moments.items():
+            summaries[f"{name}/step"] = joined[f"replicas/0/series/{name}/step"]
+            summaries[f"{name}/mean"] = mean
+            summaries[f"{name}/std"] = np.sqrt(squares / max(len(paths) - 1, 1))
+        digest = hashlib.sha256(" ".join(digests).encode()).hexdigest()[:32]
+        outcome = {
+            "status": "finished",
+            "n_replicas": len(paths),
+            "seconds": seconds,
+            "digest": digest,
+        }
+        write_json(joined, "outcome", outcome)
+    os.replace(draft, target)
+    return outcome
