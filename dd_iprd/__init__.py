@@ -13,10 +13,11 @@ from ._version import VERSION as _VERSION
 if _TYPE_CHECKING:
     from .api.model_file import load
     from .api.recipes import StructuralReactionRecipe
+    from .api.resuming import resume
     from .api.simulation import Simulation
     from .api.system import ReactionDiffusionSystem
     from .api.trajectory import Trajectory
-    from .model.errors import InputError, ModelWarning, SimulationError
+    from .model.errors import InputError, ModelWarning, RunStopped, SimulationError
 
     units: object
 
@@ -25,11 +26,13 @@ __all__ = [
     "InputError",
     "ModelWarning",
     "ReactionDiffusionSystem",
+    "RunStopped",
     "Simulation",
     "SimulationError",
     "StructuralReactionRecipe",
     "Trajectory",
     "load",
+    "resume",
     "units",
 ]
 
@@ -37,6 +40,8 @@ _HOMES = {
     "InputError": ".model.errors",
     "ModelWarning": ".model.errors",
     "ReactionDiffusionSystem": ".api.system",
+    "RunStopped": ".model.errors",
+    "resume": ".api.resuming",
     "Simulation": ".api.simulation",
     "SimulationError": ".model.errors",
     "StructuralReactionRecipe": ".api.recipes",

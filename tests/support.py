@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +188,29 @@ def add_rod(system, name, types, spacing=3.0, **options):
     ]
     unique = list({kind["name"]: kind for kind in types}.values())
     system.molecules.add(name, unique, sites, [(k - 1, k) for k in range(1, len(types))], **options)
+
+
+def wait_until(condition, seconds):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def start(*words, n_ranks=None):
+    """A command in the background, in a session of its own, which ends in two minutes at most."""
+    launcher = [*MPIRUN, "--timeout", 120, "-n", n_ranks] if n_ranks else []
+    words = [*launcher, sys.executable, "-m", "dd_iprd", *words]
+    environment = {
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        **os.environ,
+    }
+    return subprocess.Popen(
+        list(map(str, words)),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment,
+        start_new_session=True,
+    )

@@ -30,7 +30,7 @@ class Additions:
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
         self._molecules: list[tuple[int, int, int, Points | None]] = []
         self.topologies: list[Topology] = []
-        self._next_id = 0
+        self.next_id = 0
 
     def add_placed(self, species: str, positions: Points) -> None:
         self.check_range(positions)
@@ -43,24 +43,24 @@ class Additions:
 
     def add_topology(self, topology: Topology) -> None:
         """Gives it ids. It stays open for edges until it is handed to the engine."""
-        graph, first_id = topology._plain, self._next_id
+        graph, first_id = topology._plain, self.next_id
         self.check_range(graph.positions)
         graph.positions = self._model.box.wrapped(graph.positions)
         for species in graph.species:
             self._reserve(self._model.species_names[species], 1)
-        graph.ids = list(range(first_id, self._next_id))
+        graph.ids = list(range(first_id, self.next_id))
         topology._is_open = True
         self.topologies.append(topology)
 
     def add_copies(self, template: Template, count: int, region: Shape, rotate: bool) -> None:
-        self._copies.append((template, self._next_id, count, region, rotate))
+        self._copies.append((template, self.next_id, count, region, rotate))
         for species in template.species:
             self._reserve(species, count)
 
     def add_molecules(self, index: int, count: int, origins: Points | None) -> None:
         assert self._model.sites is not None
         molecule = self._model.sites.molecules[index]
-        self._molecules.append((index, self._next_id, count, origins))
+        self._molecules.append((index, self.next_id, count, origins))
         for site in molecule.sites:
             self._reserve(molecule.species_of(site.type)[site.state], count)
 
@@ -74,7 +74,7 @@ class Additions:
             )
 
     def _reserve(self, species: str, count: int) -> int:
-        first_id, self._next_id = self._next_id, self._next_id + count
+        first_id, self.next_id = self.next_id, self.next_id + count
         self.counts[species] += count
         return first_id
 

@@ -1,5 +1,6 @@
-"""Finds checkpoints, ours or ReaDDy's, and adds their particles to a simulation."""
+"""Finds checkpoints, ours or ReaDDy's, and fits them to a simulation."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,9 @@ import numpy as np
 from ..analysis.records import topology_frames
 from ..model import checks
 from ..model.errors import InputError
-from ..model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, trajectory_series
+from ..model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, Plan, trajectory_series
+from ..model.system import Model, as_plain, from_plain
+from ..storage.reader import StoredRun
 from .draft import checked_species
 from .settings import path
 from .trajectory import Trajectory
@@ -69,3 +72,29 @@ def add_from_checkpoint(simulation: "Simulation", file_name: Any, number: int | 
     for topology in topologies:
         kind, members = stored.topology_type_name(topology.type), topology.particles
         simulation.add_topology(kind, names[members], frame["position"][members], topology.edges)
+
+
+def check_resumable(model: Model, plan: Plan, filename: str) -> int:
+    """Raises unless the plan goes on with the stored run. Returns that run's seed."""
+    stored = StoredRun(filename)
+    if stored.is_set or stored.outcome is None:
+        cause = (
+            "holds a set of replicas" if stored.is_set else "was killed before it had a checkpoint"
+        )
+        raise InputError(
+            f"{filename!r} {cause}, so this run cannot go on with it; choose another output."
+        )
+    theirs = {"model": stored.model, **from_plain(stored.provenance["plan"]).substance()}
+    for what, ours in {"model": as_plain(model), **plan.substance()}.items():
+        if json.dumps(ours) != json.dumps(theirs[what]):
+            raise InputError(
+                f"the run in {filename!r} differs in its {what}, so it cannot be resumed; undo the "
+                "change, or choose another output."
+            )
+    if plan.n_steps < stored.outcome["n_steps"]:
+        raise checks.refuse(
+            "n_steps",
+            plan.n_steps,
+            f"{filename!r} has {stored.outcome['n_steps']:,} already, so give the new total",
+        )
+    return int(stored.provenance["seed"])

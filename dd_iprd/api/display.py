@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from ..engine.observables import Sample
+from ..engine.restart import Memory
 from ..engine.topologies.callbacks import Scripts
 from ..model.recording import Plan
 from ..model.system import Model
@@ -27,11 +28,13 @@ class Display:
         show_summary: bool,
         receive: Callable[[int, Sample], None],
         scripts: Scripts,
+        memory: Memory,
     ) -> None:
         self._model, self._plan = model, plan
         self._show_progress, self._show_summary = show_progress and plan.n_steps > 0, show_summary
         self._bar: Any = None
         self.receive, self.warn, self.scripts = receive, warn, scripts
+        self.memory, self._first_step = memory, 0
 
     def __enter__(self) -> Self:
         return self
@@ -48,7 +51,7 @@ class Display:
             if output:
                 rows.append(("Output", f"{output.path} ({provenance['writing']})"))
             print(labelled(rows), flush=True)
-        self._started = time.monotonic()
+        self._started, self._first_step = time.monotonic(), provenance["first_step"]
         self._next_line = _FIRST_LINE_SECONDS
         if self._show_progress and sys.stderr.isatty():
             self._bar = _start_bar(self._plan.n_steps)
@@ -59,7 +62,7 @@ class Display:
             self._bar.update(self._bar.task_ids[0], completed=step, refresh=True)
         elif self._show_progress and elapsed >= self._next_line:
             self._next_line = elapsed + min(max(elapsed / 2, 1), _LONGEST_SILENCE_SECONDS)
-            remaining = duration(elapsed * (n_steps - step) / step)
+            remaining = duration(elapsed * (n_steps - step) / max(step - self._first_step, 1))
             line = f"step {step:,} of {n_steps:,} ({step / n_steps:.0%}), {remaining} remaining"
             print(line, file=sys.stderr, flush=True)
 

@@ -4,11 +4,12 @@ Each entry of the file is one call of the Python interface, and its keys are tha
 names. So both describe the same model, and are checked by the same code.
 """
 
+import copy
 import glob
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,8 +60,18 @@ def load(
 
     `overrides` are as for `--set`. `run()` defaults to the file's steps and timestep.
     """
-    top = the_crew().on_root(lambda: _read(find_model(checked_path("path", path))))
-    apply_overrides(top.values, overrides or {})
+    return build(the_crew().on_root(lambda: read_model(path, overrides or {})), seed)
+
+
+def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
+    top = _read(find_model(checked_path("path", path)))
+    apply_overrides(top.values, overrides)
+    return top
+
+
+def build(top: Table, seed: int | None) -> Simulation:
+    """Collective."""
+    top = replace(top, values=copy.deepcopy(top.values))
     with top.errors():
         checks.keys(top.values, _SECTIONS, ["system"], "section")
     system = _build_system(top.table("system"))

@@ -1,13 +1,17 @@
 """Attributes that check what is assigned to them."""
 
+import numbers
 import os
+import re
 import secrets
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from contextlib import suppress
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ..engine.resources import MOST_THREADS
 from ..model import checks
 from ..model.errors import InputError, SettingError
+from .unit_system import TIME, UnitSystem, is_quantity
 
 T = TypeVar("T")
 
@@ -47,6 +51,26 @@ def at_least_one(key: str, value: object) -> int:
     return checks.whole(key, value, 1)
 
 
+def wall_time(key: str, value: object) -> float | None:
+    """Seconds, from a number, from text such as "30 min", or from [days-]hours:minutes:seconds."""
+    if value is None:
+        return None
+    if clock := re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,5}):(\d\d):(\d\d)", str(value)):
+        value = sum(
+            int(n) * unit for n, unit in zip(clock.groups("0"), (86400, 3600, 60, 1), strict=True)
+        )
+    if isinstance(value, str) or is_quantity(value):
+        return UnitSystem({"time_unit": "second"}).number(key, value, TIME)
+    return checks.positive(key, value)
+
+
+def steps_or_wall_time(key: str, value: object) -> int | float | None:
+    """An int counts steps, and a float seconds."""
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return checks.whole(key, value, 1) if isinstance(value, numbers.Real) else wall_time(key, value)
+
+
 def _thread_count(key: str, value: object) -> int:
     return -1 if value == -1 else checks.whole(key, value, 1, MOST_THREADS)
 
@@ -56,6 +80,7 @@ class Defaults:
 
     n_threads = -1
     seed: int | None = None
+    settings: ClassVar[dict[str, Any]] = {}
 
     @classmethod
     def next_seed(cls) -> int:

@@ -17,23 +17,34 @@ from ..model.balance import reverses
 from ..model.binding_rates import bond_rules
 from ..model.errors import InputError
 from ..model.graphs import Graph, check_compartments, check_whole
-from ..model.recording import MOST_STEPS, Checkpoints, Output, Plan, trajectory_series
+from ..model.recording import MOST_STEPS, Checkpoints, Output, Plan, Restarts, trajectory_series
+from ..model.system import Model
 from ..model.walls import check_walls, checked_within, room_for
 from ..storage.writer import check_output
 from .additions import Additions
-from .checkpoints import add_from_checkpoint, checkpoint_steps, latest_checkpoint
+from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
 from .custom_loop import Actions
 from .display import Display
-from .draft import Draft, checked_species
+from .draft import Functions, checked_species
 from .geometry import checked_shape
+from .memory import ScriptMemory, calls_functions
 from .observe import Observe
 from .particles import Particle
 from .recipes import TopologyScripts
-from .settings import Defaults, KernelConfiguration, Setting, at_least_one, choice, path
+from .settings import (
+    Defaults,
+    KernelConfiguration,
+    Setting,
+    at_least_one,
+    choice,
+    path,
+    steps_or_wall_time,
+    wall_time,
+)
 from .topologies import checked_edges, checked_members
 from .topology import Topology
 from .trajectory import Trajectory
-from .unit_system import LENGTH, TIME, HasUnits
+from .unit_system import LENGTH, TIME, HasUnits, UnitSystem
 
 
 class Simulation(HasUnits):
@@ -46,6 +57,11 @@ class Simulation(HasUnits):
     output_file = Setting("", path)
     overwrite = Setting(False, checks.flag)
     compress = Setting(False, checks.flag)
+    checkpoint_every = Setting(None, steps_or_wall_time)
+    """A number of steps, or a wall time such as "30 min"."""
+    max_wall_time = Setting(None, wall_time)
+    resume = Setting(False, checks.flag)
+    """Whether a run goes on with the output file, if that exists."""
     integrator = choice("EulerBDIntegrator")
     reaction_handler = choice("Gillespie", "UncontrolledApproximation", "DetailedBalance")
     evaluate_topology_reactions = Setting(True, checks.flag)
@@ -55,20 +71,22 @@ class Simulation(HasUnits):
     progress_output_stride = Setting(10, at_least_one)
     """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
 
-    def __init__(self, draft: Draft, seed: int | None) -> None:
-        model = draft.freeze()
+    def __init__(
+        self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
+    ) -> None:
         check_compartments(model)
         if model.sites:
             check_walls(model.box, model.sites)
             bond_rules(model.sites)
-        self._model, self._unit_system, self._crew = model, draft.units, the_crew()
+        self._model, self._unit_system, self._crew = model, units, the_crew()
         self._species = {species.name: species for species in model.species}
-        self._scripts = TopologyScripts(model, draft.units, draft.functions)
+        self._scripts = TopologyScripts(model, units, functions)
         self._graph_of_particle: dict[int, Graph] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
-        self._observe, self._additions = Observe(model, draft.units), Additions(model)
+        self._observe, self._additions = Observe(model, units), Additions(model)
         self._kernel_configuration = KernelConfiguration()
         self._kernel_configuration.n_threads = Defaults.n_threads
+        vars(self).update(Defaults.settings)
         self._skin = 0.0
         self._checkpoints: Checkpoints | None = None
         self._has_loop = self._is_in_custom_loop = False
@@ -284,11 +302,17 @@ class Simulation(HasUnits):
                 checks.whole("n_steps", n_steps, 0, MOST_STEPS),
                 self._unit_system.number("timestep", timestep, TIME),
             )
+            if plan.restarts.resumes:
+                self._seed = check_resumable(self._model, plan, self.output_file)
+                self._additions.clear(with_topologies=True)
+            self._additions.hand_to(self._call, with_topologies=True)
             self._has_loop = False
             with self._display(plan, show_summary and show_system) as display:
-                display.end(self._call("run", plan, audience=display))
+                self._outcome = self._call("run", plan, audience=display)
+                display.end(self._outcome)
 
-        self._advance(lead)
+        self._advance(lead, supplies=False)
+        self._seed = self._crew.on_root(lambda: self._seed)
 
     @property
     def _actions(self) -> Actions:
@@ -325,11 +349,12 @@ class Simulation(HasUnits):
 
         self._advance(lead)
 
-    def _advance(self, lead: Callable[[], None]) -> None:
-        """Runs `lead` on rank 0, once the engine has all particles and topologies."""
+    def _advance(self, lead: Callable[[], None], supplies: bool = True) -> None:
+        """Runs `lead` on rank 0, if `supplies` once the engine has all particles and topologies."""
 
         def supply_and_lead() -> None:
-            self._additions.hand_to(self._call, with_topologies=True)
+            if supplies:
+                self._additions.hand_to(self._call, with_topologies=True)
             lead()
 
         try:
@@ -340,8 +365,17 @@ class Simulation(HasUnits):
             self._additions.clear(with_topologies=True)
 
     def _display(self, plan: Plan, show_summary: bool) -> Display:
+        memory = ScriptMemory(
+            self._additions, self._scripts.vertex_data, calls_functions(self._model, plan)
+        )
         return Display(
-            self._model, plan, self.show_progress, show_summary, self._receive, self._scripts
+            self._model,
+            plan,
+            self.show_progress,
+            show_summary,
+            self._receive,
+            self._scripts,
+            memory,
         )
 
     def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
@@ -357,6 +391,7 @@ class Simulation(HasUnits):
             self.evaluate_topology_reactions,
             self.reaction_handler == "DetailedBalance",
             self._checkpoints,
+            self._restarts() if timestep else Restarts(),
         )
         check_timestep(self._model, plan.timestep)
         if self._model.sites and (plan.detailed_balance or not timestep):
@@ -367,9 +402,20 @@ class Simulation(HasUnits):
             )
         if plan.detailed_balance:
             reverses(self._model.reactions)
-        if plan.output:
+        if plan.output and not plan.restarts.resumes:
             check_output(output)
         return plan
+
+    def _restarts(self) -> Restarts:
+        every, output = self.checkpoint_every, self.output_file
+        if every and not output and "checkpoint_every" not in Defaults.settings:
+            raise InputError("checkpoint_every needs an output_file; set one.")
+        return Restarts(
+            every if isinstance(every, int) and output else None,
+            every if isinstance(every, float) and output else None,
+            self.max_wall_time,
+            self.resume and os.path.exists(output),
+        )
 
     def _ask(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
         """Calls the engine, once it has all particles. Collective."""

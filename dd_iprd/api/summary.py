@@ -190,6 +190,8 @@ def provenance_rows(
         plural(provenance["n_threads"], "thread"),
     )
     length = f"{plural(provenance['n_steps'], 'step')} of {provenance['timestep']:g}{time_unit}"
+    if provenance["first_step"]:
+        length += f", resumed at step {provenance['first_step']:,}"
     return [
         ("Run", length if provenance["timestep"] else "a custom loop"),
         ("Seed", str(provenance["seed"])),
@@ -216,8 +218,9 @@ def describe_timing(provenance: dict[str, Any], outcome: dict[str, Any]) -> str:
         if max(seconds):
             figures = min(seconds), sum(seconds) / len(seconds), max(seconds)
             rows.append([phase, *(f"{x:.3f}" for x in figures), f"{sum(seconds) / total:.0%}"])
-    footer = f"{plural(outcome['n_steps'], 'step')} in {outcome['seconds']:.3g} s"
-    n_particle_steps = outcome["n_steps"] * (sum(provenance["counts"]) + sum(outcome["counts"])) / 2
+    n_steps = outcome["n_steps"] - provenance["first_step"]
+    footer = f"{plural(n_steps, 'step')} in {outcome['seconds']:.3g} s"
+    n_particle_steps = n_steps * (sum(provenance["counts"]) + sum(outcome["counts"])) / 2
     if n_particle_steps:
         footer += f": {outcome['seconds'] / n_particle_steps * 1e9:,.1f} ns per particle-step"
     return f"{aligned(rows)}\n{footer}"

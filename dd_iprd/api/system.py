@@ -208,7 +208,9 @@ class ReactionDiffusionSystem(HasUnits):
     ) -> Simulation:
         """A simulation of the system as it is now. Without a seed, one is drawn. Collective."""
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
-        simulation = Simulation(self._draft, seed)
+        simulation = Simulation(
+            self._draft.freeze(), self._unit_system, self._draft.functions, seed
+        )
         simulation.output_file = output_file
         simulation.integrator = integrator
         simulation.reaction_handler = reaction_handler

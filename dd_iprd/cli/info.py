@@ -32,7 +32,9 @@ def info(arguments: Namespace) -> None:
         ("Recorded", series or "nothing"),
     ]
     if outcome is None:
-        rows.append(("Status", "unfinished: the run is still going, or was killed"))
+        rows.append(
+            ("Status", "unfinished: the run is still going, or was killed, without a checkpoint")
+        )
     elif outcome["status"] != "finished":
         cause = f": {outcome['error']}" if outcome["error"] else ""
         rows.append(("Status", f"{outcome['status']} at step {outcome['n_steps']:,}{cause}"))

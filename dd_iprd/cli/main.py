@@ -3,17 +3,21 @@
 import argparse
 import io
 import os
+import signal
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
 from .._version import VERSION
 from ..halo.launch import launched_rank
-from ..model.errors import InputError, ModelWarning, SimulationError
+from ..halo.signals import Signals
+from ..model.errors import InputError, ModelWarning, RunStopped, SimulationError
 
-EXIT_RUN_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+EXIT_RUN_FAILED, EXIT_BAD_INPUT, EXIT_STOPPED, EXIT_INTERRUPTED = 1, 2, 75, 130
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,20 +29,34 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
 
-def _add_run_options(parser: argparse.ArgumentParser) -> None:
+def _adder(parser: argparse.ArgumentParser) -> Callable[..., object]:
     # Suppressed defaults let an option stand before or after the command.
-    def add(*flags: str, **options: Any) -> None:
-        parser.add_argument(*flags, default=argparse.SUPPRESS, **options)
+    return partial(parser.add_argument, default=argparse.SUPPRESS)
 
-    add("--steps", metavar="N", type=number, help="how many steps to run (default: the model's)")
-    add("--seed", metavar="S", type=int, help="default: the model's, or a new one")
+
+def _add_resume_options(parser: argparse.ArgumentParser) -> None:
+    add = _adder(parser)
+    add("--steps", metavar="N", type=number, help="how many steps in all (default: the model's)")
     add("--threads", metavar="T", type=int, help="for each rank (default: the cores it may use)")
+    add("--checkpoint-every", metavar="N", help="a number of steps, or a wall time such as 30min")
+    add(
+        "--max-wall-time",
+        metavar="T",
+        help="stop with a checkpoint after 2h, 1-12:00:00 or T seconds",
+    )
+    add("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    _add_resume_options(parser)
+    _add_set_option(parser)
+    add = _adder(parser)
+    add("--seed", metavar="S", type=int, help="default: the model's, or a new one")
+    add("--replicas", metavar="K", type=int, help="run K independent seeds into one file")
     add("--output", metavar="FILE", help="default: the model's name, with .h5")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
-    add("--replicas", metavar="K", type=int, help="run K independent seeds into one file")
-    _add_set_option(parser)
+    add("--resume", action="store_true", help="go on with the output file if it exists")
     add("--compress", action="store_true", help="compress the output with gzip")
-    add("--quiet", action="store_true", help="print only warnings and errors")
 
 
 def _add_set_option(parser: argparse.ArgumentParser) -> None:
@@ -89,6 +107,10 @@ def build_parser() -> argparse.ArgumentParser:
     run.epilog = "A script's own arguments follow `--`. In it, `import readdy` yields dd_iprd."
     _add_run_options(run)
 
+    resume = command("resume", "go on with a stored run, on any number of ranks")
+    resume.add_argument("file", metavar="FILE")
+    _add_resume_options(resume)
+
     check = command("check", "validate a model, and advise on its time step and domains")
     check.add_argument("model", metavar="MODEL", help=model_help)
     _add_set_option(check)
@@ -129,6 +151,28 @@ def build_parser() -> argparse.ArgumentParser:
         "--readdy-python", metavar="PATH", help="a Python that has ReaDDy (default: this one)"
     )
 
+    scale = command("scale", "measure how a model's speed scales with ranks and threads")
+    scale.add_argument("model", metavar="MODEL", nargs="?", default="abc", help="default: abc")
+    scale.add_argument(
+        "--weak", action="store_true", help="grow the box and the counts with the cores"
+    )
+    scale.add_argument(
+        "--ranks", metavar="N", type=int, nargs="+", default=[1, 2], help="default: 1 2"
+    )
+    scale.add_argument(
+        "--threads", metavar="T", type=int, nargs="+", default=[1], help="default: 1"
+    )
+    scale.add_argument(
+        "--size", metavar="F", type=float, default=1.0, help="first grow the model F times"
+    )
+    scale.add_argument("--steps", metavar="N", type=number, default=200, help="default: 200")
+    scale.add_argument(
+        "--launcher", metavar="COMMAND", help="default: srun in a SLURM job, or else mpirun"
+    )
+    _add_output_options(
+        scale, "the page with the plots (default: scaling.html), and a CSV beside it"
+    )
+
     command("doctor", "describe MPI, HDF5, threads and instructions")
     return parser
 
@@ -141,6 +185,8 @@ def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         arguments = _parse(sys.argv[1:])
+        if arguments.command in (None, "run", "resume"):
+            signal.signal(signal.SIGUSR1, Signals.note)  # a scheduler may send it during set-up
         from ..halo.crew import the_crew
 
         crew = the_crew()
@@ -178,16 +224,18 @@ def _carry_out(arguments: argparse.Namespace) -> int:
         sys.stdout.flush()
     except InputError as error:
         return _complain(error, EXIT_BAD_INPUT)
+    except RunStopped as error:
+        return _complain(error, EXIT_STOPPED, "stopped")
     except SimulationError as error:
         return _complain(error, EXIT_RUN_FAILED)
-    except KeyboardInterrupt:
-        return _complain("interrupted.", EXIT_INTERRUPTED)
+    except KeyboardInterrupt as error:
+        return _complain(str(error) or "interrupted.", EXIT_INTERRUPTED, "stopped")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return EXIT_RUN_FAILED
     return int(code or 0)
 
 
-def _complain(error: object, code: int) -> int:
-    print(f"error: {error}", file=sys.stderr, flush=True)
+def _complain(error: object, code: int, label: str = "error") -> int:
+    print(f"{label}: {error}", file=sys.stderr, flush=True)
     return code

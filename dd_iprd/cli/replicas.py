@@ -1,27 +1,42 @@
-"""`run --replicas K`: independent seeds of one model, shared out among teams of ranks."""
+"""`run --replicas K`: independent seeds of one model, shared out among teams of ranks.
 
+While a set runs, FILE.replicas/ holds each replica's own run, and the recipe for them all.
+"""
+
+import json
 import os
+import signal
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from ..api.simulation import Simulation
 from ..api.summary import duration, labelled, plural
 from ..engine.streams import Stream
+from ..formats.toml_file import Table
 from ..halo.crew import Crew, as_team, the_crew
+from ..halo.signals import noting
 from ..halo.world import agreed
 from ..kernels._random import Generator
 from ..model import checks
-from ..model.errors import InputError, SimulationError
+from ..model.errors import InputError, RunStopped, SimulationError
 from ..model.recording import Output
-from ..storage.replicas import join_replicas
+from ..storage.folder import RunFolder, RunLock, commit
+from ..storage.layout import FORMAT_VERSION, read_json
+from ..storage.reader import StoredRun, open_hdf5
+from ..storage.replicas import join_replicas, split_replicas
 from ..storage.writer import check_output
+from .options import prepare, restart_settings
 
 MOST_REPLICAS = 100_000
 
-Prepare = Callable[[Namespace, int | None], Simulation]
+Recipe = dict[str, Any]
+
+_LASTING_OPTIONS = ("steps", "compress", "checkpoint_every")
 
 
 def seed_of(seed: int, replica: int) -> int:
@@ -29,48 +44,109 @@ def seed_of(seed: int, replica: int) -> int:
     return Generator(seed).word(Stream.REPLICA_SEED, 0, replica) >> 1 if replica else seed
 
 
-def run_replicas(arguments: Namespace, first: Simulation, prepare: Prepare) -> None:
-    """`first` only shows that the model and the options are sound."""
-    count, crew = checks.whole("--replicas", arguments.replicas, 1, MOST_REPLICAS), the_crew()
-    check_output(Output(first.output_file, overwrite=first.overwrite))
-    folder = f"{first.output_file}.replicas"
-    if os.path.lexists(folder) and not first.overwrite:
-        raise InputError(
-            f"{folder!r} holds the replicas of an unfinished set; remove it, or use --overwrite."
-        )
+def new_recipe(top: Table, arguments: Namespace, first: Simulation) -> Recipe:
+    """`first` has shown that the model and the options are sound."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "count": checks.whole("--replicas", arguments.replicas, 1, MOST_REPLICAS),
+        "seed": first.seed,
+        "model": {"path": top.path, "values": top.values},
+        "options": {"first_length": first._default_steps},
+    }
+
+
+def stored_recipe(output: str) -> Recipe | None:
+    """Of the set with that output, finished or not."""
+    if (path := Path(f"{output}.replicas", "recipe.json")).exists():
+        try:
+            recipe = dict(json.loads(path.read_text()))
+            checks.whole("its format version", recipe["format_version"], 1, FORMAT_VERSION)
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(
+                f"{str(path)!r} is damaged or from a newer dd_iprd ({error})."
+            ) from None
+        return recipe
+    if os.path.exists(output) and StoredRun(output).is_set:
+        with open_hdf5(output) as file:
+            return dict(read_json(file, "recipe"))
+    return None
+
+
+def run_replicas(output: str, recipe: Recipe, arguments: Namespace, is_new: bool) -> None:
+    crew, folder, started = the_crew(), Path(f"{output}.replicas"), time.monotonic()
+    paths = [str(folder / f"{number}.h5") for number in range(recipe["count"])]
+    recipe["options"] |= {
+        key: getattr(arguments, key) for key in _LASTING_OPTIONS if key in arguments
+    }
+    options = Namespace(**(recipe["options"] | vars(arguments) | {"resume": True}))
+    prepare(_table_of(recipe), options, 0)  # refuses bad options before anything is changed
+    lock = RunLock(output)
     try:
-        os.makedirs(folder, exist_ok=True)
+        _lay_out(output, paths, recipe, is_new, "overwrite" in arguments)
+        if "quiet" not in arguments:
+            print(_introduction(recipe, crew), flush=True)
+        crew.call(crew.create(arguments, _Teams), "run", recipe, options, output, paths)
+        outcome = join_replicas(paths, output, time.monotonic() - started, recipe)
+        _clear(folder)
     except OSError as error:
-        raise InputError(
-            f"{folder!r} cannot be made ({error.strerror}); choose another --output."
+        raise SimulationError(
+            f"{output!r} cannot be written ({error}); make room, and resume it."
         ) from None
-    paths, started = [os.path.join(folder, f"{k}.h5") for k in range(count)], time.monotonic()
-    if "quiet" not in arguments:
-        n_teams = min(count, crew.world.size)
-        rows = [
-            ("Replicas", f"{count:,}, {n_teams} at a time on {plural(crew.world.size, 'rank')}"),
-            ("Seed", str(first.seed)),
-        ]
-        if n_teams == 1 and (n_cores := crew.world.n_cores if crew.world.size == 1 else 1) > 1:
-            rows.append(
-                ("Hint", f"with `mpirun -n {n_cores}` in front, {n_cores} would run at a time")
-            )
-        print(labelled(rows), flush=True)
-    crew.call(crew.create(first, _Teams), "run", arguments, prepare, first.seed, paths)
-    outcome = join_replicas(paths, first.output_file, time.monotonic() - started)
-    for path in paths:
-        os.remove(path)
-    if not os.listdir(folder):
-        os.rmdir(folder)
+    finally:
+        lock.release()
     if "quiet" not in arguments:
         print(
             labelled(
                 [
-                    ("Output", f"{first.output_file}, after {outcome['seconds']:.3g} s"),
+                    ("Output", f"{output}, after {outcome['seconds']:.3g} s"),
                     ("Digest", outcome["digest"]),
                 ]
             )
         )
+
+
+def _table_of(recipe: Recipe) -> Table:
+    return Table(recipe["model"]["path"], [], recipe["model"]["values"])
+
+
+def _lay_out(output: str, paths: list[str], recipe: Recipe, is_new: bool, overwrite: bool) -> None:
+    folder = Path(paths[0]).parent
+    if is_new:
+        check_output(Output(output, overwrite=overwrite))
+        if (folder / "recipe.json").exists() and not overwrite:
+            raise InputError(
+                f"{str(folder)!r} holds an unfinished set; `resume {output}`, or use --overwrite."
+            )
+    if not (is_under_way := (folder / "recipe.json").exists()) or is_new:
+        _clear(folder)
+    folder.mkdir(exist_ok=True)
+    if not is_new and not is_under_way:
+        split_replicas(output, paths)
+    (folder / "recipe.part").write_text(json.dumps(recipe))
+    commit(str(folder / "recipe.part"), str(folder / "recipe.json"))
+
+
+def _clear(folder: Path) -> None:
+    """Removes only what a set puts there."""
+    (folder / "recipe.json").unlink(missing_ok=True)
+    for parts in folder.glob("[0-9]*.h5.parts"):
+        RunFolder(str(parts.with_suffix(""))).keep_until(-1)
+    for pattern in ("[0-9]*.h5", "[0-9]*.h5.lock", "*.part"):
+        for path in folder.glob(pattern):
+            path.unlink()
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _introduction(recipe: Recipe, crew: Crew) -> str:
+    count, n_ranks = recipe["count"], crew.world.size
+    rows = [
+        ("Replicas", f"{count:,}, {min(count, n_ranks)} at a time on {plural(n_ranks, 'rank')}"),
+        ("Seed", str(recipe["seed"])),
+    ]
+    if n_ranks == 1 and (n_cores := min(count, crew.world.n_cores)) > 1:
+        rows.append(("Hint", f"with `mpirun -n {n_cores}` in front, {n_cores} would run at a time"))
+    return labelled(rows)
 
 
 class _Teams:
@@ -79,23 +155,31 @@ class _Teams:
     def __init__(self, crew: Crew) -> None:
         self._world = crew.world
 
-    def run(self, arguments: Namespace, prepare: Prepare, seed: int, paths: list[str]) -> None:
+    def run(self, recipe: Recipe, options: Namespace, output: str, paths: list[str]) -> None:
         world, started = self._world, time.monotonic()
-        n_teams = min(len(paths), world.size)
-        team = world.rank * n_teams // world.size
-        is_shown = world.is_root and "quiet" not in arguments
+        n_teams, limit = min(len(paths), world.size), restart_settings(options).get("max_wall_time")
+        team, is_shown = (
+            world.rank * n_teams // world.size,
+            world.is_root and "quiet" not in options,
+        )
 
-        def run_one(replica: int) -> InputError | SimulationError | None:
+        def run_one(replica: int) -> BaseException | None:
             try:
-                simulation = prepare(arguments, seed_of(seed, replica))
-                simulation.output_file, simulation.overwrite = paths[replica], True
-                simulation.show_progress = is_shown
+                simulation = prepare(_table_of(recipe), options, seed_of(recipe["seed"], replica))
+                simulation.output_file, simulation.show_progress = paths[replica], is_shown
+                simulation.resume, simulation.overwrite = _has_checkpoint(paths[replica]), True
+                if limit and (left := limit - (time.monotonic() - started)) <= 0:
+                    raise RunStopped
+                simulation.max_wall_time = limit and left
                 simulation.run(show_summary=False)
+            except (KeyboardInterrupt, RunStopped) as error:
+                return type(error)(f"the set has stopped; `resume {output}` goes on with it.")
             except (InputError, SimulationError) as error:
                 return type(error)(f"replica {replica}: {error}")
             return None
 
-        with as_team(world.split(team)) as crew:
+        # A rank that waits for the others must not die of their signal.
+        with as_team(world.split(team)) as crew, noting(signal.SIGINT, signal.SIGTERM):
             for done in range(0, len(paths), n_teams):
                 if is_shown:
                     print(
@@ -110,6 +194,14 @@ class _Teams:
                 )
                 if world.count_calmly(error is not None):
                     raise agreed(next(filter(None, world.from_all(error))))
+
+
+def _has_checkpoint(path: str) -> bool:
+    try:
+        with open_hdf5(path) as file:
+            return "progress" in file and "outcome" in file
+    except InputError:
+        return False
 
 
 def _round_text(done: int, n_teams: int, count: int, elapsed: float) -> str:

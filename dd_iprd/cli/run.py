@@ -5,14 +5,12 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from ..api.model_file import example_paths, load
-from ..api.simulation import Simulation
-from ..engine.resources import MOST_THREADS
+from ..api.model_file import example_paths, read_model
 from ..formats.overrides import parse_overrides
 from ..model import checks
 from ..model.errors import InputError
-from ..model.recording import MOST_STEPS
-from .replicas import run_replicas
+from .options import prepare
+from .replicas import new_recipe, run_replicas, stored_recipe
 from .script import run_script
 
 _NEXT_STEPS = """
@@ -25,7 +23,7 @@ Try next:
 
 def run_default(arguments: Namespace) -> None:
     arguments.model = example_paths()["abc"]
-    if "output" not in arguments and "overwrite" not in arguments:
+    if "output" not in arguments and not {"overwrite", "resume"} & vars(arguments).keys():
         names = itertools.chain(["abc.h5"], (f"abc-{n}.h5" for n in itertools.count(2)))
         arguments.output = next(name for name in names if not os.path.lexists(name))
     run(arguments)
@@ -38,44 +36,16 @@ def run(arguments: Namespace) -> int | None:
         return run_script(arguments)
     if arguments.script_arguments:
         raise InputError("only a Python script takes arguments after `--`; remove them.")
-    simulation = prepare(arguments, vars(arguments).get("seed"))
-    if "replicas" in arguments:
-        run_replicas(arguments, simulation, prepare)
-    else:
-        simulation.run(show_summary="quiet" not in arguments)
-    return None
-
-
-def prepare(arguments: Namespace, seed: int | None) -> Simulation:
-    """The model's simulation, with the options applied."""
     options = vars(arguments)
-    overrides = parse_overrides(options.get("set", []))
-    if "steps" in options:
-        checks.whole("--steps", arguments.steps, 0, MOST_STEPS)
-    simulation = load(arguments.model, seed=seed, overrides=overrides)
-    simulation._default_steps = n_steps = (
-        int(arguments.steps) if "steps" in options else simulation._default_steps
-    )
-    if n_steps is None:
-        raise InputError(
-            f"{arguments.model} gives no length; add steps to its [run], or use --steps."
-        )
-    if "threads" in options:
-        simulation.kernel_configuration.n_threads = checks.whole(
-            "--threads", arguments.threads, 1, MOST_THREADS
-        )
+    top = read_model(arguments.model, parse_overrides(options.get("set", [])))
+    simulation = prepare(top, arguments, options.get("seed"))
     simulation.output_file = output = options.get("output", Path(arguments.model).stem + ".h5")
-    if not output or (
-        os.path.exists(output)
-        and os.path.exists(arguments.model)
-        and os.path.samefile(output, arguments.model)
-    ):
+    if not output or (os.path.exists(output) and os.path.samefile(output, top.path)):
         raise checks.refuse("--output", output, "name a file other than the model")
-    simulation.overwrite, simulation.compress = "overwrite" in options, "compress" in options
-    simulation.show_progress = "quiet" not in options
-    if not simulation.observe._subscriptions:
-        simulation.observe.number_of_particles(
-            max(n_steps // 100, 1), simulation._model.species_names
-        )
-        simulation.record_trajectory(max(n_steps // 10, 1))
-    return simulation
+    if "replicas" not in options:
+        simulation.run(show_summary="quiet" not in options)
+    elif simulation.resume and (recipe := stored_recipe(output)):
+        run_replicas(output, recipe, arguments, is_new=False)
+    else:
+        run_replicas(output, new_recipe(top, arguments, simulation), arguments, is_new=True)
+    return None

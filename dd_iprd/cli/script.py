@@ -13,9 +13,20 @@ from .._readdy_names import stand_in_for_readdy
 from ..api.settings import Defaults
 from ..engine.resources import MOST_THREADS
 from ..model import checks
-from ..model.errors import InputError
+from ..model.errors import InputError, RunStopped
+from .options import restart_settings
 
-_OPTIONS = ("handler", "command", "model", "script_arguments", "seed", "threads")
+_OPTIONS = (
+    "handler",
+    "command",
+    "model",
+    "script_arguments",
+    "seed",
+    "threads",
+    "checkpoint_every",
+    "max_wall_time",
+    "resume",
+)
 
 
 def run_script(arguments: Namespace) -> int:
@@ -35,6 +46,7 @@ def run_script(arguments: Namespace) -> int:
         # Scripts place their particles with these.
         random.seed(seed)
         np.random.seed(divmod(seed, 2**32))
+    Defaults.settings = restart_settings(arguments)
     stand_in_for_readdy()
     sys.argv = [script, *arguments.script_arguments]
     sys.path.insert(0, os.path.dirname(os.path.abspath(script)))
@@ -45,6 +57,8 @@ def run_script(arguments: Namespace) -> int:
             return ending.code or 0
         print(ending.code, file=sys.stderr)
         return 1
+    except RunStopped:
+        raise
     except Exception as error:
         trace = error.__traceback__
         while trace and trace.tb_frame.f_code.co_filename != script:

@@ -1,11 +1,8 @@
-"""Writes checkpoints: stored runs of one frame, which appear whole or not at all."""
+"""Writes ReaDDy's kind of checkpoint: a stored run of one frame, put in place whole."""
 
-import os
 from pathlib import Path
 from typing import Any
 
-from ..halo.world import agreed
-from ..model.errors import InputError
 from ..model.recording import (
     CHECKPOINT_TOPOLOGIES,
     CHECKPOINT_TRAJECTORY,
@@ -14,6 +11,7 @@ from ..model.recording import (
     Output,
     trajectory_series,
 )
+from ..storage.folder import commit
 from ..storage.writer import RunWriter
 from .observables import Meter
 from .stepper import Stepper
@@ -39,20 +37,12 @@ class Checkpointer:
         for name, kind in _SERIES.items():
             sample = Meter.kinds[kind](self._stepper, Observable(kind, 1, name)).measure()
             writer.append(name, step, sample.values, sample.tables)
-        writer.close({"status": "checkpoint", "n_steps": step, "error": ""})
-        problem = self._publish(draft.path, path, checkpoints) if world.is_root else None
-        if problem := world.from_root(problem):
-            raise agreed(InputError(problem))
+        writer.close(outcome={"status": "checkpoint", "n_steps": step, "error": ""})
+        world.done_by_root(lambda: self._publish(draft.path, path, checkpoints))
 
-    def _publish(self, draft: str, path: Path, checkpoints: Checkpoints) -> str | None:
+    def _publish(self, draft: str, path: Path, checkpoints: Checkpoints) -> None:
         written = self._written.setdefault(checkpoints.directory, [])
         written[:] = [*(old for old in written if old != path), path]
-        try:
-            os.replace(draft, path)
-            while 0 < checkpoints.n_kept < len(written):
-                written.pop(0).unlink(missing_ok=True)
-        except OSError as error:
-            return (
-                f"the checkpoint {str(path)!r} cannot be put in place ({error}); check its folder."
-            )
-        return None
+        commit(draft, str(path))
+        while 0 < checkpoints.n_kept < len(written):
+            written.pop(0).unlink(missing_ok=True)

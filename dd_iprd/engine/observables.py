@@ -1,7 +1,7 @@
 """What can be measured. Each quantity is computed where the particles are, and then reduced."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,12 @@ class Meter:
     def measure(self) -> Sample:
         """Collective."""
         raise TypeError(f"{type(self).__name__} defines no measurement")
+
+    def memory(self) -> Any:
+        """What it carries from one sample to the next, for JSON. Collective."""
+
+    def recall(self, memory: Any) -> None:
+        """After a restart."""
 
     def slots_of(self, option: str = "types") -> NDArray[np.int32]:
         """The owned particles of the species that an option names, or of all."""
@@ -156,6 +162,12 @@ class ReactionCounts(Meter, kind="reaction_counts"):
     def __init__(self, stepper: Stepper, observable: Observable) -> None:
         super().__init__(stepper, observable)
         self._counted = stepper.events.totals.copy()
+
+    def memory(self) -> Any:
+        return self.world.total(self._counted).tolist()
+
+    def recall(self, memory: Any) -> None:
+        self._counted = np.array(memory, np.int64) * self.world.is_root
 
     def measure(self) -> Sample:
         events = self.stepper.events

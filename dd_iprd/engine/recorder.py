@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ..halo.crew import Crew
-from ..storage.writer import RunWriter
+from ..storage.journal import Journal
 from . import structure  # noqa: F401 (its meters register themselves)
 from .observables import Meter, Sample
 from .sites import counts  # noqa: F401
@@ -16,24 +16,28 @@ Callback = Callable[[int, Sample], None]
 
 
 class Recorder:
-    """Whatever takes, stores or closes is collective."""
+    """Whatever takes or remembers samples is collective."""
 
     def __init__(
-        self, crew: Crew, stepper: Stepper, documents: dict[str, Any], callback: Callback | None
+        self, crew: Crew, stepper: Stepper, journal: Journal | None, callback: Callback | None
     ) -> None:
-        self._crew, self._stepper, self._callback = crew, stepper, callback
+        self._crew, self._stepper, self._journal, self._callback = crew, stepper, journal, callback
         plan = stepper.plan
         self._meters = [
             (index, Meter.kinds[observable.kind](stepper, observable))
             for index, observable in enumerate(plan.observables)
             if observable.has_callback or (plan.output and observable.name is not None)
         ]
-        series = {
-            o.name: {"kind": o.kind, "stride": o.stride, **o.options}
-            for o in plan.observables
-            if o.name is not None
+
+    def memories(self) -> dict[str, Any]:
+        return {
+            name: meter.memory() for _, meter in self._meters if (name := meter.observable.name)
         }
-        self._writer = plan.output and RunWriter(crew.world, plan.output, documents, series)
+
+    def recall(self, memories: dict[str, Any]) -> None:
+        for _, meter in self._meters:
+            if meter.observable.name in memories:
+                meter.recall(memories[meter.observable.name])
 
     @property
     def strides(self) -> list[int]:
@@ -56,8 +60,8 @@ class Recorder:
         for_callbacks = []
         for index, meter in due:
             sample, name = meter.measure(), meter.observable.name
-            if self._writer and name is not None:
-                self._writer.append(name, step, sample.values, sample.tables)
+            if self._journal and name is not None:
+                self._journal.append(name, step, sample.values, sample.tables)
             if meter.observable.has_callback:
                 for_callbacks.append((index, self._completed(sample)))
         if for_callbacks:
@@ -72,12 +76,3 @@ class Recorder:
         assert self._callback is not None
         for index, sample in samples:
             self._callback(index, sample)
-
-    def flush(self) -> None:
-        if self._writer:
-            self._writer.flush()
-            self._stepper.clock.lap("observe")
-
-    def close(self, outcome: dict[str, Any]) -> None:
-        if self._writer:
-            self._writer.close(outcome)

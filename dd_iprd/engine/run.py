@@ -1,35 +1,46 @@
-"""One run: the loop over steps, with its output and its report."""
+"""One run: the loop over steps, with its output, its checkpoints and its end."""
 
-import datetime
 import math
-from dataclasses import dataclass
+import signal
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from time import perf_counter
+from typing import Any, NoReturn, Protocol, TypeVar
 
-from .._version import VERSION
+import numpy as np
+
 from ..halo.crew import Crew
-from ..halo.world import is_agreed
+from ..halo.signals import Signals, noting
+from ..halo.world import agreed, is_agreed
 from ..model.advice import run_warnings
+from ..model.errors import RunStopped
 from ..model.recording import Checkpoints, Plan
 from ..model.system import as_plain
-from ..storage.writer import describe_writing
+from ..storage.folder import RunLock
+from ..storage.journal import Journal
+from ..storage.writer import RunWriter
 from .checkpoints import Checkpointer
 from .observables import Sample
 from .recorder import Recorder
-from .resources import choose_threads, instruction_path
+from .reports import measurements_of, provenance_of, traffic_of
+from .resources import choose_threads
+from .restart import Memory, Restart, restore, save_state
 from .state import State
 from .stepper import Stepper
 from .topologies.callbacks import Scripts
 
 S = TypeVar("S", bound=Stepper)
 
-_PROGRESS_SECONDS = 0.1
+_GLANCE_SECONDS = 0.1
+# What a rank can ask of all. A signal asks for _TIME_UP plus its number.
+_CHECKPOINT, _TIME_UP = 1, 2
 
 
 class Audience(Protocol):
     """The user's side of a run. It exists on rank 0 alone."""
 
     scripts: Scripts
+    memory: Memory
 
     def warn(self, message: str) -> None: ...
     def begin(self, provenance: dict[str, Any]) -> None: ...
@@ -37,43 +48,179 @@ class Audience(Protocol):
     def receive(self, index: int, sample: Sample) -> None: ...
 
 
-@dataclass
 class Run:
     """Every method is collective."""
 
-    crew: Crew
-    state: State
-    plan: Plan
-    audience: Audience | None
+    def __init__(self, crew: Crew, state: State, plan: Plan, audience: Audience | None) -> None:
+        self._crew, self._state, self._plan, self._audience = crew, state, plan, audience
+        self._world, self._opened = state.world, perf_counter()
+        self._lock: RunLock | None = None
+        self._journal: Journal | None = None
+        self._restart: Restart | None = None
 
     def perform(self) -> dict[str, Any]:
         """Returns the outcome, as docs/file-format.md describes it."""
-        self.open(Stepper)
-        try:
-            self._loop()
-        except BaseException as error:
-            # Otherwise the other ranks are somewhere else, and closing would hang.
-            if self.crew.world.size == 1 or is_agreed(error):
-                self.abandon(isinstance(error, KeyboardInterrupt), str(error))
-            raise
-        return self.finish()
+        with noting(signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+            self.open(Stepper)
+            try:
+                self._loop()
+            except BaseException as error:
+                # Otherwise the other ranks are somewhere else, and closing would hang.
+                if self._world.size == 1 or is_agreed(error):
+                    self.abandon(isinstance(error, KeyboardInterrupt), str(error))
+                raise
+            return self.finish()
 
     def open(self, kind: type[S]) -> S:
-        state, plan, audience = self.state, self.plan, self.audience
+        if output := self._plan.output:
+            self._world.done_by_root(lambda: setattr(self, "_lock", RunLock(output.path)))
+        try:
+            return self._set_up(kind)
+        except BaseException:
+            self._unlock()
+            raise
+
+    def _set_up(self, kind: type[S]) -> S:
+        state, plan, audience = self._state, self._plan, self._audience
         n_threads, warnings = choose_threads(state.world, plan.n_threads)
+        if plan.output and plan.restarts.resumes:
+            self._restart = restore(state, plan.output.path)
+            warnings += self._restart.warnings
+        else:
+            state.track_origins(
+                any(o.kind == "mean_squared_displacement" for o in plan.observables)
+            )
         for warning in warnings + run_warnings(state.model, plan.timestep):
-            self.crew.on_root(partial(audience.warn, warning) if audience else None)
-        state.track_origins(any(o.kind == "mean_squared_displacement" for o in plan.observables))
-        stepper = kind(self.crew, state, plan, n_threads, audience.scripts if audience else None)
+            self._tell(partial(lambda listener, text: listener.warn(text), text=warning))
+        stepper = kind(self._crew, state, plan, n_threads, audience.scripts if audience else None)
         self._stepper: Stepper = stepper
-        provenance = self._provenance(n_threads)
-        self.crew.on_root(partial(audience.begin, provenance) if audience else None)
+        provenance, resumed_at = provenance_of(state, plan, n_threads), None
+        if restart := self._restart:
+            provenance |= {
+                key: restart.provenance[key] for key in ("started", "first_tick", "counts")
+            }
+            stepper.first_tick = provenance["first_tick"]
+            provenance["first_step"], resumed_at = self._step, (self._step, restart.file_step)
         documents = {"model": as_plain(state.model), "provenance": provenance}
-        self._checkpointer = Checkpointer(stepper, documents)
-        self._recorder = Recorder(
-            self.crew, stepper, documents, audience.receive if audience else None
+        self._checkpointer, self._traffic = (
+            Checkpointer(stepper, documents),
+            traffic_of(self._world),
         )
+        self._tell(lambda listener: listener.begin(provenance))
+        if plan.output:
+            series = {
+                o.name: {"kind": o.kind, "stride": o.stride, **o.options}
+                for o in plan.observables
+                if o.name is not None
+            }
+            self._journal = Journal(
+                self._world, plan.output, documents, series, plan.restarts.are_periodic, resumed_at
+            )
+        self._recorder = Recorder(
+            self._crew, stepper, self._journal, audience.receive if audience else None
+        )
+        if restart:
+            stepper.keep_rates()
+            stepper.events.totals += (
+                np.array(restart.progress["events"], np.int64) * self._world.is_root
+            )
+            self._recorder.recall(restart.progress["meters"])
+            self._tell(lambda listener: listener.memory.recall(restart.progress["script"]))
         return stepper
+
+    def _tell(self, function: Callable[[Audience], Any]) -> Any:
+        return self._crew.on_root(partial(function, self._audience) if self._audience else None)
+
+    @property
+    def _step(self) -> int:
+        return self._state.tick - self._stepper.first_tick
+
+    def _loop(self) -> None:
+        stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
+        stepper.compute_forces(recorder.needs_tallies(0))
+        if not self._restart:
+            self._write_what_is_due(0)
+        clock.restart()
+        self._last_checkpoint, self._traffic = clock.now, traffic_of(self._world)
+        next_stop, next_glance = self._next_stop(), clock.now + _GLANCE_SECONDS
+        for step in range(self._step + 1, self._plan.n_steps + 1):
+            if Signals.received:
+                stepper.request = _TIME_UP + Signals.received
+            if step < next_stop:
+                stepper.step(tallying=False)
+            else:
+                stepper.step(recorder.needs_tallies(step))
+                self._write_what_is_due(step)
+                next_stop = self._next_stop()
+            if stepper.agreed_request and step < self._plan.n_steps:
+                self._meet_request(int(stepper.agreed_request))
+            if clock.now > next_glance and self._audience:
+                self._audience.progress(step)
+                self._glance_at_clock()
+                next_glance = clock.now + _GLANCE_SECONDS
+        stepper.check()
+
+    def _next_stop(self) -> float:
+        plan, step = self._plan, self._step
+        strides = (
+            *self._recorder.strides,
+            plan.checkpoints and plan.checkpoints.stride,
+            plan.restarts.every_steps,
+        )
+        return min(
+            (step + stride - step % stride for stride in strides if stride), default=math.inf
+        )
+
+    def _write_what_is_due(self, step: int) -> None:
+        checkpoints, restarts = self._plan.checkpoints, self._plan.restarts
+        if checkpoints and step % checkpoints.stride == 0:
+            self.checkpoint(step, checkpoints)
+        self.observe(step)
+        is_due = step % restarts.every_steps == 0 if restarts.every_steps else step == 0
+        if restarts.are_periodic and is_due and step < self._plan.n_steps:
+            self._save("checkpoint")
+
+    def _glance_at_clock(self) -> None:
+        """On rank 0 alone, which passes its wishes on with the next step's reductions."""
+        restarts, stepper = self._plan.restarts, self._stepper
+        if (
+            restarts.most_seconds is not None
+            and stepper.clock.now - self._opened > restarts.most_seconds
+        ):
+            stepper.request = max(stepper.request, _TIME_UP)
+        elif stepper.clock.now - self._last_checkpoint > (restarts.every_seconds or math.inf):
+            stepper.request = max(stepper.request, _CHECKPOINT)
+
+    def _meet_request(self, request: int) -> None:
+        self._stepper.request = 0
+        self._save("checkpoint" if request == _CHECKPOINT else "stopped")
+        if request != _CHECKPOINT:
+            self._stop(request - _TIME_UP)
+
+    def _stop(self, signal_number: int) -> NoReturn:
+        cause = signal.Signals(signal_number).name if signal_number else "the wall-time limit"
+        message, Signals.received = f"{cause} stopped the run at step {self._step:,}", 0
+        if output := self._plan.output:
+            message += f"; `resume {output.path}` goes on from there"
+        kind = KeyboardInterrupt if signal_number == signal.SIGINT else RunStopped
+        raise agreed(kind(f"{message}."))
+
+    def _save(self, status: str) -> None:
+        self._stepper.check()
+        if self._journal:
+            self._journal.checkpoint(
+                {"status": status, "n_steps": self._step, "error": ""}, self._save_state
+            )
+        self._stepper.clock.lap("checkpoint")
+        self._last_checkpoint = self._stepper.clock.now
+
+    def _save_state(self, writer: RunWriter) -> dict[str, Any]:
+        progress = {
+            "events": self._world.total(self._stepper.events.totals).tolist(),
+            "meters": self._recorder.memories(),
+            "script": self._tell(lambda listener: listener.memory.save()),
+        }
+        return save_state(self._state, writer, progress)
 
     def observe(self, step: int) -> None:
         self._recorder.record(step)
@@ -81,77 +228,33 @@ class Run:
     def checkpoint(self, step: int, checkpoints: Checkpoints) -> None:
         self._stepper.check()
         self._checkpointer.write(step, checkpoints)
-        self._stepper.clock.lap("observe")
+        self._stepper.clock.lap("checkpoint")
 
     def abandon(self, interrupted: bool, error: str) -> None:
         status = "interrupted" if interrupted else "failed"
-        self._recorder.close({"status": status, "n_steps": self._n_steps, "error": error})
+        try:
+            if self._journal:
+                self._journal.abandon({"status": status, "n_steps": self._step, "error": error})
+        finally:
+            self._unlock()
 
     def finish(self) -> dict[str, Any]:
-        self._recorder.flush()
-        outcome = self._outcome()
-        self._recorder.close(outcome)
-        return outcome
+        try:
+            if self._journal:
+                self._journal.flush()
+                self._stepper.clock.lap("observe")
+            outcome = {
+                "status": "finished",
+                "n_steps": self._step,
+                **measurements_of(self._stepper, self._traffic),
+            }
+            if self._journal:
+                self._journal.finish(outcome, self._save_state if self._plan.timestep else None)
+            return outcome
+        finally:
+            self._unlock()
 
-    @property
-    def _n_steps(self) -> int:
-        return self.state.tick - self._stepper.first_tick
-
-    def _loop(self) -> None:
-        stepper, recorder, clock = self._stepper, self._recorder, self._stepper.clock
-        stepper.compute_forces(recorder.needs_tallies(0))
-        next_stop = self._stop_at(0)
-        clock.restart()
-        next_progress = clock.now + _PROGRESS_SECONDS
-        for step in range(1, self.plan.n_steps + 1):
-            if step < next_stop:
-                stepper.step(tallying=False)
-            else:
-                stepper.step(recorder.needs_tallies(step))
-                next_stop = self._stop_at(step)
-            if clock.now > next_progress and self.audience:
-                self.audience.progress(step)
-                next_progress = clock.now + _PROGRESS_SECONDS
-        stepper.check()
-
-    def _stop_at(self, step: int) -> float:
-        """Writes what is due, and returns the next step at which something is."""
-        strides, checkpoints = self._recorder.strides, self.plan.checkpoints
-        if checkpoints:
-            strides = [*strides, checkpoints.stride]
-            if step % checkpoints.stride == 0:
-                self.checkpoint(step, checkpoints)
-        self.observe(step)
-        return min((step + stride - step % stride for stride in strides), default=math.inf)
-
-    def _provenance(self, n_threads: int) -> dict[str, Any]:
-        world, state, plan = self.crew.world, self.state, self.plan
-        domains = state.halo.domains
-        return {
-            "version": VERSION,
-            "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-            "seed": state.seed,
-            "first_tick": state.tick,
-            "timestep": plan.timestep,
-            "n_steps": plan.n_steps,
-            "counts": state.species_counts().tolist(),
-            "reactions": state.model.reaction_names,
-            "n_ranks": world.size,
-            "n_threads": int(world.largest(n_threads)[0]),
-            "instructions": instruction_path(world),
-            "walls": [walls.tolist() for walls in domains.walls],
-            "domains": domains.describe(world.size),
-            "writing": describe_writing(world),
-        }
-
-    def _outcome(self) -> dict[str, Any]:
-        world, clock = self.crew.world, self._stepper.clock
-        return {
-            "status": "finished",
-            "n_steps": self._n_steps,
-            "seconds": world.largest(clock.now - clock.started)[0],
-            "phases": clock.by_rank(world),
-            "counts": self.state.species_counts().tolist(),
-            "events": world.total(self._stepper.events.totals).tolist(),
-            "digest": self.state.digest(),
-        }
+    def _unlock(self) -> None:
+        if self._lock:
+            self._lock.release()
+            self._lock = None

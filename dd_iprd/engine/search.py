@@ -1,4 +1,4 @@
-"""Keeps the neighbour search valid, and tunes it.
+"""Keeps the neighbour search valid, and tunes it and the domain walls.
 
 With a skin of 0 every step migrates, sorts and searches. With a larger one the search keeps a list
 of pairs, which holds until a particle has travelled half the skin or one is born or removed. The
@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..halo.balancing import better_domains
 from ..kernels._cells import Cells
 from ..kernels._motion import Mover
 from ..kernels._pair_pass import PairPass
@@ -21,6 +22,7 @@ from .timing import Clock
 # Rough costs in nanoseconds. Only their ratios matter.
 _SORT_AND_SCAN = 18.0  # for each particle
 _LINK = 15.0  # for each particle, if there are topologies
+_PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
 _FIND_PAIR = 2.5
 _TEST_PAIR = 2.0
 _REBUILD_ALONE = 2e3
@@ -28,6 +30,7 @@ _REBUILD_DIVIDED = 6e4
 
 _LIFETIMES = (6, 12, 25, 50, 100, 200, 400)
 _FIRST_TUNING, _TUNING_INTERVAL = 4, 1000
+_MOST_REFINEMENTS = 3
 
 
 class Search:
@@ -48,7 +51,8 @@ class Search:
         self._planned_count = -1
         self._age = self._n_steps = self._n_forced = 0
         self._pace_total = 0.0
-        self._tuning_interval = _FIRST_TUNING
+        self._tuning_interval = self._usual_interval = _FIRST_TUNING
+        self._n_refinements = 0
 
     @property
     def width(self) -> float:
@@ -110,11 +114,32 @@ class Search:
             rank = state.world.rank % self._halo.domains.count
             self._mover.watch(*self._halo.regions.interior(rank, self.width))
 
+    def work(self) -> float:
+        """This rank's in a step, from its counts of particles and pairs. Not collective."""
+        n_owned = self._state.particles.count_species(len(self._state.model.species)).sum()
+        return float(_PARTICLE * n_owned + _PAIR * self._pair_pass.count_searched())
+
+    def _weigh(self, slots: NDArray[np.int32]) -> NDArray[np.float64]:
+        # A sphere of one cell's radius fills about a sixth of 27 cells, and two share each pair.
+        return np.add(_PARTICLE, _PAIR / 13 * self._cells.crowding(slots))
+
     def _tune(self) -> None:
+        domains = None
+        if self._halo.is_divided:
+            if domains := better_domains(self._halo, self.work(), self._weigh, self.cutoff):
+                self._halo.adopt(domains)
+                self.forget_travel()
+            self._clock.lap("balance")
         skin = self._best_skin()
         self._n_steps = self._n_forced = 0
         self._pace_total = 0.0
-        self._tuning_interval = min(4 * self._tuning_interval, _TUNING_INTERVAL)
+        # New walls make new ghosts, whose work only the next steps show.
+        self._n_refinements = self._n_refinements + 1 if domains else 0
+        if 0 < self._n_refinements <= _MOST_REFINEMENTS:
+            self._tuning_interval = _FIRST_TUNING
+        else:
+            self._usual_interval = min(4 * self._usual_interval, _TUNING_INTERVAL)
+            self._tuning_interval = self._usual_interval
         self.skin, self._planned_count = skin, -1
 
     def _best_skin(self) -> float:

@@ -1,5 +1,7 @@
 """What lasts from one run of a simulation to the next: the particles, the tick and the ids."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,13 +38,26 @@ class State:
         self.particles = Particles(world.rank)
         self.width = 2
         """The bonds that a record has room for."""
-        self._tracks_origins = False
+        self.tracks_origins = False
         self._define_extras()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
         self.tick = 0
         self.n_created_sites = 0
         self.n_additions = 0
         """Tells a run that particles were added behind its back."""
+
+    def counters(self) -> dict[str, int]:
+        """All but the particles. Not collective."""
+        names = "seed", "tick", "n_created_sites", "width", "tracks_origins"
+        return {name: getattr(self, name) for name in names}
+
+    def reset(self, counters: dict[str, Any]) -> None:
+        """Removes all particles, and takes over saved counters. Not collective."""
+        self.particles.clear()
+        for name in self.counters():
+            setattr(self, name, counters[name])
+        self.generator = Generator(self.seed)
+        self._define_extras()
 
     def new_records(
         self, positions: Points, species: int | NDArray[np.integer], ids: NDArray[np.int64]
@@ -55,7 +70,7 @@ class State:
             records["topology"] = records["kind"] = FREE
         if self.model.sites:
             records["mate"] = -1
-        if self._tracks_origins:
+        if self.tracks_origins:
             records["origin"] = np.inf
         return records
 
@@ -68,14 +83,14 @@ class State:
 
     def track_origins(self, wanted: bool) -> None:
         """A particle's `origin` is where it is now, and wraps with it. A newborn's is infinite."""
-        if wanted != self._tracks_origins:
-            self._tracks_origins = wanted
+        if wanted != self.tracks_origins:
+            self.tracks_origins = wanted
             self._define_extras()
         if wanted:
             self.particles.extras["origin"] = self.particles.sites["position"]
 
     def _define_extras(self) -> None:
-        origin = [("origin", "f8", (3,))] if self._tracks_origins else []
+        origin = [("origin", "f8", (3,))] if self.tracks_origins else []
         # The kernels look for these at the very end.
         mating = [("mate", "i8"), ("bond", "i8")] if self.model.sites else []
         self.particles.define_extras([*member_fields(self.model, self.width), *origin, *mating])
@@ -179,9 +194,15 @@ class State:
                 hashes = hasher.bits(Stream.DIGEST, 0, partners, partners)[0].view(np.int64)
                 is_used = np.arange(self.width) < records["degree"][:, None]
                 words.append((hashes.reshape(is_used.shape) * is_used).sum(axis=1))
-            a = b = np.zeros(len(records), np.int64)
-            for word in words:
-                a, b = hasher.bits(Stream.DIGEST, 0, a ^ word, b).view(np.int64)
-            total += np.array([a.sum(), b.sum()]).view(np.uint64)
+            total += hash_rows(words)
         high, low = self.world.total(total).tolist()
         return f"{high:016x}{low:016x}"
+
+
+def hash_rows(words: list[Rows]) -> NDArray[np.uint64]:
+    """(2,) the sum, which wraps, of a hash of each row of some integer columns."""
+    hasher = Generator(0)
+    a = b = np.zeros(len(words[0]), np.int64)
+    for word in words:
+        a, b = hasher.bits(Stream.DIGEST, 0, a ^ word, b).view(np.int64)
+    return np.array([a.sum(), b.sum()]).view(np.uint64)

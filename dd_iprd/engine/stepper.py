@@ -39,6 +39,9 @@ class Stepper:
             if model.topology_reactions and plan.with_topology_reactions:
                 self._topologies = TopologyReactions(parts.network, self._callbacks)
         self._n_additions = -1
+        self.request = 0
+        self.agreed_request = 0.0
+        """The largest `request` that any rank had when they last spoke."""
         self.events = EventLog(len(model.reaction_names))
 
     def step(self, tallying: bool) -> None:
@@ -69,29 +72,34 @@ class Stepper:
         self.clock.lap("move")
         self._search.follow_move(self._agree(travel), marks)  # migrate, exchange ghosts, sort, link
 
-    def _react(self, tallying: bool) -> None:
-        """Leaves the pair forces of the particles that result."""
+    def _react(self, tallying: bool, has_news: bool = False) -> bool:
+        """Leaves the pair forces of what results. Returns whether any rank had events or news."""
         workspace, lap = self.workspace, self.clock.lap
         self._add_pair_forces(tallying, reacting=True)
         for fire in self.parts.draws:
             fire()
         creations = self.parts.reactions.draw_creations()
         lap("draw")
-        if self._agree(workspace.count_events()) or creations:
+        activity = self._agree(2 * workspace.count_events() + has_news)
+        if activity > 1 or creations:
             events = self._winners(workspace.take_events())
             lap("resolve")
             self._apply(events, creations)
             lap("apply")
+        return activity > 0
 
     def _react_and_settle(self, sites: SiteDynamics, tallying: bool) -> None:
         """Sites move again after they react, so any pair forces take a second pass."""
         parts = self.parts
         parts.measure_overlaps(True)
-        self._react(tallying=False)
+        # Decays are drawn now only so that a quiet step need not ask the other ranks again.
+        may_decay = self._react(
+            False, has_news=len(self._draw_decays(sites)) > 0 if sites.decays else False
+        )
         sites.settle(parts.overlap_unit)
         self._search.forget_travel()
         self.clock.lap("springs")
-        is_searched = sites.has_turnover and self._turn_over(sites)
+        is_searched = sites.has_turnover and self._turn_over(sites, may_decay)
         if is_searched or parts.has_pair_forces:
             if not is_searched:
                 self._search.follow_move(self._agree(sites.kernel.travel()), None)
@@ -101,19 +109,29 @@ class Stepper:
             self.workspace.clear_tallies()
         self.workspace.tallying = tallying
 
-    def _turn_over(self, sites: SiteDynamics) -> bool:
+    def _draw_decays(self, sites: SiteDynamics) -> Rows:
+        assert sites.decays is not None
+        sites.decays.fire_leaders()
+        return self.workspace.take_events()
+
+    def _turn_over(self, sites: SiteDynamics, may_decay: bool) -> bool:
         """Removes and creates molecules. Returns whether that made it rebuild the search."""
         has_changed = False
-        if sites.decays:
-            sites.decays.fire_leaders()
-            if has_changed := bool(self._agree(self.workspace.count_events())):
-                self.events.count(sites.decay(self.workspace.take_events()))
+        if sites.decays and may_decay:
+            events = self._draw_decays(sites)
+            if has_changed := bool(self._agree(len(events))):
+                self.events.count(sites.decay(events))
         if created := sites.create():
             self.events.count(np.array(created if self.world.is_root else [], int))
         self.clock.lap("turnover")
         if has_changed or created:
             self._start_afresh()
         return has_changed or bool(created)
+
+    def keep_rates(self) -> None:
+        """For a restart, whose topologies have theirs."""
+        if self._topologies:
+            self._topologies.has_started = True
 
     def compute_forces(self, tallying: bool) -> None:
         """From scratch, for the particles as they are."""
@@ -136,8 +154,10 @@ class Stepper:
         self._agree(0)
 
     def _agree(self, value: float) -> float:
-        """The largest value of any rank. It carries the news of a fault, too."""
-        value, failed = self.world.largest(value, self.workspace.fault() is not None)
+        """The largest value of any rank. It carries the news of a fault or a request, too."""
+        value, failed, self.agreed_request = self.world.largest(
+            value, self.workspace.fault() is not None, self.request
+        )
         if failed:
             raise_fault(self.state, self.workspace, self.first_tick, self.plan.timestep)
         self.clock.lap("agree")

@@ -20,7 +20,9 @@ PHASES = (
     "turnover",
     "bonds",
     "other forces",
+    "balance",
     "observe",
+    "checkpoint",
 )
 
 

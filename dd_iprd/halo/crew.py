@@ -20,6 +20,7 @@ from functools import cache
 from types import TracebackType
 from typing import Any, NoReturn, TypeVar
 
+from ..model.errors import StorageError
 from .launch import the_world
 from .world import World, agreed, is_agreed
 
@@ -153,8 +154,11 @@ class Crew:
         self._end_job(patiently=False)
 
     def _abort(self, error: BaseException) -> NoReturn:
-        trace = "".join(traceback.format_exception(error))
-        print(f"dd_iprd: rank {self.world.rank} failed:\n{trace}", file=sys.stderr)
+        if isinstance(error, StorageError):
+            print(f"error: {error}", file=sys.stderr)
+        else:
+            trace = "".join(traceback.format_exception(error))
+            print(f"dd_iprd: rank {self.world.rank} failed:\n{trace}", file=sys.stderr)
         self._end_job(patiently=False)
 
     def _end_job(self, patiently: bool) -> NoReturn:

@@ -22,6 +22,8 @@ class Domains:
 
     box: Box
     shape: Grid
+    inner_walls: tuple[tuple[float, ...], ...] | None = None
+    """Per axis, n - 1 coordinates; by default they are evenly spaced."""
 
     @property
     def count(self) -> int:
@@ -30,6 +32,9 @@ class Domains:
     @cached_property
     def walls(self) -> list[NDArray[np.float64]]:
         """Per axis, n + 1 coordinates."""
+        if self.inner_walls:
+            pairs = zip(self.box.size, self.inner_walls, strict=True)
+            return [np.array([-size / 2, *inner, size / 2]) for size, inner in pairs]
         return [
             np.linspace(-size / 2, size / 2, n + 1)
             for size, n in zip(self.box.size, self.shape, strict=True)
@@ -64,7 +69,10 @@ class Domains:
 
     def describe(self, n_ranks: int) -> str:
         sizes = (f"{size / n:.4g}" for size, n in zip(self.box.size, self.shape, strict=True))
-        text = f"{' x '.join(map(str, self.shape))}, each {' x '.join(sizes)}"
+        text = (
+            f"{' x '.join(map(str, self.shape))}, {'on average' if self.inner_walls else 'each'} "
+            f"{' x '.join(sizes)}"
+        )
         if self.count < n_ranks:
             text += (
                 f"; {n_ranks - self.count} of {n_ranks} ranks idle, "
@@ -74,7 +82,11 @@ class Domains:
 
 
 def choose_domains(box: Box, n_ranks: int, halo: float) -> Domains:
-    """The grid of least surface among those that use the most ranks."""
+    return Domains(box, possible_grids(box, n_ranks, halo)[0])
+
+
+def possible_grids(box: Box, n_ranks: int, halo: float) -> list[Grid]:
+    """Those that use the most ranks, from the least surface up."""
     most = [
         int(min(n_ranks, size / (halo * HEADROOM))) or 1 if halo else n_ranks for size in box.size
     ]
@@ -93,4 +105,5 @@ def choose_domains(box: Box, n_ranks: int, halo: float) -> Domains:
         longest = max(size / n for n, size in zip(grid, box.size, strict=True)) / max(box.size)
         return -math.prod(grid), round(surface + 1e-3 * longest, 9), grid
 
-    return Domains(box, min(grids, key=cost))
+    n_used = max(map(math.prod, grids))
+    return sorted((grid for grid in grids if math.prod(grid) == n_used), key=cost)

@@ -33,9 +33,13 @@ class Halo:
     """Every method is collective."""
 
     def __init__(self, world: World, domains: Domains, particles: Particles) -> None:
-        self.world, self.domains, self.particles = world, domains, particles
+        self.world, self.particles, self.everyone = world, particles, everyone(world)
+        self.adopt(domains)
+
+    def adopt(self, domains: Domains) -> None:
+        """Migrate next, as if particles had travelled any distance."""
+        world, self.domains = self.world, domains
         self.regions = Regions(domains.walls, domains.box.period)
-        self.everyone = everyone(world)
         ranks = tuple(domains.neighbours_of(world.rank))
         self.neighbours = _neighbours(world, domains.shape, domains.box.periodic, ranks)
         self.is_divided = domains.count > 1

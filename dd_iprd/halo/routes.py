@@ -20,6 +20,7 @@ class Peers:
         self.world = world
         self.ranks = np.array(sorted(ranks) if ranks else range(world.size), np.int32)
         self._swap: Any = None
+        self._are_all = not ranks
         if world.comm and ranks:
             graph = world.comm.Create_dist_graph_adjacent(sorted(ranks), sorted(ranks))
             self._swap = graph.Neighbor_alltoall
@@ -30,6 +31,9 @@ class Peers:
         incoming = outgoing.copy()
         if self._swap:
             self._swap(outgoing, incoming)
+            self.world.n_collectives += self._are_all
+            self.world.n_messages += len(outgoing) - 1
+            self.world.n_bytes += 8 * (len(outgoing) - 1)
         return incoming
 
 
@@ -97,6 +101,8 @@ class Route:
         source, target = as_bytes(rows), as_bytes(received)
         requests = [comm.Irecv(target[a * size : b * size], r, _ROUTE_TAG) for r, a, b in receives]
         requests += [comm.Isend(source[a * size : b * size], r, _ROUTE_TAG) for r, a, b in sends]
+        self._world.n_messages += len(sends)
+        self._world.n_bytes += len(source)
         if requests:
             requests[0].Waitall(requests)
         return received

@@ -1,13 +1,14 @@
 """The ranks of a job and their collective operations. A lone process needs no MPI."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.errors import InputError, SimulationError, StorageError
 from .launch import allowed_cores, core_quota
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class World:
         self.rank = comm.rank if comm else 0
         self.size = comm.size if comm else 1
         self.is_root = self.rank == 0
+        self.n_messages = self.n_bytes = self.n_collectives = 0
+        """What this rank has sent, and how many operations of all ranks it has joined."""
         if comm:
             from mpi4py import MPI
 
@@ -50,6 +53,7 @@ class World:
         if self.comm is None:
             return values
         buffer = np.array(values, np.float64)
+        self.n_collectives += 1
         self.comm.Allreduce(self._mpi.IN_PLACE, buffer, self._mpi.MAX)
         return tuple(buffer.tolist())
 
@@ -60,6 +64,7 @@ class World:
         """The sum of an array of integers over the ranks."""
         buffer = np.array(counts)
         if self.comm:
+            self.n_collectives += 1
             self.comm.Allreduce(self._mpi.IN_PLACE, buffer, self._mpi.SUM)
         return buffer
 
@@ -75,15 +80,37 @@ class World:
         if self.comm is None:
             return 0, count
         upto = np.array([count])
+        self.n_collectives += 1
         self.comm.Scan(self._mpi.IN_PLACE, upto, self._mpi.SUM)
         return int(upto[0]) - count, int(self.total([count])[0])
 
     def from_root(self, value: T) -> T:
         """Rank 0's value, pickled: not for particles."""
+        self.n_collectives += self.size > 1
         return self.comm.bcast(value) if self.comm else value
+
+    def done_by_root(self, function: Callable[[], T]) -> T:
+        """All ranks get the result, or the error if that is one for users or about a file."""
+        outcome: tuple[Any, Exception | None] = None, None
+        try:
+            outcome = (function(), None) if self.is_root else outcome
+        except (InputError, SimulationError) as error:
+            outcome = None, error
+        except OSError as error:
+            outcome = (
+                None,
+                StorageError(
+                    f"a file cannot be written ({error}); what was stored before is safe."
+                ),
+            )
+        result, problem = self.from_root(outcome)
+        if problem:
+            raise agreed(problem)
+        return cast(T, result)
 
     def from_all(self, value: T) -> list[T]:
         """Each rank's value, pickled: not for particles."""
+        self.n_collectives += self.size > 1
         return self.comm.allgather(value) if self.comm else [value]
 
     def joined(self, rows: Rows) -> Rows:
@@ -91,6 +118,7 @@ class World:
         if self.comm is None:
             return rows
         counts = np.empty(self.size, np.int64)
+        self.n_collectives += 2
         self.comm.Allgather(np.array([len(rows)]), counts)
         joined = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype)
         row = self._mpi.BYTE.Create_contiguous(row_size(rows)).Commit()
@@ -121,6 +149,7 @@ class World:
         """On how many ranks `condition` holds. For waits that may be long."""
         count = np.array([int(condition)])
         if self.comm:
+            self.n_collectives += 1
             request = self.comm.Iallreduce(self._mpi.IN_PLACE, count, self._mpi.SUM)
             deadline = time.perf_counter() + _PATIENCE
             while not request.Test():

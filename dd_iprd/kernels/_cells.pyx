@@ -193,6 +193,17 @@ cdef class Cells:
             slot[k] = self.unsorted_code[old_slots[k]]
         return slots
 
+    def crowding(self, const int32_t[::1] slots):
+        """For each slot, how many sorted particles are in the cells around it."""
+        counts = np.zeros(slots.shape[0])
+        cdef double *count = <double *>address_of(counts)
+        cdef int32_t[27][2] runs
+        cdef Py_ssize_t k, run
+        for k in range(slots.shape[0]):
+            for run in range(self.runs_near(self.particles.site + slots[k], runs)):
+                count[k] += runs[run][1] - runs[run][0]
+        return counts
+
     cdef int32_t runs_near(self, const Site *site, int32_t[27][2] runs) noexcept nogil:
         """The slots [from, to) of the cells around a position. Returns the number of runs."""
         cdef Site probe = site[0]

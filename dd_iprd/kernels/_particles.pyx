@@ -160,6 +160,9 @@ cdef class Particles:
         for k in range(slots.shape[0]):
             memcpy(self.site[slots[k]].x, &positions[k, 0], 3 * sizeof(double))
 
+    def clear(self):
+        self.count = 0
+
     def discard(self, const int32_t[::1] slots):
         """Empty these slots; the next sort reclaims them."""
         cdef Py_ssize_t k

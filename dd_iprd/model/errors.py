@@ -24,5 +24,13 @@ class BlowUpError(SimulationError):
     """After it, the particles are in no usable state."""
 
 
+class StorageError(SimulationError):
+    """Output that cannot be written. What was stored before is unharmed."""
+
+
+class RunStopped(SimulationError):
+    """A run that a signal or its wall-time limit has ended early, with a checkpoint."""
+
+
 class ModelWarning(UserWarning):
     """Something that runs, but probably not as its author intends."""

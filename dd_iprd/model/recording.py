@@ -35,6 +35,20 @@ class Checkpoints:
 
 
 @dataclass(frozen=True)
+class Restarts:
+    """When a run saves all that it needs to go on, and when it stops early."""
+
+    every_steps: int | None = None
+    every_seconds: float | None = None
+    most_seconds: float | None = None
+    resumes: bool = False
+
+    @property
+    def are_periodic(self) -> bool:
+        return bool(self.every_steps or self.every_seconds)
+
+
+@dataclass(frozen=True)
 class Plan:
     n_steps: int
     timestep: float
@@ -47,6 +61,16 @@ class Plan:
     with_topology_reactions: bool = True
     detailed_balance: bool = False
     checkpoints: Checkpoints | None = None
+    """ReaDDy's kind, which holds only particles and topologies."""
+    restarts: Restarts = Restarts()
+
+    def substance(self) -> dict[str, Any]:
+        """What two stretches of one run must agree on."""
+        stored = [
+            (o.kind, o.stride, o.name, o.options) for o in self.observables if o.name is not None
+        ]
+        flags = self.with_forces, self.with_topology_reactions, self.detailed_balance
+        return {"timestep": self.timestep, "observables": stored, "settings": flags}
 
 
 def trajectory_series(name: str) -> str:

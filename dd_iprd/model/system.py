@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from . import compartments, geometry, molecules, potentials, reactions, topologies
+from . import compartments, geometry, molecules, potentials, reactions, recording, topologies
 from .binding_rates import BondRule, bond_rules
 from .compartments import Compartment
 from .geometry import Box
@@ -136,7 +136,7 @@ def from_plain(value: Any) -> Any:
 
 _RECORDS: dict[str, Any] = {"Model": Model, "Species": Species} | {
     name: record
-    for module in (compartments, geometry, molecules, potentials, reactions, topologies)
+    for module in (compartments, geometry, molecules, potentials, reactions, recording, topologies)
     for name, record in vars(module).items()
     if dataclasses.is_dataclass(record)
 }

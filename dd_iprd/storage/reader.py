@@ -1,5 +1,6 @@
 """Reads a stored run, frame by frame. The file is open only while something is read."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..model import checks
 from ..model.errors import InputError
+from .folder import RunFolder
 from .layout import FORMAT, FORMAT_VERSION, read_json, series_path
 
 Columns = dict[str, NDArray[Any]]
@@ -90,18 +92,46 @@ class StoredRun:
                 unquote(name): read_json(group, "about") for name, group in root["series"].items()
             }
 
+        self.file_step: int = self.outcome["n_steps"] if self.outcome else -1
+        """Where the file itself ends; parts may go on from there."""
+        self._segments = [path]
+        if self.outcome and not self.is_set:
+            self._follow_parts(self.file_step)
+
+    def _follow_parts(self, step: int) -> None:
+        """As far as they are whole and leave no gap."""
+        for part in RunFolder(self.path).after("part", step):
+            try:
+                with open_hdf5(part) as file:
+                    provenance, outcome = read_json(file, "provenance"), read_json(file, "outcome")
+            except InputError:
+                return
+            if outcome["since"] != step:
+                return
+            self._segments.append(part)
+            self.provenance, self.outcome, step = provenance, outcome, outcome["n_steps"]
+
     @contextmanager
-    def _open(self, name: str) -> Iterator[h5py.Group]:
-        with open_hdf5(self.path) as file:
+    def _open(self, segment: str, name: str) -> Iterator[h5py.Group]:
+        with open_hdf5(segment) as file:
             yield file[self._root][series_path(name)]
 
+    def _read(self, name: str, key: str) -> list[tuple[str, NDArray[Any]]]:
+        """A dataset of each segment that has samples."""
+        found = []
+        for segment in self._segments:
+            with self._open(segment, name) as group:
+                found += [(segment, group[key][()])] if "step" in group else []
+        return found
+
     def steps(self, name: str) -> NDArray[np.uint64]:
-        with self._open(name) as group:
-            return np.asarray(group.get("step", []), np.uint64)
+        return self.values(name, "step").astype(np.uint64)
 
     def values(self, name: str, key: str = "value") -> NDArray[Any]:
-        with self._open(name) as group:
-            return np.asarray(group[key] if "step" in group else [])
+        pieces = [values for _, values in self._read(name, key)]
+        if pieces and key.endswith("/end"):
+            return np.concatenate([np.diff(ends, prepend=0) for ends in pieces]).cumsum()
+        return np.concatenate(pieces) if pieces else np.empty(0)
 
     def summarised(self) -> list[str]:
         """The series of a set that have statistics."""
@@ -122,16 +152,21 @@ class StoredRun:
 
     def frames(self, name: str, table: str, frames: slice = slice(None)) -> Iterator[Columns]:
         """The columns of each frame of a table, in the order in which the ranks wrote them."""
-        if not len(self.steps(name)):
-            return
-        ends = self.values(name, f"{table}/end").tolist()
-        spans = list(zip([0, *ends], ends, strict=False))[frames]
-        first = last = 0
-        loaded: Columns | None = None
-        for start, end in spans:
-            if loaded is None or start < first or end > last:
-                first, last = start, max(end, min(start + _READ_ROWS, spans[-1][1]))
-                with self._open(name) as series:
+        spans = [
+            (segment, start, end)
+            for segment, ends in self._read(name, f"{table}/end")
+            for start, end in itertools.pairwise([0, *ends.tolist()])
+        ][frames]
+        source, first, last = "", 0, 0
+        loaded: Columns = {}
+        for segment, start, end in spans:
+            if segment != source or start < first or end > last:
+                source, first, last = (
+                    segment,
+                    start,
+                    max(end, start + _READ_ROWS * (len(spans) > 1)),
+                )
+                with self._open(segment, name) as series:
                     group = series[table]
                     loaded = {key: group[key][first:last] for key in group if key != "end"}
             yield {key: column[start - first : end - first] for key, column in loaded.items()}

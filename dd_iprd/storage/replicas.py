@@ -1,4 +1,4 @@
-"""Joins the stored runs of a set of replicas into one file. It runs on one rank."""
+"""Joins the stored runs of a set of replicas into one file, and parts them. It runs on one rank."""
 
 import hashlib
 import os
@@ -7,10 +7,16 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .folder import commit
 from .layout import read_json, write_json
+from .reader import open_hdf5
+
+_MEMBERS = ("provenance", "outcome", "progress", "series", "state")
 
 
-def join_replicas(paths: list[str], target: str, seconds: float) -> dict[str, Any]:
+def join_replicas(
+    paths: list[str], target: str, seconds: float, recipe: dict[str, Any]
+) -> dict[str, Any]:
     """Returns the set's outcome. The target appears whole or not at all."""
     draft, digests = os.path.join(os.path.dirname(paths[0]), "set.part"), []
     moments: dict[str, tuple[Any, Any]] = {}
@@ -21,7 +27,7 @@ def join_replicas(paths: list[str], target: str, seconds: float) -> dict[str, An
                     joined.attrs.update(run.attrs)
                     run.copy("model", joined)
                 place = joined.create_group(f"replicas/{number}")
-                for member in ("provenance", "outcome", "series"):
+                for member in _MEMBERS:
                     run.copy(member, place)
                 digests.append(read_json(run, "outcome")["digest"])
                 for name, series in run["series"].items():
@@ -42,5 +48,19 @@ def join_replicas(paths: list[str], target: str, seconds: float) -> dict[str, An
             "digest": digest,
         }
         write_json(joined, "outcome", outcome)
-    os.replace(draft, target)
+        write_json(joined, "recipe", recipe)
+    commit(draft, target)
     return outcome
+
+
+def split_replicas(source: str, paths: list[str]) -> None:
+    """Makes those of the runs' own files that are missing, so that they can go on."""
+    with open_hdf5(source) as joined:
+        for number, path in enumerate(paths):
+            if not os.path.exists(path):
+                with h5py.File(f"{path}.part", "w") as run:
+                    run.attrs.update(joined.attrs)
+                    joined.copy("model", run)
+                    for member in _MEMBERS:
+                        joined.copy(f"replicas/{number}/{member}", run)
+                commit(f"{path}.part", path)

@@ -1,7 +1,11 @@
 """Writes one run into one HDF5 file from all ranks."""
 
+import atexit
 import os
+import shutil
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,16 +13,18 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..halo.world import Rows, World, agreed, row_size
-from ..model.errors import InputError
+from ..halo.world import Rows, World, row_size
+from ..model.errors import InputError, StorageError
 from ..model.recording import Output
 from .layout import FORMAT, FORMAT_VERSION, series_path, write_json
+from .reader import open_hdf5
 
 # Small frames are gathered, as each write has a fixed cost.
 _BUFFERED_FRAMES = 256
 _BUFFERED_BYTES = 2**22
 _CHUNK_BYTES = 2**19
 _PIECE_BYTES = 2**24  # what rank 0 holds at a time when it writes for everyone
+_SPARE_BYTES = 2**23  # for chunks that are not yet full, and for closing the file
 _TRANSFER_BYTES = 2**30  # MPI-IO fails near 2 GiB
 
 Block = tuple[int, Rows]
@@ -73,12 +79,11 @@ class RunWriter:
         self, world: World, output: Output, documents: dict[str, Any], series: dict[str, Any]
     ) -> None:
         """`documents` are stored as JSON at the top, and so is the description of each series."""
-        self._world, self._output = world, output
+        self._world, self._output, self.path = world, output, output.path
         self._columns: dict[str, _Column] = {}
         self._n_frames = self._n_bytes = 0
-        problem = world.from_root(self._create(documents, series) if world.is_root else None)
-        if problem:
-            raise agreed(InputError(problem))
+        self.is_spoilt = False
+        world.done_by_root(lambda: self._create(documents, series))
         self._parallel = is_parallel(world)
         self._file: Any = None
         if self._parallel:
@@ -88,9 +93,10 @@ class RunWriter:
         elif world.is_root:
             self._file = h5py.File(output.path, "r+")
 
-    def _create(self, documents: dict[str, Any], series: dict[str, Any]) -> str | None:
+    def _create(self, documents: dict[str, Any], series: dict[str, Any]) -> None:
         path = self._output.path
         try:
+            self._check_room(0)
             check_output(self._output)
             if self._output.overwrite:
                 Path(path).unlink(missing_ok=True)
@@ -102,12 +108,23 @@ class RunWriter:
                 file.create_group("series")
                 for name, description in series.items():
                     write_json(file.create_group(series_path(name)), "about", description)
-        except InputError as error:
-            return str(error)
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno else error
-            return f"the output file {path!r} cannot be created ({cause}); choose another place."
-        return None
+            raise StorageError(
+                f"the file {path!r} cannot be created ({cause}); choose another place."
+            ) from None
+
+    def _check_room(self, n_bytes: int) -> None:
+        """HDF5 cannot close a file properly once a write has failed, so it is better not to try."""
+        free = shutil.disk_usage(os.path.dirname(self._output.path) or ".").free
+        if free < n_bytes + _SPARE_BYTES:
+            raise self._failure(f"the disk is full: {free / 1e6:,.0f} MB are left")
+
+    def _failure(self, cause: object) -> StorageError:
+        return StorageError(
+            f"{self._output.path!r} cannot be written ({cause}). Make room; a run with checkpoints "
+            "can then be resumed from its last."
+        )
 
     def append(
         self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]
@@ -117,15 +134,52 @@ class RunWriter:
         for key, value in {"step": np.array(step), **values}.items():
             self._extend_once(f"{group}/{key}", value)
         for key, records in tables.items():
-            offset, total = self._world.offset_and_total(len(records))
-            for member in records.dtype.names or ():
-                column = self._column(f"{group}/{key}/{member}", records[member])
-                column.extend(records[member], offset, total)
-            self._extend_once(f"{group}/{key}/end", np.array(column.length))
-            self._n_bytes += total * records.itemsize
+            self._extend_once(
+                f"{group}/{key}/end", np.array(self._add_rows(f"{group}/{key}", records))
+            )
         self._n_frames += 1
         if self._n_frames >= _BUFFERED_FRAMES or self._n_bytes >= _BUFFERED_BYTES:
             self.flush()
+
+    def _add_rows(self, table: str, records: Rows) -> int:
+        """Returns the table's new length."""
+        offset, total = self._world.offset_and_total(len(records))
+        for member in records.dtype.names or ():
+            column = self._column(f"{table}/{member}", records[member])
+            column.extend(records[member], offset, total)
+        self._n_bytes += total * records.itemsize
+        return column.length
+
+    def write_rows(self, table: str, records: Rows) -> None:
+        """Adds each rank's records to a table outside the series."""
+        self._add_rows(table, records)
+        self.flush()
+
+    def copy_series(self, path: str) -> None:
+        """Appends all samples of another stored run. Each rank carries a share."""
+        world, lengths = self._world, {key: column.length for key, column in self._columns.items()}
+        with open_hdf5(path) as file:
+            datasets: list[Any] = []
+            file["series"].visititems(
+                lambda _, item: datasets.append(item) if getattr(item, "shape", ()) else None
+            )
+            for dataset in datasets:
+                column = self._column(key := dataset.name.lstrip("/"), dataset[:0])
+                table, _, member = key.rpartition("/")
+                shift = next(
+                    (n for k, n in lengths.items() if k.startswith(f"{table}/") and k != key), 0
+                )
+                n_rows = max(1, _PIECE_BYTES // max(1, row_size(column.template)))
+                for start in range(0, len(dataset), n_rows * world.size):
+                    count = min(n_rows * world.size, len(dataset) - start)
+                    low, high = (
+                        count * rank // world.size for rank in (world.rank, world.rank + 1)
+                    )
+                    rows = dataset[start + low : start + high]
+                    column.extend(rows + shift if member == "end" else rows, low, count)
+                    self._n_bytes += count * row_size(column.template)
+                    if self._n_bytes >= _BUFFERED_BYTES:
+                        self.flush()
 
     def _extend_once(self, path: str, value: Rows) -> None:
         row = value[np.newaxis]
@@ -137,6 +191,26 @@ class RunWriter:
         return self._columns[path]
 
     def flush(self) -> None:
+        try:
+            self._world.done_by_root(lambda: self._check_room(self._n_bytes))
+        except StorageError:
+            self._columns.clear()  # the file keeps the frames of the last flush, and can be closed
+            self._n_bytes = 0
+            raise
+        with self._errors():
+            self._write_columns()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            self.is_spoilt = True
+            atexit.register(_exit_past_hdf5, self)
+            number = getattr(error, "errno", None)
+            raise self._failure(os.strerror(number) if number else error) from None
+
+    def _write_columns(self) -> None:
         for path, column in self._columns.items():
             if self._file is not None:
                 if column.dataset is None:
@@ -188,15 +262,30 @@ class RunWriter:
             data = np.ascontiguousarray(data, column.template.dtype)
             column.dataset.id.write(memory, space, data, dxpl=self._collective)
 
-    def close(self, outcome: dict[str, Any]) -> None:
-        self.flush()
-        if self._file is not None:
-            self._file.close()
+    def close(self, **documents: Any) -> None:
+        """The documents are added last, so a file that has them is complete."""
+        try:
+            if self._columns:
+                self.flush()
+        finally:
+            if self._file is not None and not self.is_spoilt:
+                with self._errors():
+                    self._file.close()
+                self._file = None
         self._world.anywhere(False)  # no rank still has the file open
-        if self._world.is_root:
-            with h5py.File(self._output.path, "r+") as file:
-                write_json(file, "outcome", outcome)
-        self._world.anywhere(False)  # any rank may now read it
+        self._world.done_by_root(lambda: self._add_documents(documents))
+
+    def _add_documents(self, documents: dict[str, Any]) -> None:
+        with self._errors(), h5py.File(self._output.path, "r+") as file:
+            for name, document in documents.items():
+                write_json(file, name, document)
+
+
+def _exit_past_hdf5(spoilt: RunWriter) -> None:
+    """HDF5 crashes when it closes a file that it failed to write, so that file stays open."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(1)
 
 
 def _pieces(blocks: list[Block], n_bytes: int) -> Iterator[Block]:

@@ -22,10 +22,10 @@ def check(build, n_steps, timestep, **options):
     return result
 
 
-def melt(conflicts="topology", with_python=False, count=300, box=14, speed=1.0):
+def melt(conflicts="topology", with_python=False, count=300, box=14, speed=1.0, random=None):
     """Heads H and cores C, with every bonded term and every kind of rule."""
     system = chain_system(box, free={"m": 1.0, "w": 1.0}, H=1.0, C=0.8, X=0.5)
-    topologies, random = system.topologies, np.random.default_rng(5)
+    topologies, random = system.topologies, random or np.random.default_rng(5)
     topologies.conflicts = conflicts
     for first, second in itertools.combinations_with_replacement("HCm", 2):
         system.potentials.add_harmonic_repulsion(first, second, 5 + 3 * (first == "H"), 0.8)
@@ -44,7 +44,7 @@ def melt(conflicts="topology", with_python=False, count=300, box=14, speed=1.0):
 
         def shed(topology):
             vertices = topology.graph.vertices
-            vertex = vertices[random.integers(len(vertices))]
+            vertex = vertices[int(random.random() * len(vertices))]
             return Recipe(topology).separate_vertex(vertex).change_particle_type(vertex, "m")
 
         def sprout(topology):

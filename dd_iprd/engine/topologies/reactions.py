@@ -47,7 +47,7 @@ class TopologyReactions:
         model = self._state.model
         self._first, reactions = len(model.reactions), model.topology_reactions
         self._editor = Editor(network, reactions)
-        self._has_started = False
+        self.has_started = False
 
         def by_rule(values: list[int] | list[bool]) -> Rows:
             return np.pad(values, (self._first, len(model.reaction_names) - model.first_site_rule))
@@ -59,8 +59,8 @@ class TopologyReactions:
 
     def rate_newcomers(self) -> None:
         """At first that is all topologies, as the functions may answer differently in a new run."""
-        self._callbacks.rate_all(only_unrated=self._has_started)
-        self._has_started = True
+        self._callbacks.rate_all(only_unrated=self.has_started)
+        self.has_started = True
 
     def confirmed(self, events: Rows, timestep: float) -> Rows:
         """Drops the candidates that the kernels had to let through for lack of knowledge."""

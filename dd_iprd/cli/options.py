@@ -1,0 +1,54 @@
+"""The options that `run` and `resume` share, as settings of a simulation."""
+
+from argparse import Namespace
+from typing import Any
+
+from ..api.model_file import build
+from ..api.settings import steps_or_wall_time, wall_time
+from ..api.simulation import Simulation
+from ..engine.resources import MOST_THREADS
+from ..formats.toml_file import Table
+from ..model import checks
+from ..model.errors import InputError
+from ..model.recording import MOST_STEPS
+
+
+def restart_settings(arguments: Namespace) -> dict[str, Any]:
+    """Checked values, under the names of a simulation's attributes."""
+    checks_by_name: dict[str, Any] = {
+        "checkpoint_every": steps_or_wall_time,
+        "max_wall_time": wall_time,
+        "resume": checks.flag,
+    }
+    return {
+        name: check("--" + name.replace("_", "-"), getattr(arguments, name))
+        for name, check in checks_by_name.items()
+        if name in arguments
+    }
+
+
+def apply_options(arguments: Namespace, simulation: Simulation) -> None:
+    if "steps" in arguments:
+        simulation._default_steps = checks.whole("--steps", arguments.steps, 0, MOST_STEPS)
+    if "threads" in arguments:
+        simulation.kernel_configuration.n_threads = checks.whole(
+            "--threads", arguments.threads, 1, MOST_THREADS
+        )
+    vars(simulation).update(restart_settings(arguments))
+    simulation.show_progress = "quiet" not in arguments
+
+
+def prepare(top: Table, arguments: Namespace, seed: int | None) -> Simulation:
+    """A model's simulation, with the options applied. It still needs its output file."""
+    simulation = build(top, seed)
+    apply_options(arguments, simulation)
+    if (n_steps := simulation._default_steps) is None:
+        raise InputError(f"{top.path} gives no length; add steps to its [run], or use --steps.")
+    simulation.overwrite, simulation.compress = "overwrite" in arguments, "compress" in arguments
+    if not simulation.observe._subscriptions:
+        n_steps = vars(arguments).get("first_length", n_steps)  # a longer run keeps its strides
+        simulation.observe.number_of_particles(
+            max(n_steps // 100, 1), simulation._model.species_names
+        )
+        simulation.record_trajectory(max(n_steps // 10, 1))
+    return simulation

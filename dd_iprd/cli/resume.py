@@ -1,0 +1,16 @@
+"""The `resume` command."""
+
+from argparse import Namespace
+
+from ..api import resuming
+from .options import apply_options
+from .replicas import run_replicas, stored_recipe
+
+
+def resume(arguments: Namespace) -> None:
+    if recipe := stored_recipe(arguments.file):
+        run_replicas(arguments.file, recipe, arguments, is_new=False)
+        return
+    simulation = resuming.resume(arguments.file)
+    apply_options(arguments, simulation)
+    simulation.run(show_summary="quiet" not in arguments)
