@@ -21,7 +21,7 @@ from .timing import Clock
 
 # Rough costs in nanoseconds. Only their ratios matter.
 _SORT_AND_SCAN = 18.0  # for each particle
-_LINK = 15.0  # for each particle, if there are topologies
+_LINK = 25.0  # for each particle, if there are topologies
 _PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
 _FIND_PAIR = 2.5
 _TEST_PAIR = 2.0
@@ -156,9 +156,11 @@ class Search:
 
         def cost(skin: float, lifetime: float) -> float:
             reach = self.cutoff + skin
-            # The pairs beyond the present reach are taken to lie as in a uniform gas.
-            pairs = n_pairs / n_slots * min(1.0, reach / self.width) ** 3
-            pairs += sphere * max(0.0, reach**3 - self.width**3)
+            # Pairs grow as the cube of the reach in a fluid, however little of the box it fills,
+            # and more slowly along chains.
+            pairs = n_pairs / n_slots * (reach / self.width) ** 2
+            if reach > self.width:
+                pairs = max(pairs, n_pairs / n_slots + sphere * (reach**3 - self.width**3))
             rebuilds = min(1.0, 1 / lifetime + forced)
             return float(rebuilds * (rebuild + _FIND_PAIR * pairs) + _TEST_PAIR * pairs)
 
