@@ -91,7 +91,7 @@ cdef extern from "c/scalar.h" nogil:
         const int32_t *second
         const double *rest
         void *pulls
-        int32_t width, is_periodic
+        int32_t width
     ctypedef struct Sink:
         Force *forces
         int32_t low, high

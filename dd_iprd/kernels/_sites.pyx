@@ -64,7 +64,6 @@ cdef class Sites:
         self.first_bodies, self.species_bodies = first_bodies, species_bodies
         self.springs.motion, self.springs.bodies = &mover.motion, <Body *>address_of(bodies)
         self.springs.width = bodies["n_ends"].max(initial=FEWEST_ENDS)
-        self.springs.is_periodic = any(self.workspace.period.length)
 
     def __dealloc__(self):
         free(self.bonds.data)

@@ -2,8 +2,8 @@
  *
  * Swapping the two particles of a pair negates each result exactly, so their order is free.
  */
-static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
-                         int32_t count, Close *close) {
+INLINE void select_in(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
+                      int32_t count, Close *close, int is_periodic) {
     const Row length = AT(Row, table->period.length), inverse = AT(Row, table->period.inverse);
     const int32_t *classes = table->classes, n_species = table->n_species, rank = table->rank;
     const double *reach2 = table->reach2;
@@ -16,7 +16,8 @@ static void select_close(const PairTable *table, const Site *sites, const int32_
         for (int32_t k = (count - base < 64 ? count - base : 64) - 1; k >= 0; k--) {
             const Site *a = sites + first[k], *b = sites + second[k];
             kinds[k] = classes[a->species * n_species + b->species];
-            deltas[k] = minimum_image(position_of(a) - position_of(b), length, inverse);
+            Row plain = position_of(a) - position_of(b);
+            deltas[k] = is_periodic ? minimum_image(plain, length, inverse) : plain;
             r2[k] = squared_length(deltas[k]);
             wanted = 2 * wanted + ((r2[k] < reach2[kinds[k]]) & ((a->owner == rank) | (b->owner == rank)));
         }
@@ -28,6 +29,14 @@ static void select_close(const PairTable *table, const Site *sites, const int32_
         }
     }
     close->count = kept;
+}
+
+static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
+                         int32_t count, Close *close) {
+    if (any_periodic(&table->period))
+        select_in(table, sites, first, second, count, close, 1);
+    else
+        select_in(table, sites, first, second, count, close, 0);
 }
 
 INLINE Doubles parameter(const Layer *layer, const int32_t *kinds, int column) {

@@ -101,7 +101,7 @@ typedef struct {
     const int32_t *first, *second;
     const double *rest;
     double (*pulls)[4];    /* two per spring: its stretch as a vector, seen from either end */
-    int32_t width, is_periodic;
+    int32_t width;
 } Springs;
 
 /* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */

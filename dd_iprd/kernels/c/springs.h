@@ -10,12 +10,12 @@ INLINE void stretch_block(const Springs *springs, const Site *sites, int32_t low
     const double *rest = springs->rest + low;
     double r2[64 + DOUBLES], strains[64 + DOUBLES];
     AT(Doubles, r2 + count) = (Doubles){0};
-#pragma GCC unroll 4
-    for (int64_t k = 0; k < count; k++) {
-        Row gap = position_of(sites + second[k]) - position_of(sites + first[k]);
-        if (is_periodic) gap = minimum_image(gap, length, inverse);
-        gaps[k] = gap;
-        r2[k] = squared_length(gap);
+    for (int64_t base = 0; base < count; base += 4) { /* the lists are padded with slots that exist */
+        for (int64_t k = base; k < base + 4; k++) {
+            Row gap = position_of(sites + second[k]) - position_of(sites + first[k]);
+            gaps[k] = is_periodic ? minimum_image(gap, length, inverse) : gap;
+        }
+        AT(Row, r2 + base) = squared_lengths(gaps + base);
     }
     for (int32_t k = 0; k < count; k += DOUBLES) {
         Doubles r = roots(AT(Doubles, r2 + k));
@@ -31,7 +31,7 @@ INLINE void stretch_block(const Springs *springs, const Site *sites, int32_t low
 static void stretch(const Springs *springs, const Site *sites, int32_t low, int32_t high) {
     for (; low < high; low += 64) {
         int32_t count = high - low < 64 ? high - low : 64;
-        if (springs->is_periodic)
+        if (any_periodic(&springs->motion->period))
             stretch_block(springs, sites, low, count, 1);
         else
             stretch_block(springs, sites, low, count, 0);
