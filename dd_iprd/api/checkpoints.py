@@ -74,7 +74,7 @@ def add_from_checkpoint(simulation: "Simulation", file_name: Any, number: int | 
         simulation.add_topology(kind, names[members], frame["position"][members], topology.edges)
 
 
-def check_resumable(model: Model, plan: Plan, filename: str) -> int:
+def check_resumable(model: Model, plan: Plan, seed: int | None, filename: str) -> int:
     """Raises unless the plan goes on with the stored run. Returns that run's seed."""
     stored = StoredRun(filename)
     if stored.is_set or stored.outcome is None:
@@ -85,7 +85,9 @@ def check_resumable(model: Model, plan: Plan, filename: str) -> int:
             f"{filename!r} {cause}, so this run cannot go on with it; choose another output."
         )
     theirs = {"model": stored.model, **from_plain(stored.provenance["plan"]).substance()}
-    for what, ours in {"model": as_plain(model), **plan.substance()}.items():
+    theirs["seed"] = stored_seed = int(stored.provenance["seed"])
+    mine = {"model": as_plain(model), "seed": stored_seed if seed is None else seed}
+    for what, ours in (mine | plan.substance()).items():
         if json.dumps(ours) != json.dumps(theirs[what]):
             raise InputError(
                 f"the run in {filename!r} differs in its {what}, so it cannot be resumed; undo the "
@@ -97,4 +99,4 @@ def check_resumable(model: Model, plan: Plan, filename: str) -> int:
             plan.n_steps,
             f"{filename!r} has {stored.outcome['n_steps']:,} already, so give the new total",
         )
-    return int(stored.provenance["seed"])
+    return stored_seed

@@ -129,6 +129,8 @@ def build(top: Table, seed: int | None) -> Simulation:
 
 def _read(path: str) -> Table:
     text, suffix = read_text(path), Path(path).suffix.lower()
+    if suffix == ".py":
+        raise InputError(f"{path!r} is a script, which only `run` takes; give a model file.")
     is_toml = suffix == ".toml" or (
         not has_sections(text) and (suffix not in SUFFIXES or "[system]" in text)
     )

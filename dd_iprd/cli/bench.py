@@ -19,6 +19,7 @@ from ..model import checks
 from ..model.errors import InputError, SimulationError
 from . import workloads
 
+_PEERS = ("ReaDDy", "LAMMPS")
 _TIMEOUT_SECONDS = 3600
 _MEMORY_FROM = 100_000  # with fewer particles, the interpreter's own memory drowns theirs
 
@@ -62,9 +63,9 @@ def bench(arguments: Namespace) -> None:
     seconds = checks.positive("--seconds", arguments.seconds)
     contenders = _contenders(arguments)
     print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
-    if files and contenders[-1].program == "readdy":
+    if files and contenders[-1].label in _PEERS:
         print(
-            "Beside a model file, ReaDDy runs {} with {:,} particles.".format(*workloads.STAND_IN)
+            "Beside a model file, a peer runs {} with {:,} particles.".format(*workloads.STAND_IN)
         )
     for name in arguments.workloads or usual:
         for n_particles in files.get(name) or sizes or usual[name]:
@@ -83,7 +84,7 @@ def _count_in(path: str) -> int:
 
 def _contenders(arguments: Namespace) -> list[_Contender]:
     if (n_ranks := the_world().size) > 1:
-        if arguments.cores or arguments.readdy_python:
+        if arguments.cores or arguments.readdy_python or arguments.lammps_python:
             raise InputError(
                 "under mpirun, bench times the job's own ranks; run it alone to compare."
             )
@@ -97,14 +98,14 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
             contenders.append(_Contender(f"{n_cores} ranks", command=command))
         else:
             print("mpirun or mpi4py is missing, so ranks are not timed.")
-    if arguments.readdy_python and not shutil.which(arguments.readdy_python):
-        raise checks.refuse("--readdy-python", arguments.readdy_python, "give the path of a Python")
-    if arguments.readdy_python or importlib.util.find_spec("readdy"):
-        contenders.append(
-            _Contender("ReaDDy", "readdy", (arguments.readdy_python or sys.executable,))
-        )
-    else:
-        print("ReaDDy is not installed, so it is not timed; see --readdy-python.")
+    for label in _PEERS:
+        program, python = label.lower(), getattr(arguments, f"{label.lower()}_python")
+        if python and not shutil.which(python):
+            raise checks.refuse(f"--{program}-python", python, "give the path of a Python")
+        if python or importlib.util.find_spec(program):
+            contenders.append(_Contender(label, program, (python or sys.executable,)))
+        else:
+            print(f"{label} is not installed, so it is not timed; see --{program}-python.")
     return contenders
 
 
@@ -114,7 +115,7 @@ def _table(
     costs = {
         c.label: [r[index]["nanoseconds"] for r in rounds] for index, c in enumerate(contenders)
     }
-    baselines = [label for label in ("one core", "ReaDDy") if label in costs and len(costs) > 1]
+    baselines = [label for label in ("one core", *_PEERS) if label in costs and len(costs) > 1]
     rows = [
         [title, "ns", "range", *(f"speed / {label}" for label in baselines), "bytes a particle"]
     ]

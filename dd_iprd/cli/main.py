@@ -128,7 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
     examples.add_argument("name", metavar="NAME", nargs="?", help="the example to copy")
     _add_output_options(examples, "default: NAME.toml")
 
-    bench = command("bench", "time the workloads, beside ReaDDy if it is installed")
+    bench = command("bench", "time the workloads, beside ReaDDy and LAMMPS if installed")
     bench.add_argument(
         "workloads",
         metavar="WORKLOAD",
@@ -147,9 +147,12 @@ def build_parser() -> argparse.ArgumentParser:
     bench.add_argument(
         "--seconds", metavar="S", type=float, default=1.0, help="of one timing (default: 1)"
     )
-    bench.add_argument(
-        "--readdy-python", metavar="PATH", help="a Python that has ReaDDy (default: this one)"
-    )
+    for peer in ("ReaDDy", "LAMMPS"):
+        bench.add_argument(
+            f"--{peer.lower()}-python",
+            metavar="PATH",
+            help=f"a Python that has {peer} (default: this one)",
+        )
 
     scale = command("scale", "measure how a model's speed scales with ranks and threads")
     scale.add_argument("model", metavar="MODEL", nargs="?", default="abc", help="default: abc")

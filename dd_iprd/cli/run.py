@@ -45,6 +45,13 @@ def run(arguments: Namespace) -> int | None:
     if "replicas" not in options:
         simulation.run(show_summary="quiet" not in options)
     elif simulation.resume and (recipe := stored_recipe(output)):
+        given = top.values, arguments.replicas, options.get("seed", recipe["seed"])
+        if given != (recipe["model"]["values"], recipe["count"], recipe["seed"]):
+            raise InputError(
+                f"the set in {output!r} differs in its model, size or seed, so it cannot be "
+                "resumed; "
+                "undo the change, or choose another output."
+            )
         run_replicas(output, recipe, arguments, is_new=False)
     else:
         run_replicas(output, new_recipe(top, arguments, simulation), arguments, is_new=True)

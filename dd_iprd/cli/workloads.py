@@ -1,17 +1,22 @@
 """The benchmark workloads, written in the interface that dd_iprd and ReaDDy share.
 
-This file also runs alone, under any Python that has one of the two:
+This file also runs alone, under any Python that has one of the two, or LAMMPS:
 
     python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS
 """
 
 import importlib
 import json
+import math
 import os
 import resource
+import runpy
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +27,7 @@ def _simulation_of(system: Any) -> Any:
     return system.simulation(kernel="SingleCPU", reaction_handler="UncontrolledApproximation")
 
 
-def _abc(program: Any, n_particles: int) -> Any:
+def _abc(program: Any, n_particles: int, haste: float = 1.0) -> Any:
     side = (n_particles / 3.141e-3) ** (1 / 3)
     system = program.ReactionDiffusionSystem([side] * 3, temperature=293.0)
     radii = {"A": 1.5, "B": 3.0, "C": 3.12}
@@ -30,10 +35,38 @@ def _abc(program: Any, n_particles: int) -> Any:
         system.add_species(name, diffusion_constant)
     for first, second in ("AA", "AB", "AC", "BB", "BC", "CC"):
         system.potentials.add_harmonic_repulsion(first, second, 10.0, radii[first] + radii[second])
-    system.reactions.add("fusion: A +(4.5) B -> C", 1e-3)
-    system.reactions.add("fission: C -> A +(4.5) B", 5e-5)
+    system.reactions.add("fusion: A +(4.5) B -> C", haste * 1e-3)
+    system.reactions.add("fission: C -> A +(4.5) B", haste * 5e-5)
     simulation, random, quarter = _simulation_of(system), np.random.default_rng(1), n_particles // 4
     for name, count in zip(radii, (quarter, quarter, n_particles - 2 * quarter), strict=True):
+        simulation.add_particles(name, random.uniform(-side / 2, side / 2, (count, 3)))
+    return simulation
+
+
+def _lj(program: Any, n_particles: int) -> Any:
+    side, n_rows = (n_particles / 0.6) ** (1 / 3), math.ceil(n_particles ** (1 / 3) - 1e-9)
+    system = program.ReactionDiffusionSystem([side] * 3, unit_system=None)
+    system.kbt = 3.0
+    system.add_species("A", 1.0)
+    system.potentials.add_lennard_jones("A", "A", 1.0, 1.0, 4.0)
+    simulation, lattice = _simulation_of(system), np.indices([n_rows] * 3).reshape(3, -1).T
+    simulation.add_particles("A", ((lattice[:n_particles] + 0.5) / n_rows - 0.5) * side)
+    return simulation
+
+
+def _mixed(program: Any, n_particles: int) -> Any:
+    side, radii = (n_particles / 0.04) ** (1 / 3), {"S": 0.7, "L": 7.0}
+    system = program.ReactionDiffusionSystem([side] * 3, unit_system=None)
+    system.add_species("S", 1.0)
+    system.add_species("L", 0.1)
+    for first, second in ("SS", "SL", "LL"):
+        system.potentials.add_harmonic_repulsion(first, second, 5.0, radii[first] + radii[second])
+    simulation, random, n_large = (
+        _simulation_of(system),
+        np.random.default_rng(1),
+        math.ceil(n_particles / 1000),
+    )
+    for name, count in (("S", n_particles - n_large), ("L", n_large)):
         simulation.add_particles(name, random.uniform(-side / 2, side / 2, (count, 3)))
     return simulation
 
@@ -61,15 +94,19 @@ class Workload(NamedTuple):
     build: Callable[[Any, int], Any]
     timestep: float | None
     sizes: tuple[int, ...]
+    lammps_tuning: str = ""
 
 
 WORKLOADS = {
-    "abc": Workload(_abc, 0.1, (1_000, 13_000, 100_000)),
-    "polymers": Workload(_polymers, 0.002, (20_000,)),
+    "abc": Workload(_abc, 0.1, (1_000, 13_000, 100_000), "neighbor 4 bin"),
+    "fast_abc": Workload(partial(_abc, haste=100.0), 0.1, (13_000,), "neighbor 4 bin"),
+    "lj": Workload(_lj, 1e-4, (8_000,), "neighbor 0.4 bin"),
+    "mixed": Workload(_mixed, 0.005, (20_000,), "neighbor 3 multi; comm_modify mode multi"),
+    "polymers": Workload(_polymers, 0.002, (20_000,), "neighbor 2.5 bin"),
 }
 
 STAND_IN = "abc", 13_000
-"""What ReaDDy runs beside a model file."""
+"""What a peer runs beside a model file."""
 
 _WARM_UP_STEPS = 20  # lets the overlaps of a random start relax
 
@@ -78,7 +115,12 @@ def measure(
     program_name: str, name: str, n_particles: int, n_threads: int, seconds: float
 ) -> dict[str, float]:
     """Nanoseconds per particle-step without set-up, and this process's bytes per particle."""
-    program = importlib.import_module(program_name)
+    if program_name == "lammps":
+        program: Any = SimpleNamespace(
+            **runpy.run_path(str(Path(__file__).with_name("lammps_peer.py")))
+        )
+    else:
+        program = importlib.import_module(program_name)
     if name in WORKLOADS:
         workload = WORKLOADS[name]
     elif program_name == "dd_iprd":
@@ -88,6 +130,8 @@ def measure(
 
     def timed(simulation: Any, n_steps: int) -> float:
         simulation.show_progress = False
+        if program_name == "lammps":
+            simulation.tuning = workload.lammps_tuning
         simulation.kernel_configuration.n_threads = n_threads
         started = time.perf_counter()
         simulation.run(n_steps, workload.timestep, show_summary=False)

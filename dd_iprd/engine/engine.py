@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..halo.crew import Crew
 from ..halo.world import Rows, agreed
-from ..model.errors import BlowUpError, SimulationError
+from ..model.errors import BlowUpError, InputError, SimulationError
 from ..model.geometry import Points, Shape
 from ..model.graphs import Graph
 from ..model.recording import Plan
@@ -55,11 +55,15 @@ class Engine:
         sites = self._state.model.sites
         assert sites is not None
         placer = Placer(self._state, sites, index)
-        if origins is None:
-            check_memory(self._crew.world, 4 * count * len(sites.molecules[index].sites))
-            placer.scatter(first_id, count)
-        else:
-            placer.put(first_id, origins)
+        try:
+            if origins is None:
+                check_memory(self._crew.world, 4 * count * len(sites.molecules[index].sites))
+                placer.scatter(first_id, count)
+            else:
+                placer.put(first_id, origins)
+        except InputError:
+            self._obstacle = "some molecules of this simulation found no room; make a new one."
+            raise
 
     def count_particles(self) -> int:
         return int(self._state.species_counts().sum())

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 
 from ..model.errors import InputError
 
@@ -41,6 +42,7 @@ def read_text(path: str) -> str:
             f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not {encoding.upper()}, "
             "and another encoding cannot be guessed safely; save the file as UTF-8."
         ) from None
+    text = unicodedata.normalize("NFC", text)  # an accent can be typed in two ways
     return re.sub(r"\r\r\n|\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
 
 

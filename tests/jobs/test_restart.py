@@ -178,6 +178,7 @@ def test_a_finished_run_is_extended_but_not_changed_or_shortened(uninterrupted):
         "differs in its timestep"
         in command("run", *BUSY, "--resume", "--set", "timestep=0.001").stderr
     )
+    assert "differs in its seed" in command("run", *BUSY, "--resume", "--seed", 99).stderr
     for _ in range(2):
         assert command("resume", "run.h5", "--steps", 4000, n_ranks=3).returncode == 0
         Result.read("run.h5").assert_equal(uninterrupted)
@@ -192,6 +193,7 @@ def test_a_set_of_replicas_is_stopped_resumed_and_extended():
     assert "the set has stopped" in job.communicate(timeout=60)[1]
     assert job.returncode == 75
     assert "unfinished set" in command(*words).stderr
+    assert "differs in its model" in command(*words, "--resume", "--set", "timestep=5").stderr
     assert digest_in(command("resume", "receptors.h5")) != whole
     assert digest_in(command("resume", "receptors.h5", "--steps", 6000, n_ranks=2)) == whole
     assert sorted(os.listdir()) == ["receptors.h5", "whole.h5"]

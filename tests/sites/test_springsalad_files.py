@@ -73,6 +73,11 @@ def test_dialects_and_encodings_give_one_model(text, encoding):
     assert loaded(text, encoding)._model == loaded(SAMPLE)._model
 
 
+def test_an_accent_may_be_typed_in_either_way():
+    text = SAMPLE.replace('"tip"', '"t\u00eap"').replace("'tip'", "'te\u0302p'")
+    assert "Receptor.t\u00eap.on" in loaded(text)._model.species_names
+
+
 def test_set_positions_are_in_springsalads_coordinates():
     text = SAMPLE.replace("Number 20", "Number 2").replace(
         "Random", "Set\nx: 1 -7,5\ny: 2 3\nz: 0 0", 1
