@@ -29,7 +29,7 @@ def test_the_default_example_on_four_ranks_has_the_digest_of_every_machine(in_tm
     done = command(n_ranks=4, timeout=300)
     assert digest_in(done) == ABC_DIGEST
     assert done.stdout.count("Try next") == 1
-    assert "min s  mean s  max s" in done.stdout
+    assert "min s mean s max s" in " ".join(done.stdout.split())
     assert "step 2,000 of 2,000 (100%), 0:00:00 remaining" in done.stderr
     assert (in_tmp / "abc.h5").read_text() == "precious"
     described = command("info", "abc-2.h5")
