@@ -60,7 +60,8 @@ class Machinery:
         self.cells = Cells(self.workspace)
         self.mover = Mover(self.workspace, model.box.limits, Stream.DIFFUSION)
         self.pair_pass = self._build_pair_pass()
-        self.search = Search(state, self.cells, self.mover, self.pair_pass, self.clock)
+        reaches = np.sqrt(self._classes.reach2)[self._classes.table]
+        self.search = Search(state, self.cells, self.mover, self.pair_pass, self.clock, reaches)
         if singles := self._build_rules(self._specs_of("particles", 1)):
             self.draws.append(singles.fire_singles)
         self.network = self._build_network() if model.has_members else None
@@ -80,13 +81,11 @@ class Machinery:
         diffusion = [species.diffusion_constant for species in model.species]
         mobility = [constant * dt / model.kbt for constant in diffusion]
         spread = [math.sqrt(2 * constant * dt) for constant in diffusion]
-        freedom = np.tile([1.0, 1.0, 1.0, 0.0], (len(diffusion), 1))
+        is_flat = np.zeros(len(diffusion), bool)
         for molecule in model.sites.molecules if model.sites else ():
             for index in filter(molecule.is_flat, range(len(molecule.site_types))):
-                freedom[[model.species_ids[name] for name in molecule.species_of(index)], 2] = 0
-        self.mover.set_step(
-            *(freedom * np.reshape(column, (-1, 1)) for column in (mobility, spread))
-        )
+                is_flat[[model.species_ids[name] for name in molecule.species_of(index)]] = True
+        self.mover.set_step(mobility, spread, is_flat)
 
     def time_reactions(self, for_particles: float, for_topologies: float) -> None:
         """A time step of 0 turns those reactions off."""

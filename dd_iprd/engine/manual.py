@@ -70,7 +70,7 @@ class ManualStepper(Stepper):
         self._prepare_draws("bonds")
         rules = build_rules(self.workspace, model, specs, parts.bond_classes)
         assert rules is not None
-        rules.rule_array["horizon"] = timestep
+        rules.set_horizons(timestep)
         parts.bonded.fire(rules)
         if self._agree(self.workspace.count_events()):
             events = self.workspace.take_events()
@@ -87,7 +87,7 @@ class ManualStepper(Stepper):
         """Brings the forces up to date."""
         self._catch_up()
         if not self._wants_forces:
-            self.state.particles.forces[:] = 0
+            self.state.particles.clear_forces()
             self.workspace.clear_tallies()
             self._has_pair_forces = False
         elif not self._has_all_forces:
@@ -121,5 +121,5 @@ class ManualStepper(Stepper):
             self._has_pair_forces = self._has_all_forces = False
 
     def _renew_search(self) -> None:
-        if self._search.is_stale:
+        if self._search.is_stale or self._agree(self.parts.cells.has_strays):
             self._search.rebuild()

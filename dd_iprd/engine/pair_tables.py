@@ -1,6 +1,6 @@
 """Lays out the model's pair potentials as the kernels read them; see kernels/c/pairs.h."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Context, Decimal, localcontext
@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..kernels._pair_terms import N_COLUMNS, PairTerms
+from ..kernels._pair_terms import PairTerms
 from ..kernels._workspace import Workspace
 from ..model.potentials import (
     HarmonicRepulsion,
@@ -21,6 +21,8 @@ from ..model.potentials import (
 from ..model.system import Model
 
 Pair = tuple[str, str]
+
+_N_COLUMNS = 6
 
 
 class Shape(IntEnum):
@@ -39,7 +41,7 @@ class Term:
     columns: tuple[float, ...]
     exponents: tuple[int, int] = (0, 0)
     table: np.ndarray | None = None
-    """Rows to append to the layer. The column after `columns` tells where they start."""
+    """(n, 4) cubics for the layer. The column after `columns` tells where they start."""
 
 
 def term_of(potential: PairPotential) -> Term:
@@ -67,11 +69,8 @@ def term_of(potential: PairPotential) -> Term:
 def _cubics(values: np.ndarray) -> np.ndarray:
     """For each interval, the coefficients that match the values and slopes at its ends."""
     slopes, rises = np.gradient(values, edge_order=2), np.diff(values)
-    start, end, rows = slopes[:-1], slopes[1:], np.zeros((len(rises), N_COLUMNS))
-    rows[:, :4] = np.transpose(
-        [values[:-1], start, 3 * rises - 2 * start - end, start + end - 2 * rises]
-    )
-    return rows
+    start, end = slopes[:-1], slopes[1:]
+    return np.transpose([values[:-1], start, 3 * rises - 2 * start - end, start + end - 2 * rises])
 
 
 def _lennard_jones_columns(potential: LennardJones) -> tuple[float, float, float]:
@@ -110,15 +109,16 @@ def build_terms(
 ) -> PairTerms:
     """A pair's second term of one shape goes into a second layer, and so on."""
     layers: dict[tuple[int, int, int, int], np.ndarray] = {}
+    cubics: defaultdict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((1, 4)))
     seen: Counter[tuple[int, ...]] = Counter()
     for term in terms:
         form, row = (int(term.shape), *term.exponents), classes.of(term.pair)
         layer = (*form, seen[(*form, row)])
-        rows = layers.setdefault(layer, np.zeros((len(classes), N_COLUMNS)))
+        rows = layers.setdefault(layer, np.zeros((len(classes), _N_COLUMNS)))
         rows[row, : 1 + len(term.columns)] = term.cutoff * term.cutoff, *term.columns
         if term.table is not None:
-            rows[row, 1 + len(term.columns)] = len(rows)
-            layers[layer] = np.concatenate((rows, term.table))
+            rows[row, 1 + len(term.columns)] = len(cubics[layer])
+            cubics[layer] = np.concatenate((cubics[layer], term.table))
         seen[(*form, row)] += 1
-    described = [(shape, m, n, rows) for (shape, m, n, _), rows in layers.items()]
+    described = [(*layer[:3], rows, cubics[layer]) for layer, rows in layers.items()]
     return PairTerms(workspace, classes.table, classes.reach2, described, has_virial)

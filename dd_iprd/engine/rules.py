@@ -63,7 +63,7 @@ def build_rules(
 
 
 def set_horizons(rules: Rules, by_number: NDArray[np.float64]) -> None:
-    rules.rule_array["horizon"] = by_number[rules.rule_array["number"]]
+    rules.set_horizons(by_number[rules.rule_array["number"]])
 
 
 def _row_of(spec: RuleSpec, model: Model) -> tuple[object, ...]:

@@ -16,6 +16,7 @@ from ..kernels._cells import Cells
 from ..kernels._motion import Mover
 from ..kernels._pair_pass import PairPass
 from .grids import padded_reach, shape_cells
+from .levels import Table, choose_levels
 from .state import State
 from .timing import Clock
 
@@ -37,8 +38,11 @@ class Search:
     """Every method is collective."""
 
     def __init__(
-        self, state: State, cells: Cells, mover: Mover, pair_pass: PairPass, clock: Clock
+        self, state: State, cells: Cells, mover: Mover, pair_pass: PairPass, clock: Clock, reaches: Table
     ) -> None:
+        """`reaches` (n_species, n_species) are the distances within which pairs interact."""
+        self._reaches = reaches
+        self._mixture: Table | None = None
         self._state, self._halo, self._clock = state, state.halo, clock
         self._cells, self._mover, self._pair_pass = cells, mover, pair_pass
         self.cutoff = padded_reach(state.model.box, state.model.cutoff)
@@ -91,6 +95,8 @@ class Search:
             lap("migrate")
             halo.send_ghosts(self.width)
             lap("ghosts")
+        if self._mixture is None:
+            self._renew_levels()
         if not self._planned_count / 2 <= self._state.particles.count <= self._planned_count * 2:
             self._plan_cells()
         self._cells.sort()
@@ -108,7 +114,7 @@ class Search:
 
     def _plan_cells(self) -> None:
         state, particles = self._state, self._state.particles
-        shape_cells(self._cells, self._halo, particles, self.width)
+        shape_cells(self._cells, self._halo, particles, self._levels, state.model.cutoff, self.skin)
         self._planned_count = particles.count
         if self._halo.is_divided:
             rank = state.world.rank % self._halo.domains.count
@@ -141,6 +147,19 @@ class Search:
             self._usual_interval = min(4 * self._usual_interval, _TUNING_INTERVAL)
             self._tuning_interval = self._usual_interval
         self.skin, self._planned_count = skin, -1
+        self._renew_levels()
+
+    def _renew_levels(self) -> None:
+        """Only when the mixture or the skin has changed much, as choosing takes a while."""
+        counts, volume = self._state.species_counts().astype(float), self._state.model.box.volume
+        mixture = np.append(counts + 10, self.width**3)
+        if self._mixture is None or np.abs(np.log2(mixture / self._mixture)).max() > 1:
+            self._levels = choose_levels(self._reaches, counts, self.skin, volume)
+            self._mixture = mixture
+
+    def journey(self, travel: float) -> float:
+        """What this rank tells the others. A stray makes all ranks rebuild. Not collective."""
+        return max(travel, self.skin / 2) if self._cells.has_strays else travel
 
     def _best_skin(self) -> float:
         state, domains = self._state, self._halo.domains
@@ -149,18 +168,19 @@ class Search:
         ).tolist()
         if n_slots == 0:
             return 0.0
-        sphere = 2 * math.pi / 3 * n_slots / state.model.box.volume
+        levels, volume = self._levels, state.model.box.volume
+        n_particles, uniform = max(levels.counts.sum(), 1), levels.pairs(self.skin, volume)
         overhead = _REBUILD_DIVIDED if self._halo.is_divided else _REBUILD_ALONE
         rebuild = _SORT_AND_SCAN + _LINK * bool(self.link) + overhead * domains.count / n_slots
         forced = self._n_forced / self._n_steps
 
         def cost(skin: float, lifetime: float) -> float:
-            reach = self.cutoff + skin
+            wider = levels.pairs(skin, volume)
             # Pairs grow as the cube of the reach in a fluid, however little of the box it fills,
             # and more slowly along chains.
-            pairs = n_pairs / n_slots * (reach / self.width) ** 2
-            if reach > self.width:
-                pairs = max(pairs, n_pairs / n_slots + sphere * (reach**3 - self.width**3))
+            pairs = n_pairs / n_slots * (wider / uniform if uniform else 1) ** (2 / 3)
+            if skin > self.skin:
+                pairs = max(pairs, n_pairs / n_slots + (wider - uniform) / n_particles)
             rebuilds = min(1.0, 1 / lifetime + forced)
             return float(rebuilds * (rebuild + _FIND_PAIR * pairs) + _TEST_PAIR * pairs)
 

@@ -51,6 +51,7 @@ class Stepper:
         self.events.forget_recent()
         if self.parts.compartments:
             self.parts.compartments.convert()
+            self.parts.cells.note_all_species()
             self._relist_hard_spheres()
             self.clock.lap("compartments")
         self._move()
@@ -70,7 +71,11 @@ class Stepper:
             sites.kernel.shove(0.0)
             travel = sites.kernel.travel()
         self.clock.lap("move")
-        self._search.follow_move(self._agree(travel), marks)  # migrate, exchange ghosts, sort, link
+        self._follow_move(travel, marks)
+
+    def _follow_move(self, travel: float, marks: Rows | None) -> None:
+        """Migrates, exchanges ghosts, sorts and links, as far as needed."""
+        self._search.follow_move(self._agree(self._search.journey(travel)), marks)
 
     def _react(self, tallying: bool, has_news: bool = False) -> bool:
         """Leaves the pair forces of what results. Returns whether any rank had events or news."""
@@ -102,7 +107,7 @@ class Stepper:
         is_searched = sites.has_turnover and self._turn_over(sites, may_decay)
         if is_searched or parts.has_pair_forces:
             if not is_searched:
-                self._search.follow_move(self._agree(sites.kernel.travel()), None)
+                self._follow_move(sites.kernel.travel(), None)
             parts.measure_overlaps(False)
             self._add_pair_forces(tallying, reacting=False)
         elif tallying:

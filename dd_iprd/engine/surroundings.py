@@ -7,11 +7,11 @@ from ..halo.exchange import Halo
 from ..halo.world import Rows
 from ..kernels._cells import Cells
 from ..kernels._census import Census, components
-from ..kernels._pair_terms import PairTerms
 from ..kernels._particles import Particles
 from ..kernels._workspace import Workspace
 from ..model.geometry import Points
 from .grids import padded_reach, shape_cells
+from .levels import Levels
 
 
 def survey(
@@ -28,11 +28,10 @@ def survey(
     copies.append(halo.publish(positions, records, reach))
     workspace = Workspace(copies, box.period, 0, 1.0, 1.0, n_threads)
     cells = Cells(workspace)
-    shape_cells(cells, halo, copies, reach)
+    levels = Levels.of(np.zeros(len(reaches), np.int32), reaches, np.zeros(len(reaches)))
+    shape_cells(cells, halo, copies, levels, reaches.max(), 0.0)
     cells.sort()
-    table = np.arange(reaches.size).reshape(reaches.shape)
-    terms = PairTerms(workspace, table, (reaches * reaches).ravel(), [], False)
-    return copies, Census(workspace, cells, terms)
+    return copies, Census(workspace, cells, reaches)
 
 
 def cluster_labels(halo: Halo, particles: Particles, edges: NDArray[np.int32]) -> NDArray[np.int64]:

@@ -7,10 +7,10 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free
+from libc.stdlib cimport calloc, free
 
-from ._buffer cimport address_of, append_to
-from ._c cimport ANGLES, FORCE_LIMIT, Angles, Site, Sink, Spill, nearest_integer, separation, to_total
+from ._buffer cimport Buffer, address_of, append_to, push
+from ._c cimport FORCE_LIMIT, Angles, Site, Sink, Spill, nearest_integer, separation, to_total
 from ._graph cimport Graph
 from ._map cimport Map, clear_map, entry_for, store
 from ._pair_terms cimport PairTerms
@@ -29,6 +29,10 @@ cdef struct PathTerm:
     double stiffness, rest
     int64_t multiplicity
     double cos, sin
+
+cdef struct Listing:
+    Buffer first, second, angles
+    int64_t n_angles, version
 
 cdef enum:
     EDGES = 256
@@ -58,6 +62,20 @@ cdef inline void cross(const double *a, const double *b, double *normal) noexcep
     normal[2] = a[0] * b[1] - a[1] * b[0]
 
 
+cdef inline void list_angle(Listing *listing, int32_t one, int32_t centre, int32_t other,
+                            const PathTerm *term) noexcept nogil:
+    cdef int32_t lane, k = listing.n_angles % 8
+    if k == 0:
+        append_to(&listing.angles, sizeof(Angles))
+    cdef Angles *angles = <Angles *>listing.angles.data + listing.angles.count - 1
+    for lane in range(8 if k == 0 else 0):
+        angles.centre[lane] = angles.ends[0][lane] = angles.ends[1][lane] = centre
+        angles.stiffness[lane] = angles.rest[lane] = 0
+    angles.ends[0][k], angles.centre[k], angles.ends[1][k] = one, centre, other
+    angles.stiffness[k], angles.rest[k] = term.stiffness, term.rest
+    listing.n_angles += 1
+
+
 @cython.final
 cdef class Bonded:
     cdef Workspace workspace
@@ -68,6 +86,8 @@ cdef class Bonded:
     cdef object term_array
     cdef const PathTerm *terms
     cdef Map first_term
+    cdef Listing *listings
+    cdef int32_t n_listings
     cdef bint has_angles, has_dihedrals
 
     def __init__(self, Workspace workspace, Graph graph, PairTerms bonds, terms):
@@ -82,9 +102,18 @@ cdef class Bonded:
         clear_map(&self.first_term, 4 * len(terms))
         for row in reversed(range(len(terms))):
             store(&self.first_term, self.terms[row].path, row)
+        self.listings = <Listing *>calloc(workspace.n_threads, sizeof(Listing))
+        if self.listings == NULL:
+            raise MemoryError
+        self.n_listings = workspace.n_threads
 
     def __dealloc__(self):
         free(self.first_term.memory.data)
+        for number in range(self.n_listings):
+            free(self.listings[number].first.data)
+            free(self.listings[number].second.data)
+            free(self.listings[number].angles.data)
+        free(self.listings)
 
     def add(self):
         """Add the terms to the forces, and to the energy when tallying."""
@@ -97,23 +126,47 @@ cdef class Bonded:
         self.rules = rules
         self.workspace.run(fire_part, <void *>self)
 
-    cdef void visit_bonds(self, Part *part) noexcept nogil:
-        cdef int32_t *first = part.pairs.first
-        cdef int32_t *second = part.pairs.second
-        cdef const int32_t *links
-        cdef int32_t slot, k, count = 0
-        for slot in range(part.low, min(part.high, self.graph.n_linked)):
-            links = self.graph.links + <int64_t>slot * self.graph.width
-            for k in range(self.particles.member(slot).degree):
-                first[count], second[count] = slot, links[k]
-                count += links[k] > slot
-            if count >= EDGES:
-                self.take_bonds(part, count)
-                count = 0
-        self.take_bonds(part, count)
+    cdef Listing *listing_of(self, Part *part) noexcept nogil:
+        """The part's bonds and angles, which hold until the graph or a species changes."""
+        cdef Listing *listing = self.listings + part.number
+        cdef int32_t slot
+        if listing.version != self.particles.version + 1:
+            listing.version = self.particles.version + 1
+            listing.first.count = listing.second.count = listing.angles.count = listing.n_angles = 0
+            for slot in range(part.low, min(part.high, self.graph.n_linked)):
+                self.list_terms(listing, slot)
+        return listing
 
-    cdef void take_bonds(self, Part *part, int32_t count) noexcept nogil:
-        self.bonds.select(part, part.pairs.first, part.pairs.second, count)
+    cdef inline void list_terms(self, Listing *listing, int32_t slot) noexcept nogil:
+        cdef const Site *site = self.particles.site
+        cdef const int32_t *links = self.graph.links + <int64_t>slot * self.graph.width
+        cdef int32_t i, k, row
+        cdef int64_t path
+        for k in range(self.particles.member(slot).degree):
+            if links[k] > slot:
+                push(&listing.first, slot)
+                push(&listing.second, links[k])
+            for i in range(k if self.has_angles else 0):
+                if links[i] | links[k] < 0:
+                    continue
+                path = extended(extended(0, site[links[i]].species), site[slot].species)
+                path = extended(path, site[links[k]].species)
+                row = entry_for(&self.first_term, path).value
+                while row >= 0 and self.terms[row].path == path:
+                    list_angle(listing, links[i], slot, links[k], self.terms + row)
+                    row += 1
+
+    cdef void visit_bonds(self, Part *part) noexcept nogil:
+        cdef const Listing *listing = self.listing_of(part)
+        cdef int64_t done = 0
+        while done < listing.first.count:
+            self.bonds.select(part, <int32_t *>listing.first.data + done,
+                              <int32_t *>listing.second.data + done,
+                              min(EDGES, listing.first.count - done))
+            self.take_bonds(part)
+            done += EDGES
+
+    cdef void take_bonds(self, Part *part) noexcept nogil:
         if self.rules is None:
             self.bonds.add(part, 1)
             return
@@ -122,40 +175,24 @@ cdef class Bonded:
         self.rules.propose_bonds(part)
 
     cdef void visit_angles(self, Part *part) noexcept nogil:
-        cdef const Site *site = self.particles.site
-        cdef const int32_t *links
-        cdef Angles angles
-        cdef int32_t slot, i, k, row, count = 0
-        cdef int64_t path
-        for slot in range(part.low, min(part.high, self.graph.n_linked)):
-            links = self.graph.links + <int64_t>slot * self.graph.width
-            for k in range(1, self.particles.member(slot).degree):
-                for i in range(k):
-                    if links[i] | links[k] < 0:
-                        continue
-                    path = extended(extended(0, site[links[i]].species), site[slot].species)
-                    path = extended(path, site[links[k]].species)
-                    row = entry_for(&self.first_term, path).value
-                    while row >= 0 and self.terms[row].path == path:
-                        angles.ends[0][count], angles.ends[1][count] = links[i], links[k]
-                        angles.centre[count] = slot
-                        angles.stiffness[count] = self.terms[row].stiffness
-                        angles.rest[count] = self.terms[row].rest
-                        row, count = row + 1, count + 1
-                        if count == ANGLES:
-                            self.add_angles(part, &angles, count)
-                            count = 0
-        self.add_angles(part, &angles, count)
+        cdef const Listing *listing = self.listing_of(part)
+        cdef int64_t done = 0
+        while done < listing.angles.count:
+            self.add_angles(part, <Angles *>listing.angles.data + done,
+                            min(EDGES // 8, listing.angles.count - done))
+            done += EDGES // 8
 
-    cdef void add_angles(self, Part *part, Angles *angles, int32_t count) noexcept nogil:
-        cdef Sink sink = self.workspace.open_sink(part, 2 * count)
-        cdef int32_t k
-        angles.count = count
+    cdef void add_angles(self, Part *part, Angles *eights, int32_t count) noexcept nogil:
+        cdef Sink sink = self.workspace.open_sink(part, 16 * count)
+        cdef const Angles *angles
+        cdef int32_t index, k
         cdef bint overflowed = self.workspace.loops.bend(
-            &self.workspace.period, self.particles.site, angles, self.workspace.force_scale, &sink
+            &self.workspace.period, self.particles.site, eights, count, self.workspace.force_scale,
+            &sink,
         )
         part.spills.count += sink.n_spills
-        for k in range(count if overflowed or self.workspace.tallying else 0):
+        for index in range(8 * count if overflowed or self.workspace.tallying else 0):
+            angles, k = eights + index // 8, index % 8
             if angles.energy[k] < 0:
                 self.workspace.report(part, TERM_OVERFLOW, angles.ends[0][k], angles.ends[1][k])
             elif self.particles.site[angles.centre[k]].owner == self.particles.rank:

@@ -7,10 +7,11 @@ cdef extern from "c/scalar.h" nogil:
         GONE
         BATCH
         FEWEST_ENDS
-        ANGLES
+        SHORT_TABLE
+        CLASS_MASK
+        SCREEN_BLOCK
         PADDING
         CELL_STEPS
-        TERM_PARAMETERS
     const double FORCE_LIMIT
 
     ctypedef struct Site:
@@ -33,8 +34,8 @@ cdef extern from "c/scalar.h" nogil:
         double inner_low[4]
         double inner_high[4]
         uint8_t *marks
-        const double *mobility
-        const double *spread
+        const double *constants
+        int32_t n_species, stride
         char *origins
         int64_t origin_stride
         double inverse_unit
@@ -46,32 +47,33 @@ cdef extern from "c/scalar.h" nogil:
         double inverse_fold[4]
         double steps[4]
         int32_t shape[3]
-        int32_t reach2
+        int32_t first_cell, reach2
         const int32_t *start
         const int32_t *cell
         const uint32_t *code
         const Site *sites
         const Force *forces
     ctypedef struct Layer:
-        int32_t shape, m, n
-        const double *rows
+        int32_t shape, m, n, n_classes
+        int64_t stride
+        const double *columns
+        const void *cubics
     ctypedef struct PairTable:
         Period period
-        const int32_t *classes
-        const double *reach2
+        const double *entries
         const Layer *layers
         int32_t n_species, n_layers, rank
     ctypedef struct Pairs:
         int32_t first[1]
         int32_t second[1]
     ctypedef struct Close:
-        double delta[1][4]
+        double delta[3][1]
         double r2[1]
         double push[1]
         double energy[1]
         int32_t first[1]
         int32_t second[1]
-        int32_t kind[1]
+        int64_t kind[1]
         int32_t count
     ctypedef struct Angles:
         double stiffness[1]
@@ -79,7 +81,6 @@ cdef extern from "c/scalar.h" nogil:
         double energy[1]
         int32_t centre[1]
         int32_t ends[2][1]
-        int32_t count
     ctypedef struct Body:
         int64_t n_ends
     ctypedef struct Springs:
@@ -103,6 +104,8 @@ cdef extern from "c/scalar.h" nogil:
     ctypedef struct Loops:
         void (*draw)(Moment, const int64_t *, const int64_t *, const uint32_t *, int32_t,
                      uint64_t *, uint64_t *) noexcept nogil
+        int32_t (*screen)(Moment, const int64_t *, int32_t, const Site *, const int64_t *, int32_t,
+                          int32_t, int32_t, int32_t *) noexcept nogil
         int32_t (*move)(const Motion *, Moment, Site *, const int64_t *, const Force *, float *,
                         int32_t, int32_t, float *) noexcept nogil
         void (*locate)(const Grid *, const Site *, int32_t, int32_t *, uint32_t *) noexcept nogil
@@ -112,7 +115,8 @@ cdef extern from "c/scalar.h" nogil:
                              int32_t, Close *) noexcept nogil
         void (*evaluate)(const PairTable *, Close *) noexcept nogil
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
-        int (*bend)(const Period *, const Site *, Angles *, double, Sink *) noexcept nogil
+        int (*bend)(const Period *, const Site *, Angles *, int64_t, double,
+                    Sink *) noexcept nogil
         void (*stretch)(const Springs *, const Site *, int32_t, int32_t) noexcept nogil
         void (*yield_to_springs)(const Springs *, Site *, double, int32_t, int32_t) noexcept nogil
         void (*shove)(const Springs *, Site *, Force *, double, int32_t, int32_t) noexcept nogil

@@ -2,16 +2,28 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t
 
 from ._buffer cimport Buffer
-from ._c cimport Grid, Site
+from ._c cimport Grid, PairConsumer, Site
 from ._particles cimport Particles
 from ._workspace cimport Part, Workspace
+
+
+cdef enum:
+    LEVELS = 4
+
+cdef struct Run:
+    int32_t low, high
 
 
 @cython.final
 cdef class Cells:
     cdef Workspace workspace
     cdef Particles particles
-    cdef Grid grid
+    cdef Grid grids[LEVELS]
+    cdef double reaches[LEVELS][LEVELS]
+    cdef double widest, drift
+    cdef int32_t n_levels
+    cdef const int32_t[::1] level_of
+    cdef readonly bint has_strays
     cdef readonly int32_t n_sorted
     cdef int32_t n_cells
     cdef object start_array, slot_arrays, plan_array
@@ -30,4 +42,10 @@ cdef class Cells:
 
     cdef void count_part(self, Part *part) noexcept nogil
     cdef void place_part(self, Part *part) noexcept nogil
-    cdef int32_t runs_near(self, const Site *site, int32_t[27][2] runs) noexcept nogil
+    cdef void locate(self, int32_t low, int32_t high) noexcept nogil
+    cdef Run slots_of(self, int32_t level) noexcept nogil
+    cdef void note_species(self, int32_t slot) noexcept nogil
+    cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil
+    cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil
+    cdef void search(self, Part *part, PairConsumer consume) noexcept nogil
+    cdef void visit(self, Part *part, PairConsumer consume, int32_t level, Run visitors) noexcept nogil

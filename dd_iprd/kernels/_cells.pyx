@@ -2,6 +2,10 @@
 
 Particles barely move between sorts. So each thread fills about the cells whose slots it already
 has, and posts the few others to the thread that they belong to.
+
+Each species has a *level*, a size class with a grid of its own. The grids' cells are numbered one
+after the other. A particle finds its partners on lower levels by visiting their cells. A *stray*
+has changed to a species of another level since the sort.
 """
 import numpy as np
 
@@ -10,12 +14,14 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from ._buffer cimport Buffer, address_of, push
-from ._c cimport CELL_STEPS, GONE, Site, prefetch
+from ._buffer cimport Buffer, address_of, append_to, push
+from ._c cimport BATCH, CELL_STEPS, GONE, Grid, PairConsumer, Site, nearest_integer, prefetch
 from ._workspace cimport Part, Workspace
 
 from ._particles import padded_zeros
 
+
+MOST_LEVELS = LEVELS
 
 cdef enum:
     BLOCK = 512
@@ -52,7 +58,6 @@ cdef inline void place(const Move *move, int32_t slot, int32_t target) noexcept 
 cdef class Cells:
     def __init__(self, Workspace workspace):
         self.workspace, self.particles = workspace, workspace.particles
-        self.grid.period = workspace.period
         self.plan_array = np.zeros((3, workspace.n_threads + 1), np.int32)
         self.first_cell = <int32_t *>address_of(self.plan_array[0])
         self.first_slot = <int32_t *>address_of(self.plan_array[1])
@@ -67,20 +72,30 @@ cdef class Cells:
             free(self.outbox[index].data)
         free(self.outbox)
 
-    def reshape(self, shape, centre, fold, double reach):
-        """Per axis: the number of cells, the middle of the torus and its length. Sort next."""
-        finest = np.inf
-        for axis in range(3):
-            self.grid.shape[axis] = shape[axis]
-            self.grid.centre[axis], self.grid.inverse_fold[axis] = centre[axis], 1 / fold[axis]
-            self.grid.steps[axis] = shape[axis] * CELL_STEPS if shape[axis] > 1 else 0
-            if shape[axis] > 1:
-                finest = min(finest, fold[axis] / self.grid.steps[axis])
-        # A code rounds down, so each of three differences is wrong by less than one step.
-        self.grid.reach2 = int((reach / finest + 1.75) ** 2) + 1
-        self.n_cells = 1 + (shape[0] + 1) * shape[1] * shape[2]
+    def reshape(self, tori, level_of, reaches, double drift):
+        """Sort next. Each level's torus has, per axis, a number of cells, a middle and a length.
+
+        `reaches` (n_levels, n_levels) are the search radii, 0 where nothing interacts, and `drift`
+        is how far a particle may move between sorts.
+        """
+        cdef Grid *grid
+        self.n_levels, self.n_cells, self.level_of = len(tori), 0, np.asarray(level_of, np.int32)
+        self.widest, self.drift = reaches.max(), drift
+        for level, axes in enumerate(tori):
+            grid, finest = self.grids + <int>level, np.inf
+            grid.period, grid.first_cell = self.workspace.period, self.n_cells
+            for axis, (n_cells, centre, fold) in enumerate(axes):
+                grid.shape[axis], grid.centre[axis], grid.inverse_fold[axis] = n_cells, centre, 1 / fold
+                grid.steps[axis] = n_cells * CELL_STEPS if n_cells > 1 else 0
+                if n_cells > 1:
+                    finest = min(finest, fold / grid.steps[axis])
+            # A code rounds down, so each of three differences is wrong by less than one step.
+            grid.reach2 = int((reaches[level, level] / finest + 1.75) ** 2) + 1
+            self.n_cells += 1 + (grid.shape[0] + 1) * grid.shape[1] * grid.shape[2]
+            for other, reach in enumerate(reaches[level]):
+                self.reaches[level][other] = reach
         self.start_array = padded_zeros(self.n_cells + 1, np.int32)
-        self.grid.start = self.start = <int32_t *>address_of(self.start_array)
+        self.start = <int32_t *>address_of(self.start_array)
         self.n_sorted = 0
 
     def sort(self):
@@ -89,8 +104,8 @@ cdef class Cells:
         cdef int32_t number, sender, n_parts
         if self.slot_arrays is None or len(self.slot_arrays[0]) < self.particles.capacity:
             self.slot_arrays = [padded_zeros(self.particles.capacity, np.int32) for _ in range(4)]
-            self.grid.cell = self.cell = <int32_t *>address_of(self.slot_arrays[0])
-            self.grid.code = self.code = <uint32_t *>address_of(self.slot_arrays[1])
+            self.cell = <int32_t *>address_of(self.slot_arrays[0])
+            self.code = <uint32_t *>address_of(self.slot_arrays[1])
             self.unsorted_cell = <int32_t *>address_of(self.slot_arrays[2])
             self.unsorted_code = <uint32_t *>address_of(self.slot_arrays[3])
             self.n_sorted = 0
@@ -112,7 +127,20 @@ cdef class Cells:
 
         self.particles.swap_with_spare()
         self.particles.count = self.n_sorted = self.start[self.n_cells] = self.first_slot[n_parts]
+        self.has_strays = False
         workspace.divide()
+
+    cdef void locate(self, int32_t low, int32_t high) noexcept nogil:
+        cdef const Site *site = self.particles.site
+        cdef int32_t end = high, level = 0
+        while low < high:
+            if self.n_levels > 1:
+                level, end = self.level_of[site[low].species], low + 1
+                while end < high and self.level_of[site[end].species] == level:
+                    end += 1
+            self.workspace.loops.locate(self.grids + level, site + low, end - low,
+                                        self.unsorted_cell + low, self.unsorted_code + low)
+            low = end
 
     cdef void count_part(self, Part *part) noexcept nogil:
         cdef int32_t low = self.first_cell[part.number], high = self.first_cell[part.number + 1]
@@ -125,8 +153,7 @@ cdef class Cells:
         memset(start + low, 0, (high - low) * sizeof(int32_t))
         while base < part.high:
             end = min(base + BLOCK, part.high)
-            self.workspace.loops.locate(&self.grid, self.particles.site + base, end - base,
-                                        cells + base, self.unsorted_code + base)
+            self.locate(base, end)
             for slot in range(base, end):
                 cell = cells[slot]
                 if low <= cell < high:
@@ -149,7 +176,7 @@ cdef class Cells:
         cdef Buffer *inbox
         cdef int32_t[BLOCK] targets
         cdef Move move = Move(
-            self.particles.site, self.particles.spare_site, self.particles.id, self.particles.spare_id,
+            self.particles.site, <Site *>self.particles.force, self.particles.id, self.particles.spare_id,
             cells, self.cell, self.unsorted_code, self.code,
             self.particles.extra, self.particles.spare_extra, self.particles.extra_size,
         )
@@ -193,35 +220,104 @@ cdef class Cells:
             slot[k] = self.unsorted_code[old_slots[k]]
         return slots
 
+    cdef Run slots_of(self, int32_t level) noexcept nogil:
+        cdef int32_t end = self.grids[level + 1].first_cell if level + 1 < self.n_levels else self.n_cells
+        return Run(self.start[self.grids[level].first_cell], self.start[end])
+
+    cdef void note_species(self, int32_t slot) noexcept nogil:
+        """After it may have changed."""
+        cdef Run own
+        if self.n_levels > 1 and slot < self.n_sorted:
+            own = self.slots_of(self.level_of[self.particles.site[slot].species])
+            self.has_strays |= not own.low <= slot < own.high
+
+    def note_all_species(self):
+        cdef int32_t slot
+        for slot in range(self.n_sorted if self.n_levels > 1 else 0):
+            self.note_species(slot)
+
+    cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil:
+        """Append the slots of a level's cells that touch the cube x ± reach."""
+        cdef const Grid *grid = self.grids + level
+        cdef const int32_t *row
+        cdef int32_t[3] first, count
+        cdef int32_t axis, y, z, n, end
+        cdef double place, span
+        for axis in range(3):
+            n, place = grid.shape[axis], x[axis] - grid.centre[axis]
+            place -= grid.period.length[axis] * nearest_integer(place * grid.period.inverse[axis])
+            place *= grid.inverse_fold[axis]
+            place = (place - nearest_integer(place) + 0.5) * n
+            span = min(reach * grid.inverse_fold[axis] * n + 1e-6, n)
+            first[axis] = <int32_t>(place - span + 2 * n)
+            count[axis] = min(<int32_t>(place + span + 2 * n) - first[axis] + 1, n)
+            first[axis] %= n
+        n, end = grid.shape[0], first[0] + count[0]
+        for z in range(first[2], first[2] + count[2]):
+            for y in range(first[1], first[1] + count[1]):
+                row = self.start + grid.first_cell + 1 + (n + 1) * (
+                    folded(z, grid.shape[2]) * grid.shape[1] + folded(y, grid.shape[1])
+                )
+                add_run(runs, row[first[0]], row[min(end, n)])
+                if end > n:
+                    add_run(runs, row[0], row[end - n])
+
+    cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil:
+        """Fill `part.runs` with the sorted slots that a particle may interact with; count them."""
+        cdef int32_t level
+        cdef const double *reaches = self.reaches[self.level_of[site.species]]
+        part.runs.count = 0
+        for level in range(self.n_levels):
+            if self.has_strays or reaches[level]:
+                self.add_runs(&part.runs, level, site.x,
+                              self.widest if self.has_strays else reaches[level])
+        return part.runs.count
+
+    cdef void search(self, Part *part, PairConsumer consume) noexcept nogil:
+        """Hand `consume(part, ...)` the candidate pairs whose first slot is in the part."""
+        cdef Grid grid
+        cdef Run own
+        cdef int32_t level
+        for level in range(self.n_levels):
+            own, grid = self.slots_of(level), self.grids[level]
+            own = Run(max(own.low, part.low), min(own.high, part.high))
+            grid.start, grid.cell, grid.code = self.start, self.cell, self.code
+            grid.sites, grid.forces = self.particles.site, self.particles.force
+            if self.reaches[level][level]:
+                self.workspace.loops.search(&grid, own.low, own.high, &part.pairs, consume, part)
+            if level:
+                self.visit(part, consume, level, own)
+
+    cdef void visit(self, Part *part, PairConsumer consume, int32_t level, Run visitors) noexcept nogil:
+        cdef int32_t slot, lower, k, other, count = 0
+        cdef const Run *run
+        for slot in range(visitors.low, visitors.high):
+            part.runs.count = 0
+            for lower in range(level):
+                if self.reaches[level][lower]:
+                    self.add_runs(&part.runs, lower, self.particles.site[slot].x,
+                                  self.reaches[level][lower])
+            for k in range(part.runs.count):
+                run = <Run *>part.runs.data + k
+                for other in range(run.low, run.high):
+                    part.pairs.first[count], part.pairs.second[count] = slot, other
+                    count += 1
+                    if count == BATCH:
+                        consume(part, &part.pairs, count)
+                        count = 0
+        if count:
+            consume(part, &part.pairs, count)
+
     def crowding(self, const int32_t[::1] slots):
         """For each slot, how many sorted particles are in the cells around it."""
         counts = np.zeros(slots.shape[0])
         cdef double *count = <double *>address_of(counts)
-        cdef int32_t[27][2] runs
+        cdef Part *part = self.workspace.part(0)
         cdef Py_ssize_t k, run
         for k in range(slots.shape[0]):
-            for run in range(self.runs_near(self.particles.site + slots[k], runs)):
-                count[k] += runs[run][1] - runs[run][0]
+            for run in range(self.runs_near(part, self.particles.site + slots[k])):
+                count[k] += (<Run *>part.runs.data)[run].high - (<Run *>part.runs.data)[run].low
         return counts
-
-    cdef int32_t runs_near(self, const Site *site, int32_t[27][2] runs) noexcept nogil:
-        """The slots [from, to) of the cells around a position. Returns the number of runs."""
-        cdef Site probe = site[0]
-        cdef const int32_t *shape = self.grid.shape
-        cdef int32_t cell, x, y, z, near, n_runs = 0
-        cdef uint32_t code
-        probe.owner = 0
-        self.workspace.loops.locate(&self.grid, &probe, 1, &cell, &code)
-        cdef int32_t row = cell // (shape[0] + 1), column = cell % (shape[0] + 1) - 1
-        for z in range(min(shape[2], 3)):
-            for y in range(min(shape[1], 3)):
-                for x in range(min(shape[0], 3)):
-                    near = (row // shape[1] + z - 1 + shape[2]) % shape[2]
-                    near = near * shape[1] + (row % shape[1] + y - 1 + shape[1]) % shape[1]
-                    near = near * (shape[0] + 1) + (column + x - 1 + shape[0]) % shape[0] + 1
-                    runs[n_runs][0], runs[n_runs][1] = self.start[near], self.start[near + 1]
-                    n_runs += 1
-        return n_runs
 
     def find(self, records):
         """The sorted slot that holds each record's id near its position, or -1."""
@@ -229,18 +325,30 @@ cdef class Cells:
         cdef int32_t *found = <int32_t *>address_of(slots)
         cdef const char *data = <char *>address_of(records)
         cdef Py_ssize_t k, size = records.dtype.itemsize
-        cdef int32_t[27][2] runs
-        cdef int32_t run, slot
+        cdef Buffer *runs = &self.workspace.part(0).runs
+        cdef int32_t level, run, slot
         cdef int64_t wanted
         cdef Site site
         for k in range(len(records)):
             memcpy(&site, data + k * size, sizeof(Site))
             memcpy(&wanted, data + k * size + sizeof(Site), sizeof(int64_t))
-            for run in range(self.runs_near(&site, runs)):
-                for slot in range(runs[run][0], runs[run][1]):
+            runs.count = 0
+            for level in range(self.n_levels):
+                self.add_runs(runs, level, site.x, self.drift)
+            for run in range(runs.count):
+                for slot in range((<Run *>runs.data)[run].low, (<Run *>runs.data)[run].high):
                     if self.particles.id[slot] == wanted and self.particles.site[slot].owner != GONE:
                         found[k] = slot
         return slots
+
+
+cdef inline int32_t folded(int32_t index, int32_t n) noexcept nogil:
+    return index - n if index >= n else index
+
+
+cdef inline void add_run(Buffer *runs, int32_t low, int32_t high) noexcept nogil:
+    if low < high:
+        (<Run *>append_to(runs, sizeof(Run)))[0] = Run(low, high)
 
 
 cdef void count_part(void *cells, Part *part) noexcept nogil:

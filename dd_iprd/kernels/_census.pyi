@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._cells import Cells
-from ._pair_terms import PairTerms
 from ._workspace import Workspace
 
 class Role(IntEnum):
@@ -12,7 +11,7 @@ class Role(IntEnum):
     NEIGHBOUR = 2
 
 class Census:
-    def __init__(self, workspace: Workspace, cells: Cells, terms: PairTerms) -> None: ...
+    def __init__(self, workspace: Workspace, cells: Cells, reaches: NDArray[np.float64]) -> None: ...
     def histogram(self, borders: NDArray[np.float64]) -> NDArray[np.int64]: ...
     def pairs(self) -> NDArray[np.int32]: ...
 

@@ -22,14 +22,17 @@ cdef class Census:
     cdef Workspace workspace
     cdef Cells cells
     cdef PairTerms terms
+    cdef const double[::1] reach2
     cdef const double *borders
     cdef int64_t *counts
     cdef int32_t n_bins
 
-    def __init__(self, Workspace workspace, Cells cells, PairTerms terms):
-        """The pairs are those within the reach of `terms` that have an owned particle."""
-        self.workspace, self.cells, self.terms = workspace, cells, terms
-        cells.grid.sites, cells.grid.forces = workspace.particles.site, workspace.particles.force
+    def __init__(self, Workspace workspace, Cells cells, reaches):
+        """The pairs have an owned particle, and are within (n_species, n_species) `reaches`."""
+        self.workspace, self.cells = workspace, cells
+        self.reach2 = reach2 = np.append(0.0, reaches * reaches)
+        classes = 1 + np.arange(reaches.size).reshape(reaches.shape)
+        self.terms = PairTerms(workspace, classes, reach2, [], False)
 
     def histogram(self, const double[::1] borders):
         """For each bin, the ordered pairs of an owned centre and a neighbour."""
@@ -54,6 +57,8 @@ cdef class Census:
         cdef int32_t k
         self.terms.select(part, pairs.first, pairs.second, count)
         for k in range(close.count):
+            if not close.r2[k] < self.reach2[close.kind[k]]:
+                continue
             if self.counts == NULL:
                 push(&part.listed_first, close.first[k])
                 push(&part.listed_first, close.second[k])
@@ -78,8 +83,7 @@ cdef class Census:
 
 cdef void search_part(void *census, Part *part) noexcept nogil:
     part.kernel = census
-    (<Census>census).workspace.loops.search(&(<Census>census).cells.grid, part.low, part.high,
-                                            &part.pairs, take_found, part)
+    (<Census>census).cells.search(part, take_found)
 
 
 cdef void take_found(void *part, const Pairs *pairs, int32_t count) noexcept nogil:

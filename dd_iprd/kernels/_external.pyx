@@ -176,6 +176,7 @@ cdef class Compartments:
 
     def convert(self):
         """Ghosts too, as they have their owners' positions."""
+        self.workspace.particles.version += 1
         self.workspace.run(convert_part, <void *>self)
 
     cdef void convert_slots(self, Part *part) noexcept nogil:

@@ -36,6 +36,7 @@ cdef class Graph:
         """Returns 1 if the links were lost."""
         width = self.particles.record_dtype["partners"].shape[0]
         self.n_linked = self.particles.count
+        self.particles.version += 1
         if width == self.width and len(self.piece_array) >= self.particles.count:
             return 0
         self.width = width

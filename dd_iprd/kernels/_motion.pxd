@@ -11,7 +11,7 @@ cdef class Mover:
     cdef Workspace workspace
     cdef Particles particles
     cdef Motion motion
-    cdef object mobility, spread, travel_array
+    cdef object constants, travel_array
     cdef readonly object marks
     cdef float *travel
     cdef bint summed

@@ -7,6 +7,7 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from ._buffer cimport address_of
+from ._c cimport SHORT_TABLE
 from ._workspace cimport RUNAWAY, Part, Workspace
 
 from ._particles import padded_zeros
@@ -24,13 +25,15 @@ cdef class Mover:
         self.motion.stream = stream
         self.motion.rank = self.particles.rank
 
-    def set_step(self, mobility, spread):
-        """(n_species, 4), with a spare axis: D dt / kT, and sqrt(2 D dt). Start a journey next."""
-        self.mobility = np.ascontiguousarray(mobility, float) / self.workspace.force_scale
-        self.spread = np.ascontiguousarray(spread, float)
-        self.motion.mobility = <double *>address_of(self.mobility)
-        self.motion.spread = <double *>address_of(self.spread)
-        self.motion.inverse_unit = 1 / (self.spread.max(initial=0) or 1)
+    def set_step(self, mobility, spread, is_flat):
+        """Per species: D dt / kT, sqrt(2 D dt), and whether z is fixed. Start a journey next."""
+        self.constants = np.zeros((3, max(len(spread), SHORT_TABLE)))
+        self.constants[:, :len(spread)] = (
+            np.divide(mobility, self.workspace.force_scale), spread, np.logical_not(is_flat)
+        )
+        self.motion.constants = <double *>address_of(self.constants)
+        self.motion.n_species, self.motion.stride = len(spread), self.constants.shape[1]
+        self.motion.inverse_unit = 1 / (max(spread, default=0) or 1)
 
     def watch(self, inner_low, inner_high):
         """After each move, `marks` is 0 only at the owned particles between these corners."""
@@ -43,15 +46,16 @@ cdef class Mover:
         self.summed, self.n_travelling, self.travel = summed, 0, NULL
 
     cdef int enrol_newcomers(self) except -1:
-        cdef Py_ssize_t n_old = self.n_travelling
-        if self.travel_array is None or len(self.travel_array) < self.particles.count:
+        # The loop has kept the spare lanes of its last vector at 0.
+        cdef Py_ssize_t n_old = self.n_travelling, n_new = (self.particles.count + 7) // 8 * 8
+        if self.travel_array is None or len(self.travel_array) < n_new:
             old = self.travel_array
-            self.travel_array = padded_zeros(self.particles.capacity, (np.float32, 4))
+            self.travel_array = padded_zeros(self.particles.capacity + 8, (np.float32, 3))
             if n_old:
                 self.travel_array[:n_old] = old[:n_old]
         self.travel = <float *>address_of(self.travel_array)
-        memset(self.travel + 4 * n_old, 0, (self.particles.count - n_old) * 4 * sizeof(float))
-        self.n_travelling = self.particles.count
+        memset(self.travel + 3 * n_old, 0, (n_new - n_old) * 3 * sizeof(float))
+        self.n_travelling = n_new
         return 0
 
     cdef void find_origins(self) noexcept:

@@ -5,9 +5,9 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ._buffer cimport address_of, room_for
+from ._buffer cimport address_of, append_to, room_for
 from ._c cimport BATCH, GONE, Force, Pairs, Site, nearest_integer
-from ._cells cimport Cells
+from ._cells cimport Cells, Run
 from ._pair_terms cimport PairTerms
 from ._particles cimport Particles
 from ._rules cimport Rules
@@ -44,7 +44,6 @@ cdef class PairPass:
     def run(self, bint reacting):
         """Set all forces to their pair terms and, if `reacting`, draw for the pairs in range."""
         self.reacting = reacting and self.rules is not None
-        self.cells.grid.sites, self.cells.grid.forces = self.particles.site, self.particles.force
         self.workspace.run(pass_part, <void *>self)
         self.workspace.settle_spills()
         self.searching = not self.listing
@@ -61,8 +60,7 @@ cdef class PairPass:
         if self.searching:
             part.kernel = <void *>self
             part.n_searched = part.listed_first.count = part.listed_second.count = 0
-            self.workspace.loops.search(&self.cells.grid, part.low, min(part.high, self.cells.n_sorted),
-                                        &part.pairs, consume_found, part)
+            self.cells.search(part, consume_found)
         while done < part.listed_first.count:
             self.consume(part, <int32_t *>part.listed_first.data + done,
                          <int32_t *>part.listed_second.data + done,
@@ -95,6 +93,7 @@ cdef class PairPass:
             if correcting and differs:
                 self.add_terms_of(slots[k], -1, self.particles.count)
             self.particles.read_record(slots[k], data + k * size)
+            self.cells.note_species(slots[k])
             if correcting and differs and new.owner != GONE:
                 self.add_terms_of(slots[k], 1, self.particles.count)
 
@@ -116,16 +115,15 @@ cdef class PairPass:
         cdef const char *data = <char *>address_of(probes)
         cdef Py_ssize_t k, size = probes.dtype.itemsize
         cdef Part *part = self.workspace.part(0)
-        cdef int32_t[28][2] runs
+        cdef const Run *runs
         cdef int64_t[2] absent
-        cdef int32_t run, n_runs, other, count, slot = self.particles.count  # in the padding
+        cdef int32_t run, other, count, slot = self.particles.count  # in the padding
         for k in range(len(probes)):
             memcpy(self.particles.site + slot, data + k * size, sizeof(Site))
             memcpy(absent, data + k * size + sizeof(Site), sizeof(absent))
-            n_runs, count = self.cells.runs_near(self.particles.site + slot, runs), 0
-            runs[n_runs][0], runs[n_runs][1] = self.cells.n_sorted, slot
-            for run in range(n_runs + 1):
-                for other in range(runs[run][0], runs[run][1]):
+            runs, count = self.runs_near(part, slot, slot), 0
+            for run in range(part.runs.count):
+                for other in range(runs[run].low, runs[run].high):
                     part.pairs.first[count], part.pairs.second[count] = slot, other
                     count += self.particles.site[other].owner == self.particles.rank and (
                         self.particles.id[other] not in (absent[0], absent[1])
@@ -135,6 +133,12 @@ cdef class PairPass:
                         count = 0
             energy[k] += self.energy_of_batch(part, count)
         return energies
+
+    cdef const Run *runs_near(self, Part *part, int32_t slot, int32_t end) noexcept:
+        """The sorted slots near one, and the unsorted ones before `end`."""
+        self.cells.runs_near(part, self.particles.site + slot)
+        (<Run *>append_to(&part.runs, sizeof(Run)))[0] = Run(self.cells.n_sorted, end)
+        return <Run *>part.runs.data
 
     cdef int64_t energy_of_batch(self, Part *part, int32_t count) noexcept:
         cdef int64_t total = 0
@@ -153,13 +157,11 @@ cdef class PairPass:
         if self.terms is None:
             return
         cdef Part *part = self.workspace.part(0)
-        cdef int32_t[28][2] runs
+        cdef const Run *runs = self.runs_near(part, slot, end)
         cdef int32_t run, other, count = 0, high = part.high
-        cdef int32_t n_runs = self.cells.runs_near(self.particles.site + slot, runs)
-        runs[n_runs][0], runs[n_runs][1] = self.cells.n_sorted, end
         part.high = self.particles.count
-        for run in range(n_runs + 1):
-            for other in range(runs[run][0], runs[run][1]):
+        for run in range(part.runs.count):
+            for other in range(runs[run].low, runs[run].high):
                 part.pairs.first[count], part.pairs.second[count] = slot, other
                 count += other != slot and self.particles.site[other].owner != GONE
                 if count == BATCH:

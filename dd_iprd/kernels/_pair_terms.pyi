@@ -3,15 +3,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._workspace import Workspace
 
-N_COLUMNS: int
-
 class PairTerms:
     def __init__(
         self,
         workspace: Workspace,
         classes: ArrayLike,
         reach2: ArrayLike,
-        layers: list[tuple[int, int, int, NDArray[np.float64]]],
+        layers: list[tuple[int, int, int, NDArray[np.float64], NDArray[np.float64]]],
         has_virial: bool,
     ) -> None: ...
     def energies(self, kind: int, distances: NDArray[np.float64]) -> NDArray[np.float64]: ...

@@ -6,39 +6,46 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
 from ._buffer cimport address_of
-from ._c cimport FORCE_LIMIT, TERM_PARAMETERS, Close, Layer, Sink, to_total
+from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Sink, to_total
 from ._workspace cimport TERM_OVERFLOW, Part, Workspace
 
-N_COLUMNS = TERM_PARAMETERS
+
+def _entries(classes, reach2):
+    """See PairTable in c/shared.h. Rounding a reach up lets in only pairs that nothing acts on."""
+    bounds = np.minimum(reach2, 1e300).view(np.int64)
+    entries = np.where(bounds > 0, (bounds | CLASS_MASK) + 1 + np.arange(len(bounds)), 0)
+    return np.concatenate((entries[classes].ravel(), np.zeros(SHORT_TABLE, np.int64)))
 
 
 @cython.final
 cdef class PairTerms:
     def __init__(self, Workspace workspace, classes, reach2, layers, bint has_virial):
-        """`classes` is (n_species, n_species) and `reach2` (n_classes,).
+        """`classes` is (n_species, n_species) and `reach2` (n_classes,). Class 0 does nothing.
 
-        A layer is (shape, m, n, rows), with a row of N_COLUMNS for each class, and then any tables.
+        A layer is (shape, m, n, rows, cubics), with a row for each class and (n, 4) cubics.
         """
         self.workspace, self.particles, self.has_virial = workspace, workspace.particles, has_virial
-        classes = np.ascontiguousarray(classes, np.int32)
-        reach2 = np.ascontiguousarray(reach2, float)
-        memory = np.zeros(len(layers) * sizeof(Layer) // 8, np.int64)
-        self.arrays = [classes, reach2, memory]
+        entries, memory = _entries(classes, reach2), np.zeros(len(layers) * sizeof(Layer), np.uint8)
+        self.arrays = [entries, memory]
         cdef Layer *layer = <Layer *>address_of(memory)
         self.table.period, self.table.rank = workspace.period, self.particles.rank
-        self.table.classes, self.table.n_species = <int32_t *>address_of(classes), len(classes)
-        self.table.reach2 = <double *>address_of(reach2)
+        self.table.entries, self.table.n_species = <double *>address_of(entries), len(classes)
         self.table.layers, self.table.n_layers = layer, len(layers)
-        for shape, m, n, rows in layers:
-            self.arrays.append(np.ascontiguousarray(rows, float))
+        for shape, m, n, rows, cubics in layers:
+            columns = np.zeros((rows.shape[1], max(len(rows), SHORT_TABLE)))
+            columns[:, :len(rows)], cubics = rows.T, np.ascontiguousarray(cubics, float)
+            self.arrays += [columns, cubics]
             layer.shape, layer.m, layer.n = shape, m, n
-            layer.rows = <double *>address_of(self.arrays[len(self.arrays) - 1])
+            layer.n_classes, layer.stride = len(rows), columns.shape[1]
+            layer.columns, layer.cubics = <double *>address_of(columns), address_of(cubics)
             layer += 1
 
     def energies(self, int32_t kind, const double[::1] distances):
         """Of a pair of this class."""
         cdef Close *close = &self.workspace.part(0).close
         energies = np.empty(distances.shape[0])
+        for k in range(PADDING):
+            close.kind[k] = 0
         for k in range(distances.shape[0]):
             close.count, close.kind[0], close.r2[0] = 1, kind, distances[k] * distances[k]
             self.workspace.loops.evaluate(&self.table, close)
@@ -65,10 +72,12 @@ cdef class PairTerms:
 
     cdef void tally(self, Part *part, double sign) noexcept nogil:
         cdef Close *close = &part.close
-        cdef const double *delta
+        cdef double[3] delta
         cdef double push, scale = sign * self.workspace.energy_scale
         cdef int32_t k, axis, i, j, lower
         for k in range(close.count):
+            if close.kind[k] == 0:
+                continue
             i, j = close.first[k], close.second[k]
             lower = i if self.particles.id[i] < self.particles.id[j] else j
             # Two ranks see a pair that straddles a wall, and only one may count it.
@@ -76,8 +85,9 @@ cdef class PairTerms:
                 continue
             part.tallies[0] += to_total(close.energy[k] * scale)
             if self.has_virial:
-                delta, push = close.delta[k], close.push[k] * scale
+                push = close.push[k] * scale
                 for axis in range(3):
+                    delta[axis] = close.delta[axis][k]
                     part.tallies[1 + axis] += to_total(delta[axis] * delta[axis] * push)
                 part.tallies[4] += to_total(delta[0] * delta[1] * push)
                 part.tallies[5] += to_total(delta[0] * delta[2] * push)
@@ -89,6 +99,6 @@ cdef class PairTerms:
         cdef double units
         for k in range(close.count):
             for axis in range(3):
-                units = close.delta[k][axis] * (close.push[k] * self.workspace.force_scale)
+                units = close.delta[axis][k] * (close.push[k] * self.workspace.force_scale)
                 if not fabs(units) < FORCE_LIMIT - 1:
                     self.workspace.report(part, TERM_OVERFLOW, close.first[k], close.second[k])

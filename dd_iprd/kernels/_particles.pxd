@@ -22,12 +22,13 @@ cdef class Particles:
     cdef readonly object record_dtype
     cdef object extra_dtype, site_array, id_array, extra_array, force_array, spare_arrays
     cdef Py_ssize_t extra_size
+    # Counts the changes to which particle is in a slot, and to its species and bonds.
+    cdef int64_t version
     cdef Site *site
     cdef int64_t *id
     cdef char *extra
     cdef Force *force
-    # A sort writes here, and then swaps.
-    cdef Site *spare_site
+    # A sort writes here, and the sites over the forces, and then swaps.
     cdef int64_t *spare_id
     cdef char *spare_extra
 

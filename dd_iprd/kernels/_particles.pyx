@@ -6,7 +6,7 @@ import numpy as np
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from ._buffer cimport address_of
 from ._c cimport GONE, PADDING, Force, Site
@@ -46,32 +46,34 @@ cdef class Particles:
                 self.extras[name][tuple([slice(n) for n in old[name].shape])] = old[name]
 
     cdef int allocate(self, Py_ssize_t capacity) except -1:
-        dtypes = SITE, np.int64, self.extra_dtype, (np.int64, 4)
+        dtypes = SITE, np.int64, self.extra_dtype, SITE
         arrays = [self.site_array, self.id_array, self.extra_array, self.force_array]
+        self.site_array = self.id_array = self.extra_array = self.force_array = None
         self.spare_arrays = None
         for index, dtype in enumerate(dtypes):
             old, arrays[index] = arrays[index], padded_zeros(capacity, dtype)
             if old is not None:
-                arrays[index][:self.count] = old[:self.count]
+                memcpy(address_of(arrays[index]), address_of(old), self.count * old.itemsize)
         self.site_array, self.id_array, self.extra_array, self.force_array = arrays
-        self.spare_arrays = tuple([padded_zeros(capacity, dtype) for dtype in dtypes[:3]])
+        self.spare_arrays = tuple([padded_zeros(capacity, dtype) for dtype in dtypes[1:3]])
         self.capacity = capacity
         self.site, self.id, self.extra, self.force = (
             <Site *>address_of(self.site_array), <int64_t *>address_of(self.id_array),
             <char *>address_of(self.extra_array), <Force *>address_of(self.force_array),
         )
-        self.spare_site = <Site *>address_of(self.spare_arrays[0])
-        self.spare_id = <int64_t *>address_of(self.spare_arrays[1])
-        self.spare_extra = <char *>address_of(self.spare_arrays[2])
+        self.spare_id = <int64_t *>address_of(self.spare_arrays[0])
+        self.spare_extra = <char *>address_of(self.spare_arrays[1])
         return 0
 
     cdef void swap_with_spare(self) noexcept:
-        arrays = self.site_array, self.id_array, self.extra_array
-        self.site_array, self.id_array, self.extra_array = self.spare_arrays
+        arrays = self.id_array, self.extra_array
+        self.id_array, self.extra_array = self.spare_arrays
         self.spare_arrays = arrays
-        self.site, self.spare_site = self.spare_site, self.site
+        self.site_array, self.force_array = self.force_array, self.site_array
+        self.site, self.force = <Site *>self.force, <Force *>self.site
         self.id, self.spare_id = self.spare_id, self.id
         self.extra, self.spare_extra = self.spare_extra, self.extra
+        self.version += 1
 
     cdef char *field(self, name) noexcept:
         """An extra field of slot 0, or NULL if there is none of that name."""
@@ -79,6 +81,7 @@ cdef class Particles:
         return NULL if found is None else self.extra + <Py_ssize_t>found[1]
 
     cdef void read_record(self, int32_t slot, const char *record) noexcept nogil:
+        self.version += 1
         memcpy(self.site + slot, record, sizeof(Site))
         memcpy(self.id + slot, record + ID_OFFSET, sizeof(int64_t))
         if self.extra_size:
@@ -100,7 +103,7 @@ cdef class Particles:
     @property
     def forces(self):
         """(count, 3) in fixed point; meaningless for ghosts."""
-        return self.force_array[:self.count, :3]
+        return self.force_array["position"][:self.count].view(np.int64)
 
     def owned_slots(self):
         return np.flatnonzero(self.sites["owner"] == self.rank).astype(np.int32)
@@ -159,6 +162,9 @@ cdef class Particles:
         cdef Py_ssize_t k
         for k in range(slots.shape[0]):
             memcpy(self.site[slots[k]].x, &positions[k, 0], 3 * sizeof(double))
+
+    def clear_forces(self):
+        memset(self.force, 0, self.count * sizeof(Force))
 
     def clear(self):
         self.count = 0

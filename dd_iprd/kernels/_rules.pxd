@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ._particles cimport Particles
 from ._workspace cimport Part, Workspace
@@ -23,9 +23,12 @@ cdef class Rules:
     cdef object start_array
     cdef const Rule *rule
     cdef const int32_t *start
-    cdef bint needs_energies
+    cdef int32_t n_groups
+    cdef bint needs_energies, has_screens
+    cdef const int64_t[:, ::1] screens
     cdef const char *rates
 
+    cdef int make_screens(self) except -1
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil
     cdef void propose_pairs(self, Part *part) noexcept nogil
     cdef void propose_slots(self, Part *part) noexcept nogil

@@ -9,7 +9,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._buffer cimport address_of, append_to
-from ._c cimport Close, Site, lowest_set_bit, prefetch, unit_exponential
+from ._c cimport SCREEN_BLOCK, SHORT_TABLE, Close, Site, lowest_set_bit, unit_exponential
 from ._particles cimport Member
 from ._workspace cimport DRAWS, Candidates, Event, Part, Workspace
 
@@ -38,10 +38,28 @@ cdef class Rules:
         self.rule_array, self.start_array = group_rows(rules, groups, n_groups)
         self.rule = <Rule *>address_of(self.rule_array)
         self.start = <int32_t *>address_of(self.start_array)
+        self.n_groups = n_groups
         self.needs_energies = (rules["least_energy"] > -np.inf).any()
+
+    def set_horizons(self, horizons):
+        """One for each row of `rule_array`."""
+        self.rule_array["horizon"], self.has_screens = horizons, False
+
+    cdef int make_screens(self) except -1:
+        """Row k is for the k-th rule of each species; see `screen` in c/random.h."""
+        rules, sizes = self.rule_array, np.diff(self.start_array)
+        screens = np.zeros((sizes.max(), max(self.n_groups, SHORT_TABLE)), np.int64)
+        species = np.arange(self.n_groups).repeat(sizes)
+        bounds = np.minimum(rules["rate"] * rules["horizon"] * 2.0**32 + 1, 2**32 - 1).astype(np.int64)
+        turns = np.arange(len(rules)) - self.start_array[species]
+        screens[turns, species] = rules["stream"].astype(np.int64) << 32 | bounds
+        self.screens, self.has_screens = screens, True
+        return 0
 
     def fire_singles(self):
         """Draw for every owned particle and every rule of its species."""
+        if not self.has_screens:
+            self.make_screens()
         self.workspace.run(fire_part, <void *>self)
 
     def fire_leaders(self):
@@ -57,26 +75,20 @@ cdef class Rules:
         if k + 1 == DRAWS:
             self.draw(part)
 
-    # Both loops first mark 64 items in a mask, which spares a branch that could not be predicted.
-
     cdef void propose_slots(self, Part *part) noexcept nogil:
-        cdef const Site *site = self.particles.site
-        cdef const int32_t *start = self.start
-        cdef int32_t slot, rule, base = part.low, rank = self.particles.rank
-        cdef uint64_t mark, marks
+        """A vector loop rules out nearly all candidates, so only the rest are staged."""
+        cdef int32_t[SCREEN_BLOCK] found
+        cdef int32_t k, turn, base = part.low
         while base < part.high:
-            marks = 0
-            for slot in range(base, min(base + 64, part.high)):
-                prefetch(site + slot + 128)
-                rule = site[slot].species
-                mark = (start[rule] < start[rule + 1]) & (site[slot].owner == rank)
-                marks |= mark << slot - base
-            while marks:
-                slot = base + lowest_set_bit(marks)
-                marks &= marks - 1
-                for rule in range(start[site[slot].species], start[site[slot].species + 1]):
-                    self.stage(part, rule, slot, -1)
-            base += 64
+            for turn in range(self.screens.shape[0]):
+                for k in range(self.workspace.loops.screen(
+                    self.workspace.moment, &self.screens[turn, 0], self.n_groups, self.particles.site,
+                    self.particles.id, self.particles.rank, base, min(base + SCREEN_BLOCK, part.high),
+                    found,
+                )):
+                    self.stage(part, self.start[self.particles.site[found[k]].species] + turn,
+                               found[k], -1)
+            base += SCREEN_BLOCK
 
     cdef void propose_pairs(self, Part *part) noexcept nogil:
         """Stage the candidates among `part.close`. The caller ends its pass with `draw`."""
@@ -84,7 +96,7 @@ cdef class Rules:
         cdef const int32_t *start = self.start
         cdef int32_t k, rule, base = 0
         cdef uint64_t marks
-        while base < close.count:
+        while base < close.count:  # a mask spares a branch that could not be predicted
             marks = 0
             for k in range(min(base + 64, close.count) - 1, base - 1, -1):
                 marks = 2 * marks + (start[close.kind[k]] < start[close.kind[k] + 1])

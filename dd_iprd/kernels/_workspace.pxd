@@ -47,7 +47,7 @@ cdef struct Part:
     void *kernel
     Total tallies[N_TALLIES]
     Fault fault
-    Buffer spills, events, listed_first, listed_second
+    Buffer spills, events, runs, listed_first, listed_second
 
 ctypedef void (*Work)(void *kernel, Part *part) noexcept nogil
 

@@ -12,7 +12,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport address_of, room_for
-from ._c cimport Force, Sink, Spill, Total, period_of, total_high, total_low
+from ._c cimport PADDING, Force, Sink, Spill, Total, period_of, total_high, total_low
 from ._particles cimport Particles
 from ._simd cimport active_loops
 
@@ -79,6 +79,7 @@ cdef class Workspace:
             part = self.part(number)
             free(part.spills.data)
             free(part.events.data)
+            free(part.runs.data)
             free(part.listed_first.data)
             free(part.listed_second.data)
 
@@ -94,9 +95,10 @@ cdef class Workspace:
     cdef void divide(self) noexcept:
         cdef int64_t number, count = self.particles.count
         self.n_parts = max(1, min(self.n_threads, count // self.smallest_part))
-        for number in range(self.n_parts):
-            self.part(number).low = count * number // self.n_parts
-            self.part(number).high = count * (number + 1) // self.n_parts
+        for number in range(self.n_parts):  # no vector of slots is shared
+            self.part(number).low = count * number // self.n_parts // 8 * 8
+            self.part(number).high = count * (number + 1) // self.n_parts // 8 * 8
+        self.part(self.n_parts - 1).high = count
 
     cdef void run(self, Work work, void *kernel) noexcept:
         cdef int32_t number, n_parts = self.n_parts
@@ -111,7 +113,7 @@ cdef class Workspace:
     cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil:
         """The caller adds `n_spills` to `part.spills.count` when it is done."""
         return Sink(self.particles.force, part.low, part.high,
-                    <Spill *>room_for(&part.spills, n_terms, sizeof(Spill)), 0)
+                    <Spill *>room_for(&part.spills, n_terms + PADDING, sizeof(Spill)), 0)
 
     cdef void settle_spills(self) noexcept:
         cdef int32_t number

@@ -13,7 +13,7 @@ static void locate(const Grid *shared_grid, const Site *restrict sites, int32_t 
     const Grid grid = *shared_grid;
     const int32_t strides[3] = {1, grid.shape[0] + 1, (grid.shape[0] + 1) * grid.shape[1]};
     for (int32_t k = 0; k < count; k++) { /* plain enough for the compiler to vectorise */
-        int32_t cell = 1;
+        int32_t cell = grid.first_cell + 1;
         uint32_t code = 0;
 #pragma GCC unroll 3
         for (int axis = 0; axis < 3; axis++) {
@@ -148,8 +148,8 @@ static void search(const Grid *grid, int32_t low, int32_t high, Pairs *pairs, Pa
     int64_t next = 0;
     const int32_t nx = grid->shape[0];
     for (int32_t from = low, to; from < high; from = to) {
-        int32_t row = grid->cell[from] / (nx + 1);
-        const int32_t *start = grid->start + row * (nx + 1) + 1;
+        int32_t row = (grid->cell[from] - grid->first_cell) / (nx + 1);
+        const int32_t *start = grid->start + grid->first_cell + row * (nx + 1) + 1;
         to = start[nx] < high ? start[nx] : high;
         Rows rows = rows_ahead(grid, row);
         if (rows.count == NEIGHBOUR_ROWS && !rows.any_shift)

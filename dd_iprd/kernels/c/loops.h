@@ -1,6 +1,8 @@
 /* Included once for each instruction set, which defines VECTOR_BYTES and LOOPS first. */
 #include "vector.h"
 
+#include "lanes.h"
+
 #include "cells.h"
 #include "pairs.h"
 #include "random.h"
@@ -10,5 +12,5 @@
 
 #include "springs.h"
 
-const Loops LOOPS = {draw, move, locate, search, select_close, evaluate, scatter, bend,
+const Loops LOOPS = {draw, screen, move, locate, search, select_close, evaluate, scatter, bend,
                      stretch, yield_to_springs, shove, farthest2};

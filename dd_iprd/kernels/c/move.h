@@ -1,7 +1,7 @@
 /* The Euler-Maruyama step. */
 enum { NOISE_BLOCK = 128 };
 
-INLINE void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[4][NOISE_BLOCK]) {
+INLINE void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[3][NOISE_BLOCK]) {
     Block blocks[NOISE_BLOCK / WORDS];
     /* Two short loops overlap their iterations better than one long one. */
     for (int32_t k = 0; k < count; k += WORDS) {
@@ -18,7 +18,7 @@ INLINE void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32
 }
 
 /* Brings a particle back into the box. Returns 0 if it has left an open axis for good. */
-static __attribute__((noinline)) int wrap(const Motion *motion, Site *site, int32_t slot) {
+INLINE int wrap(const Motion *motion, Site *site, int32_t slot) {
     for (int axis = 0; axis < 3; axis++) {
         double x = site->x[axis], length = motion->period.length[axis];
         double low = motion->low[axis], high = motion->high[axis];
@@ -32,51 +32,71 @@ static __attribute__((noinline)) int wrap(const Motion *motion, Site *site, int3
     return 1;
 }
 
-/* Moves the owned particles in [low, high).
+typedef VECTOR(float, VECTOR_BYTES / 2) HalfFloats;
+
+INLINE Doubles doubles_at(const float *values) { return __builtin_convertvector(AT(HalfFloats, values), Doubles); }
+INLINE Doubles from_units(Doubles units) { return (Doubles)((Bits)units + ROUNDER_BITS) - ROUNDER; }
+INLINE Longs beyond(Doubles x, double low, double high) { return (x < low) | (x >= high); }
+
+/* Moves the owned particles in [low, high), where `low` starts a vector.
  *
- * `travel` (4 floats a slot, or NULL) sums each displacement since the last search, and `farthest2`
- * gets the largest squared one. Returns the slot of the lowest id that ran away, or -1.
+ * `travel` (3 floats a slot, vector by vector, or NULL) sums each displacement since the last search,
+ * and `farthest2` gets the largest squared one. Returns the slot of the lowest id that ran away, or -1.
  */
-static int32_t move(const Motion *motion, Moment moment, Site *sites, const int64_t *ids, const Force *forces,
+static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, const int64_t *ids, const Force *forces,
                     float *travel, int32_t low, int32_t high, float *farthest2) {
-    const Row inner_low = AT(Row, motion->inner_low), inner_high = AT(Row, motion->inner_high);
-    uint8_t *marks = motion->marks;
-    const double *mobility = motion->mobility, *spread = motion->spread;
-    const int32_t rank = motion->rank;
-    float noise[4][NOISE_BLOCK] __attribute__((aligned(64))), farthest = 0;
+    const Motion motion = *shared_motion;
+    float noise[3][NOISE_BLOCK] __attribute__((aligned(64)));
+    Doubles farthest = {0};
     int32_t runaway = -1;
-    for (int32_t base = low; base < high; base += NOISE_BLOCK) {
-        int32_t count = high - base < NOISE_BLOCK ? high - base : NOISE_BLOCK, k = 0;
-        __builtin_memset(marks + base, 0, count);
-        while (k < count && sites[base + k].owner != rank) marks[base + k++] = 1;
-        if (k < count) draw_noise(moment, motion->stream, ids + base, count, noise);
-        for (; k < count; k++) {
-            int32_t slot = base + k;
-            Site *site = sites + slot;
-            if (site->owner != rank) {
-                marks[slot] = 1;
-                continue;
+    for (int64_t base = low; base < high; base += NOISE_BLOCK) {
+        int32_t count = high - base < NOISE_BLOCK ? high - base : NOISE_BLOCK, n_ghosts = 0;
+        while (n_ghosts < count && sites[base + n_ghosts].owner != motion.rank) n_ghosts++;
+        if (n_ghosts == count) {
+            __builtin_memset(motion.marks + base, 1, count);
+            continue;
+        }
+        draw_noise(moment, motion.stream, ids + base, count, noise);
+        uint8_t unusual[NOISE_BLOCK / DOUBLES], any_unusual = 0;
+        for (int64_t k = 0; k < count; k += DOUBLES) {
+            const int64_t slot = base + k;
+            Columns site = load_rows(sites + slot), force = load_rows(forces + slot);
+            Longs moves = is_owned(site, motion.rank) & (lane_numbers() < count - k), species = species_of(site) & moves;
+#define CONSTANT(row) look_up(motion.constants + (row) * motion.stride, motion.n_species, species)
+            Doubles mobility = CONSTANT(0), spread = CONSTANT(1), z_freedom = CONSTANT(2);
+#undef CONSTANT
+            Arrows step = {only_if(moves, from_units(force.x) * mobility + doubles_at(noise[0] + k) * spread),
+                           only_if(moves, from_units(force.y) * mobility + doubles_at(noise[1] + k) * spread),
+                           only_if(moves, from_units(force.z) * mobility + doubles_at(noise[2] + k) * spread) * z_freedom};
+            site.x = choose(moves, site.x + step.x, site.x), site.y = choose(moves, site.y + step.y, site.y);
+            site.z = choose(moves, site.z + step.z, site.z);
+            store_rows(sites + slot, site);
+
+            Arrows gone = scaled(step, (Doubles){0} + motion.inverse_unit);
+            if (travel) {
+                float *sum = travel + 3 * slot;
+                gone = (Arrows){gone.x + doubles_at(sum), gone.y + doubles_at(sum + DOUBLES), gone.z + doubles_at(sum + 2 * DOUBLES)};
+                AT(HalfFloats, sum) = __builtin_convertvector(gone.x, HalfFloats);
+                AT(HalfFloats, sum + DOUBLES) = __builtin_convertvector(gone.y, HalfFloats);
+                AT(HalfFloats, sum + 2 * DOUBLES) = __builtin_convertvector(gone.z, HalfFloats);
             }
-            BitRow units = AT(BitRow, forces + slot);
-            Row force = (Row)(units + ROUNDER_BITS) - ROUNDER;
-            Row kick = __builtin_convertvector(((FloatRow){noise[0][k], noise[1][k], noise[2][k], 0}), Row);
-            Row step = force * AT(Row, mobility + 4 * site->species) + kick * AT(Row, spread + 4 * site->species);
-            Row moved = position_of(site) + step;
-            set_position(site, moved);
+            farthest = larger(norm2(gone), farthest);
 
-            FloatRow gone = __builtin_convertvector(step * motion->inverse_unit, FloatRow);
-            if (travel) gone = AT(FloatRow, travel + 4 * (int64_t)slot) += gone;
-            gone *= gone;
-            float gone2 = gone[0] + gone[2] + gone[1];
-            farthest = gone2 > farthest ? gone2 : farthest;
-
-            if (UNLIKELY(outside(moved, inner_low, inner_high) | any_of(overflow_of(units)))) {
-                marks[slot] = 1;
-                int lost = any_of(overflow_of(units)) || !wrap(motion, site, slot);
+            uint32_t lanes = bits_of(beyond(site.x, motion.inner_low[0], motion.inner_high[0]) | beyond(site.y, motion.inner_low[1], motion.inner_high[1]) |
+                                     beyond(site.z, motion.inner_low[2], motion.inner_high[2]));
+            lanes |= overflowing(excess_of((Units){(Bits)force.x, (Bits)force.y, (Bits)force.z}));
+            any_unusual |= unusual[k / DOUBLES] = lanes & bits_of(moves);
+            uint64_t marks = (uint8_t)(lanes | ~bits_of(moves)) * 0x0101010101010101 & 0x8040201008040201;
+            __builtin_memcpy(motion.marks + slot, &marks, DOUBLES);
+        }
+        for (int32_t k = 0; any_unusual && k < count; k += DOUBLES) {
+            for (uint32_t lanes = unusual[k / DOUBLES]; lanes; lanes &= lanes - 1) {
+                int32_t slot = base + k + __builtin_ctz(lanes);
+                int lost = any_of(overflow_of(AT(BitRow, forces + slot))) || !wrap(shared_motion, sites + slot, slot);
                 if (lost && (runaway < 0 || ids[slot] < ids[runaway])) runaway = slot;
             }
         }
     }
-    *farthest2 = farthest;
+    *farthest2 = largest_lane(farthest);
     return runaway;
 }

@@ -1,48 +1,62 @@
-/* Pair terms in three passes over a batch: keep the close pairs, evaluate them, add the forces.
+/* Pair terms in three passes over a batch: find the close pairs, evaluate them, add the forces.
  *
- * Swapping the two particles of a pair negates each result exactly, so their order is free.
+ * Swapping the two particles of a pair negates each result exactly, so their order is free. In a
+ * dense system a whole vector of pairs mostly shares its first particle, which saves work.
  */
-INLINE void select_in(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
-                      int32_t count, Close *close, int is_periodic) {
-    const Row length = AT(Row, table->period.length), inverse = AT(Row, table->period.inverse);
-    const int32_t *classes = table->classes, n_species = table->n_species, rank = table->rank;
-    const double *reach2 = table->reach2;
+INLINE int32_t measure_pairs(const PairTable *shared_table, const Site *sites, Close *close, uint8_t *wanted, int is_periodic) {
+    const PairTable table = *shared_table;
+    const int32_t n_entries = table.n_species * table.n_species;
+    int32_t n_wanted = 0;
+    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
+        Columns a = all_equal(close->first + k) ? repeat_row(sites + close->first[k]) : gather_rows(sites, close->first + k);
+        Columns b = gather_rows(sites, close->second + k);
+        Arrows delta = between(&table.period, arrows_of(a), arrows_of(b), is_periodic);
+        Doubles r2 = norm2(delta), entry = look_up(table.entries, n_entries, low_product(a.spare, table.n_species) + species_of(b));
+        Longs is_wanted = (r2 < entry) & (is_owned(a, table.rank) | is_owned(b, table.rank));
+        store_arrows(close->delta[0] + k, BATCH_ROOM, delta);
+        AT(Doubles, close->r2 + k) = r2;
+        AT(Longs, close->kind + k) = (Longs)entry & is_wanted & CLASS_MASK;
+        n_wanted += n_set_bits[*wanted++ = bits_of(is_wanted)];
+    }
+    return n_wanted;
+}
+
+INLINE void drop_far_pairs(Close *close, const uint8_t *wanted) {
     int64_t kept = 0;
-    for (int32_t base = 0; base < count; base += 64, first += 64, second += 64) {
-        Row deltas[64];
-        double r2[64];
-        int32_t kinds[64];
-        uint64_t wanted = 0;
-        for (int32_t k = (count - base < 64 ? count - base : 64) - 1; k >= 0; k--) {
-            const Site *a = sites + first[k], *b = sites + second[k];
-            kinds[k] = classes[a->species * n_species + b->species];
-            Row plain = position_of(a) - position_of(b);
-            deltas[k] = is_periodic ? minimum_image(plain, length, inverse) : plain;
-            r2[k] = squared_length(deltas[k]);
-            wanted = 2 * wanted + ((r2[k] < reach2[kinds[k]]) & ((a->owner == rank) | (b->owner == rank)));
-        }
-        for (; wanted; wanted &= wanted - 1, kept++) {
-            int k = __builtin_ctzll(wanted);
-            AT(Row, close->delta[kept]) = deltas[k];
-            close->r2[kept] = r2[k];
-            close->first[kept] = first[k], close->second[kept] = second[k], close->kind[kept] = kinds[k];
-        }
+    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
+        uint32_t bits = *wanted++;
+        Arrows delta = load_arrows(close->delta[0] + k, BATCH_ROOM);
+        Doubles r2 = AT(Doubles, close->r2 + k), kinds = AT(Doubles, close->kind + k);
+        Indices first = AT(Indices, close->first + k), second = AT(Indices, close->second + k);
+        store_arrows(close->delta[0] + kept, BATCH_ROOM, (Arrows){packed(bits, delta.x), packed(bits, delta.y), packed(bits, delta.z)});
+        AT(Doubles, close->r2 + kept) = packed(bits, r2), AT(Doubles, close->kind + kept) = packed(bits, kinds);
+        AT(Indices, close->first + kept) = packed_indices(bits, first), AT(Indices, close->second + kept) = packed_indices(bits, second);
+        kept += n_set_bits[bits];
     }
     close->count = kept;
 }
 
-static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
-                         int32_t count, Close *close) {
-    if (any_periodic(&table->period))
-        select_in(table, sites, first, second, count, close, 1);
-    else
-        select_in(table, sites, first, second, count, close, 0);
+/* Fills up the last vector with pairs of one slot and itself. */
+INLINE void pad_pairs(Close *close, int32_t slot) {
+    int32_t k = close->count;
+    AT(Indices, close->first + k) = AT(Indices, close->second + k) = (Indices){0} + slot;
+    store_arrows(close->delta[0] + k, BATCH_ROOM, (Arrows){0});
+    AT(Doubles, close->r2 + k) = (Doubles){0}, AT(Longs, close->kind + k) = (Longs){0};
 }
 
-INLINE Doubles parameter(const Layer *layer, const int32_t *kinds, int column) {
-    Doubles values;
-    for (int lane = 0; lane < DOUBLES; lane++) values[lane] = layer->rows[kinds[lane] * TERM_PARAMETERS + column];
-    return values;
+static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
+                         int32_t count, Close *close) {
+    uint8_t wanted[BATCH / DOUBLES + 1];
+    if (!(close->count = count)) return;
+    __builtin_memcpy(close->first, first, count * sizeof *first), __builtin_memcpy(close->second, second, count * sizeof *second);
+    pad_pairs(close, *first);
+    int32_t n_wanted = any_periodic(&table->period) ? measure_pairs(table, sites, close, wanted, 1)
+                                                    : measure_pairs(table, sites, close, wanted, 0);
+    if (5 * n_wanted < 3 * count) { /* otherwise that costs more than it saves */
+        wanted[count / DOUBLES] &= (1 << count % DOUBLES) - 1;
+        drop_far_pairs(close, wanted);
+    }
+    pad_pairs(close, *first);
 }
 
 INLINE Doubles power(Doubles base, int exponent) {
@@ -71,9 +85,10 @@ INLINE Term parabola(Doubles r, Doubles stiffness, Doubles rest) {
     return (Term){only_if(r > 0.0, force / r), 0.5 * force * (rest - r)};
 }
 
+#define COLUMN(number) look_up(layer->columns + (number) * layer->stride, layer->n_classes, kinds)
+
 /* The columns of each shape are laid out by engine/pair_tables.py. */
-INLINE Term term_of(const Layer *layer, const int32_t *kinds, Doubles r2) {
-#define COLUMN(number) parameter(layer, kinds, number)
+INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
     switch (layer->shape) {
     case WELL: {
         Doubles r = roots(r2), bottom = COLUMN(2), cutoff = COLUMN(3), curvature = COLUMN(5);
@@ -100,7 +115,7 @@ INLINE Term term_of(const Layer *layer, const int32_t *kinds, Doubles r2) {
         double columns[5][DOUBLES];
         for (int lane = 0; lane < DOUBLES; lane++) {
             int64_t interval = within[lane];
-            const double *cubic = layer->rows + ((int64_t)first_row[lane] + interval) * TERM_PARAMETERS;
+            const double *cubic = layer->cubics[(int64_t)first_row[lane] + interval];
             for (int order = 0; order < 4; order++) columns[order][lane] = cubic[order];
             columns[4][lane] = interval;
         }
@@ -112,46 +127,66 @@ INLINE Term term_of(const Layer *layer, const int32_t *kinds, Doubles r2) {
     default:
         return parabola(roots(r2), COLUMN(1), COLUMN(2));
     }
+}
+
+INLINE void evaluate_layer(Layer copy, Close *close, int is_first) {
+    const Layer *layer = &copy;
+    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
+        Doubles r2 = AT(Doubles, close->r2 + k);
+        Longs kinds = AT(Longs, close->kind + k), acts = r2 < COLUMN(0);
+        Term term = term_of(layer, kinds, r2);
+        Doubles push = only_if(acts, term.push), energy = only_if(acts, term.energy);
+        if (!is_first) push += AT(Doubles, close->push + k), energy += AT(Doubles, close->energy + k);
+        AT(Doubles, close->push + k) = push, AT(Doubles, close->energy + k) = energy;
+    }
+}
 #undef COLUMN
-}
 
+/* The commonest forms are compiled once more, as constants. */
 static void evaluate(const PairTable *table, Close *close) {
-    for (int lane = 0; lane < DOUBLES; lane++) close->r2[close->count + lane] = 1, close->kind[close->count + lane] = 0;
-    for (int32_t k = 0; k < close->count; k += DOUBLES) {
-        Doubles r2 = AT(Doubles, close->r2 + k), push = {0}, energy = {0};
-        for (const Layer *layer = table->layers; layer < table->layers + table->n_layers; layer++) {
-            Longs acts = r2 < parameter(layer, close->kind + k, 0);
-            Term term = term_of(layer, close->kind + k, r2);
-            push += only_if(acts, term.push);
-            energy += only_if(acts, term.energy);
-        }
-        AT(Doubles, close->push + k) = push;
-        AT(Doubles, close->energy + k) = energy;
+    if (!table->n_layers) __builtin_memset(close->energy, 0, close->count * sizeof(double));
+    for (int32_t number = 0; number < table->n_layers; number++) {
+        Layer layer = table->layers[number];
+        if (number == 0 && layer.shape == PARABOLA)
+            evaluate_layer(layer, close, 1);
+        else if (number == 0 && layer.shape == LENNARD_JONES && layer.m == 12 && layer.n == 6)
+            evaluate_layer(layer, close, 1);
+        else
+            evaluate_layer(layer, close, number == 0);
     }
 }
 
-INLINE BitRow to_units(Row force) { return (BitRow)(force + ROUNDER) - ROUNDER_BITS; }
-
-INLINE void add_force(Sink *sink, int32_t slot, BitRow units) {
-    if (UNLIKELY((uint32_t)(slot - sink->low) >= (uint32_t)(sink->high - sink->low))) {
-        Spill *spill = sink->spills + sink->n_spills++;
-        AT(BitRow, &spill->force) = units;
-        spill->slot = slot;
-    } else {
-        AT(BitRow, sink->forces + slot) += units;
-    }
+INLINE void add_total(Force *force, Units lanes) {
+    BitRow rows[DOUBLES], total = AT(BitRow, force);
+    unit_rows(lanes, rows);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < DOUBLES; lane++) total += rows[lane];
+    AT(BitRow, force) = total;
 }
 
 /* Rounds each term once and gives its particles opposite shares. Returns 1 if a term overflowed. */
 static int scatter(const Close *close, double scale, Sink *shared_sink) {
     Sink sink = *shared_sink;
-    BitRow overflow = {0};
-    for (int32_t k = 0, count = close->count; k < count; k++) {
-        BitRow units = to_units(AT(Row, close->delta[k]) * (close->push[k] * scale));
-        overflow |= overflow_of(units);
-        AT(BitRow, sink.forces + close->first[k]) += units;
-        add_force(&sink, close->second[k], -units);
+    Bits excess = {0};
+    Units total = {0};
+    int32_t totalled = -1;
+    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
+        Units units = to_units(scaled(load_arrows(close->delta[0] + k, BATCH_ROOM), AT(Doubles, close->push + k) * scale));
+        BitRow rows[DOUBLES];
+        excess |= excess_of(units);
+        unit_rows(units, rows);
+        add_forces(&sink, close->second + k, rows, -1);
+        if (!all_equal(close->first + k)) {
+#pragma GCC unroll 8
+            for (int lane = 0; lane < DOUBLES; lane++) AT(BitRow, sink.forces + (uint32_t)close->first[k + lane]) += rows[lane];
+        } else if (close->first[k] == totalled) {
+            total = units_sum(total, units);
+        } else {
+            if (totalled >= 0) add_total(sink.forces + totalled, total);
+            total = units, totalled = close->first[k];
+        }
     }
+    if (totalled >= 0) add_total(sink.forces + totalled, total);
     *shared_sink = sink;
-    return any_of(overflow);
+    return overflowing(excess) != 0;
 }

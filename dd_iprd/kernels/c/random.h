@@ -83,3 +83,37 @@ INLINE void gaussian_pair(Words radius_bits, Words angle_bits, Floats *first, Fl
     *first = radius * (Floats)(cosine ^ swap);
     *second = radius * (Floats)(sine ^ swap);
 }
+
+/* Lists the owned slots in [low, high) whose rule may fire, and returns their number; at most SCREEN_BLOCK slots.
+ *
+ * An entry holds, for one species, the rule's stream above a bound on the top 32 bits of a draw that fires; or 0.
+ */
+static int32_t screen(Moment moment, const int64_t *entries, int32_t n_species, const Site *sites, const int64_t *ids,
+                      int32_t rank, int32_t low, int32_t high, int32_t *found) {
+    int64_t all_entries[SCREEN_BLOCK + PADDING], chosen_ids[SCREEN_BLOCK + PADDING];
+    int32_t slots[SCREEN_BLOCK + PADDING], count = 0, n_found = 0;
+    uint8_t has_rule[SCREEN_BLOCK / DOUBLES];
+    for (int64_t k = 0; k < high - low; k += DOUBLES) {
+        Columns site = load_rows(sites + low + k);
+        Longs counts = is_owned(site, rank) & (lane_numbers() < high - low - k);
+        Longs entry = AT(Longs, all_entries + k) = (Longs)look_up((const double *)entries, n_species, species_of(site) & counts) & counts;
+        has_rule[k / DOUBLES] = bits_of(entry != 0);
+    }
+    for (int64_t k = 0; k < high - low; k += DOUBLES) {
+        uint32_t bits = has_rule[k / DOUBLES];
+        Doubles entry = AT(Doubles, all_entries + k), id = AT(Doubles, ids + low + k);
+        AT(Doubles, all_entries + count) = packed(bits, entry), AT(Doubles, chosen_ids + count) = packed(bits, id);
+        AT(Indices, slots + count) = AT(Indices, set_bits[bits]) + (int32_t)(low + k);
+        count += n_set_bits[bits];
+    }
+    for (int32_t k = 0; k < count; k += WORDS) {
+        Words entry[2];
+        Block block = {{{0}, {0}, ~(Words){0}, ~(Words){0}}};
+        split_ids(all_entries + k, entry), split_ids(chosen_ids + k, block.word);
+        Words fires = (Words)(threefry(moment, entry[1], block).word[1] <= entry[0]);
+        if (UNLIKELY(bits_of((Longs)fires != 0)))
+            for (int lane = 0; lane < WORDS && k + lane < count; lane++)
+                if (fires[lane]) found[n_found++] = slots[k + lane];
+    }
+    return n_found;
+}

@@ -7,11 +7,12 @@ enum {
     GONE = -1,           /* owner of a slot whose particle has left or reacted */
     BATCH = 2048,        /* most pairs in one call of a pair loop */
     PADDING = 16,        /* spare elements behind every array, for whole-vector access */
+    BATCH_ROOM = BATCH + PADDING + 8, /* columns must not share cache sets */
+    SHORT_TABLE = 16,    /* the least size of a table that vectors look up */
+    CLASS_MASK = (1 << 30) - 1,
+    SCREEN_BLOCK = 512,
     CELL_STEPS = 64,     /* positions that a search code tells apart within a cell */
-    ANGLES = 128,        /* most angles in one call of their loop */
-    ANGLE_ROOM = ANGLES + PADDING,
     FEWEST_ENDS = 3,     /* a bond and two links, which a loop adds without asking */
-    TERM_PARAMETERS = 8, /* doubles in one row of a layer */
 };
 
 /* One cache-friendly row per particle; `owner` is a rank, so ghosts need no flag. */
@@ -31,8 +32,10 @@ typedef struct {
     double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
     double inner_low[4], inner_high[4]; /* within those; outside these it is marked */
     uint8_t *marks;         /* per slot: whether it holds anything but an owned, inner particle */
-    const double *mobility; /* 4 per species: displacement per fixed-point unit of force */
-    const double *spread;   /* 4 per species: sqrt(2 D dt) */
+    /* Three tables by species, `stride` apart: the displacement per fixed-point unit of force,
+     * sqrt(2 D dt), and 1 if it may move along z or else 0. */
+    const double *constants;
+    int32_t n_species, stride;
     char *origins;          /* or NULL: per slot, three doubles that wrap along with it */
     int64_t origin_stride;
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
@@ -44,7 +47,7 @@ typedef struct {
 typedef struct {
     Period period;
     double centre[4], inverse_fold[4], steps[4];
-    int32_t shape[3];
+    int32_t shape[3], first_cell;
     int32_t reach2;        /* squared search radius, in code steps */
     const int32_t *start;  /* per cell: its first slot */
     const int32_t *cell;   /* per slot */
@@ -55,33 +58,35 @@ typedef struct {
 
 typedef enum { PARABOLA, WELL, LENNARD_JONES, SCREENED, TABLE } Shape;
 
-/* At most one term for each pair class. A row starts with its squared cutoff, 0 for no term. */
-typedef struct { int32_t shape, m, n, unused; const double *rows; } Layer;
+/* At most one term for each pair class. The first column is its squared cutoff, 0 for no term. */
+typedef struct { int32_t shape, m, n, n_classes; int64_t stride; const double *columns, (*cubics)[4]; } Layer;
 
 typedef struct {
     Period period;
-    const int32_t *classes; /* (n_species, n_species) */
-    const double *reach2;   /* per class: beyond it the pair neither pushes nor reacts */
+    /* (n_species, n_species): a bound on the squared distance within which the pair pushes or reacts,
+     * whose lowest bits are its class. */
+    const double *entries;
     const Layer *layers;
     int32_t n_species, n_layers, rank;
 } PairTable;
 
 typedef struct { int32_t first[BATCH + PADDING], second[BATCH + PADDING]; } Pairs;
 
-/* The pairs of a batch that are within reach. */
+/* The pairs of a batch that are within reach, and maybe others, whose class is then 0. */
 typedef struct {
-    double delta[BATCH + PADDING][4]; /* first minus second */
-    double r2[BATCH + PADDING];
-    double push[BATCH + PADDING]; /* -dU/dr / r */
-    double energy[BATCH + PADDING];
-    int32_t first[BATCH + PADDING], second[BATCH + PADDING], kind[BATCH + PADDING];
+    double delta[3][BATCH_ROOM]; /* first minus second */
+    double r2[BATCH_ROOM];
+    double push[BATCH_ROOM]; /* -dU/dr / r */
+    double energy[BATCH_ROOM];
+    int64_t kind[BATCH_ROOM];
+    int32_t first[BATCH_ROOM], second[BATCH_ROOM];
     int32_t count;
 } Close;
 
+/* Eight angles, as many as the widest vector holds. Spare ones have no stiffness. */
 typedef struct {
-    double stiffness[ANGLE_ROOM], rest[ANGLE_ROOM], energy[ANGLE_ROOM];
-    int32_t centre[ANGLES], ends[2][ANGLES];
-    int32_t count;
+    double stiffness[8], rest[8], energy[8];
+    int32_t centre[8], ends[2][8];
 } Angles;
 
 /* What the sites at one place in a molecule, or the hard spheres of one species, have in common. */
@@ -113,6 +118,8 @@ typedef void (*PairConsumer)(void *context, const Pairs *pairs, int32_t count);
 typedef struct {
     void (*draw)(Moment, const int64_t *a, const int64_t *b, const uint32_t *streams, int32_t count,
                  uint64_t *first_bits, uint64_t *second_bits);
+    int32_t (*screen)(Moment, const int64_t *entries, int32_t n_species, const Site *, const int64_t *ids, int32_t rank,
+                      int32_t low, int32_t high, int32_t *found);
     int32_t (*move)(const Motion *, Moment, Site *, const int64_t *ids, const Force *, float *travel,
                     int32_t low, int32_t high, float *farthest2);
     void (*locate)(const Grid *, const Site *, int32_t count, int32_t *cells, uint32_t *codes);
@@ -121,7 +128,7 @@ typedef struct {
                          int32_t count, Close *);
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
-    int (*bend)(const Period *, const Site *, Angles *, double scale, Sink *);
+    int (*bend)(const Period *, const Site *, Angles *, int64_t count, double scale, Sink *);
     void (*stretch)(const Springs *, const Site *, int32_t low, int32_t high);
     void (*yield_to_springs)(const Springs *, Site *, double timestep, int32_t low, int32_t high);
     void (*shove)(const Springs *, Site *, Force *, double length_unit, int32_t low, int32_t high);

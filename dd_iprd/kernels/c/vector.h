@@ -25,7 +25,6 @@ typedef VECTOR(uint64_t, 2 * VECTOR_BYTES) WordPairs;
 typedef VECTOR(double, 32) Row;
 typedef VECTOR(int64_t, 32) LongRow;
 typedef VECTOR(uint64_t, 32) BitRow;
-typedef VECTOR(float, 16) FloatRow;
 
 typedef VECTOR(int32_t, 32) Octet;
 
