@@ -12,7 +12,7 @@ from setuptools.errors import CompileError, LinkError
 KERNELS = Path("dd_iprd/kernels")
 # Without contraction, a * b + c rounds twice on every processor: the same bits depend on it.
 EXACT = ["-ffp-contract=off", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"]
-FLAGS = [*EXACT, "-O3", "-g0", "-fwrapv", "-Wno-psabi"]
+FLAGS = [*EXACT, "-O2", "-g0", "-fwrapv", "-Wno-psabi"]
 CHECKED = os.environ.get("DD_IPRD_CHECKED_BUILD") == "1"
 
 
@@ -48,7 +48,7 @@ def extension_for(source):
         [str(path) for path in [source, *vector_loops]],
         include_dirs=[str(KERNELS)],
         depends=sorted(map(str, headers)),
-        extra_compile_args=FLAGS,
+        extra_compile_args=[*FLAGS, "-O3"] if vector_loops else FLAGS,
     )
 
 

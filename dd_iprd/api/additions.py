@@ -5,7 +5,7 @@ checked without placing them. Ids are given at once, in the order of the calls.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ..engine.state import PIECE
 from ..model.checks import refuse
 from ..model.geometry import Points, Shape
+from ..model.potentials import VesicleMembrane
 from ..model.system import Model
 from ..model.topologies import Template
 from .topology import Topology
@@ -29,6 +30,7 @@ class Additions:
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
         self._molecules: list[tuple[int, int, int, Points | None]] = []
+        self._proteins: list[tuple[int, int, float, range]] = []
         self.topologies: list[Topology] = []
         self.next_id = 0
 
@@ -40,6 +42,14 @@ class Additions:
     def add_random(self, species: str, count: int, region: Shape) -> None:
         first_id = self._reserve(species, count)
         self._random.append((self._model.species_ids[species], first_id, count, region))
+
+    def add_proteins(self, membrane: VesicleMembrane, count: int) -> None:
+        """They get hashed ids, as the vesicles are not numbered in order."""
+        (host, name), first_id = membrane.pair, self.next_id
+        self.next_id += count
+        self.counts[name] += count * self.counts[host]
+        ids, serials = self._model.species_ids, range(first_id, self.next_id)
+        self._proteins.append((ids[name], ids[host], membrane.desired_distance, serials))
 
     def add_topology(self, topology: Topology) -> None:
         """Gives it ids. It stays open for edges until it is handed to the engine."""
@@ -80,6 +90,8 @@ class Additions:
 
     def clear(self, with_topologies: bool) -> None:
         self._placed, self._random, self._copies, self._molecules = [], [], [], []
+        if with_topologies or not self.topologies:
+            self._proteins = []
         while with_topologies and self.topologies:
             self.topologies.pop()._is_open = False
 
@@ -89,22 +101,38 @@ class Additions:
         # Those with set positions go first, so that the random ones avoid them.
         molecules = sorted(self._molecules, key=lambda request: request[3] is None)
         topologies = [*self.topologies] if with_topologies else []
+        proteins = self._proteins if with_topologies or not self.topologies else []
         for topology in topologies:
             topology.validate()
         self.clear(with_topologies)
         for start in range(0, len(topologies), _TOPOLOGIES_AT_ONCE):
-            batch = topologies[start : start + _TOPOLOGIES_AT_ONCE]
-            call("add_topologies", graphs=[topology._snapshot for topology in batch])
+            some = topologies[start : start + _TOPOLOGIES_AT_ONCE]
+            call("add_topologies", graphs=[topology._snapshot for topology in some])
         for arguments in copies:
             call("add_random_topologies", *arguments)
-        if placed:
-            positions = np.concatenate([points for _, _, points in placed])
-            species = np.repeat([kind for kind, _, _ in placed], [len(p) for _, _, p in placed])
-            ids = np.concatenate([first + np.arange(len(points)) for _, first, points in placed])
-            for start in range(0, len(ids), PIECE):
-                piece = slice(start, start + PIECE)
-                call("add_particles", batch=(positions[piece], species[piece], ids[piece]))
+        for batch in _batches(placed):
+            call("add_particles", batch=batch)
         for request in random:
             call("add_random_particles", *request)
         for placement in molecules:
             call("add_molecules", *placement)
+        for *settings, serials in proteins:
+            call("add_proteins", *settings, serials, range(serials.stop, self.next_id))
+
+
+def _batches(placed: list[tuple[int, int, Points]]) -> Iterator[tuple[np.ndarray, ...]]:
+    """Positions, species and ids of about PIECE particles each. Empties `placed` as it goes."""
+    pieces: list[tuple[np.ndarray, ...]] = []
+    n_waiting = 0
+    placed.reverse()
+    while placed:
+        species, first_id, points = placed.pop()
+        for start in range(0, len(points), PIECE):
+            piece = points[start : start + PIECE]
+            ids = first_id + start + np.arange(len(piece))
+            pieces.append((piece, np.full(len(piece), species, np.int32), ids))
+            if (n_waiting := n_waiting + len(piece)) >= PIECE:
+                yield tuple(map(np.concatenate, zip(*pieces, strict=True)))
+                pieces, n_waiting = [], 0
+    if pieces:
+        yield tuple(map(np.concatenate, zip(*pieces, strict=True)))

@@ -84,7 +84,10 @@ def check_resumable(model: Model, plan: Plan, seed: int | None, filename: str) -
         raise InputError(
             f"{filename!r} {cause}, so this run cannot go on with it; choose another output."
         )
-    theirs = {"model": stored.model, **from_plain(stored.provenance["plan"]).substance()}
+    theirs = {
+        "model": as_plain(from_plain(stored.model)),
+        **from_plain(stored.provenance["plan"]).substance(),
+    }
     theirs["seed"] = stored_seed = int(stored.provenance["seed"])
     mine = {"model": as_plain(model), "seed": stored_seed if seed is None else seed}
     for what, ours in (mine | plan.substance()).items():

@@ -1,18 +1,23 @@
-"""`system.compartments`: regions that convert species at the start of each step, in order."""
+"""`system.compartments`: regions that convert, absorb or supply particles."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..model import checks
 from ..model.compartments import Compartment, HalfSpace
-from ..model.geometry import Shape
+from ..model.errors import InputError
+from ..model.geometry import Shape, bounds_of
+from ..model.reactions import INSTANT, Reaction
 from .draft import Draft
-from .geometry import Geometry, checked_shape
-from .unit_system import LENGTH
+from .geometry import Geometry, checked_solid
+from .unit_system import DENSITY, LENGTH, RATE
 
 
 class Compartments:
-    """`conversions` maps a species to what it becomes. A particle keeps its id."""
+    """`conversions` maps a species to what it becomes at the start of a step, keeping its id."""
 
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units = draft, draft.units
@@ -45,7 +50,41 @@ class Compartments:
     def add_geometry(self, conversions: Any, name: str, geometry: Any, inside: bool = True) -> None:
         """Inside or outside a shape from `system.geometry`."""
         self._add(
-            conversions, name, checked_shape("geometry", geometry), checks.flag("inside", inside)
+            conversions, name, checked_solid("geometry", geometry), checks.flag("inside", inside)
+        )
+
+    def add_absorber(
+        self, name: str, particle_type: str, geometry: Any, inside: bool = True, rate: Any = None
+    ) -> None:
+        """Removes a species inside or outside a shape: after each move, or at a rate."""
+        self._draft.add_reactions(self._sink(name, particle_type, geometry, inside, rate))
+
+    def add_reservoir(
+        self, name: str, particle_type: str, geometry: Any, concentration: Any, rate: Any = None
+    ) -> None:
+        """Holds a concentration, by replacing what is in a shape: at each step, or at a rate.
+
+        Its events are counted as "NAME outflow" and "NAME inflow".
+        """
+        name = checks.text("name", name)
+        sink = self._sink(f"{name} outflow", particle_type, geometry, True, rate)
+        box, (low, high) = self._draft.box, bounds_of(geometry)
+        if (np.maximum(-low, high) > 1.000001 * box.limits).any():
+            remedy = "keep a reservoir within the box along the periodic axes"
+            raise InputError(f"geometry reaches from {low} to {high}; {remedy}.", "geometry")
+        density = self._units.number("concentration", concentration, DENSITY, checks.non_negative)
+        held = density * geometry.volume
+        source = replace(sink, name=f"{name} inflow", educts=(), products=sink.educts, held=held)
+        self._draft.add_reactions(sink, source)
+
+    def _sink(self, name: str, species: str, geometry: Any, inside: bool, rate: Any) -> Reaction:
+        return Reaction(
+            name,
+            (self._draft.known_species("particle_type", species, in_topologies=False),),
+            (),
+            INSTANT if rate is None else self._units.number("rate", rate, RATE),
+            region=checked_solid("geometry", geometry),
+            inside=checks.flag("inside", inside),
         )
 
     def _add(self, conversions: object, name: str, region: Shape | HalfSpace, inside: bool) -> None:

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from ..halo.launch import launched_rank
 from ..model import checks
@@ -14,9 +14,12 @@ from ..model.geometry import Box
 from ..model.molecules import Pattern, SiteModel, SiteType
 from ..model.potentials import ExternalPotential, PairPotential
 from ..model.reactions import Reaction
-from ..model.system import MOST_SPECIES, Model, Species
+from ..model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ..model.topologies import BondedPotential, Template, TopologyReaction
-from .unit_system import UnitSystem
+from .rate_constants import microscopic
+from .unit_system import RATE_CONSTANT, UnitSystem
+
+R = TypeVar("R", Reaction, TopologyReaction)
 
 Functions = dict[tuple[bool, str], tuple[Callable[..., Any], ...]]
 """By (is_spatial, name): a reaction's rate function, and then any reaction function."""
@@ -43,10 +46,49 @@ class Draft:
     sites: SiteModel | None = None
     site_patterns: dict[str, Pattern] = field(default_factory=dict)
     functions: Functions = field(default_factory=dict)
+    rate_constants: dict[tuple[bool, str], float] = field(default_factory=dict)
+    """By (is_spatial, name): those that were given instead of a rate."""
 
     def add_species(self, species: Species) -> None:
         check_new("species", species.name, self.species, MOST_SPECIES)
         self.species[species.name] = species
+
+    def add_reactions(self, *reactions: Reaction) -> None:
+        for reaction in reactions:
+            check_new(
+                "reaction", checks.text("name", reaction.name), self.reactions, MOST_REACTIONS
+            )
+            # Only a catalyst, which stands second, may be part of a topology.
+            n_changing = 1 if reaction.kind == "enzymatic" else 2
+            for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing]):
+                self.known_species(f"reaction {reaction.name!r}", name, in_topologies=False)
+        self.reactions |= {reaction.name: reaction for reaction in reactions}
+
+    def rate_constant(self, rate: object, is_macroscopic: object) -> float | None:
+        """None if `rate` is not one, by its unit or by the flag."""
+        if checks.flag("macroscopic", is_macroscopic) or self.units.fits(
+            "rate", rate, RATE_CONSTANT
+        ):
+            return self.units.number("rate", rate, RATE_CONSTANT, checks.non_negative)
+        return None
+
+    def with_rate(self, reaction: R, constant: float, model: Model | None = None) -> R:
+        """The reaction, with the rate that yields `constant` under the potentials so far."""
+        pair: Any
+        if isinstance(reaction, Reaction):
+            pair, radius = reaction.educts, reaction.distance
+        else:
+            pair, radius = reaction.species, reaction.radius
+        name, model = f"reaction {reaction.name!r}", model or self.freeze()
+        return replace(reaction, rate=microscopic(model, self.units, pair, radius, constant, name))
+
+    def finished(self) -> Model:
+        """The frozen model, whose rates allow for the potentials that were added after them."""
+        model = self.freeze()
+        for (is_spatial, name), constant in self.rate_constants.items():
+            reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
+            reactions[name] = self.with_rate(reactions[name], constant, model)
+        return self.freeze()
 
     def known_species(self, key: str, name: object, in_topologies: bool | None = None) -> str:
         """`in_topologies` demands a topology species, or a free one."""

@@ -105,6 +105,8 @@ def build(top: Table, seed: int | None) -> Simulation:
     for entry in top.entries("particles"):
         if "molecule" in entry.values:
             reader.call(entry, simulation.add_molecules)
+        elif "vesicle_type" in entry.values:
+            reader.call(entry, simulation.add_vesicle_proteins)
         elif "positions" in entry.values:
             reader.call(entry, simulation.add_particles)
         else:
@@ -185,7 +187,9 @@ def _build_simulation(
         checks.whole("seed", seed, 0, 2**64 - 1)
     with table.errors():
         checks.keys(
-            values, ["steps", "duration", "timestep", "seed", "reaction_handler"], ["timestep"]
+            values,
+            ["steps", "duration", "timestep", "seed", "reaction_handler", "integrator", "relax"],
+            ["timestep"],
         )
         timestep = system._unit_system.number("timestep", values["timestep"], TIME)
         simulation = system.simulation(seed=values.get("seed") if seed is None else seed)
@@ -195,9 +199,12 @@ def _build_simulation(
             values["steps"] = _steps_in(values, "duration", "steps", simulation)
         if "steps" in values:
             simulation._default_steps = checks.whole("steps", values["steps"], 0, MOST_STEPS)
-        if "reaction_handler" in values:
-            simulation.reaction_handler = values["reaction_handler"]
+        for key in values.keys() & {"reaction_handler", "integrator"}:
+            setattr(simulation, key, values[key])
             simulation._plan(0, timestep)
+        if checks.flag("relax", values.get("relax", False)):
+            simulation._check_without_sites("relax", "relax")
+            simulation._relaxes_first = True
     return simulation
 
 

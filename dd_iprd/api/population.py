@@ -12,11 +12,12 @@ from ..model import checks
 from ..model.binding_rates import bond_rules
 from ..model.errors import InputError
 from ..model.graphs import Graph, check_compartments, check_whole
+from ..model.potentials import VesicleMembrane
 from ..model.system import Model
 from ..model.walls import check_walls, checked_within, room_for
 from .additions import Additions
 from .draft import Functions, checked_species
-from .geometry import checked_shape
+from .geometry import checked_region
 from .particles import Particle
 from .recipes import TopologyScripts
 from .settings import (
@@ -66,8 +67,21 @@ class Population(HasUnits):
 
     def add_random_particles(self, type: str, count: int, region: Any = None) -> None:
         """Uniform in a shape from `system.geometry`, or in the box. Each rank makes its share."""
-        shape = self._model.box.as_cuboid() if region is None else checked_shape("region", region)
+        shape = checked_region(region, self._model.box)
         self._additions.add_random(self._free_species(type), checks.whole("count", count), shape)
+
+    def add_vesicle_proteins(self, type: str, count: int, vesicle_type: str) -> None:
+        """`count` at random on the membrane of each such vesicle that there is by now."""
+        name, count = self._free_species(type), checks.whole("count", count)
+        pair = checked_species("vesicle_type", vesicle_type, self._species, None), name
+        for membrane in self._model.pair_potentials:
+            if isinstance(membrane, VesicleMembrane) and membrane.pair == pair:
+                self._additions.add_proteins(membrane, count)
+                return
+        raise InputError(
+            f"{vesicle_type!r} has no membrane for {name!r}; add a vesicle_membrane potential.",
+            "type",
+        )
 
     def _free_species(self, name: object) -> str:
         return checked_species("type", name, self._species, in_topologies=False)
@@ -109,7 +123,7 @@ class Population(HasUnits):
             check_whole(model, graph)
         except InputError as error:
             raise InputError(f"the template {template!r}: {error}", "template") from None
-        shape = model.box.as_cuboid() if region is None else checked_shape("region", region)
+        shape = checked_region(region, model.box)
         count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
         self._additions.add_copies(chosen, count, shape, rotate)
 

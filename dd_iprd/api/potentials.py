@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model import checks
 from ..model.checks import finite, non_negative
-from ..model.geometry import Capsule, Cuboid
+from ..model.errors import InputError
+from ..model.geometry import Capsule, Cuboid, is_surface
 from ..model.potentials import (
     LARGEST_EXPONENT,
     MOST_TABLE_POINTS,
@@ -20,9 +21,10 @@ from ..model.potentials import (
     SphericalBarrier,
     TabulatedField,
     TabulatedPair,
+    VesicleMembrane,
 )
 from .draft import Draft
-from .geometry import Geometry, checked_shape
+from .geometry import Geometry, checked_shape, checked_solid
 from .tables import check_function, checked_array, checked_ascending, evenly, sampled
 from .unit_system import ENERGY, ENERGY_LENGTH, INVERSE_LENGTH, LENGTH, STIFFNESS
 
@@ -83,10 +85,37 @@ class Potentials:
         confinement = Confinement(
             self._draft.known_species("particle_type", particle_type),
             self._stiffness(force_constant),
-            checked_shape("geometry", geometry),
+            (checked_shape if inclusion is True else checked_solid)("geometry", geometry),
             checks.flag("inclusion", inclusion),
         )
         self._draft.external_potentials.append(confinement)
+
+    def add_membrane(self, particle_type: str, force_constant: Any, geometry: Any) -> None:
+        """Holds a species on a disk, a plane, or the surface of a sphere or a cylinder."""
+        if not is_surface(checked_shape("geometry", geometry)):
+            remedy = "give a disk, a plane, a sphere_surface or a cylinder_surface"
+            raise InputError(f"geometry has a volume; {remedy}.", "geometry")
+        self.add_harmonic_geometry(particle_type, force_constant, geometry, True)
+
+    def add_vesicle_membrane(
+        self,
+        vesicle_type: str,
+        particle_type: str,
+        force_constant: Any,
+        radius: Any,
+        depth: Any = None,
+    ) -> None:
+        """Holds a species on a sphere around a vesicle's centre, in a well that is 30 kT deep."""
+        known, number = self._draft.known_species, self._units.number
+        pair = known("vesicle_type", vesicle_type), known("particle_type", particle_type)
+        if pair[0] == pair[1]:
+            raise checks.refuse("particle_type", particle_type, "give a species beside the vesicle")
+        stiffness = number("force_constant", force_constant, STIFFNESS)
+        radius = number("radius", radius, LENGTH)
+        depth = 30 * self._draft.kbt if depth is None else number("depth", depth, ENERGY)
+        # At this width the well is as stiff on its outer side as on its inner.
+        cutoff = radius + 2 * math.sqrt(depth / stiffness)
+        self._draft.pair_potentials.append(VesicleMembrane(pair, stiffness, radius, depth, cutoff))
 
     def add_spherical_barrier(
         self, particle_type: str, height: Any, width: Any, origin: Any, radius: Any

@@ -1,34 +1,63 @@
-"""`system.reactions`. Rates are microscopic: per particle, or per pair within the distance."""
+"""`system.reactions`. A rate is microscopic: per particle, or per pair within the distance.
+
+That of a pair may instead be a rate constant, which its unit or the flag `macroscopic` tells.
+"""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ..model import checks
 from ..model.reactions import Reaction, parse_descriptor
-from ..model.system import MOST_REACTIONS
-from .draft import Draft, check_new, warn
-from .geometry import checked_shape
-from .unit_system import LENGTH, RATE, RATE_DENSITY
+from .draft import Draft, warn
+from .geometry import checked_region, checked_solid
+from .rate_constants import macroscopic, microscopic
+from .unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
 
 
 class Reactions:
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units = draft, draft.units
 
-    def add(self, descriptor: str, rate: Any) -> None:
+    def add(self, descriptor: str, rate: Any, macroscopic: bool = False) -> None:
         """Adds a reaction such as "bind: A +(4.5) B -> C". One with rate 0 never fires."""
         parts = parse_descriptor(descriptor)
         educts, products = (
             tuple(self._draft.known_species("descriptor", name) for name in names)
             for names in (parts.educts, parts.products)
         )
+        if macroscopic and len(educts) != 2:
+            raise checks.refuse(
+                "macroscopic", macroscopic, "only a reaction of two has such a rate"
+            )
         if not educts:
             self.add_creation(parts.name, products[0], rate)
             return
         radius = 0.0 if parts.radius is None else self._units.number("radius", parts.radius, LENGTH)
-        rate = self._units.number("rate", rate, RATE, checks.non_negative)
         weights = self._weights(parts.name, *(parts.weights or (0.5, 0.5)))
-        self._register(Reaction(parts.name, educts, products, rate, radius, weights))
+        reaction = Reaction(parts.name, educts, products, 0.0, radius, weights)
+        if len(educts) == 2 and self._draft.rate_constant(rate, macroscopic) is not None:
+            self._register_pair(reaction, rate, macroscopic)
+        else:
+            rate = self._units.number("rate", rate, RATE, checks.non_negative)
+            self._register(replace(reaction, rate=rate))
+
+    def microscopic_rate(self, type1: str, type2: str, rate_constant: Any, distance: Any) -> Any:
+        """The rate within `distance` that yields a rate constant, under the pair's potentials."""
+        units, (first, second) = self._units, self._species(type1=type1, type2=type2)
+        constant = units.number("rate_constant", rate_constant, RATE_CONSTANT, checks.non_negative)
+        radius, model = units.number("distance", distance, LENGTH), self._draft.freeze()
+        return units.attach(
+            microscopic(model, units, (first, second), radius, constant, "the pair"), RATE
+        )
+
+    def macroscopic_rate(self, type1: str, type2: str, rate: Any, distance: Any) -> Any:
+        """The reverse of `microscopic_rate`."""
+        units, (first, second) = self._units, self._species(type1=type1, type2=type2)
+        radius, model = units.number("distance", distance, LENGTH), self._draft.freeze()
+        return units.attach(
+            macroscopic(model, (first, second), radius, self._rate(rate)), RATE_CONSTANT
+        )
 
     def add_decay(self, name: str, particle_type: str, rate: Any) -> None:
         self._register(
@@ -49,17 +78,18 @@ class Reactions:
         educt_distance: Any,
         weight1: float = 0.5,
         weight2: float = 0.5,
+        macroscopic: bool = False,
     ) -> None:
         """The product lies the fraction `weight1` of the way from the first educt to the second."""
         reaction = Reaction(
             name,
             self._species(type_from1=type_from1, type_from2=type_from2),
             self._species(type_to=type_to),
-            self._rate(rate),
+            0.0,
             self._units.number("educt_distance", educt_distance, LENGTH),
             self._weights(name, weight1, weight2),
         )
-        self._register(reaction)
+        self._register_pair(reaction, rate, macroscopic)
 
     def add_fission(
         self,
@@ -91,25 +121,26 @@ class Reactions:
         type_to: str,
         rate: Any,
         educt_distance: Any,
+        macroscopic: bool = False,
     ) -> None:
         reaction = Reaction(
             name,
             self._species(type_from=type_from, type_catalyst=type_catalyst),
             self._species(type_to=type_to, type_catalyst=type_catalyst),
-            self._rate(rate),
+            0.0,
             self._units.number("educt_distance", educt_distance, LENGTH),
         )
-        self._register(reaction)
+        self._register_pair(reaction, rate, macroscopic)
 
     def add_creation(self, name: str, particle_type: str, rate: Any, region: Any = None) -> None:
         """Creates particles uniformly in a shape from `system.geometry`, or in the whole box.
 
         `rate` counts particles per time, unless its unit is a concentration per time.
         """
-        shape = None if region is None else checked_shape("region", region)
+        shape = None if region is None else checked_region(region, self._draft.box)
         if self._units.fits("rate", rate, RATE_DENSITY):
             density = self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
-            rate = density * (shape or self._draft.box).volume
+            rate = density * (checked_solid("region", shape) if shape else self._draft.box).volume
         rate = self._units.number("rate", rate, RATE, checks.non_negative)
         self._register(
             Reaction(name, (), self._species(particle_type=particle_type), rate, region=shape)
@@ -134,11 +165,12 @@ class Reactions:
         return first / total, second / total
 
     def _register(self, reaction: Reaction) -> None:
-        check_new(
-            "reaction", checks.text("name", reaction.name), self._draft.reactions, MOST_REACTIONS
-        )
-        # Only a catalyst, which stands second, may be part of a topology.
-        n_changing = 1 if reaction.kind == "enzymatic" else 2
-        for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing]):
-            self._draft.known_species(f"reaction {reaction.name!r}", name, in_topologies=False)
-        self._draft.reactions[reaction.name] = reaction
+        self._draft.add_reactions(reaction)
+
+    def _register_pair(self, reaction: Reaction, rate: object, macroscopic: object) -> None:
+        """`reaction` has no rate yet."""
+        if (constant := self._draft.rate_constant(rate, macroscopic)) is None:
+            self._register(replace(reaction, rate=self._rate(rate)))
+        else:
+            self._register(self._draft.with_rate(reaction, constant))
+            self._draft.rate_constants[False, reaction.name] = constant

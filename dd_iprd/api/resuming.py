@@ -39,6 +39,7 @@ def resume(filename: Any) -> Simulation:
     ]
     simulation.output_file, simulation.resume = stored.path, True
     simulation.compress = bool(plan.output and plan.output.compressed)
+    simulation.integrator = plan.integrator
     simulation.evaluate_forces = plan.with_forces
     simulation.evaluate_topology_reactions = plan.with_topology_reactions
     simulation.reaction_handler = "DetailedBalance" if plan.detailed_balance else "Gillespie"

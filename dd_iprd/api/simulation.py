@@ -9,13 +9,22 @@ from ..model import checks
 from ..model.advice import check_timestep
 from ..model.balance import reverses
 from ..model.errors import InputError
-from ..model.recording import MOST_STEPS, Checkpoints, Output, Plan, Restarts, trajectory_series
+from ..model.recording import (
+    EULER,
+    INTEGRATORS,
+    MOST_STEPS,
+    Checkpoints,
+    Output,
+    Plan,
+    Restarts,
+    trajectory_series,
+)
 from ..model.system import Model
 from ..storage.writer import check_output
 from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
 from .custom_loop import Actions
 from .display import Display
-from .draft import Functions
+from .draft import Functions, warn
 from .memory import ScriptMemory, calls_functions
 from .observe import Observe
 from .population import Population
@@ -48,7 +57,7 @@ class Simulation(Population):
     max_wall_time = Setting(None, wall_time)
     resume = Setting(False, checks.flag)
     """Whether a run goes on with the output file, if that exists."""
-    integrator = choice("EulerBDIntegrator")
+    integrator = choice(*INTEGRATORS)
     reaction_handler = choice("Gillespie", "UncontrolledApproximation", "DetailedBalance")
     evaluate_topology_reactions = Setting(True, checks.flag)
     evaluate_forces = Setting(True, checks.flag)
@@ -68,6 +77,7 @@ class Simulation(Population):
         self._skin = 0.0
         self._checkpoints: Checkpoints | None = None
         self._has_loop = self._is_in_custom_loop = False
+        self._relaxes_first = False
         self._default_steps: int | None = None
         self._default_timestep: float | None = None
 
@@ -129,6 +139,34 @@ class Simulation(Population):
             lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
         )
 
+    def relax(self, max_sweeps: int = 10_000) -> None:
+        """Removes overlaps, by trial moves that are made if they lower the energy by over kT.
+
+        Particles that nothing presses on stay where they are. Collective.
+        """
+        self._advance(lambda: self._relax(max_sweeps))
+
+    def _relax(self, max_sweeps: int = 10_000) -> None:
+        max_sweeps, n_threads = (
+            checks.whole("max_sweeps", max_sweeps, 1),
+            self.kernel_configuration.n_threads,
+        )
+        self._check_without_sites("relax")
+        if self._is_in_custom_loop:
+            raise InputError("relax() cannot be called in a custom loop; call it before.")
+        self._has_loop = self._relaxes_first = False
+        if not self._call("relax", max_sweeps, None if n_threads == -1 else n_threads):
+            warn(
+                f"overlaps remain after {max_sweeps:,} sweeps; relax for longer, or lower the "
+                "density."
+            )
+
+    def _check_without_sites(self, what: str, key: str | None = None) -> None:
+        if self._model.sites:
+            raise InputError(
+                f"{what} does not support molecules or hard spheres; use a plain run.", key
+            )
+
     def run(
         self,
         n_steps: int | None = None,
@@ -159,6 +197,8 @@ class Simulation(Population):
                 self._seed = check_resumable(self._model, plan, given, self.output_file)
                 self._additions.clear(with_topologies=True)
             self._additions.hand_to(self._call, with_topologies=True)
+            if self._relaxes_first and not plan.restarts.resumes:
+                self._relax()
             self._has_loop = False
             with self._display(plan, show_summary and show_system) as display:
                 self._outcome = self._call("run", plan, audience=display)
@@ -245,15 +285,19 @@ class Simulation(Population):
             self.reaction_handler == "DetailedBalance",
             self._checkpoints,
             self._restarts() if timestep else Restarts(),
+            self.integrator,
         )
         check_timestep(self._model, plan.timestep)
-        if self._model.sites and (plan.detailed_balance or not timestep):
-            what = "the DetailedBalance handler" if timestep else "a custom loop"
-            raise InputError(
-                f"{what} does not support molecules or hard spheres; use a plain run.",
-                "reaction_handler",
-            )
+        if not timestep:
+            self._check_without_sites("a custom loop")
+        if plan.integrator != EULER:
+            self._check_without_sites(f"the {plan.integrator} integrator", "integrator")
+            if not timestep:
+                raise InputError(
+                    f"a custom loop has no {plan.integrator} integrator; use a plain run."
+                )
         if plan.detailed_balance:
+            self._check_without_sites("the DetailedBalance handler", "reaction_handler")
             reverses(self._model.reactions)
         if plan.output and not plan.restarts.resumes:
             check_output(output)

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..model.compartments import Compartment, HalfSpace
-from ..model.geometry import Capsule, Cuboid
+from ..model.geometry import Capsule, Cuboid, Cylinder, Plane, Shell
 from ..model.molecules import Pattern, SiteModel
+from ..model.reactions import INSTANT, Reaction
+from ..model.recording import EULER
 from ..model.system import Model
 
 _MOST_ROWS, _MOST_TALLIED = 60, 12
@@ -70,11 +72,7 @@ def describe_model(model: Model) -> str:
             ("Potentials", [_describe_term(potential) for potential in potentials]),
             (
                 "Reactions",
-                [
-                    f"{r.name}: {r.equation}, rate {r.rate:g}"
-                    + (f", in a {_text(r.region)}" if r.region else "")
-                    for r in model.reactions
-                ]
+                [_describe_reaction(reaction) for reaction in model.reactions]
                 + [
                     f"{r.name}: {r.equation}, rate {_rate_text(r.rate)}"
                     for r in model.topology_reactions
@@ -142,6 +140,13 @@ def _site_rows(model: Model, sites: SiteModel) -> list[tuple[str, str | list[str
     ]
 
 
+def _describe_reaction(r: Reaction) -> str:
+    pace = "at once" if r.rate == INSTANT else f"rate {r.rate:g}"
+    pace += "" if r.held is None else f", to hold {r.held:g} particles"
+    place = f", {'in' if r.inside else 'outside'} a {_text(r.region)}" if r.region else ""
+    return f"{r.name}: {r.equation}, {pace}{place}"
+
+
 def _describe_compartment(compartment: Compartment) -> str:
     conversions = ", ".join(f"{old} -> {new}" for old, new in compartment.conversions)
     side = "in" if compartment.inside else "outside"
@@ -170,6 +175,13 @@ def _text(value: object) -> str:
         case Capsule(center, radius, axis, length):
             kind = "cylinder of" if length is None else f"capsule of length {length:g} and"
             return f"{kind} radius {radius:g} at {_text(center)} along {_text(axis)}"
+        case Cylinder(center, radius, axis, length):
+            kind = f"cylinder of length {length:g} and" if length else "disk of"
+            return f"{kind} radius {radius:g} at {_text(center)} with the axis {_text(axis)}"
+        case Plane(point, normal):
+            return f"plane through {_text(point)} with the normal {_text(normal)}"
+        case Shell(solid):
+            return f"surface of a {_text(solid)}"
         case tuple() if len(value) > 4:
             return f"({len(value):,} values)"
         case HalfSpace(normal, distance):
@@ -190,6 +202,8 @@ def provenance_rows(
         plural(provenance["n_threads"], "thread"),
     )
     length = f"{plural(provenance['n_steps'], 'step')} of {provenance['timestep']:g}{time_unit}"
+    if (integrator := provenance["plan"].get("integrator", EULER)) != EULER:
+        length += f", {integrator}"
     if provenance["first_step"]:
         length += f", resumed at step {provenance['first_step']:,}"
     return [
@@ -206,6 +220,11 @@ def outcome_rows(
     return [
         ("At the end", tally(species, outcome["counts"])),
         *([("Events", tally(reactions, outcome["events"]))] if reactions else []),
+        *(
+            [("Accepted", f"{outcome['acceptance']:.1%} of the moves")]
+            if "acceptance" in outcome
+            else []
+        ),
         ("Digest", outcome["digest"]),
     ]
 

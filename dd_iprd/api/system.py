@@ -209,7 +209,7 @@ class ReactionDiffusionSystem(HasUnits):
         """A simulation of the system as it is now. Without a seed, one is drawn. Collective."""
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
         simulation = Simulation(
-            self._draft.freeze(), self._unit_system, self._draft.functions, seed
+            self._draft.finished(), self._unit_system, self._draft.functions, seed
         )
         simulation.output_file = output_file
         simulation.integrator = integrator
@@ -221,4 +221,4 @@ class ReactionDiffusionSystem(HasUnits):
         return simulation
 
     def __str__(self) -> str:
-        return describe_model(self._draft.freeze())
+        return describe_model(self._draft.finished())

@@ -92,14 +92,17 @@ class Topologies:
         )
         self._draft.bonded_potentials.append(dihedral)
 
-    def add_spatial_reaction(self, descriptor: str, rate: Any = 1.0, radius: Any = 1.0) -> None:
+    def add_spatial_reaction(
+        self, descriptor: str, rate: Any = 1.0, radius: Any = 1.0, macroscopic: bool = False
+    ) -> None:
         """Adds a reaction such as "link: Chain(head) + Chain(head) -> Chain(core--core)".
 
         Between two topologies, `rate` may be a function of both.
         """
+        constant = self._draft.rate_constant(rate, macroscopic)
         reaction = parse_spatial(
             descriptor,
-            None if callable(rate) else self._rate(rate),
+            None if callable(rate) or constant is not None else self._rate(rate),
             self._units.number("radius", radius, LENGTH),
         )
         for types, species in (
@@ -111,7 +114,11 @@ class Topologies:
                 self._draft.known_species("descriptor", name, in_topologies=kind is not None)
         if callable(rate) and reaction.types[1] is None:
             raise checks.refuse("rate", rate, "only a reaction of two topologies takes a function")
-        self._register(reaction, rate)
+        self._register(
+            reaction if constant is None else self._draft.with_rate(reaction, constant), rate
+        )
+        if constant is not None:
+            self._draft.rate_constants[True, reaction.name] = constant
 
     def add_structural_reaction(
         self,

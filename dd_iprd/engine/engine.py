@@ -16,7 +16,8 @@ from ..model.recording import Plan
 from ..model.system import Model
 from ..model.topologies import Template
 from .manual import ManualStepper
-from .resources import check_memory, instruction_path
+from .monte_carlo import relax
+from .resources import check_memory, choose_threads, instruction_path
 from .run import Audience, Run
 from .sites.placement import Placer
 from .state import State
@@ -41,6 +42,16 @@ class Engine:
     def add_random_particles(self, species: int, first_id: int, count: int, region: Shape) -> None:
         check_memory(self._crew.world, count)
         self._state.add_random(species, first_id, count, region)
+
+    def add_proteins(
+        self, species: int, host: int, radius: float, serials: range, later: range
+    ) -> None:
+        self._state.add_proteins(species, host, radius, serials, later)
+
+    def relax(self, most_sweeps: int, n_threads: int | None) -> bool:
+        with self._exclusively():
+            self._drop_loop()
+            return relax(self._state, choose_threads(self._crew.world, n_threads)[0], most_sweeps)
 
     def add_topologies(self, *, graphs: list[Graph] | None = None) -> None:
         self._state.add_graphs(graphs or [])

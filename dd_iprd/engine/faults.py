@@ -8,6 +8,8 @@ from ..model.advice import step_limits
 from ..model.errors import BlowUpError
 from .state import State
 
+_RELAX = "Remove initial overlaps with simulation.relax(), or relax = true under [run]"
+
 
 def raise_fault(state: State, workspace: Workspace, first_tick: int, timestep: float) -> NoReturn:
     """Raises the earliest fault of any rank on all of them. Collective."""
@@ -24,11 +26,11 @@ def raise_fault(state: State, workspace: Workspace, first_tick: int, timestep: f
     else:
         what = f"the external force on particle {first} overflowed"
     step = tick - first_tick
-    advice = "Start with the particles apart and inside their walls, or soften the potential."
+    advice = f"{_RELAX}, or start with the particles apart and inside their walls."
     if step:
         advice = "Use a shorter timestep" + (f" than {timestep:g}" if timestep else "")
         limits = step_limits(state.model)
         if limits and limits[0].timestep < timestep:
             advice += f" ({limits[0].cause} calls for {limits[0].timestep:.2g} or less)"
-        advice += ", and see that no particles start, or are born, deep inside a steep potential."
+        advice += f", and see that no particles are born deep inside a steep potential. {_RELAX}."
     raise agreed(BlowUpError(f"the run blew up at step {step}: {what}. {advice}"))

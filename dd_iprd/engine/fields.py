@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..kernels._external import FIELD, Compartments, External, Form
 from ..kernels._workspace import Workspace
 from ..model.compartments import HalfSpace
-from ..model.geometry import Cuboid, Shape
+from ..model.geometry import Capsule, Cuboid, Cylinder, Plane, Shape, Shell
 from ..model.potentials import Confinement, SphericalBarrier, TabulatedField
 from ..model.system import Model
 
@@ -47,6 +47,10 @@ def build_compartments(workspace: Workspace, model: Model) -> Compartments | Non
     return Compartments(workspace, fields, conversions)
 
 
+def region_field(shape: Shape, inside: bool) -> NDArray[Any]:
+    return _fields([_region(shape, inside)])
+
+
 def _fields(rows: list[Columns]) -> NDArray[Any]:
     return np.array([tuple(row.get(name, 0) for name in FIELD.names or ()) for row in rows], FIELD)
 
@@ -58,8 +62,15 @@ def _region(shape: Shape | HalfSpace, inside: bool) -> Columns:
         return {"form": Form.HALF_SPACE, "b": normal, "radius": sign * shape.distance}
     if isinstance(shape, Cuboid):
         return {"form": Form.IN_BOX if inside else Form.OUT_OF_BOX, "a": shape.low, "b": shape.high}
+    if isinstance(shape, Plane):
+        return {"form": Form.IN_CAN, "a": shape.point, "b": shape.normal, "radius": math.inf}
+    if isinstance(shape, Shell):
+        form = Form.ON_TUBE if isinstance(shape.of, Capsule) else Form.IN_CAN
+        return _region(shape.of, True) | {"form": form, "width": shape.of.radius}
+    is_flat = isinstance(shape, Cylinder)
+    forms = (Form.OUT_OF_CAN, Form.IN_CAN) if is_flat else (Form.OUT_OF_TUBE, Form.IN_TUBE)
     return {
-        "form": Form.IN_TUBE if inside else Form.OUT_OF_TUBE,
+        "form": forms[inside],
         "a": shape.center,
         "b": shape.axis,
         "radius": shape.radius,

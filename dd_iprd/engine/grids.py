@@ -53,11 +53,18 @@ def padded_reach(box: Box, reach: Reach) -> Reach:
 
 
 def plan_grid(
-    box: Box, bounds: list[tuple[float, float]], reach: float, halo_width: float, sample: Points, n_particles: int
+    box: Box,
+    bounds: list[tuple[float, float]],
+    reach: float,
+    halo_width: float,
+    sample: Points,
+    n_particles: int,
 ) -> list[Axis]:
     """`bounds` are the domain's, `reach` the search radius, `sample` some (n, 3) positions."""
     width = reach * 1.0001 + 1e-14 * max(box.size)
-    bulk = np.diff(np.quantile(sample, [0.1, 0.9], axis=0), axis=0)[0] if len(sample) else np.zeros(3)
+    bulk = (
+        np.diff(np.quantile(sample, [0.1, 0.9], axis=0), axis=0)[0] if len(sample) else np.zeros(3)
+    )
     room = math.prod((1.25 * bulk / width + 1).tolist()) / max(n_particles, 1)
     width *= min(max((_OCCUPANCY * room) ** (1 / 3), 1), 2)
     margin = max(width, halo_width * 1.0001)
@@ -67,7 +74,9 @@ def plan_grid(
         for (low, high), size, periodic in zip(bounds, box.size, box.periodic, strict=True)
     ]
     spans = [
-        size if closes else max(high - low, np.ptp(x) if len(x) and not periodic else 0) + 3 * margin
+        size
+        if closes
+        else max(high - low, np.ptp(x) if len(x) and not periodic else 0) + 3 * margin
         for (low, high), size, periodic, closes, x in zip(
             bounds, box.size, box.periodic, closed, sample.T, strict=True
         )

@@ -35,7 +35,7 @@ class Levels:
         members = [levels == level for level in range(len(order))]
         rows = [reaches[chosen].max(axis=0) for chosen in members]
         table = np.array([[row[chosen].max() for chosen in members] for row in rows])
-        return cls(levels, table, totals[order])
+        return cls(levels, table, totals[order].astype(float))
 
     def padded(self, skin: float) -> Table:
         return np.where(self.reaches > 0, self.reaches + skin, 0.0)

@@ -13,7 +13,7 @@ from ..kernels._pair_pass import PairPass
 from ..kernels._rules import Rules
 from ..kernels._workspace import Workspace
 from ..model.molecules import SiteModel
-from ..model.recording import Plan
+from ..model.recording import LEIMKUHLER_MATTHEWS, Plan
 from .fields import build_compartments, build_external
 from .pair_tables import Pair, PairClasses, Term, build_terms, term_of
 from .reactions import ParticleReactions
@@ -33,8 +33,10 @@ _SMALLEST_PART = 1024
 
 
 class Machinery:
-    def __init__(self, state: State, plan: Plan, n_threads: int) -> None:
+    def __init__(self, state: State, plan: Plan, n_threads: int, margin: float = 0.0) -> None:
+        """The search also finds the pairs that are `margin` beyond their reach."""
         model = state.model
+        state.fit_domains(model.cutoff + margin)
         self._state, self._plan, self.clock = state, plan, Clock()
         smallest_part = _SMALLEST_PART * (4 if model.sites else 1)  # springs meet many times a step
         scales = force_scale(model), energy_scale(model)
@@ -58,12 +60,21 @@ class Machinery:
             self._specs += [spec for spec in site_rules(model, model.sites) if spec.rate]
 
         self.cells = Cells(self.workspace)
-        self.mover = Mover(self.workspace, model.box.limits, Stream.DIFFUSION)
+        self.mover = Mover(
+            self.workspace,
+            model.box.limits,
+            Stream.DIFFUSION,
+            plan.integrator == LEIMKUHLER_MATTHEWS,
+        )
         self.pair_pass = self._build_pair_pass()
         reaches = np.sqrt(self._classes.reach2)[self._classes.table]
-        self.search = Search(state, self.cells, self.mover, self.pair_pass, self.clock, reaches)
+        self.search = Search(
+            state, self.cells, self.mover, self.pair_pass, self.clock, reaches, margin
+        )
         if singles := self._build_rules(self._specs_of("particles", 1)):
             self.draws.append(singles.fire_singles)
+        if self.reactions.sinks:
+            self.draws.append(partial(self.reactions.fire_sinks, self.workspace))
         self.network = self._build_network() if model.has_members else None
         self.sites = (
             self._build_sites(self.network, model.sites) if self.network and model.sites else None
@@ -101,9 +112,9 @@ class Machinery:
         self.reactions.set_timestep(for_particles)
 
     def pair_energies(self, pair: Pair, distances: NDArray[np.float64]) -> NDArray[np.float64]:
-        if self._terms is None:
+        if self.terms is None:
             return np.zeros_like(distances)
-        return self._terms.energies(self._classes.of(pair), distances)
+        return self.terms.energies(self._classes.of(pair), distances)
 
     def _build_pair_pass(self) -> PairPass:
         model, specs = self._state.model, self._specs_of("particles", 2)
@@ -116,16 +127,16 @@ class Machinery:
         ]
         self._classes = classes = PairClasses(model, reaches)
         self.has_pair_forces = bool(terms)
-        self._terms = build_terms(self.workspace, classes, terms, True) if reaches else None
+        self.terms = build_terms(self.workspace, classes, terms, True) if reaches else None
         self._contacts = (
             build_terms(self.workspace, classes, contacts, False) if model.sites else None
         )
-        return PairPass(self.workspace, self.cells, self._terms, self._build_rules(specs, classes))
+        return PairPass(self.workspace, self.cells, self.terms, self._build_rules(specs, classes))
 
     def measure_overlaps(self, instead_of_forces: bool) -> None:
         """Chooses what the pair pass adds up."""
-        if self._terms and self._contacts:
-            self.pair_pass.use(self._contacts if instead_of_forces else self._terms)
+        if self.terms and self._contacts:
+            self.pair_pass.use(self._contacts if instead_of_forces else self.terms)
 
     def _build_network(self) -> Network:
         network = Network(self._state, self.workspace, self.cells, self.pair_pass)

@@ -92,7 +92,7 @@ class ManualStepper(Stepper):
             self._has_pair_forces = False
         elif not self._has_all_forces:
             if not self._has_pair_forces:
-                self._renew_search()
+                self._search.renew()
                 self._add_pair_forces(self._tallying, reacting=False)
             self._add_other_forces()
             self._has_pair_forces = self._has_all_forces = True
@@ -100,7 +100,7 @@ class ManualStepper(Stepper):
 
     def _react_alone(self, group: str, for_particles: float, for_topologies: float) -> None:
         self._prepare_draws(group)
-        self._renew_search()
+        self._search.renew()
         self.parts.time_reactions(for_particles, for_topologies)
         self._react(self._tallying)
         self._has_pair_forces, self._has_all_forces = True, False
@@ -119,7 +119,3 @@ class ManualStepper(Stepper):
                 self._drawn = {"particles", "topologies", "bonds"}  # by the run before, maybe
             self._start_afresh()
             self._has_pair_forces = self._has_all_forces = False
-
-    def _renew_search(self) -> None:
-        if self._search.is_stale or self._agree(self.parts.cells.has_strays):
-            self._search.rebuild()

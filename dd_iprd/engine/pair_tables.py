@@ -9,6 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..kernels._pair_terms import PairTerms
+from ..kernels._particles import Particles
 from ..kernels._workspace import Workspace
 from ..model.potentials import (
     HarmonicRepulsion,
@@ -122,3 +123,13 @@ def build_terms(
         seen[(*form, row)] += 1
     described = [(*layer[:3], rows, cubics[layer]) for layer, rows in layers.items()]
     return PairTerms(workspace, classes.table, classes.reach2, described, has_virial)
+
+
+def pair_energies(
+    model: Model, potentials: list[PairPotential], distances: np.ndarray
+) -> np.ndarray:
+    """Of one pair's terms, as the kernels compute them."""
+    workspace = Workspace(Particles(0), model.box.period, 0, 1.0, 1.0, 1)
+    classes = PairClasses(model, [(p.pair, p.cutoff) for p in potentials])
+    terms = build_terms(workspace, classes, list(map(term_of, potentials)), False)
+    return terms.energies(1, distances)

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..halo.world import Rows
+from ..kernels._external import slots_in
 from ..kernels._particles import NO_OWNER
-from ..kernels._workspace import EVENT
+from ..kernels._random import exponentials
+from ..kernels._workspace import EVENT, Workspace
 from ..model.geometry import Points
 from ..model.reactions import Reaction
 from .changes import NEWBORN, joined
+from .fields import region_field
 from .rules import RuleSpec
 from .sampling import Keys, Poisson, points_in
 from .state import State
@@ -65,8 +68,14 @@ class ParticleReactions:
         self.rules = [
             RuleSpec(number, reaction.educts, reaction.rate, reaction.distance)
             for number, reaction in enumerate(reactions)
-            if reaction.educts and reaction.rate
+            if reaction.educts and reaction.rate and not reaction.region
         ]
+        self.sinks = [
+            (number, r.rate, state.model.species_ids[r.educts[0]], region_field(r.region, r.inside))
+            for number, r in enumerate(reactions)
+            if r.educts and r.region
+        ]
+        """The decays that take place in a region alone."""
         recipes = np.array([self._recipe_of(reaction) for reaction in reactions], _RECIPE)
         self._recipes = {name: recipes[name].copy() for name in _RECIPE.names or ()}
         self._sources: list[tuple[int, Poisson]] = []
@@ -81,11 +90,24 @@ class ParticleReactions:
         return (True, kind == "fusion"), [*products, -1, -1][:2], shares, radius
 
     def set_timestep(self, timestep: float) -> None:
+        self._timestep = timestep
         self._sources = [
-            (number, Poisson(reaction.rate * timestep))
+            (number, Poisson(mean))
             for number, reaction in enumerate(self._state.model.reactions)
-            if not reaction.educts and reaction.rate * timestep
+            if not reaction.educts and (mean := reaction.mean_created(timestep))
         ]
+
+    def fire_sinks(self, workspace: Workspace) -> None:
+        """Adds to the workspace's events."""
+        state = self._state
+        for number, rate, species, region in self.sinks:
+            if not len(slots := slots_in(state.particles, region, species)):
+                continue
+            ids, events = state.particles.ids[slots], np.zeros(len(slots), EVENT)
+            times, keys = state.generator.bits(Stream.FIRST_RULE + number, state.tick, ids, ids)
+            events["time"], events["key"] = exponentials(times) / rate, keys >> np.uint64(1)
+            events["rule"], events["slots"][:, 0], events["slots"][:, 1] = number, slots, -1
+            workspace.add_events(events[events["time"] < self._timestep])
 
     def draw_creations(self) -> list[tuple[int, int]]:
         """(reaction, count) for this step. Alike on all ranks, without communication."""
@@ -122,7 +144,9 @@ class ParticleReactions:
         events = np.zeros(len(indices), EVENT)
         events["rule"], events["slots"], events["key"] = number, -1, bits[0].view(np.int64)
         keys, region = events["key"], reaction.region or state.model.box.as_cuboid()
-        positions = points_in(region, state.generator, Stream.CREATION_PLACE, state.tick, keys)
+        positions = points_in(
+            region, state.model.box, state.generator, Stream.CREATION_PLACE, state.tick, keys
+        )
         species = np.tile(self._recipes["products"][number], len(keys))
         newborns = self._newborns(
             positions.repeat(2, 0), species, self._product_ids(keys).T.ravel()

@@ -54,8 +54,11 @@ def measurements_of(stepper: Stepper, traffic_before: dict[str, int]) -> dict[st
     )
     mine["work"] = stepper.parts.search.work()
     mine["owned"], mine["held"] = len(state.particles.owned_slots()), state.particles.count
-    everyone = world.from_all(mine)
-    return {
+    everyone, moves = world.from_all(mine), {}
+    if sweeper := stepper.sweeper:
+        n_made, n_tried = world.total([sweeper.n_made, sweeper.n_tried]).tolist()
+        moves["acceptance"] = n_made / max(n_tried, 1)
+    return moves | {
         "seconds": world.largest(clock.now - clock.started)[0],
         "phases": clock.by_rank(world),
         "ranks": {key: [theirs[key] for theirs in everyone] for key in mine},

@@ -8,38 +8,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels._random import Generator
-from ..model.checks import Vector
-from ..model.geometry import Cuboid, Points, Shape
+from ..model.geometry import Box, Capsule, Cuboid, Plane, Points, Shape, Shell, perpendiculars
 
 Keys = NDArray[np.int64]
 
 
-def points_in(shape: Shape, generator: Generator, stream: int, tick: int, keys: Keys) -> Points:
-    """(len(keys), 3) uniform in `shape`; each point depends on its own key alone."""
+def points_in(
+    shape: Shape, box: Box, generator: Generator, stream: int, tick: int, keys: Keys
+) -> Points:
+    """(len(keys), 3) uniform in `shape`, and on a plane within the box. Each has its own key."""
+    if isinstance(shape, Plane):
+        return _points_on_plane(shape, box, generator, stream, tick, keys)
     if isinstance(shape, Cuboid):
         low, high = np.array(shape.low), np.array(shape.high)
         cube = generator.points(stream, tick, keys, math.inf, 0.0)
         np.minimum(low + (cube + 1) / 2 * (high - low), np.nextafter(high, low), out=cube)
         return cube
-    assert shape.length is not None
-    local = shape.radius * generator.points(
-        stream, tick, keys, 1.0, shape.length / 2 / shape.radius
-    )
-    u, v = _perpendiculars(shape.axis)
-    points: Points = shape.center + local[:, :1] * u + local[:, 1:2] * v + local[:, 2:] * shape.axis
+    solid = shape.of if isinstance(shape, Shell) else shape
+    assert solid.length is not None
+    if isinstance(solid, Capsule):
+        local = generator.points(stream, tick, keys, 1.0, solid.length / 2 / solid.radius)
+        local = solid.radius * (normalised(local) if solid is not shape else local)
+    else:  # the caps of so long a capsule are never hit
+        local = generator.points(stream, tick, keys, 1.0, 2.0**60)
+        heights, local[:, 2] = local[:, 2] * 2.0**-61 * solid.length, 0
+        local = solid.radius * (normalised(local) if solid is not shape else local)
+        local[:, 2] = heights
+    u, v = perpendiculars(solid.axis)
+    points: Points = solid.center + local[:, :1] * u + local[:, 1:2] * v + local[:, 2:] * solid.axis
     return points
 
 
-def _perpendiculars(axis: Vector) -> tuple[Vector, Vector]:
-    """Two unit vectors that make a right-angled frame with `axis`."""
-    x, y, z = axis
-    if abs(x) > abs(z):
-        length = math.sqrt(x * x + y * y)
-        a, b, c = -y / length, x / length, 0.0
-    else:
-        length = math.sqrt(y * y + z * z)
-        a, b, c = 0.0, -z / length, y / length
-    return (a, b, c), (y * c - z * b, z * a - x * c, x * b - y * a)
+def _points_on_plane(
+    plane: Plane, box: Box, generator: Generator, stream: int, tick: int, keys: Keys
+) -> Points:
+    points, waiting = np.empty((len(keys), 3)), np.arange(len(keys))
+    while len(waiting):
+        points[waiting] = plane.above(
+            box, points_in(box.as_cuboid(), box, generator, stream, tick, keys)
+        )
+        missed = (2 * np.abs(points[waiting]) > box.size).any(axis=1)
+        waiting, keys = waiting[missed], keys[missed]
+        keys = generator.bits(stream, tick, keys, ~np.zeros_like(keys))[0].view(np.int64)
+    return points
+
+
+def normalised(vectors: Points) -> Points:
+    """(n, 3), in place."""
+    x, y, z = vectors.T
+    vectors /= np.sqrt(x * x + y * y + z * z)[:, None]
+    return vectors
 
 
 class Poisson:

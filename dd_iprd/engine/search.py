@@ -38,14 +38,24 @@ class Search:
     """Every method is collective."""
 
     def __init__(
-        self, state: State, cells: Cells, mover: Mover, pair_pass: PairPass, clock: Clock, reaches: Table
+        self,
+        state: State,
+        cells: Cells,
+        mover: Mover,
+        pair_pass: PairPass,
+        clock: Clock,
+        reaches: Table,
+        margin: float,
     ) -> None:
-        """`reaches` (n_species, n_species) are the distances within which pairs interact."""
-        self._reaches = reaches
+        """`reaches` (n_species, n_species) are the distances within which pairs interact.
+
+        A `margin` widens them all, and rules out a list.
+        """
+        self._reaches, self._margin = np.where(reaches > 0, reaches + margin, 0.0), margin
         self._mixture: Table | None = None
         self._state, self._halo, self._clock = state, state.halo, clock
         self._cells, self._mover, self._pair_pass = cells, mover, pair_pass
-        self.cutoff = padded_reach(state.model.box, state.model.cutoff)
+        self.cutoff = padded_reach(state.model.box, state.model.cutoff + margin)
         self.skin = 0.0
         self.is_stale = True
         """Set it, on all ranks, when particles are born or removed."""
@@ -88,6 +98,11 @@ class Search:
             self._halo.refresh_ghosts()
             self._clock.lap("ghosts")
 
+    def renew(self) -> None:
+        """Rebuilds if the cells no longer hold every particle where it belongs."""
+        if self.is_stale or self._state.world.anywhere(self._cells.has_strays):
+            self.rebuild()
+
     def rebuild(self, marks: NDArray[np.uint8] | None = None) -> None:
         halo, lap, listing = self._halo, self._clock.lap, self.skin > 0
         if halo.is_divided:
@@ -100,7 +115,7 @@ class Search:
         if not self._planned_count / 2 <= self._state.particles.count <= self._planned_count * 2:
             self._plan_cells()
         self._cells.sort()
-        if listing or self.link:
+        if listing or self.link or self._margin:
             halo.follow_sort(self._cells)
         self._mover.start_journey(
             listing and not self._state.model.sites
@@ -114,7 +129,14 @@ class Search:
 
     def _plan_cells(self) -> None:
         state, particles = self._state, self._state.particles
-        shape_cells(self._cells, self._halo, particles, self._levels, state.model.cutoff, self.skin)
+        shape_cells(
+            self._cells,
+            self._halo,
+            particles,
+            self._levels,
+            state.model.cutoff + self._margin,
+            self.skin,
+        )
         self._planned_count = particles.count
         if self._halo.is_divided:
             rank = state.world.rank % self._halo.domains.count
@@ -166,7 +188,7 @@ class Search:
         n_slots, n_pairs = state.world.total(
             np.array([state.particles.count, self._pair_pass.count_searched()])
         ).tolist()
-        if n_slots == 0:
+        if n_slots == 0 or self._margin:
             return 0.0
         levels, volume = self._levels, state.model.box.volume
         n_particles, uniform = max(levels.counts.sum(), 1), levels.pairs(self.skin, volume)

@@ -10,10 +10,11 @@ from ..halo.exchange import Halo
 from ..halo.world import Rows, World
 from ..kernels._particles import Particles
 from ..kernels._random import Generator
-from ..model.geometry import Points, Shape
+from ..model.geometry import Capsule, Points, Shape, Shell
 from ..model.graphs import Graph
 from ..model.system import Model
 from ..model.topologies import Template
+from .resources import check_memory
 from .sampling import points_in
 from .streams import Stream
 from .topologies.members import (
@@ -113,8 +114,32 @@ class State:
         rank, size = self.world.rank, self.world.size
         for start in range(0, count, PIECE * size):
             ids = first_id + np.arange(start + rank, min(start + PIECE * size, count), size)
-            positions = points_in(region, self.generator, Stream.PLACEMENT, 0, ids)
+            positions = points_in(region, self.model.box, self.generator, Stream.PLACEMENT, 0, ids)
             self.add(self.new_records(positions, species, ids))
+
+    def add_proteins(
+        self, species: int, host: int, radius: float, serials: range, later: range
+    ) -> None:
+        """One for each serial number on each vesicle, except on those whose ids are `later`."""
+        records = self.owned_records()
+        is_later = (records["id"] >= later.start) & (records["id"] < later.stop)
+        hosts = records[(records["species"] == host) & ~is_later]
+        check_memory(self.world, int(self.world.total(len(hosts))) * len(serials))
+        numbers = np.tile(np.arange(serials.start, serials.stop), len(hosts))
+        bits = self.generator.bits(Stream.PROTEIN_ID, 0, hosts["id"].repeat(len(serials)), numbers)
+        ids = (bits[0] >> np.uint64(1)).view(np.int64)
+        sphere = Shell(Capsule((0.0, 0.0, 0.0), radius))
+        arms = points_in(sphere, self.model.box, self.generator, Stream.PLACEMENT, 0, ids)
+        self.add(self.new_records(hosts["position"].repeat(len(serials), 0) + arms, species, ids))
+
+    def fit_domains(self, reach: float) -> None:
+        """Cuts the box anew if a domain is narrower than `reach`, or more ranks could be used."""
+        present, best = self.halo.domains, choose_domains(self.model.box, self.world.size, reach)
+        if present.neighbourly_reach < 0.999 * reach or present.count < best.count:
+            records = self.owned_records()
+            self.particles.clear()
+            self.halo.adopt(best)
+            self.halo.deliver(records)
 
     def add_graphs(self, graphs: list[Graph]) -> None:
         """Each rank may bring any topologies."""
@@ -136,7 +161,9 @@ class State:
         batch = (PIECE // n + 1) * size
         for start in range(0, count, batch):
             labels = first_id + n * np.arange(start + rank, min(start + batch, count), size)
-            positions = scatter_template(template, self.generator, labels, region, rotate)
+            positions = scatter_template(
+                template, self.generator, labels, region, self.model.box, rotate
+            )
             self.add(self.copies_of(template, labels, positions))
 
     def copies_of(self, template: Template, labels: Rows, positions: Points) -> Rows:

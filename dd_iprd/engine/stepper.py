@@ -6,13 +6,14 @@ import numpy as np
 
 from ..halo.crew import Crew
 from ..halo.world import Rows
-from ..model.recording import Plan
+from ..model.recording import MONTE_CARLO, Plan
 from .balance import Balance
 from .changes import Changes, joined
 from .conflicts import particle_claims, resolve
 from .events import EventLog
 from .faults import raise_fault
 from .machinery import Machinery
+from .monte_carlo import Sweeper, margin_for, trial_sizes
 from .reactions import Proposals
 from .sites.dynamics import SiteDynamics
 from .state import State
@@ -28,7 +29,13 @@ class Stepper:
     ) -> None:
         model = state.model
         self.state, self.plan, self.world, self.first_tick = state, plan, state.world, state.tick
-        self.parts = parts = Machinery(state, plan, n_threads)
+        is_sampled, self._trial_sizes = (
+            plan.integrator == MONTE_CARLO,
+            trial_sizes(model, plan.timestep),
+        )
+        self._margin = margin_for(self._trial_sizes) if is_sampled else 0.0
+        self.parts = parts = Machinery(state, plan, n_threads, self._margin)
+        self.sweeper = Sweeper(state, parts, plan.with_forces) if self._margin else None
         self.workspace, self.clock, self._search = parts.workspace, parts.clock, parts.search
         self._changes = Changes(state, parts.search, parts.cells, parts.pair_pass)
         self._balance = Balance(state, parts) if plan.detailed_balance else None
@@ -64,12 +71,17 @@ class Stepper:
     def _move(self) -> None:
         mover, sites = self.parts.mover, self._sites
         self.workspace.tick = self.state.tick = self.state.tick + 1
-        if sites:
+        if self.sweeper:
+            self._search.renew()
+            self.sweeper.sweep(self._trial_sizes)
+            travel, marks = self._margin / 2, None
+        elif sites:
             sites.drift()
-        travel, marks = mover.move(), None if sites else mover.marks
-        if sites:
+            mover.move()
             sites.kernel.shove(0.0)
-            travel = sites.kernel.travel()
+            travel, marks = sites.kernel.travel(), None
+        else:
+            travel, marks = mover.move(), mover.marks
         self.clock.lap("move")
         self._follow_move(travel, marks)
 

@@ -18,5 +18,8 @@ class Stream(IntEnum):
     ACCEPTANCE = 11
     MOLECULE_PLACE = 12
     REPLICA_SEED = 13
+    TRIAL = 14
+    TURN = 15
+    PROTEIN_ID = 16
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256

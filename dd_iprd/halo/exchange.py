@@ -88,6 +88,11 @@ class Halo:
             positions = self._route.forward_sorted(self.particles.positions_at(self._sent))
             self.particles.set_positions(self._ghosts, positions)
 
+    def share(self, values: Rows) -> None:
+        """Gives each ghost its owner's entry of an array over the slots. Needs `follow_sort`."""
+        if self.is_divided:
+            values[self._ghosts] = self._route.forward_sorted(values[self._sent])
+
     def fetch(
         self, ids: NDArray[np.int64], find: Callable[[NDArray[np.int64]], NDArray[np.int32]]
     ) -> NDArray[np.int32]:

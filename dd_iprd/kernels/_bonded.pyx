@@ -10,7 +10,10 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
 from ._buffer cimport Buffer, address_of, append_to, push
-from ._c cimport FORCE_LIMIT, Angles, Site, Sink, Spill, nearest_integer, separation, to_total
+from ._c cimport (
+    FORCE_LIMIT, Angles, Site, Sink, Spill, add_at_once, bounded_units, nearest_integer, separation,
+    to_total,
+)
 from ._graph cimport Graph
 from ._map cimport Map, clear_map, entry_for, store
 from ._pair_terms cimport PairTerms
@@ -89,6 +92,8 @@ cdef class Bonded:
     cdef Listing *listings
     cdef int32_t n_listings
     cdef bint has_angles, has_dihedrals
+    cdef int64_t *charges
+    cdef double charge_scale
 
     def __init__(self, Workspace workspace, Graph graph, PairTerms bonds, terms):
         """`terms` are PATH_TERM records, each for both directions of its path if they differ."""
@@ -120,6 +125,19 @@ cdef class Bonded:
         self.rules = None
         self.workspace.run(add_part, <void *>self)
         self.workspace.settle_spills()
+
+    def energies(self, double scale):
+        """For each slot, `scale` times the energy of the terms that it is in. Forces are lost."""
+        energies = np.zeros(self.particles.count, np.int64)
+        self.charges, self.charge_scale = <int64_t *>address_of(energies), scale
+        self.add()
+        self.charges = NULL
+        return energies
+
+    cdef void charge(self, const int32_t *slots, int32_t count, double energy) noexcept nogil:
+        cdef int32_t k
+        for k in range(count):
+            add_at_once(self.charges + slots[k], bounded_units(energy * self.charge_scale))
 
     def fire(self, Rules rules):
         """Draw for every bond and every rule of its class."""
@@ -167,12 +185,17 @@ cdef class Bonded:
             done += EDGES
 
     cdef void take_bonds(self, Part *part) noexcept nogil:
-        if self.rules is None:
-            self.bonds.add(part, 1)
-            return
-        if self.rules.needs_energies:
+        cdef int32_t k
+        if self.charges != NULL:
             self.workspace.loops.evaluate(&self.bonds.table, &part.close)
-        self.rules.propose_bonds(part)
+            for k in range(part.close.count):
+                self.charge([part.close.first[k], part.close.second[k]], 2, part.close.energy[k])
+        elif self.rules is None:
+            self.bonds.add(part, 1)
+        else:
+            if self.rules.needs_energies:
+                self.workspace.loops.evaluate(&self.bonds.table, &part.close)
+            self.rules.propose_bonds(part)
 
     cdef void visit_angles(self, Part *part) noexcept nogil:
         cdef const Listing *listing = self.listing_of(part)
@@ -191,10 +214,13 @@ cdef class Bonded:
             &sink,
         )
         part.spills.count += sink.n_spills
-        for index in range(8 * count if overflowed or self.workspace.tallying else 0):
+        for index in range(8 * count if overflowed or self.workspace.tallying or self.charges else 0):
             angles, k = eights + index // 8, index % 8
             if angles.energy[k] < 0:
                 self.workspace.report(part, TERM_OVERFLOW, angles.ends[0][k], angles.ends[1][k])
+            elif self.charges != NULL:
+                self.charge([angles.ends[0][k], angles.centre[k], angles.ends[1][k]], 3,
+                            angles.energy[k])
             elif self.particles.site[angles.centre[k]].owner == self.particles.rank:
                 part.tallies[0] += to_total(angles.energy[k] * self.workspace.energy_scale)
 
@@ -241,6 +267,9 @@ cdef class Bonded:
         x, y = (x / radius, y / radius) if radius > 0 else (1.0, 0.0)
         for _ in range(term.multiplicity):
             cos, sin = cos * x - sin * y, sin * x + cos * y
+        if self.charges != NULL:
+            self.charge(slots, 4, term.stiffness * (1 + cos))
+            return
         if self.workspace.tallying and site[slots[1]].owner == self.particles.rank:
             part.tallies[0] += to_total(term.stiffness * (1 + cos) * self.workspace.energy_scale)
         if not radius > 0:

@@ -1,5 +1,6 @@
 # Raw memory: a growable list that works without the GIL, and the address of an array.
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.module cimport PyImport_AddModule
 from libc.stdint cimport int32_t, int64_t
 from libc.stdio cimport fputs, stderr
 from libc.stdlib cimport abort, realloc
@@ -48,3 +49,8 @@ cdef inline object drain(Buffer *buffer, items):
         memcpy(address_of(items), buffer.data, <size_t>items.nbytes)
     buffer.count = 0
     return items
+
+
+cdef inline object drained(Buffer *buffer):
+    """The same for what `push` has added."""
+    return drain(buffer, (<object>PyImport_AddModule("numpy")).empty(buffer.count, "i4"))

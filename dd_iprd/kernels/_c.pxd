@@ -6,7 +6,6 @@ cdef extern from "c/scalar.h" nogil:
     enum:
         GONE
         BATCH
-        FEWEST_ENDS
         SHORT_TABLE
         CLASS_MASK
         SCREEN_BLOCK
@@ -40,7 +39,7 @@ cdef extern from "c/scalar.h" nogil:
         int64_t origin_stride
         double inverse_unit
         uint32_t stream
-        int32_t rank
+        int32_t rank, averages_noise
     ctypedef struct Grid:
         Period period
         double centre[4]
@@ -82,17 +81,28 @@ cdef extern from "c/scalar.h" nogil:
         int32_t centre[1]
         int32_t ends[2][1]
     ctypedef struct Body:
-        int64_t n_ends
-    ctypedef struct Springs:
+        double freedom[4]
+        double mobility
+        float inner[2][3]
+    ctypedef struct Joint:
+        int32_t place, strut
+        double sign, keep
+    ctypedef struct Chains:
         const Motion *motion
         const Body *bodies
-        const int32_t *body
-        const int32_t *ends
-        const int32_t *first
-        const int32_t *second
-        const double *rest
-        void *pulls
-        int32_t width
+        double inverse_side
+        int64_t room, strut_room
+        double *x
+        double *extra
+        double *rest
+        double *mobility
+        float *inner
+        int32_t *slot
+        int32_t *body
+        int32_t *strut_ends
+        double *strut_rest
+        double *strut_pulls
+        const Joint *joints
     ctypedef struct Sink:
         Force *forces
         int32_t low, high
@@ -117,9 +127,12 @@ cdef extern from "c/scalar.h" nogil:
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
         int (*bend)(const Period *, const Site *, Angles *, int64_t, double,
                     Sink *) noexcept nogil
-        void (*stretch)(const Springs *, const Site *, int32_t, int32_t) noexcept nogil
-        void (*yield_to_springs)(const Springs *, Site *, double, int32_t, int32_t) noexcept nogil
-        void (*shove)(const Springs *, Site *, Force *, double, int32_t, int32_t) noexcept nogil
+        void (*load_chains)(const Chains *, const Site *, int32_t, int32_t) noexcept nogil
+        void (*stretch_struts)(const Chains *, int32_t, int32_t) noexcept nogil
+        void (*yield_to_springs)(const Chains *, Site *, double, const int32_t *, const int32_t *,
+                                 bint) noexcept nogil
+        void (*shove)(const Chains *, const int32_t *, Site *, Force *, double, int32_t,
+                      int32_t) noexcept nogil
         double (*farthest2)(const Period *, const Site *, const Site *, int32_t, int32_t,
                             int32_t) noexcept nogil
 
@@ -131,6 +144,8 @@ cdef extern from "c/scalar.h" nogil:
     int64_t total_high(Total total)
     uint64_t total_low(Total total)
     int lowest_set_bit(uint64_t bits)
+    void add_at_once(int64_t *total, int64_t term)
+    int64_t bounded_units(double units)
     void prefetch(const void *address)
     double separation(const Period *period, const double *a, const double *b, double *delta)
     double unit_exponential(uint64_t bits)

@@ -176,8 +176,8 @@ cdef class Cells:
         cdef Buffer *inbox
         cdef int32_t[BLOCK] targets
         cdef Move move = Move(
-            self.particles.site, <Site *>self.particles.force, self.particles.id, self.particles.spare_id,
-            cells, self.cell, self.unsorted_code, self.code,
+            self.particles.site, <Site *>self.particles.force, self.particles.id,
+            self.particles.spare_id, cells, self.cell, self.unsorted_code, self.code,
             self.particles.extra, self.particles.spare_extra, self.particles.extra_size,
         )
         for sender in range(n_parts):
@@ -221,7 +221,8 @@ cdef class Cells:
         return slots
 
     cdef Run slots_of(self, int32_t level) noexcept nogil:
-        cdef int32_t end = self.grids[level + 1].first_cell if level + 1 < self.n_levels else self.n_cells
+        cdef bint is_last = level + 1 == self.n_levels
+        cdef int32_t end = self.n_cells if is_last else self.grids[level + 1].first_cell
         return Run(self.start[self.grids[level].first_cell], self.start[end])
 
     cdef void note_species(self, int32_t slot) noexcept nogil:

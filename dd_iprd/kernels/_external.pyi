@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._particles import Particles
 from ._workspace import Workspace
 
 class Form(IntEnum):
@@ -14,8 +15,13 @@ class Form(IntEnum):
     BARRIER = 4
     HALF_SPACE = 5
     GRID = 6
+    ON_TUBE = 7
+    IN_CAN = 8
+    OUT_OF_CAN = 9
 
 FIELD: np.dtype[np.void]
+
+def slots_in(particles: Particles, fields: NDArray[Any], species: int) -> NDArray[np.int32]: ...
 
 class External:
     def __init__(

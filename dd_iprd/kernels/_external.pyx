@@ -15,9 +15,10 @@ from .tables import group_rows
 
 # A tube is everything within `radius` of the segment a ± half_length b: a sphere, a capsule or an
 # infinite cylinder. A box has the corners a and b. A barrier is a shell around a. A half-space is
-# b . x > radius. A grid has `shape` points from a on, b of them to a unit of length.
+# b . x > radius. A grid has `shape` points from a on, b of them to a unit of length. A can has flat
+# ends and the inner radius `width`: a finite cylinder, its side, a disk or a plane.
 cpdef enum Form:
-    IN_BOX, OUT_OF_BOX, IN_TUBE, OUT_OF_TUBE, BARRIER, HALF_SPACE, GRID
+    IN_BOX, OUT_OF_BOX, IN_TUBE, OUT_OF_TUBE, BARRIER, HALF_SPACE, GRID, ON_TUBE, IN_CAN, OUT_OF_CAN
 
 FIELD = np.dtype([
     ("form", "i8"), ("stiffness", "f8"), ("a", "f8", 3), ("b", "f8", 3), ("radius", "f8"),
@@ -88,7 +89,7 @@ cdef inline double radial(const Field *field, const double *x, double *force) no
             gap = (field.width if gap > 0 else -field.width) - gap
             push = field.stiffness * gap
             energy = 0.5 * push * gap
-    elif (gap > 0) == (field.form == IN_TUBE):
+    elif field.form == ON_TUBE or (gap > 0) == (field.form == IN_TUBE):
         push = -field.stiffness * gap
         energy = -0.5 * push * gap
     else:
@@ -97,6 +98,38 @@ cdef inline double radial(const Field *field, const double *x, double *force) no
         for axis in range(3):
             force[axis] = push / r * delta[axis]
     return energy
+
+
+cdef inline double height_in_can(const Field *field, const double *x, double *across,
+                                 double *r) noexcept nogil:
+    """Also sets the way from the axis to x, and its length."""
+    cdef double along = 0, r2 = 0
+    cdef int axis
+    for axis in range(3):
+        along += (x[axis] - field.a[axis]) * field.b[axis]
+    for axis in range(3):
+        across[axis] = x[axis] - field.a[axis] - along * field.b[axis]
+        r2 += across[axis] * across[axis]
+    r[0] = sqrt(r2)
+    return along
+
+
+cdef double keep_by_can(const Field *field, const double *x, double *force) noexcept nogil:
+    cdef double[3] across
+    cdef double r, along = height_in_can(field, x, across, &r)
+    cdef double up = min(max(along, -field.half_length), field.half_length) - along
+    cdef double out = min(max(r, field.width), field.radius) - r
+    cdef int axis
+    if field.form == OUT_OF_CAN:
+        if up or out:
+            return 0
+        if field.half_length - fabs(along) < field.radius - r:
+            up = (field.half_length if along > 0 else -field.half_length) - along
+        else:
+            out = field.radius - r
+    for axis in range(3):
+        force[axis] = field.stiffness * (up * field.b[axis] + (out / r * across[axis] if r > 0 else 0))
+    return 0.5 * field.stiffness * (up * up + out * out)
 
 
 cdef inline int64_t spline_weights(double place, int64_t n_points, double *weights,
@@ -149,14 +182,32 @@ cdef double interpolate(const Field *field, const double *values, const double *
 cdef inline bint contains(const Field *field, const double *x) noexcept nogil:
     cdef double[3] delta
     cdef bint inside = True
+    cdef double r
     cdef int axis
     if field.form == HALF_SPACE:
         return field.b[0] * x[0] + field.b[1] * x[1] + field.b[2] * x[2] > field.radius
     if field.form in (IN_TUBE, OUT_OF_TUBE):
         return (distance_to_axis(field, x, delta) < field.radius) == (field.form == IN_TUBE)
+    if field.form in (IN_CAN, OUT_OF_CAN):
+        inside = fabs(height_in_can(field, x, delta, &r)) < field.half_length and r < field.radius
+        return inside == (field.form == IN_CAN)
     for axis in range(3):
         inside &= field.a[axis] <= x[axis] < field.b[axis]
     return inside == (field.form == IN_BOX)
+
+
+def slots_in(Particles particles, fields, int32_t species):
+    """The owned particles of a species in the region of one FIELD record."""
+    cdef const Field *field = <Field *>address_of(fields)
+    cdef const Site *site = particles.site
+    cdef int32_t slot, count = 0
+    slots = np.empty(particles.count + 1, np.int32)
+    cdef int32_t *found = <int32_t *>address_of(slots)
+    for slot in range(particles.count):
+        if site[slot].species == species and site[slot].owner == particles.rank:
+            found[count] = slot
+            count += contains(field, site[slot].x)
+    return slots[:count]
 
 
 @cython.final
@@ -233,6 +284,8 @@ cdef class External:
             return keep_out_of_box(field, x, force)
         if field.form == GRID:
             return interpolate(field, self.values, x, force)
+        if field.form in (IN_CAN, OUT_OF_CAN):
+            return keep_by_can(field, x, force)
         return radial(field, x, force)
 
     cdef void add_slots(self, Part *part) noexcept nogil:

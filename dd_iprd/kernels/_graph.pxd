@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from ._buffer cimport Buffer
 from ._map cimport Map
@@ -24,3 +24,4 @@ cdef class Graph:
     cdef bint link(self, int32_t slot) noexcept nogil
     cdef bint is_loose(self, int32_t slot) noexcept nogil
     cdef bint is_near_owned(self, int32_t slot, int32_t n_hops) noexcept nogil
+    cdef bint is_first(self, const int64_t *turns, int32_t own, int32_t slot, int32_t n_hops) noexcept

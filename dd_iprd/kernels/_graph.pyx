@@ -9,15 +9,11 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
-from ._buffer cimport Buffer, address_of, append_to, drain, push
+from ._buffer cimport address_of, append_to, drain, drained, push
 from ._c cimport GONE
 from ._map cimport clear_map, entry_for, store
 from ._particles cimport Member
 from ._workspace cimport Part, Workspace
-
-
-cdef object drained(Buffer *buffer):
-    return drain(buffer, np.empty(buffer.count, np.int32))
 
 
 @cython.final
@@ -101,6 +97,23 @@ cdef class Graph:
             if other >= 0 and self.is_near_owned(other, n_hops - 1):
                 return True
         return False
+
+    cdef bint is_first(self, const int64_t *turns, int32_t own, int32_t slot, int32_t n_hops) noexcept:
+        cdef int32_t k, other
+        for k in range(self.particles.member(slot).degree if n_hops else 0):
+            other = self.links[<int64_t>slot * self.width + k]
+            if other != own and not (turns[own] < turns[other]
+                                     and self.is_first(turns, own, other, n_hops - 1)):
+                return False
+        return True
+
+    def firsts(self, const int32_t[::1] slots, const int64_t[::1] turns, int32_t n_hops):
+        """Those owned slots whose turn comes before that of all others within `n_hops` bonds."""
+        cdef Py_ssize_t k
+        for k in range(slots.shape[0]):
+            if self.is_first(&turns[0], slots[k], slots[k], n_hops):
+                push(&self.found, slots[k])
+        return drained(&self.found)
 
     def missing(self, int32_t n_hops):
         """Ids, some repeated, that are not held but at most `n_hops` bonds from an owned particle."""

@@ -15,14 +15,14 @@ from ._particles import padded_zeros
 
 @cython.final
 cdef class Mover:
-    def __init__(self, Workspace workspace, limits, uint32_t stream):
+    def __init__(self, Workspace workspace, limits, uint32_t stream, bint averages_noise):
         """Particles stay within ±limits, (3,)."""
         self.workspace, self.particles = workspace, workspace.particles
         self.motion.period = workspace.period
         for axis, limit in enumerate([*limits, 1]):
             self.motion.low[axis], self.motion.high[axis] = -limit, limit
         self.motion.inner_low, self.motion.inner_high = self.motion.low, self.motion.high
-        self.motion.stream = stream
+        self.motion.stream, self.motion.averages_noise = stream, averages_noise
         self.motion.rank = self.particles.rank
 
     def set_step(self, mobility, spread, is_flat):

@@ -11,13 +11,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ._buffer cimport Buffer, address_of, drain, push
+from ._buffer cimport Buffer, address_of, drained, push
 from ._c cimport GONE, Site
 from ._particles cimport Particles
-
-
-cdef object drained(Buffer *buffer):
-    return drain(buffer, np.empty(buffer.count, np.int32))
 
 
 @cython.final

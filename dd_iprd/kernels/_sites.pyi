@@ -10,8 +10,6 @@ from ._rules import Rules
 
 _Numbers = NDArray[np.int32]
 
-BODY: np.dtype[np.void]
-
 class Mate(IntEnum):
     WHATEVER = -2
     NONE = -1
@@ -26,6 +24,8 @@ class Sites:
         watched: _Numbers,
         first_bodies: _Numbers,
         species_bodies: _Numbers,
+        most_links: int,
+        side: float,
     ) -> None: ...
     def set_rules(
         self,

@@ -1,4 +1,4 @@
-"""The springs, walls and rules of sites; the vector loops are in c/springs.h.
+"""The links, bonds, walls and rules of sites.
 
 A *body* is a row of constants: one for each site of each molecule, and one for each other hard sphere.
 """
@@ -11,18 +11,16 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport Buffer, address_of, append_to, drain, push
-from ._c cimport FEWEST_ENDS, Body, Force, Period, Site, Springs, separation
+from ._c cimport Force, Period, Site, separation
 from ._graph cimport Graph
 from ._map cimport entry_for
 from ._motion cimport Mover
 from ._particles cimport Mating, Member, Particles
 from ._rules cimport Rule, Rules
+from ._springs cimport Springs
 from ._workspace cimport Part, Workspace
 
 from ._particles import SITE, padded_zeros
-
-BODY = np.dtype([("low", "f8", 4), ("high", "f8", 4), ("mobility", "f8", 4), ("freedom", "f8", 4),
-                 ("n_ends", "i8")])
 
 # What a transition asks of its site's mate, unless it names a species.
 cpdef enum Mate:
@@ -38,34 +36,32 @@ cdef class Sites:
     cdef Mover mover
     cdef Rules transitions, releases
     cdef Springs springs
-    cdef object body_table, slot_arrays, anchor_array
+    cdef object body_table, body_array, anchor_array
     cdef const int32_t[::1] first_bodies, species_bodies
     cdef const int32_t[:, ::1] watched, bond_rules
     cdef const double[:, ::1] shapes
     cdef const double[::1] bond_lengths
-    cdef int32_t n_listed, n_anchored, n_springs, room
+    cdef int32_t n_listed, n_anchored, room
     cdef int32_t *body
-    cdef int32_t *ends
-    cdef int32_t *first
-    cdef int32_t *second
-    cdef double *rest
     cdef Site *anchors
-    cdef Buffer bonds, changeable, wanted
-    cdef double timestep, length_unit
+    cdef Buffer ends, bonds, changeable, wanted
+    cdef double length_unit
     cdef Force *pushes
 
-    def __init__(self, Graph graph, Mover mover, bodies, shapes, watched, first_bodies, species_bodies):
+    def __init__(self, Graph graph, Mover mover, bodies, shapes, watched, first_bodies, species_bodies,
+                 most_links, side):
         """`bodies` are BODY records. For each, `shapes` has its position in its molecule, and
         `watched` the other places there whose states matter to it, padded with -1. The other two
-        give the body of each topology kind's first site and of each species, or -1.
+        give the body of each topology kind's first site and of each species, or -1. `side` is the box's
+        longest.
         """
         self.workspace, self.particles, self.graph = graph.workspace, graph.particles, graph
         self.mover, self.body_table, self.shapes, self.watched = mover, bodies, shapes, watched
         self.first_bodies, self.species_bodies = first_bodies, species_bodies
-        self.springs.motion, self.springs.bodies = &mover.motion, <Body *>address_of(bodies)
-        self.springs.width = bodies["n_ends"].max(initial=FEWEST_ENDS)
+        self.springs = Springs(mover, bodies, 1 + most_links, side)
 
     def __dealloc__(self):
+        free(self.ends.data)
         free(self.bonds.data)
         free(self.changeable.data)
         free(self.wanted.data)
@@ -80,19 +76,13 @@ cdef class Sites:
     cdef int make_room(self) except -1:
         if self.room >= self.particles.count + 1:
             return 0
-        cdef Py_ssize_t room = self.particles.capacity + 1, n_ends = room * self.springs.width
+        cdef Py_ssize_t room = self.particles.capacity + 1
         old, self.anchor_array = self.anchor_array, padded_zeros(room, SITE)
         if old is not None:
             self.anchor_array[:len(old)] = old
-        sizes = room, n_ends, n_ends, n_ends, 2 * n_ends, 16 * n_ends
-        arrays = self.slot_arrays = [padded_zeros(size + 32, np.int32) for size in sizes]
         self.room, self.anchors = room, <Site *>address_of(self.anchor_array)
-        self.springs.body = self.body = <int32_t *>address_of(arrays[0])
-        self.springs.ends = self.ends = <int32_t *>address_of(arrays[1])
-        self.springs.first = self.first = <int32_t *>address_of(arrays[2])
-        self.springs.second = self.second = <int32_t *>address_of(arrays[3])
-        self.springs.rest = self.rest = <double *>address_of(arrays[4])
-        self.springs.pulls = address_of(arrays[5])
+        self.body_array = padded_zeros(room, np.int32)
+        self.body = <int32_t *>address_of(self.body_array)
         return 0
 
     def relist(self, bint after_sort):
@@ -100,14 +90,14 @@ cdef class Sites:
         cdef int32_t slot, species
         cdef const Member *member
         self.make_room()
-        self.n_listed, self.n_springs = self.particles.count, 1
-        self.bonds.count = self.changeable.count = 0
+        self.springs.begin()
+        self.n_listed = self.particles.count
+        self.ends.count = self.bonds.count = self.changeable.count = 0
         if after_sort:
             self.n_anchored = 0
         memcpy(self.anchors + self.n_anchored, self.particles.site + self.n_anchored,
                (self.n_listed - self.n_anchored) * sizeof(Site))
         self.n_anchored = self.n_listed
-        memset(self.ends, 0, <size_t>self.n_listed * self.springs.width * sizeof(int32_t))
         for slot in range(self.n_listed):
             member, species = self.particles.member(slot), self.particles.site[slot].species
             if self.particles.site[slot].owner != self.particles.rank:
@@ -119,6 +109,7 @@ cdef class Sites:
                 self.list_links(slot, member)
                 self.list_bond(slot)
                 self.list_watched(slot, member, species)
+        self.springs.lay_out(self.body)
         return drain(&self.wanted, np.empty(self.wanted.count, np.int64))
 
     cdef int32_t find(self, int64_t id) noexcept:
@@ -133,11 +124,9 @@ cdef class Sites:
 
     cdef void add_spring(self, int32_t slot, int32_t column, int32_t other, int32_t other_column,
                          double rest) noexcept:
-        cdef int32_t spring = self.n_springs
-        self.first[spring], self.second[spring], self.rest[spring] = slot, other, rest
-        self.ends[<int64_t>slot * self.springs.width + column] = 2 * spring
-        self.ends[<int64_t>other * self.springs.width + other_column] = 2 * spring + 1
-        self.n_springs += 1
+        push(&self.ends, slot)
+        push(&self.ends, other)
+        self.springs.add(slot, column, other, other_column, rest)
 
     cdef void list_links(self, int32_t slot, const Member *member) noexcept:
         cdef Period plain
@@ -167,7 +156,7 @@ cdef class Sites:
             mating.bond = rule
         if self.is_listed_by(slot, other):
             if rule >= 0:
-                push(&self.bonds, self.n_springs)
+                push(&self.bonds, self.ends.count)
             self.add_spring(slot, 0, other, 0, self.bond_lengths[mating.bond])
 
     cdef void list_watched(self, int32_t slot, const Member *member, int32_t species) noexcept:
@@ -181,15 +170,14 @@ cdef class Sites:
 
     def edges(self):
         """(n, 2) the slots of each link and bond that has an owned end."""
-        return np.column_stack([array[1:self.n_springs] for array in self.slot_arrays[2:4]])
+        edges = np.empty((self.ends.count // 2, 2), np.int32)
+        memcpy(address_of(edges), self.ends.data, self.ends.count * sizeof(int32_t))
+        return edges
 
     def relax(self, double timestep, int32_t n_substeps):
         """Let the springs alone move the owned sites. Ghosts stay where they are."""
-        self.timestep = timestep
         self.mover.find_origins()
-        for _ in range(n_substeps if self.n_springs > 1 else 0):
-            self.workspace.run(stretch_part, <void *>self)
-            self.workspace.run(yield_part, <void *>self)
+        self.springs.relax(timestep, n_substeps)
 
     def shove(self, double length_unit):
         """Use up the forces as displacements in that unit or, if it is 0, only reflect."""
@@ -211,15 +199,16 @@ cdef class Sites:
         self.workspace.run(fire_part, <void *>self)
 
     cdef void fire_share(self, Part *part) noexcept nogil:
-        cdef int32_t spring, slot, rule, group
+        cdef const int32_t *ends
+        cdef int32_t slot, rule, group
         cdef const Site *site = self.particles.site
         cdef int64_t k
         if self.releases is not None:
             for k in range(self.share(part, self.bonds.count, 0), self.share(part, self.bonds.count, 1)):
-                spring = (<int32_t *>self.bonds.data)[k]
-                group = self.particles.mating(self.first[spring]).bond
+                ends = <int32_t *>self.ends.data + (<int32_t *>self.bonds.data)[k]
+                group = self.particles.mating(ends[0]).bond
                 for rule in range(self.releases.start[group], self.releases.start[group + 1]):
-                    self.releases.stage(part, rule, self.first[spring], self.second[spring])
+                    self.releases.stage(part, rule, ends[0], ends[1])
             self.releases.draw(part)
         if self.transitions is None:
             return
@@ -251,25 +240,10 @@ cdef class Sites:
         return min(part.high, self.n_listed)
 
 
-cdef void stretch_part(void *sites, Part *part) noexcept nogil:
-    cdef int32_t count = (<Sites>sites).n_springs - 1
-    (<Sites>sites).workspace.loops.stretch(
-        &(<Sites>sites).springs, (<Sites>sites).particles.site,
-        1 + (<Sites>sites).share(part, count, 0), 1 + (<Sites>sites).share(part, count, 1),
-    )
-
-
-cdef void yield_part(void *sites, Part *part) noexcept nogil:
-    (<Sites>sites).workspace.loops.yield_to_springs(
-        &(<Sites>sites).springs, (<Sites>sites).particles.site, (<Sites>sites).timestep, part.low,
-        (<Sites>sites).high(part),
-    )
-
-
 cdef void shove_part(void *sites, Part *part) noexcept nogil:
     (<Sites>sites).workspace.loops.shove(
-        &(<Sites>sites).springs, (<Sites>sites).particles.site, (<Sites>sites).pushes,
-        (<Sites>sites).length_unit, part.low, (<Sites>sites).high(part),
+        &(<Sites>sites).springs.chains, (<Sites>sites).body, (<Sites>sites).particles.site,
+        (<Sites>sites).pushes, (<Sites>sites).length_unit, part.low, (<Sites>sites).high(part),
     )
 
 

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from ._buffer cimport address_of, room_for
+from ._buffer cimport Buffer, address_of, room_for
 from ._c cimport PADDING, Force, Sink, Spill, Total, period_of, total_high, total_low
 from ._particles cimport Particles
 from ._simd cimport active_loops
@@ -178,6 +178,14 @@ cdef class Workspace:
         for number in range(self.n_threads):
             count += self.part(number).events.count
         return count
+
+    def add_events(self, events):
+        """EVENT records that were drawn outside the kernels."""
+        cdef Buffer *fired = &self.part(0).events
+        if len(events):
+            memcpy(room_for(fired, len(events), sizeof(Event)), address_of(events),
+                   <size_t>events.nbytes)
+            fired.count += len(events)
 
     def take_events(self):
         """The candidates that fired since the last call, as EVENT records in no special order."""

@@ -1,10 +1,11 @@
 """Whether a time step suits a model."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 from .errors import InputError
-from .potentials import Confinement, TabulatedField, stiffness_of
+from .potentials import Confinement, TabulatedField, VesicleMembrane, core_of, stiffness_of
 from .site_advice import check_site_timestep, site_warnings
 from .system import Model
 from .topologies import HarmonicBond
@@ -53,7 +54,7 @@ def step_limits(model: Model) -> list[Limit]:
 
 def _rates(model: Model) -> list[tuple[str, float]]:
     """The reactions that fire at a known rate for each particle, pair or bond."""
-    rates = [(r.name, r.rate) for r in model.reactions if r.educts and r.rate]
+    rates = [(r.name, r.rate) for r in model.reactions if r.educts and r.rate and not r.region]
     rates += [(r.name, r.rate) for r in model.topology_reactions if r.rate]
     if sites := model.sites:
         rates += [(r.name, r.rate) for r in sites.transitions]
@@ -64,23 +65,54 @@ def _rates(model: Model) -> list[tuple[str, float]]:
 
 
 def run_warnings(model: Model, timestep: float) -> list[str]:
-    return site_warnings(model, timestep) + [
-        f"reaction {name!r} has rate * timestep = {rate * timestep:.3g}, so its kinetics are "
-        f"distorted; use a timestep of at most {LARGEST_RATE_STEP / rate:.3g} unless it is meant "
-        "to be instant."
-        for name, rate in _rates(model)
-        if rate * timestep > LARGEST_RATE_STEP
-        and not math.isclose(rate * timestep, LARGEST_RATE_STEP)
+    return (
+        site_warnings(model, timestep)
+        + _boundary_warnings(model)
+        + [
+            f"reaction {name!r} has rate * timestep = {rate * timestep:.3g}, so its kinetics are "
+            f"distorted; use a timestep of at most {LARGEST_RATE_STEP / rate:.3g} unless it is "
+            "meant to be instant."
+            for name, rate in _rates(model)
+            if rate * timestep > LARGEST_RATE_STEP
+            and not math.isclose(rate * timestep, LARGEST_RATE_STEP)
+        ]
+    )
+
+
+def _boundary_warnings(model: Model) -> list[str]:
+    warnings, membranes = [], [p for p in model.pair_potentials if isinstance(p, VesicleMembrane)]
+    cores: dict[frozenset[str], float] = {}
+    for p in model.pair_potentials:
+        cores[frozenset(p.pair)] = max(cores.get(frozenset(p.pair), 0.0), core_of(p))
+    for own, other in itertools.product(membranes, repeat=2):
+        (first, protein), (second, its) = own.pair, other.pair
+        apart = own.desired_distance + other.cutoff
+        if protein == its and cores.get(frozenset((first, second)), 0.0) < apart:
+            pair = " and ".join(sorted((first, second)))
+            warnings.append(
+                f"vesicles of {pair} can come so close that they share their proteins and stick; "
+                f"if there are several, let them repel each other within {apart:.3g} or more."
+            )
+    pushed = {name for pair in cores for name in pair}
+    warnings += [
+        f"the reservoir of {r.products[0]} places its particles without regard to their pair "
+        "potentials, so it is exact only where it is dilute."
+        for r in model.reactions
+        if r.held and r.products[0] in pushed
     ]
+    return list(dict.fromkeys(warnings))
 
 
 def check_timestep(model: Model, timestep: float) -> None:
     """Refuses the steps that cannot work at all."""
     check_site_timestep(model, timestep)
     for reaction in model.reactions:
-        if not reaction.educts and reaction.rate * timestep > MOST_CREATED_PER_STEP:
+        if (
+            not reaction.educts
+            and (mean := reaction.mean_created(timestep)) > MOST_CREATED_PER_STEP
+        ):
             raise InputError(
-                f"reaction {reaction.name!r} would create {reaction.rate * timestep:.3g} particles "
+                f"reaction {reaction.name!r} would create {mean:.3g} particles "
                 f"a step, and the limit is {MOST_CREATED_PER_STEP:g}; check the unit of its rate.",
                 "timestep",
             )
@@ -92,6 +124,8 @@ def unconfined_species(model: Model) -> list[str]:
         p.species for p in model.external_potentials if isinstance(p, Confinement) and p.inclusion
     }
     held |= {p.species for p in model.external_potentials if isinstance(p, TabulatedField)}
+    held |= {p.pair[1] for p in model.pair_potentials if isinstance(p, VesicleMembrane)}
+    held |= {r.educts[0] for r in model.reactions if r.educts and r.region}
     held |= set(model.sites.radii if model.sites else ())
     is_open = not all(model.box.periodic)
     return [

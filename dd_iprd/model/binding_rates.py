@@ -57,7 +57,7 @@ def _rule_for(sites: SiteModel, index: int, pair: tuple[str, str], k: float) -> 
         shell = 4 / 3 * math.pi * (radius * radius * radius - contact * contact * contact)
         on_rate, off_rate = k / (1 - share) / shell, binding.koff / (1 - share)
     elif k:
-        depth = _classic_depth(share, contact / radius, length / radius if binding.koff else None)
+        depth = reaction_depth(share, contact / radius, length / radius if binding.koff else None)
         if depth is None:
             raise _too_fast(binding, share)
         on_rate = diffusion * (depth / (radius - contact)) * (depth / (radius - contact))
@@ -73,7 +73,7 @@ def _too_fast(binding: Binding, share: float) -> InputError:
 
 
 @lru_cache(maxsize=1024)
-def _classic_depth(share: float, contact: float, length: float | None) -> float | None:
+def reaction_depth(share: float, contact: float, length: float | None) -> float | None:
     """(R - contact) sqrt(rate / D), by bisection. Lengths are in R; None is irreversible."""
     with localcontext(Context(prec=50)):
         rho, a = Decimal(contact), None if length is None else Decimal(length)

@@ -87,4 +87,69 @@ class Capsule:
         return math.pi * self.radius * self.radius * (length + 4 / 3 * self.radius)
 
 
-Shape = Cuboid | Capsule
+@dataclass(frozen=True)
+class Cylinder:
+    """With flat ends. A disk has length 0."""
+
+    center: Vector
+    radius: float
+    axis: Vector
+    length: float
+
+    @property
+    def volume(self) -> float:
+        return math.pi * self.radius * self.radius * self.length
+
+
+@dataclass(frozen=True)
+class Plane:
+    point: Vector
+    normal: Vector
+    volume = 0.0
+
+    def above(self, box: Box, spots: Points) -> Points:
+        """(n, 3) `spots`, moved onto the plane along the axis that it is most nearly across."""
+        axis = int(np.abs(np.multiply(self.normal, box.size)).argmax())
+        points = spots.copy()
+        points[:, axis] = self.point[axis]
+        x, y, z = ((points - self.point) * self.normal).T
+        points[:, axis] -= (x + y + z) / self.normal[axis]
+        return points
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The surface of a sphere, or the side of a cylinder."""
+
+    of: Capsule | Cylinder
+    volume = 0.0
+
+
+Shape = Cuboid | Capsule | Cylinder | Plane | Shell
+
+
+def is_surface(shape: Shape) -> bool:
+    return not isinstance(shape, Cuboid) and not shape.volume
+
+
+def bounds_of(shape: Cuboid | Capsule | Cylinder) -> tuple[Points, Points]:
+    """The corners of the least cuboid around a shape with a length."""
+    if isinstance(shape, Cuboid):
+        return np.array(shape.low), np.array(shape.high)
+    assert shape.length is not None
+    axis = np.abs(shape.axis)
+    width = np.sqrt(np.maximum(1 - axis * axis, 0)) if isinstance(shape, Cylinder) else 1.0
+    half = axis * shape.length / 2 + shape.radius * width
+    return shape.center - half, shape.center + half
+
+
+def perpendiculars(axis: Vector) -> tuple[Vector, Vector]:
+    """Two unit vectors that make a right-angled frame with `axis`."""
+    x, y, z = axis
+    if abs(x) > abs(z):
+        length = math.sqrt(x * x + y * y)
+        a, b, c = -y / length, x / length, 0.0
+    else:
+        length = math.sqrt(y * y + z * z)
+        a, b, c = 0.0, -z / length, y / length
+    return (a, b, c), (y * c - z * b, z * a - x * c, x * b - y * a)

@@ -32,6 +32,11 @@ class HarmonicWell:
 
 
 @dataclass(frozen=True)
+class VesicleMembrane(HarmonicWell):
+    """Holds the pair's second species on a sphere of radius `desired_distance` around its first."""
+
+
+@dataclass(frozen=True)
 class LennardJones:
     pair: tuple[str, str]
     epsilon: float
@@ -124,6 +129,20 @@ def stiffness_of(potential: PairPotential | ExternalPotential) -> float:
             return 0.0  # a table does not tell which parts of it are reached
         case _:
             return abs(potential.force_constant)
+
+
+def core_of(potential: PairPotential) -> float:
+    """Roughly the distance within which a pair overlaps."""
+    match potential:
+        case LennardJones():
+            return potential.sigma
+        case ScreenedElectrostatics():
+            return potential.repulsion_distance or potential.cutoff / 4
+        case HarmonicWell():
+            return potential.desired_distance
+        case TabulatedPair():
+            return potential.cutoff / 2
+    return potential.cutoff
 
 
 def thermal_length(stiffness: float, kbt: float) -> float:

@@ -3,13 +3,17 @@
 import re
 from collections.abc import Sized
 from dataclasses import dataclass
+from decimal import Context, Decimal
 from typing import Literal
 
-from .checks import LONGEST_NAME, refuse
+from .checks import LARGEST, LONGEST_NAME, refuse
 from .errors import InputError
 from .geometry import Shape
 
 Kind = Literal["decay", "conversion", "fusion", "fission", "enzymatic", "creation"]
+
+INSTANT = LARGEST
+"""The rate of what happens at once."""
 
 _KINDS: dict[tuple[int, int], Kind] = {
     (0, 1): "creation",
@@ -27,7 +31,11 @@ def kind_of(educts: Sized, products: Sized) -> Kind:
 
 @dataclass(frozen=True)
 class Reaction:
-    """A catalyst stands second on both sides. A creation's rate counts events in its region."""
+    """A catalyst stands second on both sides. A creation's rate counts events in its region.
+
+    A decay may have a region too. A creation with `held` is a reservoir's inflow, which makes up
+    for the decay of that many particles at `rate`.
+    """
 
     name: str
     educts: tuple[str, ...]
@@ -36,10 +44,19 @@ class Reaction:
     distance: float = 0.0
     weights: tuple[float, float] = (0.5, 0.5)
     region: Shape | None = None
+    inside: bool = True
+    held: float | None = None
 
     @property
     def kind(self) -> Kind:
         return kind_of(self.educts, self.products)
+
+    def mean_created(self, timestep: float) -> float:
+        if self.held is None:
+            return self.rate * timestep
+        # Decimal's exp is the same on every machine; libm's is not.
+        kept = Context(prec=40).exp(Decimal(-min(self.rate * timestep, 100.0)))
+        return self.held * float(1 - kept)
 
     @property
     def equation(self) -> str:

@@ -6,6 +6,12 @@ from typing import Any
 # A tick has 48 bits in the key of a draw.
 MOST_STEPS = 2**46
 
+INTEGRATORS = EULER, LEIMKUHLER_MATTHEWS, MONTE_CARLO = (
+    "EulerBDIntegrator",
+    "LeimkuhlerMatthews",
+    "MonteCarlo",
+)
+
 CHECKPOINT_TRAJECTORY, CHECKPOINT_TOPOLOGIES = "trajectory_ckpt", "topologies_ckpt"
 
 
@@ -63,13 +69,19 @@ class Plan:
     checkpoints: Checkpoints | None = None
     """ReaDDy's kind, which holds only particles and topologies."""
     restarts: Restarts = Restarts()
+    integrator: str = EULER
 
     def substance(self) -> dict[str, Any]:
         """What two stretches of one run must agree on."""
         stored = [
             (o.kind, o.stride, o.name, o.options) for o in self.observables if o.name is not None
         ]
-        flags = self.with_forces, self.with_topology_reactions, self.detailed_balance
+        flags = (
+            self.with_forces,
+            self.with_topology_reactions,
+            self.detailed_balance,
+            self.integrator,
+        )
         return {"timestep": self.timestep, "observables": stored, "settings": flags}
 
 

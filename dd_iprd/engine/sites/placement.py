@@ -89,7 +89,9 @@ class Placer:
     def _origins(self, keys: Rows) -> Points:
         generator = self._state.generator
         hashes = generator.bits(Stream.MOLECULE_PLACE, 0, keys[:, 0], keys[:, 1])[0].view(np.int64)
-        return points_in(self._room, generator, Stream.MOLECULE_PLACE, 1, hashes)
+        return points_in(
+            self._room, self._state.model.box, generator, Stream.MOLECULE_PLACE, 1, hashes
+        )
 
     def _add(self, labels: Rows, origins: Points) -> None:
         records = self._state.copies_of(self._template, labels, origins[:, None] + self._arms)

@@ -10,7 +10,8 @@ import numpy as np
 from ...kernels._graph import Graph
 from ...kernels._motion import Mover
 from ...kernels._rules import Relation
-from ...kernels._sites import BODY, Mate, Sites
+from ...kernels._sites import Mate, Sites
+from ...kernels._springs import BODY
 from ...model.molecules import Location, Pattern, SiteModel
 from ...model.system import Model
 from ...model.walls import walls_of
@@ -20,37 +21,35 @@ from ..rules import RuleSpec
 
 def build_kernel(model: Model, sites: SiteModel, graph: Graph, mover: Mover) -> Sites:
     def body(
-        radius: float, location: Location, mobility: float, is_flat: bool, degree: int
+        radius: float, location: Location, mobility: float, is_flat: bool
     ) -> tuple[object, ...]:
         walls = walls_of(model.box, sites, radius, location)
         if is_flat:
             walls[:, 2] = -math.inf, math.inf
         low, high = np.clip(walls, -model.box.limits, model.box.limits)
         freedom = np.array([1, 1, not is_flat, 0], float)
-        return (*low, -1), (*high, 1), mobility * freedom, freedom, 1 + degree
+        # Single precision must not let a site slip past.
+        margin = 1e-6 * np.maximum(np.abs(low), np.abs(high))
+        inner = np.array([low + margin, high - margin]) / max(model.box.size)
+        return (*low, -1), (*high, 1), freedom, mobility, inner
 
     rows: list[tuple[object, ...]] = []
-    shapes = []
+    shapes, most_links = [], 0
     first_bodies = np.full(len(model.topology_types) + 1, -1, np.int32)
     for kind, molecule in enumerate(sites.molecules, model.first_molecule_type):
         first_bodies[kind] = len(rows)
         degrees = np.bincount(np.ravel(molecule.links).astype(int), minlength=len(molecule.sites))
-        for site, degree in zip(molecule.sites, degrees.tolist(), strict=True):
+        most_links = max(most_links, int(degrees.max()))
+        for site in molecule.sites:
             site_type, is_flat = molecule.site_types[site.type], molecule.is_flat(site.type)
             rows.append(
-                body(
-                    site_type.radius,
-                    site.location,
-                    sites.springs.mobility(site_type),
-                    is_flat,
-                    degree,
-                )
+                body(site_type.radius, site.location, sites.springs.mobility(site_type), is_flat)
             )
             shapes.append(site.position)
     species_bodies = np.full(len(model.species), -1, np.int32)
     for sphere in sites.hard_spheres:
         species_bodies[model.species_ids[sphere.species]] = len(rows)
-        rows.append(body(sphere.radius, sphere.location, 0.0, False, 0))
+        rows.append(body(sphere.radius, sphere.location, 0.0, False))
 
     others = defaultdict(set)
     for rule in sites.transitions:
@@ -68,6 +67,8 @@ def build_kernel(model: Model, sites: SiteModel, graph: Graph, mover: Mover) -> 
         watched,
         first_bodies,
         species_bodies,
+        most_links,
+        max(model.box.size),
     )
 
 

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from ...halo.world import Rows
 from ...kernels._random import Generator
-from ...model.geometry import Points, Shape
+from ...model.geometry import Box, Points, Shape
 from ...model.graphs import Graph, split_by_topology, vertex_pairs
 from ...model.system import Model
 from ...model.topologies import Template
-from ..sampling import points_in
+from ..sampling import normalised, points_in
 from ..streams import Stream
 
 FREE = -1
@@ -92,23 +92,22 @@ def joined_edges(graphs: list[Graph]) -> NDArray[np.int64]:
 
 
 def scatter_template(
-    template: Template, generator: Generator, labels: NDArray[np.int64], region: Shape, rotate: bool
+    template: Template,
+    generator: Generator,
+    labels: NDArray[np.int64],
+    region: Shape,
+    box: Box,
+    rotate: bool,
 ) -> Points:
     """(len(labels), n, 3): copies whose centres are uniform in `region`."""
     centre = [math.fsum(x) / len(x) for x in zip(*template.positions, strict=True)]
     arms = np.subtract(template.positions, centre)
-    positions: Points = points_in(region, generator, Stream.PLACEMENT, 0, labels)[:, None]
+    positions: Points = points_in(region, box, generator, Stream.PLACEMENT, 0, labels)[:, None]
     if not rotate:
         return np.add(positions, arms)
     # Two isotropic directions span a uniformly random frame.
-    first = _normalised(generator.points(Stream.ORIENTATION, 0, labels, 1.0, 0.0))
-    second = _normalised(np.cross(first, generator.points(Stream.ORIENTATION, 1, labels, 1.0, 0.0)))
+    first = normalised(generator.points(Stream.ORIENTATION, 0, labels, 1.0, 0.0))
+    second = normalised(np.cross(first, generator.points(Stream.ORIENTATION, 1, labels, 1.0, 0.0)))
     for axis, direction in enumerate((first, second, np.cross(first, second))):
         positions = positions + direction[:, None] * arms[:, axis, None]
     return positions
-
-
-def _normalised(vectors: Points) -> Points:
-    x, y, z = vectors.T
-    vectors /= np.sqrt(x * x + y * y + z * z)[:, None]
-    return vectors

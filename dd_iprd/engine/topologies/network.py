@@ -30,7 +30,7 @@ class Network:
         self._cells, self._pair_pass = cells, pair_pass
         self.relist: Callable[[bool], NDArray[np.int64]] | None = None
         """Is told of every change, and whether it was a sort; returns further ids to hold."""
-        self._n_hops = max((len(p.species) - 1 for p in state.model.bonded_potentials), default=1)
+        self.n_hops = max((len(p.species) - 1 for p in state.model.bonded_potentials), default=1)
 
     def follow_sort(self) -> None:
         self.graph.link_all()
@@ -56,7 +56,7 @@ class Network:
 
     def complete(self, after_sort: bool = False) -> None:
         while True:
-            ids = self.graph.missing(self._n_hops)
+            ids = self.graph.missing(self.n_hops)
             if self.relist:
                 ids = np.concatenate((ids, self.relist(after_sort)))
             if not self.halo.is_divided or not self.state.world.anywhere(len(ids)):

@@ -1,6 +1,11 @@
-/* Between rows, which hold one particle each, and vectors with one particle in each lane. */
+/* Between rows, which hold one particle each, and vectors with one particle in each lane.
+ *
+ * `packed` moves the lanes whose bits are set to the front. `lanes_before` shifts all lanes up by one,
+ * behind the last lane of another vector. `low_product` multiplies the low half of each lane.
+ */
 typedef struct { Doubles x, y, z; Longs spare; } Columns;
 typedef VECTOR(int32_t, VECTOR_BYTES / 2) Indices;
+typedef VECTOR(float, VECTOR_BYTES / 2) HalfFloats;
 
 #if VECTOR_BYTES == 64
 #define TWO_ROWS(low, high) _mm512_insertf64x4(_mm512_castpd256_pd512(_mm256_loadu_pd(low)), _mm256_loadu_pd(high), 1)
@@ -31,6 +36,9 @@ INLINE Doubles packed(uint32_t bits, Doubles x) { return _mm512_maskz_compress_p
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices)_mm256_maskz_compress_epi32(bits, (__m256i)x); }
 INLINE int all_equal(const int32_t *slots) { return !_mm256_cmpneq_epi32_mask(_mm256_loadu_si256((const void *)slots), _mm256_set1_epi32(*slots)); }
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm512_max_pd(a, b); }
+INLINE Doubles lanes_before(Doubles last, Doubles x) { return (Doubles)_mm512_alignr_epi64((__m512i)x, (__m512i)last, 7); }
+INLINE Doubles doubles_at(const float *values) { return _mm512_cvtps_pd(_mm256_loadu_ps(values)); }
+INLINE uint32_t bits_below(Doubles a, Doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 INLINE Longs widened(Indices x) { return (Longs)_mm512_cvtepi32_epi64((__m256i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(b)); }
 
@@ -58,6 +66,9 @@ INLINE Doubles packed(uint32_t bits, Doubles x) {
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices)_mm_permutevar_ps((__m128)x, _mm_loadu_si128((const void *)set_bits[bits])); }
 INLINE int all_equal(const int32_t *slots) { return _mm_movemask_ps((__m128)(AT(Indices, slots) == *slots)) == 15; }
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
+INLINE Doubles lanes_before(Doubles last, Doubles x) { return _mm256_shuffle_pd(_mm256_permute2f128_pd(last, x, 0x21), x, 5); }
+INLINE Doubles doubles_at(const float *values) { return _mm256_cvtps_pd(_mm_loadu_ps(values)); }
+INLINE uint32_t bits_below(Doubles a, Doubles b) { return bits_of(a < b); }
 INLINE Longs widened(Indices x) { return (Longs)_mm256_cvtepi32_epi64((__m128i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b)); }
 
@@ -77,6 +88,9 @@ INLINE Doubles packed(uint32_t bits, Doubles x) { return (Doubles){x[~bits & 1],
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices){x[~bits & 1], x[1]}; }
 INLINE int all_equal(const int32_t *slots) { return slots[0] == slots[1]; }
 INLINE Doubles larger(Doubles a, Doubles b) { return choose(a > b, a, b); }
+INLINE Doubles lanes_before(Doubles last, Doubles x) { return (Doubles){last[1], x[0]}; }
+INLINE Doubles doubles_at(const float *values) { return (Doubles){values[0], values[1]}; }
+INLINE uint32_t bits_below(Doubles a, Doubles b) { return bits_of(a < b); }
 INLINE Longs widened(Indices x) { return (Longs){x[0], x[1]}; }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs){(int64_t)(uint32_t)a[0] * b, (int64_t)(uint32_t)a[1] * b}; }
 #endif
@@ -96,6 +110,13 @@ INLINE Doubles look_up(const double *table, int32_t size, Longs index) {
     Doubles values;
     for (int lane = 0; lane < DOUBLES; lane++) values[lane] = table[index[lane]];
     return values;
+}
+
+INLINE Doubles gather(const double *values, const int32_t *indices) {
+    Doubles picked = {0};
+#pragma GCC unroll 8
+    for (int lane = 0; lane < DOUBLES; lane++) picked[lane] = values[(uint32_t)indices[lane]];
+    return picked;
 }
 
 INLINE Columns gather_rows(const void *rows, const int32_t *slots) {

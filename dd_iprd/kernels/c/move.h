@@ -1,4 +1,4 @@
-/* The Euler-Maruyama step. */
+/* The Euler-Maruyama step, and Leimkuhler and Matthews's, which averages this tick's noise with the last. */
 enum { NOISE_BLOCK = 128 };
 
 INLINE void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[3][NOISE_BLOCK]) {
@@ -17,6 +17,13 @@ INLINE void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32
     }
 }
 
+static __attribute__((noinline)) void average_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[3][NOISE_BLOCK]) {
+    float earlier[3][NOISE_BLOCK] __attribute__((aligned(64)));
+    draw_noise((Moment){moment.seed, moment.tick - 1}, stream, ids, count, earlier);
+    for (int axis = 0; axis < 3; axis++)
+        for (int32_t k = 0; k < count; k += WORDS) AT(Floats, noise[axis] + k) = 0.5f * (AT(Floats, noise[axis] + k) + AT(Floats, earlier[axis] + k));
+}
+
 /* Brings a particle back into the box. Returns 0 if it has left an open axis for good. */
 INLINE int wrap(const Motion *motion, Site *site, int32_t slot) {
     for (int axis = 0; axis < 3; axis++) {
@@ -32,9 +39,6 @@ INLINE int wrap(const Motion *motion, Site *site, int32_t slot) {
     return 1;
 }
 
-typedef VECTOR(float, VECTOR_BYTES / 2) HalfFloats;
-
-INLINE Doubles doubles_at(const float *values) { return __builtin_convertvector(AT(HalfFloats, values), Doubles); }
 INLINE Doubles from_units(Doubles units) { return (Doubles)((Bits)units + ROUNDER_BITS) - ROUNDER; }
 INLINE Longs beyond(Doubles x, double low, double high) { return (x < low) | (x >= high); }
 
@@ -57,6 +61,7 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
             continue;
         }
         draw_noise(moment, motion.stream, ids + base, count, noise);
+        if (motion.averages_noise) average_noise(moment, motion.stream, ids + base, count, noise);
         uint8_t unusual[NOISE_BLOCK / DOUBLES], any_unusual = 0;
         for (int64_t k = 0; k < count; k += DOUBLES) {
             const int64_t slot = base + k;

@@ -3,13 +3,17 @@
  * Swapping the two particles of a pair negates each result exactly, so their order is free. In a
  * dense system a whole vector of pairs mostly shares its first particle, which saves work.
  */
-INLINE int32_t measure_pairs(const PairTable *shared_table, const Site *sites, Close *close, uint8_t *wanted, int is_periodic) {
+INLINE int32_t measure_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
+                             Close *close, uint8_t *wanted, int is_periodic) {
     const PairTable table = *shared_table;
     const int32_t n_entries = table.n_species * table.n_species;
     int32_t n_wanted = 0;
     for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
-        Columns a = all_equal(close->first + k) ? repeat_row(sites + close->first[k]) : gather_rows(sites, close->first + k);
-        Columns b = gather_rows(sites, close->second + k);
+        if (UNLIKELY(k + DOUBLES > count)) first = close->first, second = close->second;
+        __builtin_prefetch(first + k + 256), __builtin_prefetch(second + k + 256);
+        Columns a = all_equal(first + k) ? repeat_row(sites + first[k]) : gather_rows(sites, first + k);
+        Columns b = gather_rows(sites, second + k);
+        AT(Indices, close->first + k) = AT(Indices, first + k), AT(Indices, close->second + k) = AT(Indices, second + k);
         Arrows delta = between(&table.period, arrows_of(a), arrows_of(b), is_periodic);
         Doubles r2 = norm2(delta), entry = look_up(table.entries, n_entries, low_product(a.spare, table.n_species) + species_of(b));
         Longs is_wanted = (r2 < entry) & (is_owned(a, table.rank) | is_owned(b, table.rank));
@@ -48,10 +52,10 @@ static void select_close(const PairTable *table, const Site *sites, const int32_
                          int32_t count, Close *close) {
     uint8_t wanted[BATCH / DOUBLES + 1];
     if (!(close->count = count)) return;
-    __builtin_memcpy(close->first, first, count * sizeof *first), __builtin_memcpy(close->second, second, count * sizeof *second);
+    for (int32_t k = count - count % DOUBLES; k < count; k++) close->first[k] = first[k], close->second[k] = second[k];
     pad_pairs(close, *first);
-    int32_t n_wanted = any_periodic(&table->period) ? measure_pairs(table, sites, close, wanted, 1)
-                                                    : measure_pairs(table, sites, close, wanted, 0);
+    int32_t n_wanted = any_periodic(&table->period) ? measure_pairs(table, sites, first, second, close, wanted, 1)
+                                                    : measure_pairs(table, sites, first, second, close, wanted, 0);
     if (5 * n_wanted < 3 * count) { /* otherwise that costs more than it saves */
         wanted[count / DOUBLES] &= (1 << count % DOUBLES) - 1;
         drop_far_pairs(close, wanted);

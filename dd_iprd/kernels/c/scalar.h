@@ -22,6 +22,18 @@ static inline int lowest_set_bit(uint64_t bits) { return __builtin_ctzll(bits); 
 
 #define prefetch(address) __builtin_prefetch(address)
 
+#define add_at_once(total, term) __atomic_fetch_add(total, term, __ATOMIC_RELAXED)
+
+/* An energy as an integer of which thousands can be summed. Above 2^48 it rises ever more slowly, so
+ * a particle still finds its way out of an overlap of any depth.
+ */
+static inline int64_t bounded_units(double units) {
+    if (units < 0x1p48) return (int64_t)nearest_integer(units > -0x1p48 ? units : -0x1p48);
+    double ratio = units < 1e300 ? 0x1p48 / units : 0;
+    for (int halving = 0; halving < 4; halving++) ratio = __builtin_sqrt(ratio);
+    return (int64_t)(0x1p48 * (2 - ratio));
+}
+
 /* a - b by the minimum image; returns its squared length. */
 static inline double separation(const Period *period, const double *a, const double *b, double *delta) {
     for (int axis = 0; axis < 3; axis++) {

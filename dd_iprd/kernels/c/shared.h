@@ -12,7 +12,6 @@ enum {
     CLASS_MASK = (1 << 30) - 1,
     SCREEN_BLOCK = 512,
     CELL_STEPS = 64,     /* positions that a search code tells apart within a cell */
-    FEWEST_ENDS = 3,     /* a bond and two links, which a loop adds without asking */
 };
 
 /* One cache-friendly row per particle; `owner` is a rank, so ghosts need no flag. */
@@ -40,7 +39,7 @@ typedef struct {
     int64_t origin_stride;
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
     uint32_t stream;
-    int32_t rank;
+    int32_t rank, averages_noise;
 } Motion;
 
 /* A torus of cells; see cells.h. */
@@ -92,22 +91,29 @@ typedef struct {
 /* What the sites at one place in a molecule, or the hard spheres of one species, have in common. */
 typedef struct {
     double low[4], high[4]; /* the walls, or the faces of a periodic axis */
-    double mobility[4];     /* speed per length of stretch */
     double freedom[4];      /* 1 along the axes on which it may move */
-    int64_t n_ends;         /* the columns of `ends` that it uses; at least FEWEST_ENDS */
+    double mobility;        /* speed per length of stretch */
+    float inner[2][3];      /* just within the walls, in units of the box's longest side */
 } Body;
 
-/* Links and bonds. Spring 0 is a dummy that never pulls. */
+/* One end of a strut. `keep` is 0 for a place's first joint, and 1 for those that add to it. */
+typedef struct { int32_t place, strut; double sign, keep; } Joint;
+
+/* Links and bonds; see springs.h. An array has one or more columns, `room` or `strut_room` apart. */
 typedef struct {
     const Motion *motion;
     const Body *bodies;
-    const int32_t *body;   /* per slot; -1 unless it is an owned hard sphere */
-    const int32_t *ends;   /* `width` per slot: rows of `pulls` */
-    const int32_t *first, *second;
-    const double *rest;
-    double (*pulls)[4];    /* two per spring: its stretch as a vector, seen from either end */
-    int32_t width;
-} Springs;
+    double inverse_side;
+    int64_t room, strut_room;
+    double *x, *extra;    /* positions, and the sum of the struts' pulls */
+    double *rest;         /* of the link to the next place; negative if there is none */
+    double *mobility;     /* along x and y, and along z; 0 for ghosts and padding */
+    float *inner;
+    int32_t *slot, *body; /* padding repeats the slot before it */
+    int32_t *strut_ends;
+    double *strut_rest, *strut_pulls;
+    const Joint *joints;
+} Chains;
 
 /* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */
 typedef struct { Force *forces; int32_t low, high; Spill *spills; int64_t n_spills; } Sink;
@@ -129,9 +135,10 @@ typedef struct {
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
     int (*bend)(const Period *, const Site *, Angles *, int64_t count, double scale, Sink *);
-    void (*stretch)(const Springs *, const Site *, int32_t low, int32_t high);
-    void (*yield_to_springs)(const Springs *, Site *, double timestep, int32_t low, int32_t high);
-    void (*shove)(const Springs *, Site *, Force *, double length_unit, int32_t low, int32_t high);
+    void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);
+    void (*stretch_struts)(const Chains *, int32_t low, int32_t high);
+    void (*yield_to_springs)(const Chains *, Site *, double timestep, const int32_t places[2], const int32_t joints[2], int stores);
+    void (*shove)(const Chains *, const int32_t *bodies, Site *, Force *, double length_unit, int32_t low, int32_t high);
     double (*farthest2)(const Period *, const Site *, const Site *anchors, int32_t rank, int32_t low, int32_t high);
 } Loops;
 

@@ -104,23 +104,8 @@ INLINE Row position_of(const Site *site) { return (Row)(AT(LongRow, site) & (Lon
 INLINE void set_position(Site *site, Row x) { /* whose spare lane is +0 */
     AT(LongRow, site) = (LongRow)x | (AT(LongRow, site) & (LongRow){0, 0, 0, -1});
 }
-INLINE Row nearest_integers(Row x) { return (x + ROUNDER) - ROUNDER; }
-INLINE Row minimum_image(Row delta, Row length, Row inverse) { return delta - length * nearest_integers(delta * inverse); }
 
 INLINE int any_periodic(const Period *period) { return period->length[0] + period->length[1] + period->length[2] > 0; }
-
-INLINE double squared_length(Row x) {
-    Row squares = x * x;
-    return (squares[0] + squares[2]) + squares[1];
-}
-
-/* Of four rows whose spare lanes are 0, each with the bits of `squared_length`. */
-INLINE Row squared_lengths(const Row *rows) {
-    Row a = rows[0] * rows[0], b = rows[1] * rows[1], c = rows[2] * rows[2], d = rows[3] * rows[3];
-    Row ac = (Row){a[0], a[1], c[0], c[1]} + (Row){a[2], a[3], c[2], c[3]};
-    Row bd = (Row){b[0], b[1], d[0], d[1]} + (Row){b[2], b[3], d[2], d[3]};
-    return (Row){ac[0], bd[0], ac[2], bd[2]} + (Row){ac[1], bd[1], ac[3], bd[3]};
-}
 
 /* Non-zero in the lanes whose fixed-point value is beyond FORCE_LIMIT, or came from a NaN. */
 INLINE BitRow overflow_of(BitRow units) { return (units + (1ull << 51)) >> 52; }

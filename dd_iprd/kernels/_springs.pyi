@@ -1,0 +1,3 @@
+import numpy as np
+
+BODY: np.dtype[np.void]

@@ -1,0 +1,120 @@
+"""Fig 6 of the ReaDDy 2 paper, and Fig 7 of the ReaDDy paper."""
+
+import math
+from typing import Any
+
+import numpy as np
+from findings import Estimate, Findings, stacked
+from lab import DIFFUSION, PAIR_VOLUME, STIFFNESS, Lab, run, watch_positions
+
+
+def _squares(tracks: Any, lag: int) -> Any:
+    """Each particle's squared displacement over `lag` frames, averaged over all origins."""
+    return ((tracks[lag:] - tracks[:-lag]) ** 2).sum(axis=2).mean(axis=0)
+
+
+def _slopes(tracks: Any, first: int, last: int, interval: float) -> Any:
+    """Each particle's diffusion constant between two lags."""
+    return (_squares(tracks, last) - _squares(tracks, first)) / (6 * (last - first) * interval)
+
+
+def confined(lab: Lab) -> Findings:
+    findings, side, stiffness, timestep = Findings(), 28.0, 10.0, lab.pick(0.005, 0.02)
+    count, duration = lab.pick((8000, 400), (1000, 200))
+    system = lab.unitless(side + 12, periodic=False)
+    system.add_species("A", 1.0)
+    system.potentials.add_box("A", stiffness, [-side / 2] * 3, [side] * 3)
+    width = side + math.sqrt(2 * math.pi / stiffness)  # of hard walls that leave as much room
+    simulation = lab.start(system, width, {"A": count})
+    run(simulation, 1, timestep)
+    times, start = (
+        timestep * 2.0 ** np.arange(math.log2(duration / timestep)),
+        _positions(simulation),
+    )
+    squares = []
+    for span in np.diff(times, prepend=0):
+        run(simulation, span, timestep)
+        squares.append(((_positions(simulation) - start) ** 2).sum(axis=1))
+    ours, modes = Estimate.of(np.transpose(squares)), np.arange(1, 20_000, 2)[:, None] * math.pi
+    exact = 48 * width**2 * (-np.expm1(-((modes / width) ** 2) * times) / modes**4).sum(axis=0)
+    panel = findings.panel(
+        "Free particles between walls", "time", "mean squared displacement", "xy"
+    )
+    panel.add("6 D t", times, 6 * times, "k:")
+    panel.add("closed form with walls", times, exact, "k--")
+    panel.add("dd_iprd", times, ours)
+    for index in (0, -6, -1):
+        name = f"MSD at t = {times[index]:.3g}"
+        findings.check(name, ours.at(index), Estimate(exact[index]), "closed form")
+    return findings
+
+
+def _positions(simulation: Any) -> Any:
+    return np.array([particle.pos for particle in simulation.current_particles])
+
+
+def yukawa(lab: Lab) -> Findings:
+    findings, interval = Findings(), 0.05
+    count, duration, timestep, lags = lab.pick((1100, 40, 5e-5, (20, 40)), (300, 3, 2e-4, (10, 20)))
+    side = (count / 0.6) ** (1 / 3)
+    system = lab.unitless(side)
+    system.add_species("A", 1.0)
+    system.potentials.add_screened_electrostatics("A", "A", math.exp(8), 8.0, 0.0, 0.0, 0, 2.5)
+    simulation = lab.start(system, side, {"A": count})
+    simulation.relax()
+    run(simulation, lab.pick(3, 0.3), timestep)
+    frames = watch_positions(simulation, round(interval / timestep))
+    run(simulation, duration, timestep)
+    tracks = np.unwrap(frames, period=side, axis=0)
+    shown = np.unique(np.geomspace(1, 2.25 * lags[1], 14).astype(int))
+    panel = findings.panel("Yukawa fluid", "time", "mean squared displacement", "xy")
+    panel.add("free", shown * interval, 6 * shown * interval, "k:")
+    panel.add("0.55 D₀ (Löwen and Szamel)", shown * interval, 0.55 * 6 * shown * interval, "k--")
+    panel.add(
+        "dd_iprd", shown * interval, stacked([Estimate.of(_squares(tracks, k)) for k in shown])
+    )
+    ours = Estimate.of(_slopes(tracks, *lags, interval))
+    findings.check("D / D₀", ours, Estimate(0.55, 0.01), "Löwen and Szamel")
+    findings.check("D / D₀", ours, Estimate(0.54, 0.01), "ReaDDy 2")
+    return findings
+
+
+def apparent_constants(lab: Lab, filling: float, repel: bool, duration: float) -> Any:
+    """(2, n) in um^2/s, of each A and each B, from 50 to 150 ns."""
+    side, count = 100.0, round(filling * 1e6 / PAIR_VOLUME)
+    system = lab.spheres(side + 20, repel, periodic=False)
+    for name in DIFFUSION:
+        system.potentials.add_box(name, STIFFNESS, [-side / 2] * 3, [side] * 3)
+    simulation = lab.start(system, side, {"A": count, "B": count})
+    frames = watch_positions(simulation, 500)
+    run(simulation, 100 + duration, 0.1)
+    return 1000 * _slopes(np.array(frames[2:]), 1, 3, 50.0).reshape(2, -1)
+
+
+def crowded(lab: Lab) -> Findings:
+    findings, duration = Findings(), lab.pick(3000, 200)
+    fillings = lab.pick((0.01, 0.1, 0.2, 0.3, 0.4, 0.5), (0.01, 0.5))
+    free = apparent_constants(lab, lab.pick(0.5, 0.1), False, duration)
+    repelling = [apparent_constants(lab, filling, True, duration) for filling in fillings]
+    peer = lab.with_readdy(apparent_constants, 0.5, True, 500)
+    published = {"A": (130.41, 86.21), "B": (68.96, 27.92)}
+    for row, (name, (unhindered, hindered)) in enumerate(published.items()):
+        panel = findings.panel(name, "filled volume / %", "apparent D / µm² s⁻¹")
+        ours = [Estimate.of(constants[row]) for constants in (free, *repelling)]
+        panel.add("dd_iprd (0: no repulsion)", 100 * np.array([0, *fillings]), stacked(ours), "o-")
+        panel.add("the paper", [0, 50], [unhindered, hindered], "k*")
+        for label, mine, theirs in (
+            ("no repulsion", ours[0], unhindered),
+            ("50%", ours[-1], hindered),
+        ):
+            findings.check(
+                f"D of {name}, {label}", mine, Estimate(theirs), "the paper", is_remark=True
+            )
+        source = "no repulsion; the paper's order"
+        findings.check(f"D of {name}, 50%", ours[-1], ours[0], source, relation="below")
+        if peer is not None:
+            panel.add("ReaDDy 2", [50], stacked([Estimate.of(peer[row])]), "x")
+            findings.check(
+                f"D of {name}, 50%", ours[-1], Estimate.of(peer[row]), "ReaDDy 2, run here"
+            )
+    return findings

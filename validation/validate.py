@@ -1,0 +1,61 @@
+"""Reruns the results of the three papers, and draws each beside the published values.
+
+    dd-iprd run validation/validate.py -- [CASE ...] [--short] [--output FOLDER]
+
+It runs on any number of ranks, and exits with 1 if a check fails.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import binding
+import diffusion
+import fluids
+import kinetics
+import polymers
+from findings import draw, table_of
+from lab import Lab
+
+import dd_iprd
+
+CASES = {
+    case.__name__: case
+    for case in (
+        kinetics.reversible,
+        diffusion.confined,
+        diffusion.yukawa,
+        fluids.lennard_jones,
+        polymers.worm_like,
+        polymers.living,
+        kinetics.charged,
+        fluids.time_steps,
+        diffusion.crowded,
+        kinetics.fast,
+        binding.turnover,
+        binding.binding,
+    )
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
+    parser.add_argument("--short", action="store_true", help="seconds each, with larger errors")
+    parser.add_argument("--output", type=Path, default="validation-results", metavar="FOLDER")
+    parser.add_argument("--readdy-python", metavar="PATH", help="also run ReaDDy on some cases")
+    arguments = parser.parse_args()
+    for name in set(arguments.cases) - set(CASES):
+        parser.error(f"there is no case {name!r}; choose from {', '.join(CASES)}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    lab, all_hold = Lab(dd_iprd, arguments.short, arguments.readdy_python), True
+    for name in arguments.cases or CASES:
+        findings = CASES[name](lab)
+        draw(findings.panels, arguments.output / f"{name}.png")
+        print(f"{name}\n\n{table_of(findings.checks)}\n", flush=True)
+        all_hold &= all(check.holds or check.is_remark for check in findings.checks)
+    return 0 if all_hold else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
