@@ -62,27 +62,29 @@ def describe_units(units: dict[str, str] | None) -> str:
 
 
 def describe_model(model: Model) -> str:
+    return labelled(model_rows(model))
+
+
+def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
     potentials = [*model.pair_potentials, *model.external_potentials, *model.bonded_potentials]
-    return labelled(
-        [
-            ("Units", describe_units(model.units)),
-            ("Box", describe_box(model.box.size, model.box.periodic)),
-            ("kT", f"{model.kbt:g}"),
-            ("Species", [f"{s.name}: D = {s.diffusion_constant:g}" for s in model.species]),
-            ("Potentials", [_describe_term(potential) for potential in potentials]),
-            (
-                "Reactions",
-                [_describe_reaction(reaction) for reaction in model.reactions]
-                + [
-                    f"{r.name}: {r.equation}, rate {_rate_text(r.rate)}"
-                    for r in model.topology_reactions
-                ],
-            ),
-            ("Topologies", list(model.topology_types[: model.first_molecule_type])),
-            *(_site_rows(model, model.sites) if model.sites else ()),
-            ("Regions", [_describe_compartment(c) for c in model.compartments]),
-        ]
-    )
+    return [
+        ("Units", describe_units(model.units)),
+        ("Box", describe_box(model.box.size, model.box.periodic)),
+        ("kT", f"{model.kbt:g}"),
+        ("Species", [f"{s.name}: D = {s.diffusion_constant:g}" for s in model.species]),
+        ("Potentials", [_describe_term(potential) for potential in potentials]),
+        (
+            "Reactions",
+            [_describe_reaction(reaction) for reaction in model.reactions]
+            + [
+                f"{r.name}: {r.equation}, rate {_rate_text(r.rate)}"
+                for r in model.topology_reactions
+            ],
+        ),
+        ("Topologies", list(model.topology_types[: model.first_molecule_type])),
+        *(_site_rows(model, model.sites) if model.sites else ()),
+        ("Regions", [_describe_compartment(c) for c in model.compartments]),
+    ]
 
 
 def _site_rows(model: Model, sites: SiteModel) -> list[tuple[str, str | list[str]]]:

@@ -4,12 +4,14 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis import records
+from ..analysis.sheets import data_frame
 from ..formats.readdy_reader import open_run
 from ..formats.xyz import write_vmd_script, write_xyz
 from ..model import checks
@@ -17,6 +19,7 @@ from ..model.errors import InputError, SettingError
 from ..model.reactions import kind_of
 from ..model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_series
 from ..storage.reader import Columns, StoredRun
+from .outputs import require
 from .particles import TrajectoryParticle
 from .settings import path
 
@@ -344,6 +347,26 @@ class Trajectory:
         write_xyz(self._run, self._series("trajectory", trajectory_series(self._name)), target)
         if generate_tcl:
             write_vmd_script(self._run, target, radii, colours, tcl_with_grid, draw_box)
+
+    def to_dataframe(self, data_set_name: str) -> Any:
+        """A pandas data frame of the trajectory or of an observable, by its stored name."""
+        require("pandas", "a data frame")
+        name = checks.one_of("data_set_name", data_set_name, self._run.series, "series")
+        return data_frame(self._run, name)
+
+    def save_report(
+        self, filename: Any, radii: dict[str, float] | None = None, overwrite: bool = False
+    ) -> None:
+        """A page, a picture or a movie, as `filename` ends in .html, .png, .gif or .mp4."""
+        from .report import save_report
+
+        target, overwrite = Path(path("filename", filename)), checks.flag("overwrite", overwrite)
+        save_report(self._run, target, radii or {}, overwrite)
+
+    def _repr_html_(self) -> str:
+        from .report import notebook_view
+
+        return notebook_view(self._run)
 
     def _binned(self, kind: str, name: str) -> tuple[NDArray[Any], ...]:
         steps, values = self._values(kind, name)

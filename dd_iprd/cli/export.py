@@ -1,73 +1,97 @@
 """The `export` command."""
 
-import os
-import shutil
-import tempfile
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
+from ..analysis.frames import Frame, bonded_steps, model_of, read_frames, series_of_kind
 from ..api.draft import warn
-from ..api.trajectory import Trajectory
+from ..api.outputs import require, write_whole
 from ..api.unit_system import registry
+from ..formats.csv_folder import write_csv
+from ..formats.gsd_file import write_gsd
+from ..formats.h5md import write_h5md
+from ..formats.readdy_reader import open_run
 from ..formats.readdy_writer import write_readdy
+from ..formats.scales import Scales
+from ..formats.simularium import write_simularium
 from ..formats.springsalad_folder import write_folder
-from ..formats.springsalad_model import Scales
+from ..formats.xyz import write_vmd_script, write_xyz
 from ..model import checks
 from ..model.errors import InputError
+from ..view.looks import Looks
+from .options import given_radii
 
 
-def _to_readdy(stored: Trajectory, path: str) -> None:
-    for thing in write_readdy(stored._run, path):
-        warn(f"ReaDDy's format has no place for {thing}, which is left out.")
+class _Export:
+    """Each format's method writes to a path."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._run = open_run(arguments.file, arguments.replica)
+        self._model, self._timestep = model_of(self._run), self._run.provenance.get("timestep")
+        self._looks = Looks.of(self._model, given_radii(arguments))
+
+    def readdy(self, path: str) -> None:
+        for thing in write_readdy(self._run, path):
+            warn(f"ReaDDy's format has no place for {thing}, which is left out.")
+
+    def springsalad(self, path: str) -> None:
+        for kind in write_folder(self._run.path, Path(path), self._scales() or Scales(1.0, 1.0)):
+            warn(f"the run did not record {kind}, so the files that need it are left out.")
+
+    def csv(self, path: str) -> None:
+        write_csv(self._run, Path(path))
+
+    def xyz(self, path: str) -> None:
+        write_xyz(self._run, self._series(), path)
+        radii = dict(zip(self._model.species_names, self._looks.radii.tolist(), strict=True))
+        write_vmd_script(self._run, path, radii, {})
+
+    def gsd(self, path: str) -> None:
+        require("gsd", "this format")
+        write_gsd(self._model, self._frames(), self._looks.radii, path)
+
+    def h5md(self, path: str) -> None:
+        write_h5md(self._model, self._frames(), self._timestep, self._scales(), path)
+
+    def simularium(self, path: str) -> None:
+        looks = self._looks.radii, self._looks.colours
+        write_simularium(self._model, self._frames(), *looks, self._timestep, self._scales(), path)
+
+    def _series(self) -> str:
+        for name in series_of_kind(self._run, "trajectory", "particles"):
+            return name
+        raise InputError(f"{self._run.path!r} holds no frames; record a trajectory in the run.")
+
+    def _frames(self) -> Iterator[Frame]:
+        series = self._series()
+        n_bare = len(set(self._run.steps(series)) - set(bonded_steps(self._run)[1]))
+        if n_bare and self._run.model["topology_types"]:
+            warn(f"{n_bare:,} frames have no bonds, as the topologies were not recorded with them.")
+        return read_frames(self._run, series)
+
+    def _scales(self) -> Scales | None:
+        if not (units := self._model.units):
+            return None
+        one = partial(registry().Quantity, 1.0)
+        return Scales(one(units["length"]).m_as("nm"), one(units["time"]).m_as("s"))
 
 
-def _to_springsalad(stored: Trajectory, path: str) -> None:
-    units, scales = stored._run.model["units"], Scales(1.0, 1.0)
-    if units:
-        scales = Scales(
-            *(
-                registry().Quantity(1.0, units[key]).m_as(unit)
-                for key, unit in (("length", "nm"), ("time", "s"))
-            )
-        )
-    for kind in write_folder(stored._run.path, Path(path), scales):
-        warn(f"the run did not record {kind}, so the files that need it are left out.")
-
-
-_FORMATS: dict[str, tuple[str, Callable[[Trajectory, str], None]]] = {
-    "readdy": ("_readdy.h5", _to_readdy),
-    "springsalad": ("_FOLDER", _to_springsalad),
-    "xyz": (".xyz", Trajectory.convert_to_xyz),
+_FORMATS: dict[str, tuple[str, Callable[[_Export, str], None]]] = {
+    "csv": ("_csv", _Export.csv),
+    "gsd": (".gsd", _Export.gsd),
+    "h5md": (".h5md", _Export.h5md),
+    "readdy": ("_readdy.h5", _Export.readdy),
+    "simularium": (".simularium", _Export.simularium),
+    "springsalad": ("_FOLDER", _Export.springsalad),
+    "xyz": (".xyz", _Export.xyz),
 }
 
 
 def export(arguments: Namespace) -> None:
-    """Writes into a temporary folder, so that a failure leaves nothing half made or replaced."""
     ending, write = _FORMATS[checks.one_of("--to", arguments.to, _FORMATS, "format")]
-    stored = Trajectory(arguments.file, replica=arguments.replica)
     target = Path(getattr(arguments, "output", Path(arguments.file).stem + ending))
-    _check_target(target, arguments)
-    try:
-        with tempfile.TemporaryDirectory(prefix=".export", dir=target.parent) as folder:
-            write(stored, os.path.join(folder, target.name))
-            moves = [(made, target.with_name(made.name)) for made in sorted(Path(folder).iterdir())]
-            for _, place in moves:
-                _check_target(place, arguments)
-            for made, place in moves:
-                shutil.move(made, place)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise InputError(
-            f"{str(target)!r} cannot be written ({cause}); choose another --output."
-        ) from None
-    print(f"Wrote {' and '.join(str(place) for _, place in moves)}.")
-
-
-def _check_target(target: Path, arguments: Namespace) -> None:
-    if target.is_dir() or (target.exists() and target.samefile(arguments.file)):
-        raise checks.refuse(
-            "--output", str(target), "it is a folder or the run itself, so give a new name"
-        )
-    if os.path.lexists(target) and "overwrite" not in arguments:
-        raise InputError(f"{str(target)!r} exists; choose another --output, or use --overwrite.")
+    write_to = partial(write, _Export(arguments))
+    places = write_whole(target, write_to, arguments.file, "overwrite" in arguments)
+    print(f"Wrote {' and '.join(map(str, places))}.")

@@ -69,6 +69,17 @@ def _add_set_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_view_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--replica", metavar="K", type=int, default=0, help="of a set (default: 0)")
+    parser.add_argument(
+        "--radius",
+        metavar="SPECIES=R",
+        action="append",
+        default=[],
+        help="draw a species this large (default: as the model implies)",
+    )
+
+
 def _add_output_options(parser: argparse.ArgumentParser, default: str) -> None:
     unset = argparse.SUPPRESS
     parser.add_argument("--output", metavar="PATH", default=unset, help=default)
@@ -118,10 +129,21 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("info", "describe a stored run").add_argument("file", metavar="FILE")
 
+    report = command("report", "show a run or a model as a page, a picture or a movie")
+    report.add_argument("file", metavar="FILE", help=f"a stored run, {model_help}")
+    _add_view_options(report)
+    _add_set_option(report)
+    _add_output_options(report, "ending in .html, .png, .gif or .mp4 (default: FILE's name, .html)")
+
     export = command("export", "write a stored run in another program's format")
     export.add_argument("file", metavar="FILE")
-    export.add_argument("--to", metavar="FORMAT", required=True, help="readdy, springsalad or xyz")
-    export.add_argument("--replica", metavar="K", type=int, default=0, help="of a set (default: 0)")
+    export.add_argument(
+        "--to",
+        metavar="FORMAT",
+        required=True,
+        help="csv, gsd, h5md, readdy, simularium, springsalad or xyz",
+    )
+    _add_view_options(export)
     _add_output_options(export, "default: FILE's name, with the format's ending")
 
     examples = command("examples", "list the examples, or copy one out to edit it")

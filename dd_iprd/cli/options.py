@@ -1,4 +1,4 @@
-"""The options that `run` and `resume` share, as settings of a simulation."""
+"""The options that several commands share."""
 
 from argparse import Namespace
 from typing import Any
@@ -25,6 +25,18 @@ def restart_settings(arguments: Namespace) -> dict[str, Any]:
         for name, check in checks_by_name.items()
         if name in arguments
     }
+
+
+def given_radii(arguments: Namespace) -> dict[str, float]:
+    radii = {}
+    for setting in arguments.radius:
+        name, _, number = setting.rpartition("=")
+        try:
+            radii[name] = float(number)
+        except ValueError:
+            remedy = "write SPECIES=R, with a bare number in the model's unit, as in A=1.5"
+            raise checks.refuse("--radius", setting, remedy) from None
+    return radii
 
 
 def apply_options(arguments: Namespace, simulation: Simulation) -> None:

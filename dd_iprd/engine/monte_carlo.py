@@ -17,6 +17,7 @@ from ..model.potentials import core_of, stiffness_of, thermal_length
 from ..model.recording import Plan
 from ..model.system import Model
 from ..model.topologies import HarmonicBond
+from .grids import padded_reach
 from .machinery import Machinery
 from .state import State
 from .streams import Stream
@@ -69,7 +70,8 @@ class Sweeper:
         verdicts[particles.sites["owner"] == state.world.rank] = Verdict.REFUSED
         verdicts[slots] = Verdict.OPEN
 
-        self._kernel.begin(trials, turns, self._bonded_gains(slots, trials[slots]))
+        gains = self._bonded_gains(slots, trials[slots])
+        self._kernel.begin(trials, turns, gains, padded_reach(box, margin_for(sizes)))
         while state.world.anywhere(self._kernel.judge(limits, verdicts)):
             halo.share(verdicts)
         made = slots[verdicts[slots] == Verdict.MADE]

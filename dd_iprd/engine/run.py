@@ -33,7 +33,9 @@ S = TypeVar("S", bound=Stepper)
 
 _GLANCE_SECONDS = 0.1
 # What a rank can ask of all. A signal asks for _TIME_UP plus its number.
-_CHECKPOINT, _TIME_UP = 1, 2
+_PUBLISH, _CHECKPOINT, _TIME_UP = 1, 2, 3
+# Samples become readable this often, unless that would take more than a small share of the time.
+_PUBLISH_SECONDS, _PUBLISH_SHARE = 2.0, 0.01
 
 
 class Audience(Protocol):
@@ -142,6 +144,7 @@ class Run:
             self._write_what_is_due(0)
         clock.restart()
         self._last_checkpoint, self._traffic = clock.now, traffic_of(self._world)
+        self._next_publishing = clock.now + _PUBLISH_SECONDS if self._journal else math.inf
         next_stop, next_glance = self._next_stop(), clock.now + _GLANCE_SECONDS
         for step in range(self._step + 1, self._plan.n_steps + 1):
             if Signals.received:
@@ -190,12 +193,25 @@ class Run:
             stepper.request = max(stepper.request, _TIME_UP)
         elif stepper.clock.now - self._last_checkpoint > (restarts.every_seconds or math.inf):
             stepper.request = max(stepper.request, _CHECKPOINT)
+        elif stepper.clock.now > self._next_publishing:
+            stepper.request = max(stepper.request, _PUBLISH)
 
     def _meet_request(self, request: int) -> None:
         self._stepper.request = 0
+        if request == _PUBLISH:
+            self._publish()
+            return
         self._save("checkpoint" if request == _CHECKPOINT else "stopped")
         if request != _CHECKPOINT:
             self._stop(request - _TIME_UP)
+
+    def _publish(self) -> None:
+        assert self._journal is not None
+        clock, started = self._stepper.clock, perf_counter()
+        self._journal.publish()
+        clock.lap("observe")
+        pause = max(_PUBLISH_SECONDS, (clock.now - started) / _PUBLISH_SHARE)
+        self._next_publishing = clock.now + pause
 
     def _stop(self, signal_number: int) -> NoReturn:
         cause = signal.Signals(signal_number).name if signal_number else "the wall-time limit"

@@ -32,6 +32,7 @@ _REBUILD_DIVIDED = 6e4
 _LIFETIMES = (6, 12, 25, 50, 100, 200, 400)
 _FIRST_TUNING, _TUNING_INTERVAL = 4, 1000
 _MOST_REFINEMENTS = 3
+_MOST_IN_SKIN = 30
 
 
 class Search:
@@ -87,7 +88,6 @@ class Search:
         self._travel = travel
         self._age += 1
         self._n_steps += 1
-        self._n_forced += self.is_stale
         self._pace_total += travel * travel / self._age
         if self._n_steps >= self._tuning_interval:
             self._tune()
@@ -105,6 +105,7 @@ class Search:
 
     def rebuild(self, marks: NDArray[np.uint8] | None = None) -> None:
         halo, lap, listing = self._halo, self._clock.lap, self.skin > 0
+        self._n_forced += self.is_stale and self._planned_count >= 0
         if halo.is_divided:
             halo.migrate(self._travel, marks)
             lap("migrate")
@@ -210,11 +211,10 @@ class Search:
         # need some skin to get a list.
         pace = max(math.sqrt(self._pace_total / self._n_steps), 1e-4 * self.cutoff)
         skins = {2 * pace * math.sqrt(lifetime): lifetime for lifetime in _LIFETIMES}
-        costs = {
-            skin: cost(skin, lifetime)
-            for skin, lifetime in skins.items()
-            if self.cutoff + skin <= domains.neighbourly_reach
-        }
+        widest = domains.neighbourly_reach - self.cutoff
+        if state.model.reaction_names:  # an event's particles are looked for within the skin
+            widest = min(widest, (_MOST_IN_SKIN * volume / n_particles) ** (1 / 3))
+        costs = {skin: cost(skin, lifetime) for skin, lifetime in skins.items() if skin <= widest}
         # A list costs memory, so it has to be clearly faster.
         costs[0.0] = 0.7 * cost(0.0, 1)
         return min(costs, key=costs.__getitem__)

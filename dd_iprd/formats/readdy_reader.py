@@ -1,7 +1,7 @@
 """Reads the output files and checkpoints that ReaDDy wrote, as if they were ours."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -38,9 +38,12 @@ def open_run(path: str, replica: int = 0) -> Source:
 class ReaddyRun:
     """Rows keep the file's order, as its topologies and vectors refer to that."""
 
+    links_by_row = True
+
     def __init__(self, path: str) -> None:
         self.path, self.n_replicas = path, 1
         self.provenance: dict[str, Any] = {}
+        self.outcome: dict[str, Any] | None = None
         self.series: dict[str, dict[str, Any]] = {}
         self._places: dict[str, str] = {}
         with self._open() as root:
@@ -80,19 +83,26 @@ class ReaddyRun:
         with self._open(name) as group:
             return np.asarray(group["time"], np.uint64)
 
-    def values(self, name: str, key: str = "value") -> NDArray[Any]:
+    def values(self, name: str, key: str = "value", every: int = 1) -> NDArray[Any]:
         with self._open(name) as group:
             if key == "particles/end":
-                return np.asarray(group["limits"][:, 1], np.int64)
+                return np.asarray(group["limits"][::every, 1], np.int64)
             if self.series[name]["kind"] != "reaction_counts":
-                return np.asarray(group["distribution" if "distribution" in group else "data"])
+                data = group["distribution" if "distribution" in group else "data"]
+                return np.asarray(data[::every])
             places = [f"counts/{reaction['id']}" for reaction in self.model["reactions"]] + [
                 f"{COUNT_GROUPS[1 + (reaction['form'] == 'recipe')]}/{reaction['id']}"
                 for reaction in self.model["topology_reactions"]
             ]
             zeros = np.zeros(len(group["time"]), np.uint64)
             columns = [group.get(place, zeros)[()] for place in places]
-            return np.reshape(columns, (len(places), len(zeros))).T
+            return np.reshape(columns, (len(places), len(zeros))).T[::every]
+
+    def pieces(self, name: str, table: str, indices: Iterable[int]) -> Iterator[Iterator[Columns]]:
+        for index in indices:
+            with self._open(name) as group:
+                frame = self._frame(group, self.series[name]["kind"], table, index)
+            yield iter([frame])
 
     def ordered_frames(
         self, name: str, table: str, frames: slice = slice(None)

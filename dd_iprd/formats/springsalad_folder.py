@@ -11,7 +11,8 @@ from ..model.errors import InputError
 from ..model.site_counts import bindings_of, count_names
 from ..model.system import Model, from_plain
 from ..storage.reader import StoredRun
-from .springsalad_model import Scales, colour_of, model_text, number, z_limits
+from .scales import Scales
+from .springsalad_model import colour_of, model_text, number, z_limits
 from .text import as_cell
 
 _FIRST_MOLECULE = _SITES_PER_MOLECULE = 10_000

@@ -1,11 +1,11 @@
 """Writes a model's molecules as a SpringSaLaD file, with its sections in the usual order."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 from ..model.molecules import Binding, Molecule, Pattern, SiteModel, SiteType, Transition
 from ..model.system import Model
 from ..model.walls import compartment_volume
+from .scales import Scales
 from .springsalad_lines import SECTIONS
 from .springsalad_reader import ANY_STATE, LOCATIONS
 
@@ -14,14 +14,6 @@ _LOCATION_NAMES = {ours: theirs for theirs, ours in LOCATIONS.items()} | {
     "anywhere": "Intracellular"
 }
 _PER_NM3_IN_MICROMOLAR = 6.02214076e-7
-
-
-@dataclass(frozen=True)
-class Scales:
-    """The model's units in nanometres and seconds."""
-
-    length: float
-    time: float
 
 
 def number(value: float) -> str:

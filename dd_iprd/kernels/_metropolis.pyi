@@ -17,6 +17,10 @@ class Metropolis:
         self, workspace: Workspace, cells: Cells, terms: PairTerms | None, scale: float
     ) -> None: ...
     def begin(
-        self, trials: NDArray[np.float64], turns: NDArray[np.int64], gains: NDArray[np.int64]
+        self,
+        trials: NDArray[np.float64],
+        turns: NDArray[np.int64],
+        gains: NDArray[np.int64],
+        margin: float,
     ) -> None: ...
     def judge(self, limits: NDArray[np.int64], verdicts: NDArray[np.int8]) -> int: ...

@@ -7,6 +7,7 @@ they are found.
 import numpy as np
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
@@ -33,7 +34,7 @@ cdef class Metropolis:
     cdef Particles particles
     cdef Cells cells
     cdef PairTerms terms
-    cdef double scale
+    cdef double scale, margin
     cdef const double[:, ::1] trials
     cdef const int64_t[::1] turns
     cdef int64_t[::1] gains
@@ -54,9 +55,12 @@ cdef class Metropolis:
             free(self.couplings[number].data)
         free(self.couplings)
 
-    def begin(self, trials, turns, gains):
-        """Add the pair terms to the gains. Each array has a row for each slot."""
-        self.trials, self.turns, self.gains = trials, turns, gains
+    def begin(self, trials, turns, gains, double margin):
+        """Add the pair terms to the gains. Each array has a row for each slot.
+
+        Two trial moves bring a pair closer by at most `margin`.
+        """
+        self.trials, self.turns, self.gains, self.margin = trials, turns, gains, margin
         for number in range(self.n_buffers):
             self.couplings[number].count = 0
         if self.terms is not None:
@@ -69,6 +73,7 @@ cdef class Metropolis:
         cdef const PairTable *table = &self.terms.table
         cdef const double *entry
         cdef double[3] delta
+        cdef double reach
         cdef int32_t k, i, j, moved, n = 0
         cdef bint is_near
         for k in range(count):
@@ -76,6 +81,9 @@ cdef class Metropolis:
             if site[i].owner != self.particles.rank and site[j].owner != self.particles.rank:
                 continue
             entry = table.entries + site[i].species * table.n_species + site[j].species
+            reach = sqrt(entry[0]) + self.margin
+            if separation(&self.workspace.period, site[i].x, site[j].x, delta) > reach * reach:
+                continue
             is_near = False
             for moved in range(4):
                 close.r2[n + moved] = separation(

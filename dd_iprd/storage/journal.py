@@ -67,6 +67,10 @@ class Journal:
         if self._writer:
             self._writer.flush()
 
+    def publish(self) -> None:
+        if self._writer and not self._in_parts:
+            self._writer.publish()
+
     def checkpoint(self, outcome: dict[str, Any], save: SaveState | None) -> None:
         """Without parts, this ends the output."""
         step, folder = outcome["n_steps"], self._folder

@@ -2,8 +2,10 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Protocol
 from urllib.parse import unquote
 
@@ -31,7 +33,7 @@ def open_hdf5(path: str) -> Iterator[h5py.File]:
     if not h5py.is_hdf5(path):
         raise InputError(f"{path!r} is not an HDF5 file; give the output file of a run.")
     try:
-        with h5py.File(path, "r") as file:
+        with _opened(path) as file:
             yield file
     except InputError:
         raise
@@ -43,6 +45,16 @@ def open_hdf5(path: str) -> Iterator[h5py.File]:
         ) from None
 
 
+def _opened(path: str) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except BlockingIOError:
+        raise
+    except OSError:  # a run is in the middle of a write, or this very process writes it
+        time.sleep(0.2)
+        return h5py.File(path, "r", locking=False)
+
+
 class Source(Protocol):
     """A stored run of any program, in the terms of docs/file-format.md."""
 
@@ -51,11 +63,17 @@ class Source(Protocol):
     model: dict[str, Any]
     provenance: dict[str, Any]
     series: dict[str, dict[str, Any]]
+    outcome: dict[str, Any] | None
+    links_by_row: bool
+    """Whether edges name the rows of their step's frame, not ids."""
 
     def steps(self, name: str) -> NDArray[np.uint64]: ...
 
-    def values(self, name: str, key: str = "value") -> NDArray[Any]:
-        """(n_frames, ...)"""
+    def values(self, name: str, key: str = "value", every: int = 1) -> NDArray[Any]:
+        """(n_frames, ...), or every so many of them."""
+
+    def pieces(self, name: str, table: str, indices: Iterable[int]) -> Iterator[Iterator[Columns]]:
+        """For each of some frames, one or more runs of its rows, of bounded length."""
 
     def ordered_frames(self, name: str, table: str, frames: slice = ...) -> Iterator[Columns]:
         """The columns of each frame of a table, with the rows in the order that users see."""
@@ -63,6 +81,8 @@ class Source(Protocol):
 
 class StoredRun:
     """A run, or one replica of a set."""
+
+    links_by_row = False
 
     def __init__(self, path: str, replica: int = 0) -> None:
         self.path = path
@@ -91,6 +111,11 @@ class StoredRun:
             self.series: dict[str, dict[str, Any]] = {
                 unquote(name): read_json(group, "about") for name, group in root["series"].items()
             }
+            # A run that is still going keeps the length that it has now.
+            self._lengths = {
+                unquote(name): None if self.outcome else _count_whole_samples(group)
+                for name, group in root["series"].items()
+            }
 
         self.file_step: int = self.outcome["n_steps"] if self.outcome else -1
         """Where the file itself ends; parts may go on from there."""
@@ -116,21 +141,24 @@ class StoredRun:
         with open_hdf5(segment) as file:
             yield file[self._root][series_path(name)]
 
-    def _read(self, name: str, key: str) -> list[tuple[str, NDArray[Any]]]:
+    def _read(self, name: str, key: str, every: int = 1) -> list[tuple[str, NDArray[Any]]]:
         """A dataset of each segment that has samples."""
-        found = []
-        for segment in self._segments:
+        found, first, length = [], 0, self._lengths[name]
+        for segment in self._segments if length != 0 else ():
             with self._open(segment, name) as group:
-                found += [(segment, group[key][()])] if "step" in group else []
+                if "step" in group:
+                    found.append((segment, group[key][first:length:every]))
+                    first = (first - len(group[key])) % every
         return found
 
     def steps(self, name: str) -> NDArray[np.uint64]:
         return self.values(name, "step").astype(np.uint64)
 
-    def values(self, name: str, key: str = "value") -> NDArray[Any]:
-        pieces = [values for _, values in self._read(name, key)]
-        if pieces and key.endswith("/end"):
-            return np.concatenate([np.diff(ends, prepend=0) for ends in pieces]).cumsum()
+    def values(self, name: str, key: str = "value", every: int = 1) -> NDArray[Any]:
+        if key.endswith("/end"):
+            sizes = [end - start for _, start, end in self._spans(name, key.removesuffix("/end"))]
+            return np.cumsum(sizes, dtype=np.int64)[::every]
+        pieces = [values for _, values in self._read(name, key, every)]
         return np.concatenate(pieces) if pieces else np.empty(0)
 
     def summarised(self) -> list[str]:
@@ -152,21 +180,55 @@ class StoredRun:
 
     def frames(self, name: str, table: str, frames: slice = slice(None)) -> Iterator[Columns]:
         """The columns of each frame of a table, in the order in which the ranks wrote them."""
-        spans = [
+        spans = self._spans(name, table)[frames]
+        window = _Window(partial(self._rows, name, table), _READ_ROWS * (len(spans) > 1))
+        return itertools.starmap(window.rows, spans)
+
+    def pieces(self, name: str, table: str, indices: Iterable[int]) -> Iterator[Iterator[Columns]]:
+        spans = self._spans(name, table)
+        window = _Window(partial(self._rows, name, table), _READ_ROWS // 16)
+
+        def pieces_of(segment: str, start: int, end: int) -> Iterator[Columns]:
+            for first in range(start, max(end, start + 1), _READ_ROWS):
+                yield window.rows(segment, first, min(first + _READ_ROWS, end))
+
+        return (pieces_of(*spans[index]) for index in indices)
+
+    def _spans(self, name: str, table: str) -> list[tuple[str, int, int]]:
+        return [
             (segment, start, end)
             for segment, ends in self._read(name, f"{table}/end")
             for start, end in itertools.pairwise([0, *ends.tolist()])
-        ][frames]
-        source, first, last = "", 0, 0
-        loaded: Columns = {}
-        for segment, start, end in spans:
-            if segment != source or start < first or end > last:
-                source, first, last = (
-                    segment,
-                    start,
-                    max(end, start + _READ_ROWS * (len(spans) > 1)),
-                )
-                with self._open(segment, name) as series:
-                    group = series[table]
-                    loaded = {key: group[key][first:last] for key in group if key != "end"}
-            yield {key: column[start - first : end - first] for key, column in loaded.items()}
+        ]
+
+    def _rows(self, name: str, table: str, segment: str, rows: slice) -> Columns:
+        with self._open(segment, name) as series:
+            return {key: column[rows] for key, column in series[table].items() if key != "end"}
+
+
+class _Window:
+    """Reads at least `least` rows at a time, so that small frames share an opening of the file."""
+
+    def __init__(self, read: Callable[[str, slice], Columns], least: int) -> None:
+        self._read, self._least = read, least
+        self._segment, self._first, self._last = "", 0, 0
+        self._loaded: Columns = {}
+
+    def rows(self, segment: str, start: int, end: int) -> Columns:
+        if segment != self._segment or start < self._first or end > self._last:
+            self._segment, self._first, self._last = segment, start, max(end, start + self._least)
+            self._loaded = self._read(segment, slice(start, self._last))
+        span = slice(start - self._first, end - self._first)
+        return {key: column[span] for key, column in self._loaded.items()}
+
+
+def _count_whole_samples(series: h5py.Group) -> int:
+    """A kill may leave some datasets of a series longer than others."""
+    lengths: list[Any] = []
+    for key, member in series.items():
+        if isinstance(member, h5py.Group):
+            n_rows = min((len(rows) for name, rows in member.items() if name != "end"), default=-1)
+            lengths.append(np.searchsorted(member.get("end", []), n_rows, "right"))
+        elif key != "about":
+            lengths.append(len(member))
+    return int(min(lengths, default=0))

@@ -81,7 +81,7 @@ class RunWriter:
         """`documents` are stored as JSON at the top, and so is the description of each series."""
         self._world, self._output, self.path = world, output, output.path
         self._columns: dict[str, _Column] = {}
-        self._n_frames = self._n_bytes = 0
+        self._n_frames = self._n_bytes = self._published = 0
         self.is_spoilt = False
         world.done_by_root(lambda: self._create(documents, series))
         self._parallel = is_parallel(world)
@@ -91,7 +91,7 @@ class RunWriter:
             self._collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
             self._collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
         elif world.is_root:
-            self._file = h5py.File(output.path, "r+")
+            self._file = _reopened(output.path)
 
     def _create(self, documents: dict[str, Any], series: dict[str, Any]) -> None:
         path = self._output.path
@@ -200,6 +200,19 @@ class RunWriter:
         with self._errors():
             self._write_columns()
 
+    def publish(self) -> None:
+        """Lets readers see all samples so far, even if the job is then killed."""
+        if self._length() == self._published:
+            return
+        self.flush()
+        self._published = self._length()
+        if self._file is not None:
+            with self._errors():
+                self._file.flush()
+
+    def _length(self) -> int:
+        return sum(column.length for column in self._columns.values())
+
     @contextmanager
     def _errors(self) -> Iterator[None]:
         try:
@@ -276,9 +289,14 @@ class RunWriter:
         self._world.done_by_root(lambda: self._add_documents(documents))
 
     def _add_documents(self, documents: dict[str, Any]) -> None:
-        with self._errors(), h5py.File(self._output.path, "r+") as file:
+        with self._errors(), _reopened(self._output.path) as file:
             for name, document in documents.items():
                 write_json(file, name, document)
+
+
+def _reopened(path: str) -> h5py.File:
+    """Without HDF5's lock, so that readers and the run never shut each other out."""
+    return h5py.File(path, "r+", locking=False)
 
 
 def _exit_past_hdf5(spoilt: RunWriter) -> None:

@@ -9,6 +9,7 @@ from same_bits import assert_same_bits, shared_folder
 from support import collect, plain_system, positions_of, quiet_simulation, run
 
 import dd_iprd
+from dd_iprd.engine import levels, search
 from dd_iprd.engine.changes import Changes
 from dd_iprd.engine.search import Search
 from dd_iprd.halo.launch import the_world
@@ -260,3 +261,39 @@ def test_collective_and_streamed_output(parallel, compress, monkeypatch):
             f"dd_iprd.storage.writer.{name}", 3000 if name != "_BUFFERED_BYTES" else 60_000
         )
     assert_same_bits(partial(soup, (12, 12, 12), count=100), 8, 0.01, stride=1, compress=compress)
+
+
+def crowded_by_size(rate):
+    """Three sizes, and a species that meets nothing. Reactions change a particle's size."""
+    system = plain_system(40, S=1.0, M=0.5, L=0.1, inert=1.0)
+    radii = {"S": 0.3, "M": 1.5, "L": 5.0}
+    for first, second in ("SS", "SM", "SL", "MM", "ML", "LL"):
+        system.potentials.add_harmonic_repulsion(first, second, 1, radii[first] + radii[second])
+    for descriptor in ("swell: S -> M", "shrink: M -> S", "wake: inert -> S", "eat: S +(5) L -> L"):
+        system.reactions.add(descriptor, rate * (30 if "shrink" in descriptor else 1))
+    simulation = quiet_simulation(system)
+    for name, count in {"S": 4000, "M": 100, "L": 6, "inert": 2000}.items():
+        simulation.add_random_particles(name, count)
+    return simulation
+
+
+@pytest.mark.parametrize(("rate", "timestep"), [(0.5, 0.02), (0.3, 2e-4)])
+def test_size_classes_change_no_bit(rate, timestep, monkeypatch):
+    n_levels = []
+
+    def only_on_two_threads(reaches, counts, *others):
+        if threads[-1] == 1:
+            return levels.Levels.of(np.zeros(len(counts), np.int32), reaches, counts)
+        n_levels.append(len((chosen := levels.choose_levels(reaches, counts, *others)).counts))
+        return chosen
+
+    def drive(simulation, n_steps, timestep):
+        threads.append(simulation.kernel_configuration.n_threads)
+        run(simulation, n_steps, timestep)
+
+    threads = []
+    monkeypatch.setattr(search, "choose_levels", only_on_two_threads)
+    build = partial(crowded_by_size, rate)
+    result = assert_same_bits(build, 40, timestep, stride=20, drive=drive, n_threads=2)
+    assert min(n_levels) >= 3 and sum(result.outcome["events"]) > 5
+    assert result.count_migrants() > 0 or n_ranks() == 1

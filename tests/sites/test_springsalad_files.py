@@ -13,7 +13,8 @@ from support import SPRINGSALAD, needs_springsalad_data, positions_of, run
 
 import dd_iprd
 from dd_iprd import InputError
-from dd_iprd.formats.springsalad_model import Scales, model_text
+from dd_iprd.formats.scales import Scales
+from dd_iprd.formats.springsalad_model import model_text
 from dd_iprd.model.system import as_plain, from_plain
 
 pytestmark = pytest.mark.usefixtures("in_tmp")

@@ -1,0 +1,112 @@
+"""Each series of a run as a table with named columns, for data frames and CSV files."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..storage.reader import Columns, Source
+from .frames import times_of
+from .records import cluster_histogram, rdf_centres
+
+BINNED = {"rdf": ("r", "g"), "density_profile": ("position", "density")}
+
+_TABLES = {
+    "trajectory": "particles",
+    "particles": "particles",
+    "particle_positions": "particles",
+    "forces": "particles",
+    "reactions": "events",
+}
+_ENDINGS = {"position": ("x", "y", "z"), "force": ("fx", "fy", "fz")} | {
+    side: (f"{side[:-1]} 1", f"{side[:-1]} 2") for side in ("educts", "products")
+}
+
+Sheet = list[tuple[str, NDArray[Any]]]
+"""Not a dict, as a species may be called "step"."""
+
+
+def named_values(run: Source, name: str, every: int = 1) -> Sheet:
+    """The columns (T,) of a series of counts or numbers."""
+    about, values = run.series[name], run.values(name, every=every)
+    kind = about["kind"]
+    if kind == "mean_squared_displacement":
+        values = np.where(run.values(name, "count", every), values, np.nan)
+    if values.ndim == 1:
+        return [(kind, values)]
+    columns = values.reshape(len(values), -1).T
+    names = about.get("names", about.get("types"))
+    if kind == "virial":
+        names = [first + second for first in "xyz" for second in "xyz"]
+    if names is None:  # ReaDDy does not store which species it counted
+        names = [f"count {k + 1}" for k in range(len(columns))] if len(columns) > 1 else ["total"]
+    return list(zip(names, columns, strict=True))
+
+
+def cluster_histograms(run: Source, name: str, indices: list[int]) -> Iterator[NDArray[np.intp]]:
+    singles = run.values(name, "singles")
+    for index, pieces in zip(indices, run.pieces(name, "clusters", indices), strict=True):
+        sizes = [piece["composition"].sum(axis=1, keepdims=True) for piece in pieces]
+        yield cluster_histogram(singles[index], np.concatenate(sizes))
+
+
+def sheet_pieces(run: Source, name: str) -> Iterator[Sheet]:
+    """Runs of rows. Each row begins with its step and, if the run tells it, its time."""
+    steps, kind = run.steps(name).astype(np.int64), run.series[name]["kind"]
+
+    def stamped(steps: NDArray[Any], columns: Sheet) -> Sheet:
+        times = [("time", times_of(run, steps))] if run.provenance.get("timestep") else []
+        return [("step", steps), *times, *columns]
+
+    if not len(steps):
+        yield stamped(steps, [])
+    elif kind in (*BINNED, *_TABLES, "topologies", "cluster_sizes"):
+        for step, columns in zip(steps, _samples(run, name, kind), strict=True):
+            yield stamped(np.full(len(columns[0][1]), step), columns)
+    else:
+        yield stamped(steps, named_values(run, name))
+
+
+def _samples(run: Source, name: str, kind: str) -> Iterator[Sheet]:
+    if kind in BINNED:
+        for values in run.values(name):
+            yield list(zip(BINNED[kind], (rdf_centres(run, name), values), strict=True))
+    elif kind == "cluster_sizes":
+        for counts in cluster_histograms(run, name, list(range(len(run.steps(name))))):
+            yield [("size", np.flatnonzero(counts)), ("count", counts[counts > 0])]
+    elif kind == "topologies":
+        tables = (run.ordered_frames(name, table) for table in ("edges", "bonds"))
+        for edges, bonds in zip(*tables, strict=True):
+            links = edges["ids"][np.lexsort(edges["ids"].T[::-1])]
+            pairs = np.concatenate((links, np.column_stack((bonds["id"], bonds["mate"]))))
+            kinds = np.where(np.arange(len(pairs)) < len(links), "edge", "binding")
+            yield [("first", pairs[:, 0]), ("second", pairs[:, 1]), ("kind", kinds)]
+    else:
+        names = {
+            key: np.array([entry["name"] for entry in run.model[section]], object)
+            for key, section in (("species", "species"), ("reaction", "reactions"))
+        }
+        for frame in run.ordered_frames(name, _TABLES[kind]):
+            unused = {"forces": "position", "particle_positions": "force", "reactions": "id"}
+            frame.pop(unused.get(kind, ""), None)
+            yield _flattened(frame, names)
+
+
+def _flattened(frame: Columns, names: Columns) -> Sheet:
+    columns: Sheet = []
+    for key in (key for key in ("id", *names, *_ENDINGS) if key in frame):
+        if key in _ENDINGS:
+            columns += zip(_ENDINGS[key], frame[key].T, strict=True)
+        else:
+            columns.append((key, names[key][frame[key]] if key in names else frame[key]))
+    return columns
+
+
+def data_frame(run: Source, name: str) -> Any:
+    import pandas
+
+    pieces = list(sheet_pieces(run, name))
+    columns = (np.concatenate([rows for _, rows in parts]) for parts in zip(*pieces, strict=True))
+    frame = pandas.DataFrame(dict(enumerate(columns)))
+    return frame.set_axis([label for label, _ in pieces[0]], axis="columns")

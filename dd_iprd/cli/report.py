@@ -1,0 +1,46 @@
+"""The `report` command."""
+
+import os
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+import h5py
+
+from ..api.model_file import find_model, load
+from ..api.report import save_report
+from ..formats.overrides import parse_overrides
+from ..formats.readdy_reader import open_run
+from ..model import checks
+from ..model.errors import InputError
+from .options import given_radii
+
+
+def report(arguments: Namespace) -> None:
+    source, radii, overwrite = arguments.file, given_radii(arguments), "overwrite" in arguments
+    if source.lower().endswith((".h5", ".hdf5")) or (
+        os.path.isfile(source) and h5py.is_hdf5(source)
+    ):
+        if "set" in arguments:
+            raise InputError("--set changes a model, and this is a stored run; leave it out.")
+        target = Path(getattr(arguments, "output", f"{Path(source).stem}.html"))
+        notes = save_report(open_run(source, arguments.replica), target, radii, overwrite)
+    else:
+        checks.whole("--replica", arguments.replica, 0, 0)
+        target = Path(getattr(arguments, "output", f"{Path(source).stem}-model.html"))
+        with tempfile.TemporaryDirectory() as folder:
+            _store_first_frame(arguments, start := os.path.join(folder, "start.h5"))
+            notes = save_report(open_run(start), target, radii, overwrite, find_model(source))
+    print(*notes, f"Wrote {target} ({target.stat().st_size / 1e6:.1f} MB).", sep="\n")
+
+
+def _store_first_frame(arguments: Namespace, path: str) -> None:
+    overrides = parse_overrides(vars(arguments).get("set", []))
+    simulation = load(arguments.file, overrides=overrides)
+    simulation.observe._subscriptions.clear()
+    simulation.record_trajectory()
+    simulation.observe.topologies(1)
+    simulation.output_file = path
+    # A start with overlaps, which would blow a run up, is worth seeing too.
+    simulation.show_progress = simulation.evaluate_forces = simulation._relaxes_first = False
+    simulation.run(0, show_summary=False)

@@ -1,0 +1,1 @@
+"""Scenes and charts of runs and models, and the pages, pictures and movies that show them."""
