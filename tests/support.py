@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dd_iprd
+from dd_iprd.cli.main import _carry_out, _parse
 
 PROJECT = Path(__file__).parent.parent
 PEER = PROJECT / ".venv/peer/bin/python"
@@ -120,6 +122,13 @@ def launch(
 
 def command(*words, **options):
     return launch("-m", "dd_iprd", *words, **options)
+
+
+def carry_out(*words):
+    """A command in this process, which is quicker. Returns its exit code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", dd_iprd.ModelWarning)
+        return _carry_out(_parse(list(map(str, words))))
 
 
 def digest_in(done):

@@ -55,8 +55,7 @@ def _erban_chapman(rate: float) -> float:
 
 def reversible(lab: Lab) -> Findings:
     findings, on, off = Findings(), 0.382, 5e-5
-    side, duration, n_runs = lab.pick((50, 10_000, 12), (30, 300, 8))
-    times = np.linspace(0, duration, _N_SAMPLES + 1)
+    side, n_runs = lab.pick(50, 30), 8
     slow = lab.spheres(side, True).reactions.macroscopic_rate("A", "B", 1e-9, _RADIUS).magnitude
     rate = Estimate(on * 1e-9 / slow)
     findings.check(
@@ -64,6 +63,9 @@ def reversible(lab: Lab) -> Findings:
     )
     for filling, repel in itertools.product(lab.pick((0.3, 0.6), (0.6,)), (False, True)):
         title = f"{filling:.0%}, {'with' if repel else 'no'} repulsion"
+        # In the densest mixture, detailed balance takes long to equilibrate.
+        duration = lab.pick(30_000 if repel and filling == 0.6 else 10_000, 300)
+        times = np.linspace(0, duration, _N_SAMPLES + 1)
         panel = findings.panel(title, "time / ns", "A / A(0)")
         setting = side, filling, repel, (2.89e-3 if repel else 1e-3, off)
         equations = mass_action(times, 1.0, on * filling / PAIR_VOLUME, off)

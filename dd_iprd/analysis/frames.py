@@ -1,5 +1,6 @@
 """The frames of a stored run of any program, with their bonds."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from ..storage.reader import Columns, Source
 
 Integers = NDArray[np.int64]
 Filter = Callable[[Columns], NDArray[np.bool_]]
+
+_TIME_UNITS = ("fs", "ps", "ns", "µs", "ms", "s")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,17 @@ def series_of_kind(run: Source, *kinds: str) -> list[str]:
 def times_of(run: Source, steps: NDArray[Any]) -> NDArray[np.float64]:
     """The steps themselves, if the run does not tell its time step."""
     return np.asarray(steps * float(run.provenance.get("timestep") or 1.0), float)
+
+
+def readable_time(run: Source) -> tuple[float, str]:
+    """A unit that suits the run's length, and the factor from the run's own unit to it."""
+    unit = (run.model["units"] or {}).get("time", "").replace("μ", "µ")
+    if unit not in _TIME_UNITS:
+        return 1.0, unit
+    own, length = _TIME_UNITS.index(unit), run.provenance["timestep"] * run.provenance["n_steps"]
+    shift = math.floor(math.log10(length or 1) / 3)
+    chosen = min(max(own + shift, 0), len(_TIME_UNITS) - 1)
+    return 1000.0 ** (own - chosen), _TIME_UNITS[chosen]
 
 
 def spread_over(count: int, most: int) -> list[int]:

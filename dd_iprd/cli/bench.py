@@ -12,15 +12,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..api.model_file import load
+from ..api.outputs import require, write_whole
 from ..api.summary import aligned, plural
 from ..engine.resources import MOST_THREADS
 from ..halo.launch import the_world
+from ..kernels import _simd
 from ..model import checks
 from ..model.errors import InputError, SimulationError
+from ..view.speed_plot import Costs, plot_costs
 from . import workloads
 
 _PEERS = ("ReaDDy", "LAMMPS")
 _TIMEOUT_SECONDS = 3600
+_FRAME_STRIDE = 100
 _MEMORY_FROM = 100_000  # with fewer particles, the interpreter's own memory drowns theirs
 
 
@@ -31,12 +35,16 @@ class _Contender:
     command: tuple[str, ...] = (sys.executable,)
     """What starts its Python; empty to time this very job."""
     n_threads: int = 1
+    frame_stride: int = 0
+    instructions: str = ""
 
     def measure(self, workload: str, n_particles: int, seconds: float) -> dict[str, float]:
-        task = self.program, workload, n_particles, self.n_threads, seconds
+        task = self.program, workload, n_particles, self.n_threads, seconds, self.frame_stride
         if not self.command:
             return workloads.measure(*task)
         environment = {**os.environ, "OMP_NUM_THREADS": str(self.n_threads)}
+        if self.instructions:
+            environment[_simd.VARIABLE] = self.instructions
         if self.program == "dd_iprd":  # this very copy, even if it is not installed
             home = str(Path(__file__).parents[2])
             environment["PYTHONPATH"] = os.pathsep.join(
@@ -62,18 +70,37 @@ def bench(arguments: Namespace) -> None:
     n_rounds = checks.whole("--rounds", arguments.rounds, 1)
     seconds = checks.positive("--seconds", arguments.seconds)
     contenders = _contenders(arguments)
+
+    def time_all(plot: str | None = None) -> None:
+        results: dict[str, Costs] = {}
+        for name in arguments.workloads or usual:
+            for n_particles in files.get(name) or sizes or usual[name]:
+                task, title = (name, n_particles, seconds), f"{Path(name).stem}, {n_particles:,}"
+                rounds = [[c.measure(*task) for c in contenders] for _ in range(n_rounds)]
+                results[title] = {
+                    c.label: [r[index]["nanoseconds"] for r in rounds]
+                    for index, c in enumerate(contenders)
+                }
+                print(
+                    f"\n{_table(title, contenders, results[title], rounds, n_particles)}",
+                    flush=True,
+                )
+        if plot:
+            plot_costs(results, plot)
+
+    if "output" in arguments:
+        require("matplotlib", "the plot")
+        if not arguments.output.lower().endswith(".png"):
+            raise checks.refuse("--output", arguments.output, "end it in .png")
     print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
     if files and contenders[-1].label in _PEERS:
         print(
             "Beside a model file, a peer runs {} with {:,} particles.".format(*workloads.STAND_IN)
         )
-    for name in arguments.workloads or usual:
-        for n_particles in files.get(name) or sizes or usual[name]:
-            rounds = [
-                [c.measure(name, n_particles, seconds) for c in contenders] for _ in range(n_rounds)
-            ]
-            title = f"{Path(name).stem}, {n_particles:,}"
-            print(f"\n{_table(title, contenders, rounds, n_particles)}", flush=True)
+    if "output" in arguments:
+        write_whole(Path(arguments.output), time_all, __file__, "overwrite" in arguments)
+    else:
+        time_all()
 
 
 def _count_in(path: str) -> int:
@@ -84,12 +111,20 @@ def _count_in(path: str) -> int:
 
 def _contenders(arguments: Namespace) -> list[_Contender]:
     if (n_ranks := the_world().size) > 1:
-        if arguments.cores or arguments.readdy_python or arguments.lammps_python:
+        if (
+            arguments.cores
+            or arguments.variants
+            or arguments.readdy_python
+            or arguments.lammps_python
+        ):
             raise InputError(
                 "under mpirun, bench times the job's own ranks; run it alone to compare."
             )
         return [_Contender(f"{n_ranks} ranks", command=())]
     contenders = [_Contender("one core")]
+    if arguments.variants:
+        contenders.append(_Contender("with frames", frame_stride=_FRAME_STRIDE))
+        contenders += [_Contender(name, instructions=name) for name in _simd.available()[1:]]
     if arguments.cores is not None:
         n_cores = checks.whole("--cores", arguments.cores, 2, MOST_THREADS)
         contenders.append(_Contender(f"{n_cores} threads", n_threads=n_cores))
@@ -110,11 +145,12 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
 
 
 def _table(
-    title: str, contenders: list[_Contender], rounds: list[list[dict[str, float]]], n_particles: int
+    title: str,
+    contenders: list[_Contender],
+    costs: Costs,
+    rounds: list[list[dict[str, float]]],
+    n_particles: int,
 ) -> str:
-    costs = {
-        c.label: [r[index]["nanoseconds"] for r in rounds] for index, c in enumerate(contenders)
-    }
     baselines = [label for label in ("one core", *_PEERS) if label in costs and len(costs) > 1]
     rows = [
         [title, "ns", "range", *(f"speed / {label}" for label in baselines), "bytes a particle"]

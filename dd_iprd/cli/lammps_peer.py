@@ -54,6 +54,7 @@ class ReactionDiffusionSystem:
         self, first: str, second: str, epsilon: float, sigma: float, cutoff: float
     ) -> None:
         self._pair(f"lj/cut/opt {cutoff}", first, second, epsilon, sigma)
+        self._commands.append("pair_modify shift yes")
 
     def configure_harmonic_bond(self, _: str, __: str, stiffness: float, length: float) -> None:
         self._commands += ["bond_style harmonic", f"bond_coeff 1 {stiffness} {length}"]

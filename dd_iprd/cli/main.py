@@ -165,6 +165,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="default: each workload's usual sizes",
     )
     bench.add_argument("--cores", metavar="C", type=int, help="also time C threads and C ranks")
+    bench.add_argument(
+        "--variants",
+        action="store_true",
+        help="also time a frame every 100 steps, and the narrower instruction sets",
+    )
+    _add_output_options(bench, "a plot of the results, ending in .png")
     bench.add_argument("--rounds", metavar="R", type=int, default=3, help="default: 3")
     bench.add_argument(
         "--seconds", metavar="S", type=float, default=1.0, help="of one timing (default: 1)"

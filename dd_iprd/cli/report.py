@@ -31,7 +31,7 @@ def report(arguments: Namespace) -> None:
         with tempfile.TemporaryDirectory() as folder:
             _store_first_frame(arguments, start := os.path.join(folder, "start.h5"))
             notes = save_report(open_run(start), target, radii, overwrite, find_model(source))
-    print(*notes, f"Wrote {target} ({target.stat().st_size / 1e6:.1f} MB).", sep="\n")
+    print(*notes, f"Wrote {target} ({max(target.stat().st_size / 1e6, 0.1):.1f} MB).", sep="\n")
 
 
 def _store_first_frame(arguments: Namespace, path: str) -> None:

@@ -16,6 +16,7 @@ from .script import run_script
 _NEXT_STEPS = """
 Try next:
   python -m dd_iprd info {output:<22}describe this run
+  python -m dd_iprd report {output:<20}see it, in a page for any browser
   mpirun -n 2 python -m dd_iprd {space:<15}get the same digest on two ranks
   python -m dd_iprd examples abc {space:<14}copy the model out, to edit it
   python -m dd_iprd run abc.toml --output my.h5"""

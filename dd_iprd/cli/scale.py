@@ -111,14 +111,16 @@ def _grown(top: Table, factor: float) -> Table:
     placements = [*values.get("particles", []), *values.get("topologies", [])]
     is_placed = any("count" not in entry or "region" in entry for entry in placements)
     has_membrane = model.sites and model.sites.membrane is not None
-    if is_placed or has_membrane or model.external_potentials or model.compartments:
+    has_regions = model.compartments or any(reaction.region for reaction in model.reactions)
+    if is_placed or has_membrane or has_regions or model.external_potentials:
         raise InputError(
             f"{top.path} has things at set places, so it cannot be grown; leave out --weak and "
             "--size."
         )
     values["system"]["box_size"] = [side * factor ** (1 / 3) for side in model.box.size]
     for entry in placements:
-        entry["count"] = round(entry["count"] * factor)
+        if "vesicle_type" not in entry:  # that count is for each vesicle
+            entry["count"] = round(entry["count"] * factor)
     return Table(top.path, top.lines, values)
 
 

@@ -2,7 +2,7 @@
 
 This file also runs alone, under any Python that has one of the two, or LAMMPS:
 
-    python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS
+    python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS FRAME_STRIDE
 """
 
 import importlib
@@ -12,6 +12,7 @@ import os
 import resource
 import runpy
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -98,7 +99,7 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    "abc": Workload(_abc, 0.1, (1_000, 13_000, 100_000), "neighbor 4 bin"),
+    "abc": Workload(_abc, 0.1, (250, 1_000, 13_000, 100_000), "neighbor 4 bin"),
     "fast_abc": Workload(partial(_abc, haste=100.0), 0.1, (13_000,), "neighbor 4 bin"),
     "lj": Workload(_lj, 1e-4, (8_000,), "neighbor 0.4 bin"),
     "mixed": Workload(_mixed, 0.005, (20_000,), "neighbor 3 multi; comm_modify mode multi"),
@@ -112,9 +113,12 @@ _WARM_UP_STEPS = 20  # lets the overlaps of a random start relax
 
 
 def measure(
-    program_name: str, name: str, n_particles: int, n_threads: int, seconds: float
+    program_name: str, name: str, n_particles: int, n_threads: int, seconds: float, stride: int
 ) -> dict[str, float]:
-    """Nanoseconds per particle-step without set-up, and this process's bytes per particle."""
+    """Nanoseconds per particle-step without set-up, and this process's bytes per particle.
+
+    Unless `stride` is 0, it stores a frame every so many steps.
+    """
     if program_name == "lammps":
         program: Any = SimpleNamespace(
             **runpy.run_path(str(Path(__file__).with_name("lammps_peer.py")))
@@ -142,8 +146,12 @@ def measure(
     simulation = workload.build(program, n_particles)
     timed(simulation, _WARM_UP_STEPS)
     n_steps = _WARM_UP_STEPS
-    while (elapsed := _agreed(timed(simulation, n_steps))) < seconds / 2:
-        n_steps = int(n_steps * min(seconds / elapsed, 20))
+    with tempfile.TemporaryDirectory() as folder:
+        if stride:
+            simulation.output_file, simulation.overwrite = os.path.join(folder, "frames.h5"), True
+            simulation.record_trajectory(stride)
+        while (elapsed := _agreed(timed(simulation, n_steps))) < seconds / 2:
+            n_steps = int(n_steps * min(seconds / elapsed, 20))
     return {
         "nanoseconds": elapsed / n_steps / n_particles * 1e9,
         "bytes": (_peak_memory() - memory_before) / n_particles,
@@ -164,7 +172,7 @@ def _peak_memory() -> int:
 
 
 if __name__ == "__main__":
-    program_name, name, particles, threads, seconds = sys.argv[1:]
-    result = measure(program_name, name, int(particles), int(threads), float(seconds))
+    program_name, name, particles, threads, seconds, stride = sys.argv[1:]
+    result = measure(program_name, name, int(particles), int(threads), float(seconds), int(stride))
     if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0":
         print("RESULT", json.dumps(result))

@@ -98,9 +98,11 @@ class _Writer:
         write = getattr(self, f"_write_{kind}", None)
         if write is None:
             return False
-        place = f"observables/{name}"
+        folder, label = "observables", name
         if kind == "trajectory":
-            place = f"trajectory/{name.partition(':')[2]}"
+            folder, label = "trajectory", name.partition(":")[2]
+        # HDF5 would read a slash or a lone dot as a path.
+        place = f"{folder}/{'%2E' if label == '.' else label.replace('/', '%2F')}"
         group = self._root.require_group(place.rstrip("/"))
         group["time"] = self._run.steps(name)
         write(group, name)

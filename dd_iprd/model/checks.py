@@ -16,7 +16,7 @@ Vector = tuple[float, float, float]
 # Squares and products of a few such numbers stay finite and normal.
 LARGEST = 1e60
 LONGEST_NAME = 200
-_RESERVED = ("[", "]", "(", ")", ":", "+", "->", "--")
+_RESERVED = ("[", "]", "(", ")", ":", "->", "--")
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
@@ -109,7 +109,7 @@ def text(key: str, value: object) -> str:
 
 
 def type_name(key: str, value: object) -> str:
-    """A name that can stand in a reaction descriptor."""
+    """A name that can stand in a reaction descriptor, unless it has a plus, as in Ca2+."""
     name = text(key, value)
     if name != name.strip() or any(token in name for token in _RESERVED):
         raise refuse(key, value, f"leave out {' '.join(_RESERVED)} and spaces at either end")

@@ -78,7 +78,7 @@ class Descriptor:
 
 _FORMS = (
     "write 'name: A ->', 'name: A -> B', 'name: A +(R) B -> C', 'name: C -> A +(R) B', "
-    "'name: A +(R) E -> B + E' or 'name: -> A'"
+    "'name: A +(R) E -> B + E' or 'name: -> A', with no + within a name"
 )
 _SIDE = re.compile(r"([^+()\[\]]*)(?:\+\s*(?:\(([^()]*)\))?([^+()\[\]]*))?")
 _WEIGHTS = re.compile(r"(.*)\[([^\[\],]*),([^\[\],]*)\]\s*", re.DOTALL)

@@ -101,7 +101,8 @@ class Template:
 
 _FORMS = (
     "write 'name: T1(a) + T2(b) -> T3(c--d)', 'name: T1(a) + (b) -> T2(c--d)', "
-    "'name: T1(a) + T2(b) -> T3(c) + T4(d)' or 'name: T1(a) + (b) -> T2(c) + (d)'"
+    "'name: T1(a) + T2(b) -> T3(c) + T4(d)' or 'name: T1(a) + (b) -> T2(c) + (d)', "
+    "with no + within a name"
 )
 _TERM = r"([^+()\[\]]*)\(([^+()\[\]]*)\)\s*"
 _TWO_TERMS = re.compile(rf"{_TERM}\+{_TERM}")

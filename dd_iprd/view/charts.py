@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.frames import model_of, series_of_kind, spread_over, times_of
+from ..analysis.frames import model_of, readable_time, series_of_kind, spread_over, times_of
 from ..analysis.records import rdf_centres
 from ..analysis.sheets import BINNED, Sheet, cluster_histograms, named_values
 from ..model.recording import pressure_of
@@ -80,12 +80,14 @@ class _Charter:
 
     def __init__(self, run: Source) -> None:
         self._run, self._units = run, run.model["units"] or {}
-        self._time = self._with_unit("time") if run.provenance.get("timestep") else "step"
+        self._time_factor, unit = readable_time(run)
+        self._time = (
+            "time" + f" / {unit}" * bool(unit) if run.provenance.get("timestep") else "step"
+        )
 
     def _with_unit(self, label: str) -> str:
         for name, unit in self._units.items():
-            if name in label:
-                return f"time / {unit}" if label == "time" else label.replace(name, unit)
+            label = label.replace(name, unit)
         return label
 
     def charts(self) -> Iterator[Chart]:
@@ -117,12 +119,12 @@ class _Charter:
         """The times that are shown, and the samples from one to the next."""
         steps = self._run.steps(name)
         every = -(-(len(steps) - 1) // _MOST_POINTS) or 1
-        return times_of(self._run, steps[::every]), every
+        return self._time_factor * times_of(self._run, steps[::every]), every
 
     def _some_samples(self, name: str) -> tuple[NDArray[np.float64], list[int]]:
         steps = self._run.steps(name)
         indices = spread_over(len(steps), _MOST_TABLES)
-        return times_of(self._run, steps[indices]), indices
+        return self._time_factor * times_of(self._run, steps[indices]), indices
 
     def _values(self, name: str) -> Iterator[Chart]:
         (times, every), about = self._over_time(name), self._run.series[name]

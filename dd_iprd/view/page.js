@@ -100,12 +100,14 @@ function addChart(place, { title, xLabel, yLabel, x, traces }) {
   if (hasLabels) xaxis.type = "category";
   else if (traces[0].type === "bar") xaxis.range = [x[0] - 0.6, x[traces[0].y.findLastIndex(y => y)] + 0.6];
   const layout = {
-    title: { text: title, font: { size: 15 } }, xaxis, yaxis: { title: { text: yLabel }, exponentformat: "power" },
+    title: { text: title, font: { size: 15 }, x: 0.02 }, xaxis, yaxis: { title: { text: yLabel }, exponentformat: "power" },
     showlegend: traces.length > 1, barmode: "stack", margin: { t: 44, r: 10, b: 48, l: 68 },
-    hoverlabel: { namelength: -1 },
+    hoverlabel: { namelength: -1 }, legend: { tracegroupgap: 0, traceorder: "normal" },
   };
   const data = traces.flatMap((trace, index) => withSpread(x, trace, `${index}`));
-  Plotly.newPlot(place, data, layout, { displaylogo: false, responsive: true });
+  Plotly.newPlot(place, data, layout, {
+    displaylogo: false, responsive: true, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+  });
 }
 
 const content = JSON.parse(document.getElementById("data").textContent);

@@ -69,7 +69,10 @@ class Page:
         return f'<div class="{classes}"></div>'
 
     def charts(self, charts: list[Chart]) -> None:
-        self._data["charts"] += map(_figure, charts)
+        """A curve that is named after a species has its colour in the view."""
+        looks = self._data["looks"][0]
+        colours = dict(zip(looks["labels"], looks["colours"], strict=True))
+        self._data["charts"] += [_figure(chart, colours) for chart in charts]
         self._body += ['<div class="charts">', '<div class="chart"></div>' * len(charts), "</div>"]
 
     def html(self) -> str:
@@ -142,14 +145,14 @@ def _numbers(values: NDArray[Any]) -> list[Any]:
     return [float(f"{x:.7g}") if np.isfinite(x) else None for x in values.tolist()]
 
 
-def _figure(chart: Chart) -> dict[str, Any]:
+def _figure(chart: Chart, colours: Mapping[str, str]) -> dict[str, Any]:
     """For plotly.js, which reads tags in a text, and so needs it escaped."""
     traces: list[dict[str, Any]] = []
     for index, (label, y) in enumerate(chart.curves):
         trace: dict[str, Any] = {"name": escape(label, quote=False), "y": _numbers(y)}
         trace |= {
             "type": "bar" if chart.has_bars else "scatter",
-            "marker": {"color": colour(index)},
+            "marker": {"color": colours.get(label) or colour(index)},
         }
         if chart.spreads:
             trace["spread"] = _numbers(chart.spreads[index])

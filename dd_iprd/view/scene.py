@@ -12,6 +12,7 @@ from ..analysis.frames import (
     bonded_steps,
     model_of,
     read_frames,
+    readable_time,
     series_of_kind,
     spread_over,
     times_of,
@@ -72,11 +73,12 @@ def scene_of(run: Source, radii: Mapping[str, object], budget: int) -> Scene:
     series = names[0]
     indices = _choose_frames(run, series, budget, scene.notes)
     thinning = _Thinning(model, run, series, indices)
-    most_bonds, has_more_bonds = int(_BONDS_A_PARTICLE * budget / len(indices)), False
+    most_bonds = int(_BONDS_A_PARTICLE * max(budget, MOST_PARTICLES) / len(indices))
+    has_more_bonds = False
     for frame in read_frames(run, series, indices, thinning.keep if thinning.is_needed else None):
-        has_more_bonds |= len(frame.bonds) > (limit := min(most_bonds, 8 * MOST_PARTICLES))
-        scene.frames.append(replace(frame, bonds=frame.bonds[:limit]))
-        scene.captions.append(_caption(run, model, frame.step))
+        has_more_bonds |= len(frame.bonds) > most_bonds
+        scene.frames.append(replace(frame, bonds=frame.bonds[:most_bonds]))
+        scene.captions.append(_caption(run, frame.step))
     scene.notes += thinning.notes() + ["Some bonds are left out."] * has_more_bonds
     if points := [*itertools.compress(model.species_names, scene.looks.is_point & thinning.occurs)]:
         listed = ", ".join(points[:_MOST_NAMED]) + ", ..." * (len(points) > _MOST_NAMED)
@@ -84,11 +86,11 @@ def scene_of(run: Source, radii: Mapping[str, object], budget: int) -> Scene:
     return scene
 
 
-def _caption(run: Source, model: Model, step: int) -> str:
+def _caption(run: Source, step: int) -> str:
     if not run.provenance.get("timestep"):
         return f"step {step:,}"
-    unit = f" {model.units['time']}" if model.units else ""
-    return f"step {step:,}, t = {times_of(run, np.array(step)):,.6g}{unit}"
+    factor, unit = readable_time(run)
+    return f"step {step:,}, t = {factor * times_of(run, np.array(step)):.6g} {unit}".rstrip()
 
 
 def _choose_frames(run: Source, series: str, budget: int, notes: list[str]) -> list[int]:

@@ -11,6 +11,7 @@ PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 EXAMPLES = {
     f"{page.stem}-{index}": found
     for page in PAGES
+    if page.stem != "tutorial"  # tests/jobs follows that from its first line to its last
     for index, found in enumerate(re.findall(r"```(python|toml)\n(.*?)```", page.read_text(), re.S))
 }
 

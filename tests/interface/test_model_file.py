@@ -132,3 +132,63 @@ def test_any_value_anywhere_loads_or_is_refused(load, path, data):
         assert isinstance(load("\n".join(lines)), dd_iprd.Simulation)
     except InputError as error:
         assert "model.toml" in str(error)
+
+
+def test_membranes_open_regions_and_integrators_match_their_python_calls(in_tmp, capsys):
+    (in_tmp / "model.toml").write_text("""
+species = [
+  { name = "V", diffusion_constant = 0.01 },
+  { name = "P", diffusion_constant = 0.1 },
+  { name = "Ca2+", diffusion_constant = 0.2 },
+]
+potentials = [
+  { kind = "vesicle_membrane", vesicle_type = "V", particle_type = "P", force_constant = 9, radius = 5 },
+  { kind = "harmonic_repulsion", particle_type1 = "V", particle_type2 = "V", force_constant = 5, interaction_distance = 25 },
+]
+particles = [{ type = "V", count = 3 }, { type = "P", count = 9, vesicle_type = "V" }]
+system = { box_size = 60 }
+run = { steps = 50, timestep = 0.1, seed = 4, integrator = "MonteCarlo", relax = true }
+
+[[reactions]]
+kind = "fusion"
+name = "bind"
+type_from1 = "P"
+type_from2 = "Ca2+"
+type_to = "P"
+rate = "1e8 1/(M s)"
+educt_distance = 2
+
+[[compartments]]
+kind = "reservoir"
+name = "bath"
+particle_type = "Ca2+"
+concentration = "20 mM"
+geometry = { shape = "cylinder", center = [0, 0, 0], direction = [1, 0, 0], radius = 9, length = 30 }
+
+[[compartments]]
+kind = "absorber"
+name = "edge"
+particle_type = "Ca2+"
+inside = false
+geometry = { shape = "sphere", center = [0, 0, 0], radius = 16 }
+""")  # noqa: E501
+    dd_iprd.load("model.toml").run()
+    system = dd_iprd.ReactionDiffusionSystem([60] * 3)
+    for name, constant in {"V": 0.01, "P": 0.1, "Ca2+": 0.2}.items():
+        system.add_species(name, constant)
+    system.potentials.add_vesicle_membrane("V", "P", 9, 5)
+    system.potentials.add_harmonic_repulsion("V", "V", 5, 25)
+    system.reactions.add_fusion("bind", "P", "Ca2+", "P", "1e8 1/(M s)", 2)
+    geometry, regions = system.geometry, system.compartments
+    regions.add_reservoir(
+        "bath", "Ca2+", geometry.create_cylinder([0] * 3, [1, 0, 0], 9, 30), "20 mM"
+    )
+    regions.add_absorber("edge", "Ca2+", geometry.create_sphere([0] * 3, 16), inside=False)
+    simulation = system.simulation(seed=4, integrator="MonteCarlo")
+    simulation.add_random_particles("V", 3)
+    simulation.add_vesicle_proteins("P", 9, "V")
+    simulation.relax()
+    simulation.run(50, 0.1)
+    printed = capsys.readouterr().out
+    first, second = (line for line in printed.splitlines() if line.startswith("Digest"))
+    assert first == second and "% of the moves" in printed and "P 27" in printed

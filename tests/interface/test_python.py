@@ -14,7 +14,7 @@ def system():
     ("call", "message"),
     [
         (lambda s: s.add_species("B"), "'B' is already defined"),
-        (lambda s: s.add_species("a+b"), "leave out"),
+        (lambda s: s.add_species("a->b"), "leave out"),
         (lambda s: s.reactions.add("x: actn -> B", 1), "'actn'; did you mean 'Actin'"),
         (lambda s: s.reactions.add("B -> Actin", 1), "write 'name: A ->'"),
         (lambda s: s.reactions.add("x: B + B -> B", 1), "write 'name: A ->'"),

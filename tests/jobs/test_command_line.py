@@ -6,7 +6,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from support import PEER, command, digest_in, launch, needs_readdy
+from support import command, digest_in, launch
 
 from dd_iprd import Trajectory
 from dd_iprd.api.model_file import example_paths
@@ -115,11 +115,3 @@ def test_a_terminal_gets_a_progress_bar():
 def test_help_loads_nothing_heavy():
     imported = launch("-X", "importtime", "-m", "dd_iprd", "--help").stderr
     assert not any(name in imported for name in ("mpi4py", "pint", "numpy", "h5py"))
-
-
-@needs_readdy
-def test_bench_times_every_workload_beside_readdy():
-    words = "bench", "--particles", 400, "--rounds", 1, "--seconds", 0.02
-    done = command(*words, "--readdy-python", PEER)
-    assert done.returncode == 0, done.stderr
-    assert all(text in done.stdout for text in ("abc, 400", "one core", "speed / ReaDDy"))

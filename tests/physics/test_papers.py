@@ -1,0 +1,21 @@
+"""The short versions of validation/, which reruns the three papers."""
+
+import re
+
+import pytest
+from support import PROJECT, launch
+
+SCRIPT = PROJECT / "validation/validate.py"
+CASES = re.findall(r"^        \w+\.(\w+),$", SCRIPT.read_text(), re.M)
+
+
+def test_every_case_is_on_the_manual_s_page():
+    page = (PROJECT / "docs/validation.md").read_text()
+    assert len(CASES) == 12 and all(f"/{case}.png" in page for case in CASES)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_short_version(case, in_tmp):
+    done = launch(SCRIPT, case, "--short", timeout=300, OMP_NUM_THREADS="1")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "| yes |" in done.stdout and (in_tmp / f"validation-results/{case}.png").exists()

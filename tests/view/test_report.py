@@ -1,0 +1,217 @@
+"""Pages as a browser shows them, and pictures and movies."""
+
+import shutil
+import subprocess
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from browser import chromium, pixels_like
+from PIL import Image
+from selenium.webdriver import ActionChains
+from support import carry_out, chain_system, plain_system, quiet_simulation, run, wait_until
+
+import dd_iprd
+from dd_iprd.model.sizes import radii_of
+from dd_iprd.storage.reader import StoredRun
+from dd_iprd.view import scene
+from dd_iprd.view.looks import colour
+
+pytestmark = pytest.mark.usefixtures("in_tmp")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromedriver"):
+        pytest.skip("scripts/test installs Chromium")
+    with chromium() as opened:
+        yield opened
+
+
+def test_a_run_s_page(lively, browser):
+    assert carry_out("report", lively) == 0
+    browser.open(Path("lively.html"))
+    assert browser.texts("fieldset label")[:3] == ["=1+1", "</script><b>x</b>", "H"]
+    assert {"</script><b>x</b>", "<img src=x onerror=alert(1)>"} <= set(
+        browser.texts(".legendtext")
+    )
+    assert browser.evaluate("document.querySelectorAll('b, img').length") == 0
+    titles = " ".join(browser.texts(".gtitle"))
+    for word in ("Counts", "Bonds", "Reactions", "energy", "Pressure", "squared", "Radial", "rank"):
+        assert word in titles
+    counts = dd_iprd.Trajectory(lively).read_observable_number_of_particles()[1]
+    assert [trace["y"] for trace in browser.chart("Counts")] == counts.T.tolist()
+    text = browser.find("body").text
+    assert all(part in text for part in ("Seed 1", dd_iprd.__version__, "H, H: harmonic bond"))
+
+    first = browser.picture()
+    assert pixels_like(first, colour(0)).sum() > 1000
+    browser.click("=1+1")
+    assert pixels_like(browser.picture(), colour(0)).sum() == 0
+    browser.click("=1+1")
+    ActionChains(browser.driver).drag_and_drop_by_offset(browser.find("canvas"), 80, 20).perform()
+    assert (browser.picture() != first).any()
+    ActionChains(browser.driver).double_click(browser.find("canvas")).perform()
+    assert (browser.picture() == first).all()
+    browser.click("bonds")
+    assert (browser.picture() != first).any()
+    assert browser.texts(".player span") == ["step 200, t = 1"]
+    browser.find(".player button").click()
+    wait_until(lambda: browser.texts(".player span") != ["step 200, t = 1"], 20)
+
+
+def two_spheres():
+    system = plain_system(10, A=0.0, B=0.0)
+    system.potentials.add_harmonic_repulsion("A", "A", 1, 1)
+    system.potentials.add_harmonic_repulsion("A", "B", 1, 2)
+    simulation = quiet_simulation(system, output_file="two.h5")
+    simulation.add_particle("A", [3, 0, 3])
+    simulation.add_particle("B", [-2, 0, -2])
+    simulation.record_trajectory()
+    run(simulation, 2, 1)
+    return dd_iprd.Trajectory("two.h5")
+
+
+def assert_true_radii(picture):
+    """A has radius 0.5 and lies up and to the right of B, whose radius is 1.5."""
+    small, large = (np.argwhere(pixels_like(picture, colour(k))) for k in (0, 1))
+    down, right = small.mean(axis=0) - large.mean(axis=0)
+    unit = right / (5 * np.cos(scene.YAW))
+    assert down < 0
+    assert np.sqrt(np.array([len(small), len(large)]) / np.pi) / unit == pytest.approx(
+        [0.5, 1.5], rel=0.05
+    )
+
+
+def test_spheres_have_their_true_radii_in_a_page(browser):
+    two_spheres().save_report("two.html")
+    browser.open(Path("two.html"))
+    assert_true_radii(browser.picture())
+
+
+def test_a_picture_and_movies():
+    stored = two_spheres()
+    stored.save_report("two.png")
+    with Image.open("two.png") as image:
+        assert_true_radii(np.array(image, int)[:, :760])
+    with pytest.raises(dd_iprd.InputError, match="overwrite=True"):
+        stored.save_report("two.png")
+    with pytest.raises(dd_iprd.InputError, match="end it in"):
+        stored.save_report("two.pdf")
+    stored.save_report("two.gif")
+    with Image.open("two.gif") as movie:
+        assert movie.n_frames == 3
+    if not shutil.which("ffprobe"):
+        pytest.skip("scripts/test installs ffmpeg")
+    stored.save_report("two.mp4")
+    words = ["ffprobe", "-v", "error", "-show_entries", "stream=nb_frames", "two.mp4"]
+    assert "nb_frames=3" in subprocess.run(words, capture_output=True, text=True).stdout
+
+
+def test_a_trajectory_shows_itself_in_a_notebook(lively, browser, in_tmp):
+    (in_tmp / "cell.html").write_text(dd_iprd.Trajectory(lively)._repr_html_(), "utf-8")
+    browser.driver.get((in_tmp / "cell.html").as_uri())
+    browser.driver.switch_to.frame(0)
+    assert pixels_like(browser.picture(), colour(2)).sum() > 1000
+    browser.driver.switch_to.default_content()
+
+
+def test_a_preview_of_molecules(browser, in_tmp):
+    assert carry_out("report", "receptors", "--set", "particles.ligand.count=3") == 0
+    assert [path.name for path in in_tmp.iterdir()] == ["receptors-model.html"]
+    browser.open(in_tmp / "receptors-model.html")
+    assert browser.texts("h3") == ["receptor", "ligand", "substrate"]
+    assert all(part in browser.find("body").text for part in ("capture:", "head.default 6"))
+    with_membrane = browser.picture()
+    browser.click("membranes")
+    assert (browser.picture() != with_membrane).any()
+    browser.find("select").send_keys("state")
+    assert "receptor.arm.idle" in browser.texts("fieldset label")
+
+
+def test_a_set_shows_its_mean_and_spread(browser):
+    words = "receptors", "--steps", 5000, "--set", "observables.molecule_counts.stride=1000"
+    assert carry_out("run", *words, "--replicas", 3, "--threads", 1, "--quiet") == 0
+    assert carry_out("report", "receptors.h5") == 0
+    browser.open(Path("receptors.html"))
+    _, means, spreads = dd_iprd.Trajectory("receptors.h5").read_replica_statistics(
+        "molecule_counts"
+    )
+    low, high, middle = (np.array(trace["y"]) for trace in browser.chart("Bonds")[:3])
+    assert middle == pytest.approx(means["BONDS capture"]) and high[-1] > low[-1]
+    assert (high - low) / 2 == pytest.approx(spreads["BONDS capture"], abs=1e-5)
+
+
+def test_readdy_s_file(lively, browser):
+    carry_out("export", lively, "--to", "readdy")
+    assert carry_out("report", "lively_readdy.h5", "--radius", "H=0.5") == 0
+    browser.open(Path("lively_readdy.html"))
+    assert "made by ReaDDy" in browser.find("body").text
+    assert browser.chart("Bonds")[0]["y"][0] == 40
+    assert pixels_like(browser.picture(), colour(2)).sum() > 1000
+
+
+@pytest.mark.parametrize("count", [0, 1])
+@pytest.mark.parametrize("records", [True, False])
+def test_a_run_with_next_to_nothing(browser, count, records):
+    simulation = quiet_simulation(plain_system(1e9, A=1.0), output_file="bare.h5")
+    simulation.add_random_particles("A", count)
+    if records:
+        simulation.record_trajectory()
+    run(simulation, 0, 1)
+    assert carry_out("report", "bare.h5") == 0
+    browser.open(Path("bare.html"))
+    assert pixels_like(browser.picture(), colour(0)).any() == (records and count > 0)
+    assert carry_out("report", "bare.h5", "--output", "bare.png") == (0 if records else 2)
+
+
+def test_a_million_particles_are_thinned(browser, in_tmp):
+    system = chain_system(300, free={"common": 1.0, "rare": 1.0}, P=1.0)
+    system.topologies.add_template("ring", "T", "P", np.eye(3), [(0, 1), (1, 2), (0, 2)])
+    simulation = quiet_simulation(system, output_file="large.h5")
+    simulation.add_random_particles("common", 900_000)
+    simulation.add_random_particles("rare", 10)
+    simulation.add_random_topologies("ring", 33_330)
+    simulation.record_trajectory()
+    simulation.observe.topologies(1)
+    run(simulation, 1, 1e-3)
+    tracemalloc.start()
+    frames = scene.scene_of(StoredRun("large.h5"), {}, 10**6).frames
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 50e6  # the positions and ids of the two frames have 64 MB
+    common, rare, beads = np.bincount(frames[1].species)
+    assert rare == 10 and 20_000 < min(common, beads) <= max(common, beads) < 25_000
+    assert len(frames[1].bonds) > 0.98 * beads
+    assert len(np.intersect1d(frames[0].ids, frames[1].ids)) > 0.99 * len(frames[1].ids)
+    assert carry_out("report", "large.h5") == 0
+    browser.open(in_tmp / "large.html")
+    assert "Thinned: at most 50,000 of 1,000,000" in browser.find(".note").text
+
+
+def test_a_page_at_every_limit_stays_below_30_mb(in_tmp):
+    system = chain_system(300, stiffness=0.0, P=1.0)
+    corners = np.vstack([np.eye(3), -np.eye(3)])
+    edges = [(a, b) for a in range(6) for b in range(a)]
+    system.topologies.add_template("knot", "T", "P", corners, edges)
+    simulation = quiet_simulation(system, output_file="long.h5")
+    simulation.add_random_topologies("knot", 5000)
+    simulation.record_trajectory()
+    simulation.observe.topologies(1)
+    run(simulation, 40, 1e-3)
+    assert carry_out("report", "long.h5") == 0
+    # All charts together have at most 24 x 16 x 501 points, each with a mean and a spread.
+    assert (in_tmp / "long.html").stat().st_size + 24 * 16 * 501 * 2 * 15 < 30e6
+    text = (in_tmp / "long.html").read_text()
+    assert "26 of the 41 frames" in text and "Some bonds are left out" in text
+
+
+def test_the_radii_that_a_model_implies():
+    system = chain_system(50, length=3.0, free=dict.fromkeys("VABCD", 1.0), P=1.0)
+    system.potentials.add_vesicle_membrane("V", "A", 10, 7)
+    system.potentials.add_harmonic_repulsion("V", "V", 1, 25)
+    system.potentials.add_harmonic_repulsion("B", "A", 1, 3)
+    system.potentials.add_lennard_jones("A", "A", 1, 2)
+    system.reactions.add("eat: C +(2.5) B -> B", 1)
+    assert radii_of(system._draft.freeze()) == {"V": 7, "A": 1, "B": 2, "P": 1.5, "C": 0.5}
