@@ -87,13 +87,13 @@ def time_steps(lab: Lab) -> Findings:
         "Error of the energy", "time step / ns", "excess over Monte Carlo / %", "x"
     )
     shapes.add("Monte Carlo", radii, exact_rdf, "k-")
-    excesses = {}
+    excesses, spreads = {}, {}
     for name, integrator in _INTEGRATORS.items():
         found = {dt: _crowd(lab, integrator, dt, n_steps) for dt in timesteps}
         energies = stacked([energy for energy, _, _ in found.values()])
         excesses[name] = 100 * (energies.value / exact.value - 1)
-        spread = 100 * np.hypot(energies.error, exact.error) / exact.value
-        errors.add(name, timesteps, Estimate(excesses[name], spread), "o-")
+        spreads[name] = 100 * np.hypot(energies.error, exact.error) / exact.value
+        errors.add(name, timesteps, Estimate(excesses[name], spreads[name]), "o-")
         for dt in (0.1, 1.0) if name == "Euler" else (1.0,):
             shapes.add(f"{name}, {dt:g} ns", radii, found[dt][2], ".")
         dt, peak = 0.01 if name == "Euler" else 0.1, exact_rdf.value.argmax()
@@ -103,4 +103,9 @@ def time_steps(lab: Lab) -> Findings:
         findings.check(
             f"energy / kT, {name}, 1 ns", found[1.0][0], exact, "Monte Carlo", is_remark=True
         )
+    for index in lab.pick((-2, -1), ()):
+        excess, spread = (table["Leimkuhler-Matthews"][index] for table in (excesses, spreads))
+        gain = timesteps[index] / np.interp(excess, [0, *excesses["Euler"]], [0, *timesteps])
+        name, ours = f"step at an error of {excess:.1f}%", Estimate(gain, gain * spread / excess)
+        findings.check(name, ours, Estimate(1.0), "in units of Euler's", relation="above")
     return findings

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support import PROJECT, command, digest_in
@@ -25,17 +26,23 @@ def install(python, *requirements):
 
 
 @pytest.fixture(scope="module")
-def repository(tmp_path_factory):
-    """The project's files as they are now, committed to a repository of their own."""
-    folder = tmp_path_factory.mktemp("repository")
+def wheel(tmp_path_factory):
+    """From the project's files to an sdist, to a git URL, to a wheel: each route, in one build."""
+    files, built = tmp_path_factory.mktemp("files"), tmp_path_factory.mktemp("built")
     for name in call("git", "ls-files", "-co", "--exclude-standard", cwd=PROJECT).splitlines():
         if (PROJECT / name).exists():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(PROJECT / name, folder / name)
-    call("git", "init", "--quiet", cwd=folder)
-    call("git", "add", ".", cwd=folder)
-    call("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "Copy", cwd=folder)
-    return folder
+            (files / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(PROJECT / name, files / name)
+    call(sys.executable, "-m", "build", "--sdist", "--outdir", built, files)
+    call("tar", "xf", *built.glob("*.tar.gz"), cwd=built)
+    (repository,) = built.glob("*/")
+    call("git", "init", "--quiet", cwd=repository)
+    call("git", "add", ".", cwd=repository)
+    call(
+        "git", "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "Copy", cwd=repository
+    )
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+file://{repository}", cwd=built)
+    return next(built.glob("*.whl"))
 
 
 @pytest.fixture(scope="module")
@@ -50,17 +57,17 @@ def away_from_the_checkout(monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
 
 
-def test_from_a_git_url_without_mpi(repository, python):
-    install(python, f"git+file://{repository}")
+def test_without_any_extra(wheel, python):
+    install(python, wheel)
     assert "not installed, so runs use one rank" in command("doctor", python=python).stdout
     assert digest_in(command(*RUN, python=python)) == digest_in(command(*RUN))
     assert "dd_iprd" in call(python.with_name("dd-iprd"), "--version")
+    assert "pip install plotly" in command("report", "abc.h5", python=python).stderr
+    assert "class Viewer" in Path("abc.html").read_text()
+    assert command("export", "abc.h5", "--to", "h5md", python=python).returncode == 0
 
 
-def test_from_a_wheel_built_from_the_sdist_with_the_mpich_wheel(repository, python, in_tmp):
-    call(sys.executable, "-m", "build", "--outdir", in_tmp, repository)
-    call(python, "-m", "pip", "uninstall", "--yes", "dd_iprd")
-    (wheel,) = in_tmp.glob("*.whl")
+def test_with_the_mpich_wheel(wheel, python):
     install(python, f"{wheel}[mpich]")
     done = command(*RUN, python=python, n_ranks=2, launcher=[python.with_name("mpiexec")])
     assert digest_in(done) == digest_in(command(*RUN))

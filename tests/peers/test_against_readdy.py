@@ -1,10 +1,11 @@
 import json
 from pathlib import Path
 
+import gsd.hoomd
 import h5py
 import numpy as np
 import pytest
-from support import PEER, command, launch, needs_readdy
+from support import PEER, carry_out, command, launch, needs_readdy
 
 import dd_iprd
 
@@ -51,6 +52,13 @@ def test_readdys_files_read_as_readdy_reads_them():
     assert sum(map(len, expected["events"][1])) > 5
     assert ours("read", "theirs.h5") == expected
     assert "made by ReaDDy" in command("info", "theirs.h5").stdout
+    for words in (["report"], ["export", "--to", "csv"], ["export", "--to", "gsd"]):
+        assert carry_out(*words, "theirs.h5") == 0
+    with gsd.hoomd.open("theirs.gsd") as file:
+        frame, topologies = file[-1], expected["topologies"][1][-1]
+    ids = np.array([particle[1] for particle in expected["frames"][0][-1]])
+    bonds = {frozenset(ids[np.take(t[1], edge)]) for t in topologies for edge in t[2]}
+    assert bonds and set(map(frozenset, frame.log["particles/id"][frame.bonds.group])) == bonds
 
     system = dd_iprd.ReactionDiffusionSystem([9, 9, 9])
     system.add_topology_species("P")
