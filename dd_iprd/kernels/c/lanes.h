@@ -97,12 +97,14 @@ INLINE Longs low_product(Longs a, int32_t b) { return (Longs){(int64_t)(uint32_t
 
 /* Of a table that is padded to SHORT_TABLE, which fits two of the widest registers. */
 INLINE Doubles look_up(const double *table, int32_t size, Longs index) {
+    if (__builtin_constant_p(size) && size <= 2) return choose(index * (size - 1) == 0, table[0] - (Doubles){0}, table[1] - (Doubles){0});
 #if VECTOR_BYTES == 64
     if (size <= SHORT_TABLE) return _mm512_permutex2var_pd(_mm512_loadu_pd(table), (__m512i)index, _mm512_loadu_pd(table + 8));
 #elif VECTOR_BYTES == 32
     if (size <= 8) {
         __m256i words = _mm256_shuffle_epi32(_mm256_slli_epi32((__m256i)index, 1), 0xa0) | _mm256_set1_epi64x(1ll << 32);
         __m256 low = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table), words);
+        if (size <= 4) return (Doubles)low;
         __m256 high = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table + 8), words);
         return _mm256_blendv_pd((__m256d)low, (__m256d)high, (__m256d)(index << 61));
     }

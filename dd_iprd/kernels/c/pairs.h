@@ -3,11 +3,9 @@
  * Swapping the two particles of a pair negates each result exactly, so their order is free. In a
  * dense system a whole vector of pairs mostly shares its first particle, which saves work.
  */
-INLINE int32_t measure_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
-                             Close *close, uint8_t *wanted, int is_periodic) {
+INLINE void separate_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
+                           Close *close, int is_periodic) {
     const PairTable table = *shared_table;
-    const int32_t n_entries = table.n_species * table.n_species;
-    int32_t n_wanted = 0;
     for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
         if (UNLIKELY(k + DOUBLES > count)) first = close->first, second = close->second;
         __builtin_prefetch(first + k + 256), __builtin_prefetch(second + k + 256);
@@ -15,20 +13,31 @@ INLINE int32_t measure_pairs(const PairTable *shared_table, const Site *sites, c
         Columns b = gather_rows(sites, second + k);
         AT(Indices, close->first + k) = AT(Indices, first + k), AT(Indices, close->second + k) = AT(Indices, second + k);
         Arrows delta = between(&table.period, arrows_of(a), arrows_of(b), is_periodic);
-        Doubles r2 = norm2(delta), entry = look_up(table.entries, n_entries, low_product(a.spare, table.n_species) + species_of(b));
-        Longs is_wanted = (r2 < entry) & (is_owned(a, table.rank) | is_owned(b, table.rank));
         store_arrows(close->delta[0] + k, BATCH_ROOM, delta);
-        AT(Doubles, close->r2 + k) = r2;
-        AT(Longs, close->kind + k) = (Longs)entry & is_wanted & CLASS_MASK;
-        n_wanted += n_set_bits[*wanted++ = bits_of(is_wanted)];
+        AT(Doubles, close->r2 + k) = norm2(delta);
+        Longs is_ours = is_owned(a, table.rank) | is_owned(b, table.rank);
+        AT(Longs, close->kind + k) = (low_product(a.spare, table.n_species) + species_of(b)) | (~is_ours << 63);
     }
-    return n_wanted;
 }
 
-INLINE void drop_far_pairs(Close *close, const uint8_t *wanted) {
+/* Turns the places in the table, which are negative for pairs of ghosts, into classes. Returns how many act. */
+INLINE int32_t classify_pairs(const double *entries, int32_t n_entries, Close *close) {
+    Longs n_wanted = {0};
+    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
+        Longs place = AT(Longs, close->kind + k);
+        Doubles r2 = AT(Doubles, close->r2 + k), entry = look_up(entries, n_entries, place & INT64_MAX);
+        Longs is_wanted = (r2 < entry) & (place >= 0);
+        AT(Longs, close->kind + k) = (Longs)entry & is_wanted & CLASS_MASK;
+        n_wanted -= is_wanted;
+    }
+    for (int lane = 1; lane < DOUBLES; lane++) n_wanted[0] += n_wanted[lane];
+    return n_wanted[0];
+}
+
+INLINE void drop_far_pairs(Close *close) {
     int64_t kept = 0;
     for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
-        uint32_t bits = *wanted++;
+        uint32_t bits = bits_of(-AT(Longs, close->kind + k));
         Arrows delta = load_arrows(close->delta[0] + k, BATCH_ROOM);
         Doubles r2 = AT(Doubles, close->r2 + k), kinds = AT(Doubles, close->kind + k);
         Indices first = AT(Indices, close->first + k), second = AT(Indices, close->second + k);
@@ -50,21 +59,23 @@ INLINE void pad_pairs(Close *close, int32_t slot) {
 
 static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
                          int32_t count, Close *close) {
-    uint8_t wanted[BATCH / DOUBLES + 1];
     if (!(close->count = count)) return;
     for (int32_t k = count - count % DOUBLES; k < count; k++) close->first[k] = first[k], close->second[k] = second[k];
     pad_pairs(close, *first);
-    int32_t n_wanted = any_periodic(&table->period) ? measure_pairs(table, sites, first, second, close, wanted, 1)
-                                                    : measure_pairs(table, sites, first, second, close, wanted, 0);
-    if (5 * n_wanted < 3 * count) { /* otherwise that costs more than it saves */
-        wanted[count / DOUBLES] &= (1 << count % DOUBLES) - 1;
-        drop_far_pairs(close, wanted);
-    }
+    if (any_periodic(&table->period))
+        separate_pairs(table, sites, first, second, close, 1);
+    else
+        separate_pairs(table, sites, first, second, close, 0);
+    AT(Longs, close->kind + count) = (Longs){0} + INT64_MIN;
+    int32_t n_wanted = table->n_species == 1 ? classify_pairs(table->entries, 1, close)
+                                             : classify_pairs(table->entries, table->n_species * table->n_species, close);
+    if (5 * n_wanted < 3 * count) drop_far_pairs(close); /* otherwise that costs more than it saves */
     pad_pairs(close, *first);
 }
 
 INLINE Doubles power(Doubles base, int exponent) {
     Doubles result = (Doubles){0} + 1.0;
+#pragma GCC unroll 3
     for (; exponent; exponent >>= 1, base *= base)
         if (exponent & 1) result *= base;
     return result;
@@ -151,10 +162,13 @@ static void evaluate(const PairTable *table, Close *close) {
     if (!table->n_layers) __builtin_memset(close->energy, 0, close->count * sizeof(double));
     for (int32_t number = 0; number < table->n_layers; number++) {
         Layer layer = table->layers[number];
+        int is_12_6 = layer.shape == LENNARD_JONES && layer.m == 12 && layer.n == 6;
         if (number == 0 && layer.shape == PARABOLA)
-            evaluate_layer(layer, close, 1);
-        else if (number == 0 && layer.shape == LENNARD_JONES && layer.m == 12 && layer.n == 6)
-            evaluate_layer(layer, close, 1);
+            evaluate_layer((Layer){PARABOLA, 0, 0, layer.n_classes, layer.stride, layer.columns, 0}, close, 1);
+        else if (number == 0 && is_12_6 && layer.n_classes == 2)
+            evaluate_layer((Layer){LENNARD_JONES, 12, 6, 2, layer.stride, layer.columns, 0}, close, 1);
+        else if (number == 0 && is_12_6)
+            evaluate_layer((Layer){LENNARD_JONES, 12, 6, layer.n_classes, layer.stride, layer.columns, 0}, close, 1);
         else
             evaluate_layer(layer, close, number == 0);
     }
