@@ -29,12 +29,12 @@ class Levels:
     @classmethod
     def of(cls, labels: NDArray[np.int32], reaches: Table, counts: Table) -> "Levels":
         """Species of equal label share a level."""
-        totals = np.bincount(labels, counts)
+        totals = np.bincount(labels, counts, minlength=1)
         order = np.argsort(-totals, kind="stable")
         levels = order.argsort().astype(np.int32)[labels]
         members = [levels == level for level in range(len(order))]
-        rows = [reaches[chosen].max(axis=0) for chosen in members]
-        table = np.array([[row[chosen].max() for chosen in members] for row in rows])
+        rows = [reaches[chosen].max(axis=0, initial=0) for chosen in members]
+        table = np.array([[row[chosen].max(initial=0) for chosen in members] for row in rows])
         return cls(levels, table, totals[order].astype(float))
 
     def padded(self, skin: float) -> Table:
@@ -73,7 +73,7 @@ def _splits(levels: Levels, reaches: Table, counts: Table) -> Iterator[NDArray[n
     """Each parts one level by size, by longest reach or by abundance."""
     for level in range(n_levels := len(levels.counts)):
         members = levels.of_species == level
-        for keys in (reaches.diagonal(), reaches.max(axis=0), counts):
+        for keys in (reaches.diagonal(), reaches.max(axis=0, initial=0), counts):
             bounds = np.unique(keys[members])[:-1]
             for bound in bounds[:: len(bounds) // _MOST_SPLITS + 1]:
                 yield np.where(members & (keys > bound), n_levels, levels.of_species)

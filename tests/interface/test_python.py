@@ -95,3 +95,9 @@ def test_a_blow_up_stops_the_run_before_anything_is_observed(system):
     assert np.isfinite(energies).all()
     with pytest.raises(SimulationError, match="make a new one"):
         run(simulation, 1, 1e-6)
+
+
+def test_a_system_without_species_runs():
+    simulation = quiet_simulation(plain_system(10))
+    run(simulation, 50, 0.1)
+    assert simulation.current_particles == []

@@ -1,7 +1,8 @@
 /* Between rows, which hold one particle each, and vectors with one particle in each lane.
  *
- * `packed` moves the lanes whose bits are set to the front. `lanes_before` shifts all lanes up by one,
- * behind the last lane of another vector. `low_product` multiplies the low half of each lane.
+ * `bits_of` collects the lanes' sign bits. `packed` moves the lanes whose bits are set to the front.
+ * `lanes_before` shifts all lanes up by one, behind the last lane of another vector. `low_product`
+ * multiplies the low half of each lane.
  */
 typedef struct { Doubles x, y, z; Longs spare; } Columns;
 typedef VECTOR(int32_t, VECTOR_BYTES / 2) Indices;
@@ -83,7 +84,7 @@ INLINE void rows_of(Columns columns, BitRow rows[DOUBLES]) {
         rows[lane] = (BitRow){((Longs)columns.x)[lane], ((Longs)columns.y)[lane], ((Longs)columns.z)[lane], columns.spare[lane]};
 }
 
-INLINE uint32_t bits_of(Longs mask) { return (mask[0] & 1) | (mask[1] & 2); }
+INLINE uint32_t bits_of(Longs mask) { return (mask[0] < 0) | (mask[1] < 0) << 1; }
 INLINE Doubles packed(uint32_t bits, Doubles x) { return (Doubles){x[~bits & 1], x[1]}; }
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices){x[~bits & 1], x[1]}; }
 INLINE int all_equal(const int32_t *slots) { return slots[0] == slots[1]; }
