@@ -22,7 +22,7 @@ from .timing import Clock
 
 # Rough costs in nanoseconds. Only their ratios matter.
 _SORT_AND_SCAN = 18.0  # for each particle
-_LINK = 25.0  # for each particle, if there are topologies
+_LINK = 50.0  # for each particle, if there are topologies
 _PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
 _FIND_PAIR = 2.5
 _TEST_PAIR = 2.0

@@ -60,6 +60,7 @@ cdef extern from "c/scalar.h" nogil:
     ctypedef struct PairTable:
         Period period
         const double *entries
+        double widest2
         const Layer *layers
         int32_t n_species, n_layers, rank
     ctypedef struct Pairs:

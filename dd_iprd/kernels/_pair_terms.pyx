@@ -30,6 +30,7 @@ cdef class PairTerms:
         cdef Layer *layer = <Layer *>address_of(memory)
         self.table.period, self.table.rank = workspace.period, self.particles.rank
         self.table.entries, self.table.n_species = <double *>address_of(entries), len(classes)
+        self.table.widest2 = entries.view(float).max()
         self.table.layers, self.table.n_layers = layer, len(layers)
         for shape, m, n, rows, cubics in layers:
             columns = np.zeros((rows.shape[1], max(len(rows), SHORT_TABLE)))

@@ -57,7 +57,8 @@ static int bend(const Period *shared_period, const Site *sites, Angles *angles, 
                 add_forces(&sink, eight->ends[side] + k % 8, rows[side], 1);
             }
 #pragma GCC unroll 8
-            for (int lane = 0; lane < DOUBLES; lane++) AT(BitRow, sink.forces + eight->centre[k % 8 + lane]) -= rows[0][lane] + rows[1][lane];
+            for (int lane = 0; lane < DOUBLES; lane++) rows[0][lane] += rows[1][lane];
+            add_rows(sink.forces, eight->centre + k % 8, rows[0], -1);
             for (uint32_t lanes = overflowing(excess); UNLIKELY(lanes); lanes &= lanes - 1)
                 any_overflow = 1, eight->energy[k % 8 + __builtin_ctz(lanes)] = -1;
         }

@@ -8,27 +8,32 @@
  * A code holds each coordinate modulo four cells in a byte. That is enough between adjacent cells,
  * and lets one instruction subtract eight particles.
  */
-static void locate(const Grid *shared_grid, const Site *restrict sites, int32_t count, int32_t *restrict cells,
-                   uint32_t *restrict codes) {
+INLINE Indices step_along(const Grid *grid, int axis, Doubles x, int is_folded) {
+    x -= grid->centre[axis];
+    x = (is_folded ? shortest(x, &grid->period, axis) : x) * grid->inverse_fold[axis];
+    Indices step = __builtin_convertvector((x - nearest(x) + 0.5) * grid->steps[axis], Indices);
+    return step & (step >= 0) & (step < (int32_t)grid->steps[axis]); /* the far face is the near one */
+}
+
+INLINE void locate_lanes(const Grid *grid, const Site *sites, int32_t *cells, uint32_t *codes, int is_folded) {
+    Columns site = load_rows(sites);
+    Indices x = step_along(grid, 0, site.x, is_folded), y = step_along(grid, 1, site.y, is_folded), z = step_along(grid, 2, site.z, is_folded);
+    Indices cell = grid->first_cell + 1 + (x >> 6) + ((y >> 6) + (z >> 6) * grid->shape[1]) * (grid->shape[0] + 1);
+    AT(Indices, cells) = cell, AT(Indices, codes) = (x & 0xff) | (y & 0xff) << 8 | (z & 0xff) << 16;
+    for (uint32_t gone = bits_of(site.spare); UNLIKELY(gone); gone &= gone - 1) cells[__builtin_ctz(gone)] = -1;
+}
+_Static_assert(CELL_STEPS == 1 << 6 && GONE < 0, "locate_lanes relies on both");
+
+static void locate(const Grid *shared_grid, const Site *sites, int32_t count, int32_t *cells, uint32_t *codes) {
     const Grid grid = *shared_grid;
-    const int32_t strides[3] = {1, grid.shape[0] + 1, (grid.shape[0] + 1) * grid.shape[1]};
-    for (int32_t k = 0; k < count; k++) { /* plain enough for the compiler to vectorise */
-        int32_t cell = grid.first_cell + 1;
-        uint32_t code = 0;
-#pragma GCC unroll 3
-        for (int axis = 0; axis < 3; axis++) {
-            double x = sites[k].x[axis] - grid.centre[axis];
-            x -= grid.period.length[axis] * ((x * grid.period.inverse[axis] + ROUNDER) - ROUNDER);
-            x *= grid.inverse_fold[axis];
-            uint32_t step = (int32_t)((x - ((x + ROUNDER) - ROUNDER) + 0.5) * grid.steps[axis]);
-            step = step < (uint32_t)(int32_t)grid.steps[axis] ? step : 0; /* the far face is the near one */
-            cell += step / CELL_STEPS * strides[axis];
-            code |= (step & 0xff) << 8 * axis;
-        }
-        cells[k] = cell, codes[k] = code;
-    }
-    for (int32_t k = 0; k < count; k++)
-        if (UNLIKELY(sites[k].owner == GONE)) cells[k] = -1;
+    int is_folded = 0;
+    for (int axis = 0; axis < 3; axis++) is_folded |= grid.period.inverse[axis] && grid.period.inverse[axis] != grid.inverse_fold[axis];
+    int32_t k = 0, last_cells[DOUBLES];
+    uint32_t last_codes[DOUBLES];
+    for (; !is_folded && k + DOUBLES <= count; k += DOUBLES) locate_lanes(&grid, sites + k, cells + k, codes + k, 0);
+    for (; k + DOUBLES <= count; k += DOUBLES) locate_lanes(&grid, sites + k, cells + k, codes + k, 1);
+    if (k < count) locate_lanes(&grid, sites + k, last_cells, last_codes, is_folded); /* the next slots may be another thread's */
+    for (int lane = 0; k < count; k++, lane++) cells[k] = last_cells[lane], codes[k] = last_codes[lane];
 }
 
 enum { SCANS = 1024, SPARE_SCANS = 8, NEIGHBOUR_ROWS = 4 };
@@ -89,13 +94,15 @@ typedef struct { int32_t count, offset[NEIGHBOUR_ROWS]; uint32_t shift[NEIGHBOUR
 /* The half of a row's eight neighbours that it is responsible for. */
 INLINE Rows rows_ahead(const Grid *grid, int32_t row) {
     static const int ahead[NEIGHBOUR_ROWS][2] = {{1, 0}, {-1, 1}, {0, 1}, {1, 1}};
-    const int32_t ny = grid->shape[1], nz = grid->shape[2];
+    const int32_t ny = grid->shape[1], nz = grid->shape[2], length = grid->shape[0] + 1;
+    if (row % ny > 0 && row % ny < ny - 1 && row < (nz - 1) * ny)
+        return (Rows){NEIGHBOUR_ROWS, {length, (ny - 1) * length, ny * length, (ny + 1) * length}, {0}, 0};
     Rows rows = {0};
     for (int k = 0; k < NEIGHBOUR_ROWS; k++) {
         if ((ahead[k][0] && ny == 1) || (ahead[k][1] && nz == 1)) continue;
         int32_t y = row % ny + ahead[k][0], z = row / ny + ahead[k][1];
         int across_y = (y >= ny) - (y < 0), across_z = z >= nz;
-        rows.offset[rows.count] = ((z - across_z * nz) * ny + y - across_y * ny - row) * (grid->shape[0] + 1);
+        rows.offset[rows.count] = ((z - across_z * nz) * ny + y - across_y * ny - row) * length;
         rows.any_shift |= rows.shift[rows.count++] = seam(grid, 1, across_y) | seam(grid, 2, across_z);
     }
     return rows;

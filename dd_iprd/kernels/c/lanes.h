@@ -39,7 +39,6 @@ INLINE int all_equal(const int32_t *slots) { return !_mm256_cmpneq_epi32_mask(_m
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm512_max_pd(a, b); }
 INLINE Doubles lanes_before(Doubles last, Doubles x) { return (Doubles)_mm512_alignr_epi64((__m512i)x, (__m512i)last, 7); }
 INLINE Doubles doubles_at(const float *values) { return _mm512_cvtps_pd(_mm256_loadu_ps(values)); }
-INLINE uint32_t bits_below(Doubles a, Doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
 INLINE Longs widened(Indices x) { return (Longs)_mm512_cvtepi32_epi64((__m256i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(b)); }
 
@@ -69,7 +68,6 @@ INLINE int all_equal(const int32_t *slots) { return _mm_movemask_ps((__m128)(AT(
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
 INLINE Doubles lanes_before(Doubles last, Doubles x) { return _mm256_shuffle_pd(_mm256_permute2f128_pd(last, x, 0x21), x, 5); }
 INLINE Doubles doubles_at(const float *values) { return _mm256_cvtps_pd(_mm_loadu_ps(values)); }
-INLINE uint32_t bits_below(Doubles a, Doubles b) { return bits_of(a < b); }
 INLINE Longs widened(Indices x) { return (Longs)_mm256_cvtepi32_epi64((__m128i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b)); }
 
@@ -91,7 +89,6 @@ INLINE int all_equal(const int32_t *slots) { return slots[0] == slots[1]; }
 INLINE Doubles larger(Doubles a, Doubles b) { return choose(a > b, a, b); }
 INLINE Doubles lanes_before(Doubles last, Doubles x) { return (Doubles){last[1], x[0]}; }
 INLINE Doubles doubles_at(const float *values) { return (Doubles){values[0], values[1]}; }
-INLINE uint32_t bits_below(Doubles a, Doubles b) { return bits_of(a < b); }
 INLINE Longs widened(Indices x) { return (Longs){x[0], x[1]}; }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs){(int64_t)(uint32_t)a[0] * b, (int64_t)(uint32_t)a[1] * b}; }
 #endif
@@ -173,7 +170,7 @@ INLINE Doubles norm2(Arrows a) { return (a.x * a.x + a.z * a.z) + a.y * a.y; }
 INLINE Arrows arrows_of(Columns a) { return (Arrows){a.x, a.y, a.z}; }
 
 INLINE Doubles shortest(Doubles plain, const Period *period, int axis) {
-    return plain - period->length[axis] * ((plain * period->inverse[axis] + ROUNDER) - ROUNDER);
+    return plain - period->length[axis] * nearest(plain * period->inverse[axis]);
 }
 
 /* a - b by the minimum image. */
@@ -197,6 +194,15 @@ INLINE void unit_rows(Units units, BitRow rows[DOUBLES]) { rows_of((Columns){(Do
 INLINE Bits excess_of(Units units) { return (units.x + (1ull << 51)) | (units.y + (1ull << 51)) | (units.z + (1ull << 51)); }
 INLINE uint32_t overflowing(Bits excess) { return bits_of(excess >> 52 != 0); }
 
+/* All slots are read before the first store, which a later load would have to wait for. */
+INLINE void add_rows(Force *forces, const int32_t *slots, const BitRow rows[DOUBLES], int sign) {
+    BitRow *targets[DOUBLES];
+#pragma GCC unroll 8
+    for (int lane = 0; lane < DOUBLES; lane++) targets[lane] = (BitRow *)(forces + (uint32_t)slots[lane]);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < DOUBLES; lane++) *targets[lane] = sign > 0 ? *targets[lane] + rows[lane] : *targets[lane] - rows[lane];
+}
+
 /* Adds `sign` times each lane to its slot, or spills it if that belongs to another thread. */
 INLINE void add_forces(Sink *sink, const int32_t *slots, const BitRow rows[DOUBLES], int sign) {
     Longs offsets = widened(AT(Indices, slots)) - sink->low;
@@ -213,9 +219,5 @@ INLINE void add_forces(Sink *sink, const int32_t *slots, const BitRow rows[DOUBL
         }
         return;
     }
-#pragma GCC unroll 8
-    for (int lane = 0; lane < DOUBLES; lane++) {
-        BitRow *force = (BitRow *)(sink->forces + (uint32_t)slots[lane]);
-        *force = sign > 0 ? *force + rows[lane] : *force - rows[lane];
-    }
+    add_rows(sink->forces, slots, rows, sign);
 }

@@ -73,8 +73,7 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
             Arrows step = {only_if(moves, from_units(force.x) * mobility + doubles_at(noise[0] + k) * spread),
                            only_if(moves, from_units(force.y) * mobility + doubles_at(noise[1] + k) * spread),
                            only_if(moves, from_units(force.z) * mobility + doubles_at(noise[2] + k) * spread) * z_freedom};
-            site.x = choose(moves, site.x + step.x, site.x), site.y = choose(moves, site.y + step.y, site.y);
-            site.z = choose(moves, site.z + step.z, site.z);
+            site.x += step.x, site.y += step.y, site.z += step.z;
             store_rows(sites + slot, site);
 
             Arrows gone = scaled(step, (Doubles){0} + motion.inverse_unit);

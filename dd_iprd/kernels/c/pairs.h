@@ -1,8 +1,30 @@
 /* Pair terms in three passes over a batch: find the close pairs, evaluate them, add the forces.
  *
  * Swapping the two particles of a pair negates each result exactly, so their order is free. In a
- * dense system a whole vector of pairs mostly shares its first particle, which saves work.
+ * dense system a whole vector of pairs mostly shares its first particle, which saves work. In a
+ * sparse one most listed pairs are far apart, and are sifted out before anything is stored.
  */
+
+/* Copies the pairs that are within the widest reach to `close`, and the last few untested. Returns their number. */
+INLINE int32_t sift_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
+                          int32_t count, Close *close, int is_periodic) {
+    const PairTable table = *shared_table;
+    uint8_t near[BATCH / DOUBLES];
+    int64_t kept = 0, n_vectors = count / DOUBLES;
+    for (int64_t k = 0; k < n_vectors; k++) {
+        Arrows a = arrows_of(gather_rows(sites, first + k * DOUBLES)), b = arrows_of(gather_rows(sites, second + k * DOUBLES));
+        near[k] = bits_of(norm2(between(&table.period, a, b, is_periodic)) < table.widest2);
+    }
+    for (int64_t k = 0; k < n_vectors; k++) {
+        Indices a = packed_indices(near[k], AT(Indices, first + k * DOUBLES)), b = packed_indices(near[k], AT(Indices, second + k * DOUBLES));
+        int64_t at = kept;
+        kept += n_set_bits[near[k]];
+        AT(Indices, close->first + at) = a, AT(Indices, close->second + at) = b;
+    }
+    for (int64_t k = n_vectors * DOUBLES; k < count; k++, kept++) close->first[kept] = first[k], close->second[kept] = second[k];
+    return kept;
+}
+
 INLINE void separate_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
                            Close *close, int is_periodic) {
     const PairTable table = *shared_table;
@@ -34,17 +56,26 @@ INLINE int32_t classify_pairs(const double *entries, int32_t n_entries, Close *c
     return n_wanted[0];
 }
 
+/* Judges by a sample. */
+INLINE int is_mostly_beyond(double reach2, const Close *close) {
+    int32_t n_near = 0, count = close->count < 256 ? close->count : 256;
+    for (int64_t k = 0; k < count; k += DOUBLES) n_near += n_set_bits[bits_of(AT(Doubles, close->r2 + k) < reach2)];
+    return 2 * n_near < count;
+}
+
 INLINE void drop_far_pairs(Close *close) {
     int64_t kept = 0;
     for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
         uint32_t bits = bits_of(-AT(Longs, close->kind + k));
         Arrows delta = load_arrows(close->delta[0] + k, BATCH_ROOM);
-        Doubles r2 = AT(Doubles, close->r2 + k), kinds = AT(Doubles, close->kind + k);
-        Indices first = AT(Indices, close->first + k), second = AT(Indices, close->second + k);
-        store_arrows(close->delta[0] + kept, BATCH_ROOM, (Arrows){packed(bits, delta.x), packed(bits, delta.y), packed(bits, delta.z)});
-        AT(Doubles, close->r2 + kept) = packed(bits, r2), AT(Doubles, close->kind + kept) = packed(bits, kinds);
-        AT(Indices, close->first + kept) = packed_indices(bits, first), AT(Indices, close->second + kept) = packed_indices(bits, second);
+        delta = (Arrows){packed(bits, delta.x), packed(bits, delta.y), packed(bits, delta.z)};
+        Doubles r2 = packed(bits, AT(Doubles, close->r2 + k)), kinds = packed(bits, AT(Doubles, close->kind + k));
+        Indices first = packed_indices(bits, AT(Indices, close->first + k)), second = packed_indices(bits, AT(Indices, close->second + k));
+        int64_t at = kept;
         kept += n_set_bits[bits];
+        store_arrows(close->delta[0] + at, BATCH_ROOM, delta);
+        AT(Doubles, close->r2 + at) = r2, AT(Doubles, close->kind + at) = kinds;
+        AT(Indices, close->first + at) = first, AT(Indices, close->second + at) = second;
     }
     close->count = kept;
 }
@@ -59,6 +90,12 @@ INLINE void pad_pairs(Close *close, int32_t slot) {
 
 static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
                          int32_t count, Close *close) {
+    const int32_t n_given = count, sifts = close->is_sparse;
+    if (sifts) {
+        count = any_periodic(&table->period) ? sift_pairs(table, sites, first, second, count, close, 1)
+                                             : sift_pairs(table, sites, first, second, count, close, 0);
+        first = close->first, second = close->second, close->is_sparse = 2 * count <= n_given;
+    }
     if (!(close->count = count)) return;
     for (int32_t k = count - count % DOUBLES; k < count; k++) close->first[k] = first[k], close->second[k] = second[k];
     pad_pairs(close, *first);
@@ -69,6 +106,7 @@ static void select_close(const PairTable *table, const Site *sites, const int32_
     AT(Longs, close->kind + count) = (Longs){0} + INT64_MIN;
     int32_t n_wanted = table->n_species == 1 ? classify_pairs(table->entries, 1, close)
                                              : classify_pairs(table->entries, table->n_species * table->n_species, close);
+    if (!sifts && 2 * n_wanted < count) close->is_sparse = is_mostly_beyond(table->widest2, close);
     if (5 * n_wanted < 3 * count) drop_far_pairs(close); /* otherwise that costs more than it saves */
     pad_pairs(close, *first);
 }
@@ -195,8 +233,7 @@ static int scatter(const Close *close, double scale, Sink *shared_sink) {
         unit_rows(units, rows);
         add_forces(&sink, close->second + k, rows, -1);
         if (!all_equal(close->first + k)) {
-#pragma GCC unroll 8
-            for (int lane = 0; lane < DOUBLES; lane++) AT(BitRow, sink.forces + (uint32_t)close->first[k + lane]) += rows[lane];
+            add_rows(sink.forces, close->first + k, rows, 1);
         } else if (close->first[k] == totalled) {
             total = units_sum(total, units);
         } else {

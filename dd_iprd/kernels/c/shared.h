@@ -65,6 +65,7 @@ typedef struct {
     /* (n_species, n_species): a bound on the squared distance within which the pair pushes or reacts,
      * whose lowest bits are its class. */
     const double *entries;
+    double widest2; /* the largest entry */
     const Layer *layers;
     int32_t n_species, n_layers, rank;
 } PairTable;
@@ -80,6 +81,7 @@ typedef struct {
     int64_t kind[BATCH_ROOM];
     int32_t first[BATCH_ROOM], second[BATCH_ROOM];
     int32_t count;
+    int32_t is_sparse; /* whether the last batch was mostly beyond any reach */
 } Close;
 
 /* Eight angles, as many as the widest vector holds. Spare ones have no stiffness. */

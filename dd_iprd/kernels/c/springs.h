@@ -44,9 +44,9 @@ static __attribute__((noinline)) void reflect(const Motion *motion, const Body *
     wrap(motion, site, slot);
 }
 
-INLINE uint32_t near_wall(const Chains *chains, Doubles x, double inverse_unit, int64_t place, int axis) {
+INLINE Longs near_wall(const Chains *chains, Doubles x, double inverse_unit, int64_t place, int axis) {
     const float *inner = chains->inner + axis * chains->room + place;
-    return bits_below(x * inverse_unit, doubles_at(inner)) | bits_below(doubles_at(inner + 3 * chains->room), x * inverse_unit);
+    return (x * inverse_unit < doubles_at(inner)) | (doubles_at(inner + 3 * chains->room) < x * inverse_unit);
 }
 
 enum { CHAIN_BLOCK = 128 };
@@ -70,8 +70,8 @@ INLINE void move_chains(const Chains *shared_chains, Site *sites, double timeste
             x.y += (extra.y - lanes_before(before.y, pulls[k].y) + pulls[k].y) * speed;
             x.z += (extra.z - lanes_before(before.z, pulls[k].z) + pulls[k].z) * (AT(Doubles, chains.mobility + room + place) * timestep);
             store_arrows(chains.x + place, room, x);
-            any_unusual |= unusual[k] = near_wall(&chains, x.x, inverse_unit, place, 0) | near_wall(&chains, x.y, inverse_unit, place, 1) |
-                                        near_wall(&chains, x.z, inverse_unit, place, 2);
+            any_unusual |= unusual[k] = bits_of(near_wall(&chains, x.x, inverse_unit, place, 0) | near_wall(&chains, x.y, inverse_unit, place, 1) |
+                                                near_wall(&chains, x.z, inverse_unit, place, 2));
         }
         for (int64_t k = 0; any_unusual && k < count; k++) {
             for (uint32_t lanes = unusual[k]; lanes; lanes &= lanes - 1) {

@@ -51,6 +51,13 @@ INLINE Doubles roots(Doubles x) {
 }
 #endif
 
+/* The nearest integer. The two forms differ only in the sign of a zero. */
+#if VECTOR_BYTES == 32
+INLINE Doubles nearest(Doubles x) { return _mm256_round_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
+#else
+INLINE Doubles nearest(Doubles x) { return (x + ROUNDER) - ROUNDER; }
+#endif
+
 #if VECTOR_BYTES > 16
 INLINE int outside(Row x, Row low, Row high) {
     __m256d below = _mm256_cmp_pd((__m256d)x, (__m256d)low, _CMP_LT_OQ);
