@@ -233,13 +233,15 @@ def outcome_rows(
 
 def describe_timing(provenance: dict[str, Any], outcome: dict[str, Any]) -> str:
     """Seconds for each phase: the least, mean and most over the ranks."""
+    n_steps = outcome["n_steps"] - provenance["first_step"]
+    if provenance["first_step"] and not n_steps:
+        return "The run was already finished. A larger total of steps extends it."
     total = sum(sum(seconds) for seconds in outcome["phases"].values())
     rows = [["Phase", "min s", "mean s", "max s", "share"]]
     for phase, seconds in outcome["phases"].items():
         if max(seconds):
             figures = min(seconds), sum(seconds) / len(seconds), max(seconds)
             rows.append([phase, *(f"{x:.3f}" for x in figures), f"{sum(seconds) / total:.0%}"])
-    n_steps = outcome["n_steps"] - provenance["first_step"]
     footer = f"{plural(n_steps, 'step')} in {outcome['seconds']:.3g} s"
     n_particle_steps = n_steps * (sum(provenance["counts"]) + sum(outcome["counts"])) / 2
     if n_particle_steps:

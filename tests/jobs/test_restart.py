@@ -179,8 +179,9 @@ def test_a_finished_run_is_extended_but_not_changed_or_shortened(uninterrupted):
         in command("run", *BUSY, "--resume", "--set", "timestep=0.001").stderr
     )
     assert "differs in its seed" in command("run", *BUSY, "--resume", "--seed", 99).stderr
-    for _ in range(2):
-        assert command("resume", "run.h5", "--steps", 4000, n_ranks=3).returncode == 0
+    for is_repeated in (False, True):
+        done = command("resume", "run.h5", "--steps", 4000, n_ranks=3)
+        assert done.returncode == 0 and ("already finished" in done.stdout) == is_repeated
         Result.read("run.h5").assert_equal(uninterrupted)
 
 
