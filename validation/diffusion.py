@@ -7,6 +7,8 @@ import numpy as np
 from findings import Estimate, Findings, stacked
 from lab import DIFFUSION, PAIR_VOLUME, STIFFNESS, Lab, run, watch_positions
 
+_INTERVAL = 0.05  # between frames of the Yukawa fluid
+
 
 def _squares(tracks: Any, lag: int) -> Any:
     """Each particle's squared displacement over `lag` frames, averaged over all origins."""
@@ -53,29 +55,57 @@ def _positions(simulation: Any) -> Any:
     return np.array([particle.pos for particle in simulation.current_particles])
 
 
-def yukawa(lab: Lab) -> Findings:
-    findings, interval = Findings(), 0.05
-    count, duration, timestep, lags = lab.pick((1100, 40, 5e-5, (20, 40)), (300, 3, 2e-4, (10, 20)))
+def _yukawa_fluid(lab: Lab, count: int) -> tuple[Any, float]:
+    """The system, and the side of its box."""
     side = (count / 0.6) ** (1 / 3)
     system = lab.unitless(side)
     system.add_species("A", 1.0)
-    system.potentials.add_screened_electrostatics("A", "A", math.exp(8), 8.0, 0.0, 0.0, 0, 2.5)
-    simulation = lab.start(system, side, {"A": count})
+    system.potentials.add_screened_electrostatics("A", "A", math.exp(8), 8.0, 0.0, 1.0, 2, 2.5)
+    return system, side
+
+
+def yukawa_tracks(lab: Lab, start: list[list[float]], duration: float, timestep: float) -> Any:
+    """(n_frames, n, 3) unwrapped positions."""
+    system, side = _yukawa_fluid(lab, len(start))
+    simulation = lab.start(system, side, {}, seed=2)
+    simulation.add_particles("A", np.array(start))
+    frames = watch_positions(simulation, round(_INTERVAL / timestep))
+    run(simulation, duration, timestep)
+    return np.unwrap(frames, period=side, axis=0)
+
+
+def yukawa(lab: Lab) -> Findings:
+    findings, long_step = Findings(), 2e-4
+    count, duration, timestep, lags = lab.pick((1100, 40, 5e-5, (20, 40)), (300, 3, 2e-4, (10, 20)))
+    simulation = lab.start(*_yukawa_fluid(lab, count), {"A": count})
     simulation.relax()
     run(simulation, lab.pick(3, 0.3), timestep)
-    frames = watch_positions(simulation, round(interval / timestep))
-    run(simulation, duration, timestep)
-    tracks = np.unwrap(frames, period=side, axis=0)
+    start = _positions(simulation).tolist()
+    tracks = yukawa_tracks(lab, start, duration, timestep)
+
+    def constant(tracks: Any, first: int, last: int) -> Estimate:
+        return Estimate.of(_slopes(tracks, first, last, _INTERVAL))
+
     shown = np.unique(np.geomspace(1, 2.25 * lags[1], 14).astype(int))
+    times, ours = shown * _INTERVAL, constant(tracks, *lags)
     panel = findings.panel("Yukawa fluid", "time", "mean squared displacement", "xy")
-    panel.add("free", shown * interval, 6 * shown * interval, "k:")
-    panel.add("0.55 D₀ (Löwen and Szamel)", shown * interval, 0.55 * 6 * shown * interval, "k--")
-    panel.add(
-        "dd_iprd", shown * interval, stacked([Estimate.of(_squares(tracks, k)) for k in shown])
-    )
-    ours = Estimate.of(_slopes(tracks, *lags, interval))
+    panel.add("free", times, 6 * times, "k:")
+    panel.add("0.55 D₀ (Löwen and Szamel)", times, 0.55 * 6 * times, "k--")
+    panel.add("dd_iprd", times, stacked([Estimate.of(_squares(tracks, k)) for k in shown]))
     findings.check("D / D₀", ours, Estimate(0.55, 0.01), "Löwen and Szamel")
-    findings.check("D / D₀", ours, Estimate(0.54, 0.01), "ReaDDy 2")
+    findings.check("D / D₀", ours, Estimate(0.54, 0.01), "the paper")
+    if lab.is_short:
+        return findings
+    # The paper follows the particles from one origin, and takes the slope from t = 4 to 4.5.
+    squares = ((tracks[[80, 90]] - tracks[0]) ** 2).sum(axis=2)
+    as_published = Estimate.of((squares[1] - squares[0]) / (6 * 10 * _INTERVAL))
+    findings.check("D / D₀ by the paper's method", as_published, Estimate(0.54, 0.01), "the paper")
+    coarse, name = yukawa_tracks(lab, start, duration, long_step), f"D / D₀, step {long_step:g}"
+    findings.check(name, constant(coarse, *lags), ours, f"step {timestep:g}")
+    # ReaDDy would take hours for the whole, and earlier lags make up for its short run.
+    if (peer := lab.with_readdy(yukawa_tracks, start, 4, long_step)) is not None:
+        mine, theirs = constant(coarse, 10, 20), constant(peer, 10, 20)
+        findings.check(f"{name}, t = 0.5 to 1", mine, theirs, "ReaDDy 2, run here")
     return findings
 
 
