@@ -99,9 +99,9 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = {
-    "abc": Workload(_abc, 0.1, (250, 1_000, 13_000, 100_000), "neighbor 4 bin"),
-    "fast_abc": Workload(partial(_abc, haste=100.0), 0.1, (13_000,), "neighbor 4 bin"),
-    "lj": Workload(_lj, 1e-4, (8_000,), "neighbor 0.4 bin"),
+    "abc": Workload(_abc, 0.1, (250, 1_000, 13_000, 100_000), "neighbor 6.5 bin"),
+    "fast_abc": Workload(partial(_abc, haste=100.0), 0.1, (13_000,), "neighbor 6.5 bin"),
+    "lj": Workload(_lj, 1e-4, (8_000,), "neighbor 0.6 bin"),
     "mixed": Workload(_mixed, 0.005, (20_000,), "neighbor 3 multi; comm_modify mode multi"),
     "polymers": Workload(_polymers, 0.002, (20_000,), "neighbor 2.5 bin"),
 }
