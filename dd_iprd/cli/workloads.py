@@ -9,7 +9,6 @@ import importlib
 import json
 import math
 import os
-import resource
 import runpy
 import sys
 import tempfile
@@ -119,10 +118,9 @@ def measure(
 
     Unless `stride` is 0, it stores a frame every so many steps.
     """
+    peak_memory = _module_at("../engine/peak_memory.py").peak_memory
     if program_name == "lammps":
-        program: Any = SimpleNamespace(
-            **runpy.run_path(str(Path(__file__).with_name("lammps_peer.py")))
-        )
+        program = _module_at("lammps_peer.py")
     else:
         program = importlib.import_module(program_name)
     if name in WORKLOADS:
@@ -142,7 +140,7 @@ def measure(
         return time.perf_counter() - started
 
     timed(workload.build(program, 1000), 1)  # loads all code, which is no part of the cost
-    memory_before = _peak_memory()
+    memory_before = peak_memory()
     simulation = workload.build(program, n_particles)
     timed(simulation, _WARM_UP_STEPS)
     n_steps = _WARM_UP_STEPS
@@ -154,7 +152,7 @@ def measure(
             n_steps = int(n_steps * min(seconds / elapsed, 20))
     return {
         "nanoseconds": elapsed / n_steps / n_particles * 1e9,
-        "bytes": (_peak_memory() - memory_before) / n_particles,
+        "bytes": (peak_memory() - memory_before) / n_particles,
     }
 
 
@@ -165,10 +163,9 @@ def _agreed(seconds: float) -> float:
     return float(importlib.import_module("dd_iprd.halo.crew").the_crew().on_root(lambda: seconds))
 
 
-def _peak_memory() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+def _module_at(path: str) -> Any:
+    """One of our files, without the package around it."""
+    return SimpleNamespace(**runpy.run_path(str(Path(__file__).parent / path)))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """The documents that describe a run; see docs/file-format.md. Every function is collective."""
 
 import datetime
-import resource
-import sys
 from typing import Any
 
 from .._version import VERSION
@@ -10,6 +8,7 @@ from ..halo.world import World
 from ..model.recording import Plan
 from ..model.system import as_plain
 from ..storage.writer import describe_writing
+from .peak_memory import peak_memory
 from .resources import instruction_path
 from .state import State
 from .stepper import Stepper
@@ -49,9 +48,7 @@ def traffic_of(world: World) -> dict[str, int]:
 def measurements_of(stepper: Stepper, traffic_before: dict[str, int]) -> dict[str, Any]:
     state, world, clock = stepper.state, stepper.world, stepper.clock
     mine: dict[str, float] = {key: n - traffic_before[key] for key, n in traffic_of(world).items()}
-    mine["peak_memory"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    mine["peak_memory"] = peak_memory()
     mine["work"] = stepper.parts.search.work()
     mine["owned"], mine["held"] = len(state.particles.owned_slots()), state.particles.count
     everyone, moves = world.from_all(mine), {}

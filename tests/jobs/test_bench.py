@@ -26,6 +26,12 @@ def test_bench_times_variants_and_plots_them(in_tmp):
     assert "exists" in command(*words, "--output", "speed.png").stderr
 
 
+def test_a_process_s_peak_memory_leaves_out_its_launcher_s():
+    ballast = b"x" * 2**28
+    done = launch("-c", "from dd_iprd.engine.peak_memory import *; print(peak_memory())")
+    assert 2**20 < int(done.stdout) < len(ballast)
+
+
 @pytest.mark.skipif(not LAMMPS, reason="DD_IPRD_LAMMPS_PYTHON names no Python with LAMMPS")
 @pytest.mark.parametrize("name", ["abc", "lj", "mixed", "polymers"])
 def test_lammps_is_timed_on_the_same_model(name):
