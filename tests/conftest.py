@@ -12,7 +12,12 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--validate", action="store_true", help="also run the long comparisons")
+    parser.addoption("--validate", action="store_true", help="also run the tests marked long")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not item.config.getoption("--validate"):
+        pytest.skip("takes long; use --validate")
 
 
 @pytest.hookimpl(tryfirst=True)

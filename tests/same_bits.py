@@ -1,8 +1,12 @@
 """Runs a scenario on all ranks of the job and on one alone, and compares everything it stored."""
 
+import hashlib
+import os
+import pickle
 import shutil
 import tempfile
 import warnings
+from collections import Counter
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -133,7 +137,19 @@ def record(build, path, n_steps, timestep, stride, n_threads=1, compress=False, 
     return Result.read(path)
 
 
-_references = {}
+_references, _n_asked = {}, Counter()
+
+
+def _record_alone(folder, build, *arguments, **options):
+    """scripts/test names a folder in which its passes share the results."""
+    _n_asked[test := os.environ["PYTEST_CURRENT_TEST"]] += 1
+    name = hashlib.sha256(f"{test} {_n_asked[test]}".encode()).hexdigest()
+    kept = Path(os.environ.get("DD_IPRD_TEST_REFERENCES", folder), name)
+    if not kept.exists():
+        with alone(), mock.patch.dict("os.environ", DD_IPRD_INSTRUCTIONS="portable"):
+            result = record(build, folder / "alone.h5", *arguments, **options)
+        kept.write_bytes(pickle.dumps(result))
+    return pickle.loads(kept.read_bytes())
 
 
 def assert_same_bits(build, n_steps, timestep, stride=5, drive=run, **options):
@@ -141,10 +157,7 @@ def assert_same_bits(build, n_steps, timestep, stride=5, drive=run, **options):
     world, key = the_world(), (build, n_steps, timestep, stride, drive)
     with shared_folder() as folder:
         if world.is_root and key not in _references:
-            with alone(), mock.patch.dict("os.environ", DD_IPRD_INSTRUCTIONS="portable"):
-                _references[key] = record(
-                    build, folder / "alone.h5", n_steps, timestep, stride, drive=drive
-                )
+            _references[key] = _record_alone(folder, build, n_steps, timestep, stride, drive=drive)
         result = record(build, folder / "all.h5", n_steps, timestep, stride, drive=drive, **options)
         if world.is_root:
             result.assert_equal(_references[key])

@@ -27,7 +27,7 @@ def theirs(*words):
     return result_of(launch(HERE / "scenario.py", *words, python=PEER))
 
 
-@pytest.mark.parametrize("n_ranks", [None, 2])
+@pytest.mark.parametrize("n_ranks", [None, pytest.param(2, marks=pytest.mark.long)])
 def test_readdys_own_tests(n_ranks):
     (folder,) = PEER.parents[1].glob("lib/*/site-packages/readdy/tests")
     done = command("run", HERE / "run_readdys_tests.py", "--", folder, n_ranks=n_ranks, timeout=400)

@@ -37,6 +37,7 @@ def comparisons(name, runs):
             yield f"{key} at {row['time_s']} s", np.mean(ours), float(row[f"{key} mean"]), error
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "count", "duration"),
     [
@@ -45,9 +46,7 @@ def comparisons(name, runs):
         ("a5_b5_rigid_160", 4, "2ms"),
     ],
 )
-def test_classic_runs_agree_with_the_published_ones(name, count, duration, request):
-    if not request.config.getoption("--validate"):
-        pytest.skip("takes minutes; use --validate")
+def test_classic_runs_agree_with_the_published_ones(name, count, duration):
     rows = list(
         comparisons(name, replicas_of(name, count, "solver=classic", f"duration={duration}"))
     )
