@@ -1,0 +1,32 @@
+"""Each scenario gives the bits that the release gave. `pin.py` says how the pins are made."""
+
+import json
+from pathlib import Path
+
+import pytest
+from released.scenarios import SCENARIOS
+from same_bits import shared_folder
+
+from dd_iprd.halo.launch import the_world
+
+PINS = json.loads(Path(__file__).with_name("digests.json").read_text())
+
+pytestmark = pytest.mark.usefixtures("fast_rates")
+
+
+def test_every_pin_has_a_scenario():
+    assert PINS.keys() == SCENARIOS.keys()
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_released_bits(name, tmp_path):
+    assert SCENARIOS[name](tmp_path / "run.h5").hashes() == PINS[name]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_released_bits_on_three_ranks(name):
+    if the_world().size != 3:
+        pytest.skip("runs on three ranks")
+    with shared_folder() as folder:
+        assert SCENARIOS[name](folder / "run.h5").hashes() == PINS[name]
