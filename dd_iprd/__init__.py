@@ -7,16 +7,16 @@ are internal. Names load on first use, so the command line starts without numpy,
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import _readdy_names
 from ._version import VERSION as _VERSION
+from .api.peers import readdy_paths as _readdy_paths
 
 if _TYPE_CHECKING:
-    from .api.model_file import load
-    from .api.recipes import StructuralReactionRecipe
-    from .api.resuming import resume
-    from .api.simulation import Simulation
-    from .api.system import ReactionDiffusionSystem
-    from .api.trajectory import Trajectory
+    from .api.building.model_file import load
+    from .api.building.system import ReactionDiffusionSystem
+    from .api.reading.trajectory import Trajectory
+    from .api.running.recipes import StructuralReactionRecipe
+    from .api.running.resuming import resume
+    from .api.running.simulation import Simulation
     from .model.errors import InputError, ModelWarning, RunStopped, SimulationError
 
     units: object
@@ -39,14 +39,14 @@ __all__ = [
 _HOMES = {
     "InputError": ".model.errors",
     "ModelWarning": ".model.errors",
-    "ReactionDiffusionSystem": ".api.system",
+    "ReactionDiffusionSystem": ".api.building.system",
     "RunStopped": ".model.errors",
-    "resume": ".api.resuming",
-    "Simulation": ".api.simulation",
+    "resume": ".api.running.resuming",
+    "Simulation": ".api.running.simulation",
     "SimulationError": ".model.errors",
-    "StructuralReactionRecipe": ".api.recipes",
-    "Trajectory": ".api.trajectory",
-    "load": ".api.model_file",
+    "StructuralReactionRecipe": ".api.running.recipes",
+    "Trajectory": ".api.reading.trajectory",
+    "load": ".api.building.model_file",
 }
 
 
@@ -55,11 +55,11 @@ def __getattr__(name: str) -> object:
         return _import_module(".api.unit_system", __name__).registry()
     if name in _HOMES:
         return getattr(_import_module(_HOMES[name], __name__), name)
-    return _readdy_names.submodule("", name)
+    return _readdy_paths.submodule("", name)
 
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-_readdy_names.install()
+_readdy_paths.install()

@@ -1,7 +1,7 @@
 """Internal home of the Python interface; import its classes from `dd_iprd`."""
 
-from .. import _readdy_names
+from .peers import readdy_paths
 
 
 def __getattr__(name: str) -> object:
-    return _readdy_names.submodule("api", name)
+    return readdy_paths.submodule("api", name)

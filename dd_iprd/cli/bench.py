@@ -11,8 +11,8 @@ from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..api.model_file import load
-from ..api.outputs import require, write_whole
+from ..api.building.model_file import load
+from ..api.reading.outputs import require, write_whole
 from ..api.summary import aligned, plural
 from ..engine.resources import MOST_THREADS
 from ..halo.launch import the_world

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ..api.draft import warn
-from ..api.model_file import load
+from ..api.building.draft import warn
+from ..api.building.model_file import load
 from ..api.summary import describe_model, labelled, plural, tally
 from ..formats.overrides import parse_overrides
 from ..halo.domains import choose_domains

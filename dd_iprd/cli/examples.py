@@ -3,7 +3,7 @@
 import os
 from argparse import Namespace
 
-from ..api.model_file import example_paths
+from ..api.building.model_file import example_paths
 from ..formats.toml_file import read_toml
 from ..model import checks
 from ..model.errors import InputError

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..api.run_summary import run_rows
+from ..api.reading.run_summary import run_rows
 from ..api.summary import labelled
 from ..formats.readdy_reader import open_run
 

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from typing import Any
 
-from ..api.model_file import build
-from ..api.settings import steps_or_wall_time, wall_time
-from ..api.simulation import Simulation
+from ..api.building.model_file import build
+from ..api.running.settings import steps_or_wall_time, wall_time
+from ..api.running.simulation import Simulation
 from ..engine.resources import MOST_THREADS
 from ..formats.toml_file import Table
 from ..model import checks

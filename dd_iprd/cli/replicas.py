@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..api.simulation import Simulation
+from ..api.running.simulation import Simulation
 from ..api.summary import duration, labelled, plural
 from ..engine.streams import Stream
 from ..formats.toml_file import Table

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import h5py
 
-from ..api.model_file import find_model, load
-from ..api.report import save_report
+from ..api.building.model_file import find_model, load
+from ..api.reading.report import save_report
 from ..formats.overrides import parse_overrides
 from ..formats.readdy_reader import open_run
 from ..model import checks

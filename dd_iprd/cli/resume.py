@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..api import resuming
+from ..api.running import resuming
 from .options import apply_options
 from .replicas import run_replicas, stored_recipe
 

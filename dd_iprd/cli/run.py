@@ -5,7 +5,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
-from ..api.model_file import example_paths, read_model
+from ..api.building.model_file import example_paths, read_model
 from ..formats.overrides import parse_overrides
 from ..model import checks
 from ..model.errors import InputError

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.scaling import Point, plot_page, projection_rows, study_rows
-from ..api.model_file import build, read_model
+from ..api.building.model_file import build, read_model
 from ..api.summary import aligned
 from ..engine.resources import MOST_THREADS
 from ..formats.toml_file import Table

@@ -9,8 +9,8 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._readdy_names import stand_in_for_readdy
-from ..api.settings import Defaults
+from ..api.peers.readdy_paths import stand_in_for_readdy
+from ..api.running.settings import Defaults
 from ..engine.resources import MOST_THREADS
 from ..model import checks
 from ..model.errors import InputError, RunStopped

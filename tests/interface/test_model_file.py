@@ -8,7 +8,7 @@ from support import positions_of, run
 
 import dd_iprd
 from dd_iprd import InputError
-from dd_iprd.api.model_file import example_paths
+from dd_iprd.api.building.model_file import example_paths
 
 MODEL = """\
 [system]

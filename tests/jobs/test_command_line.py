@@ -9,7 +9,7 @@ import pytest
 from support import command, digest_in, launch
 
 from dd_iprd import Trajectory
-from dd_iprd.api.model_file import example_paths
+from dd_iprd.api.building.model_file import example_paths
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 

@@ -1,0 +1,1 @@
+"""Putting a model together, by calls or from a file."""

@@ -1,0 +1,101 @@
+"""`system.compartments`: regions that convert, absorb or supply particles."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...model import checks
+from ...model.compartments import Compartment, HalfSpace
+from ...model.errors import InputError
+from ...model.geometry import Shape, bounds_of
+from ...model.reactions import INSTANT, Reaction
+from ..unit_system import DENSITY, LENGTH, RATE
+from .draft import Draft
+from .geometry import Geometry, checked_solid
+
+
+class Compartments:
+    """`conversions` maps a species to what it becomes at the start of a step, keeping its id."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._units = draft, draft.units
+
+    def add_sphere(
+        self, conversions: Any, name: str, origin: Any, radius: Any, larger_or_less: bool = False
+    ) -> None:
+        """The inside, or the outside if `larger_or_less`."""
+        sphere = Geometry(self._units).create_sphere(self._units.vector("origin", origin), radius)
+        self._add(conversions, name, sphere, not checks.flag("larger_or_less", larger_or_less))
+
+    def add_plane(
+        self,
+        conversions: Any,
+        name: str,
+        normal_coefficients: Any,
+        distance: Any,
+        larger_or_less: bool = True,
+    ) -> None:
+        """Where normal . x exceeds `distance` if `larger_or_less`, or else where it is less."""
+        key = "normal_coefficients"
+        normal = checks.vector(key, getattr(normal_coefficients, "magnitude", normal_coefficients))
+        if abs(sum(component * component for component in normal) - 1) > 1e-4:
+            raise checks.refuse(key, normal, "give a vector of length 1")
+        plane = HalfSpace(
+            normal, self._units.number("distance", distance, LENGTH, checks.non_negative)
+        )
+        self._add(conversions, name, plane, checks.flag("larger_or_less", larger_or_less))
+
+    def add_geometry(self, conversions: Any, name: str, geometry: Any, inside: bool = True) -> None:
+        """Inside or outside a shape from `system.geometry`."""
+        self._add(
+            conversions, name, checked_solid("geometry", geometry), checks.flag("inside", inside)
+        )
+
+    def add_absorber(
+        self, name: str, particle_type: str, geometry: Any, inside: bool = True, rate: Any = None
+    ) -> None:
+        """Removes a species inside or outside a shape: after each move, or at a rate."""
+        self._draft.add_reactions(self._sink(name, particle_type, geometry, inside, rate))
+
+    def add_reservoir(
+        self, name: str, particle_type: str, geometry: Any, concentration: Any, rate: Any = None
+    ) -> None:
+        """Holds a concentration, by replacing what is in a shape: at each step, or at a rate.
+
+        Its events are counted as "NAME outflow" and "NAME inflow".
+        """
+        name = checks.text("name", name)
+        sink = self._sink(f"{name} outflow", particle_type, geometry, True, rate)
+        box, (low, high) = self._draft.box, bounds_of(geometry)
+        if (np.maximum(-low, high) > 1.000001 * box.limits).any():
+            remedy = "keep a reservoir within the box along the periodic axes"
+            raise InputError(f"geometry reaches from {low} to {high}; {remedy}.", "geometry")
+        density = self._units.number("concentration", concentration, DENSITY, checks.non_negative)
+        held = density * geometry.volume
+        source = replace(sink, name=f"{name} inflow", educts=(), products=sink.educts, held=held)
+        self._draft.add_reactions(sink, source)
+
+    def _sink(self, name: str, species: str, geometry: Any, inside: bool, rate: Any) -> Reaction:
+        return Reaction(
+            name,
+            (self._draft.known_species("particle_type", species, in_topologies=False),),
+            (),
+            INSTANT if rate is None else self._units.number("rate", rate, RATE),
+            region=checked_solid("geometry", geometry),
+            inside=checks.flag("inside", inside),
+        )
+
+    def _add(self, conversions: object, name: str, region: Shape | HalfSpace, inside: bool) -> None:
+        draft = self._draft
+        if not isinstance(conversions, Mapping) or not conversions:
+            raise checks.refuse("conversions", conversions, "map at least one species to another")
+        pairs = []
+        for key, value in conversions.items():
+            old = draft.species[draft.known_species("conversions", key)]
+            draft.known_species("conversions", key, old.in_topologies)  # refuses a site
+            pairs.append((old.name, draft.known_species("conversions", value, old.in_topologies)))
+        draft.compartments.append(
+            Compartment(checks.text("name", name), tuple(pairs), region, inside)
+        )

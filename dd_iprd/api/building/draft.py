@@ -1,0 +1,170 @@
+"""A model while it is being put together. The registries of a system all write into one draft."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from ...halo.launch import launched_rank
+from ...model import checks
+from ...model.compartments import Compartment
+from ...model.errors import InputError, ModelWarning
+from ...model.geometry import Box
+from ...model.molecules import Pattern, SiteModel, SiteType
+from ...model.potentials import ExternalPotential, PairPotential
+from ...model.reactions import Reaction
+from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
+from ...model.topologies import BondedPotential, Template, TopologyReaction
+from ..unit_system import RATE_CONSTANT, UnitSystem
+from .rate_constants import microscopic
+
+R = TypeVar("R", Reaction, TopologyReaction)
+
+Functions = dict[tuple[bool, str], tuple[Callable[..., Any], ...]]
+"""By (is_spatial, name): a reaction's rate function, and then any reaction function."""
+
+
+@dataclass
+class Draft:
+    units: UnitSystem
+    box: Box
+    kbt: float = 1.0
+    diffusion_factor: float = 1.0
+    species: dict[str, Species] = field(default_factory=dict)
+    pair_potentials: list[PairPotential] = field(default_factory=list)
+    external_potentials: list[ExternalPotential] = field(default_factory=list)
+    reactions: dict[str, Reaction] = field(default_factory=dict)
+    topology_types: dict[str, None] = field(default_factory=dict)
+    bonded_potentials: list[BondedPotential] = field(default_factory=list)
+    spatial_reactions: dict[str, TopologyReaction] = field(default_factory=dict)
+    structural_reactions: dict[str, TopologyReaction] = field(default_factory=dict)
+    topology_conflicts: str = "topology"
+    allows_bonded_self_fusion: bool = False
+    templates: dict[str, Template] = field(default_factory=dict)
+    compartments: list[Compartment] = field(default_factory=list)
+    sites: SiteModel | None = None
+    site_patterns: dict[str, Pattern] = field(default_factory=dict)
+    functions: Functions = field(default_factory=dict)
+    rate_constants: dict[tuple[bool, str], float] = field(default_factory=dict)
+    """By (is_spatial, name): those that were given instead of a rate."""
+
+    def add_species(self, species: Species) -> None:
+        check_new("species", species.name, self.species, MOST_SPECIES)
+        self.species[species.name] = species
+
+    def add_reactions(self, *reactions: Reaction) -> None:
+        for reaction in reactions:
+            check_new(
+                "reaction", checks.text("name", reaction.name), self.reactions, MOST_REACTIONS
+            )
+            # Only a catalyst, which stands second, may be part of a topology.
+            n_changing = 1 if reaction.kind == "enzymatic" else 2
+            for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing]):
+                self.known_species(f"reaction {reaction.name!r}", name, in_topologies=False)
+        self.reactions |= {reaction.name: reaction for reaction in reactions}
+
+    def rate_constant(self, rate: object, is_macroscopic: object) -> float | None:
+        """None if `rate` is not one, by its unit or by the flag."""
+        if checks.flag("macroscopic", is_macroscopic) or self.units.fits(
+            "rate", rate, RATE_CONSTANT
+        ):
+            return self.units.number("rate", rate, RATE_CONSTANT, checks.non_negative)
+        return None
+
+    def with_rate(self, reaction: R, constant: float, model: Model | None = None) -> R:
+        """The reaction, with the rate that yields `constant` under the potentials so far."""
+        pair: Any
+        if isinstance(reaction, Reaction):
+            pair, radius = reaction.educts, reaction.distance
+        else:
+            pair, radius = reaction.species, reaction.radius
+        name, model = f"reaction {reaction.name!r}", model or self.freeze()
+        return replace(reaction, rate=microscopic(model, self.units, pair, radius, constant, name))
+
+    def finished(self) -> Model:
+        """The frozen model, whose rates allow for the potentials that were added after them."""
+        model = self.freeze()
+        for (is_spatial, name), constant in self.rate_constants.items():
+            reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
+            reactions[name] = self.with_rate(reactions[name], constant, model)
+        return self.freeze()
+
+    def known_species(self, key: str, name: object, in_topologies: bool | None = None) -> str:
+        """`in_topologies` demands a topology species, or a free one."""
+        return checked_species(key, name, self.species, in_topologies)
+
+    def known_type(self, key: str, name: object) -> str:
+        return checks.one_of(key, name, self.topology_types, "topology type")
+
+    def all_topology_types(self) -> dict[str, None]:
+        molecules = self.sites.molecules if self.sites else ()
+        return self.topology_types | dict.fromkeys(molecule.name for molecule in molecules)
+
+    def freeze(self) -> Model:
+        spatial = [
+            replace(r, fewest_hops=0)
+            if r.fewest_hops == 2 and self.allows_bonded_self_fusion
+            else r
+            for r in self.spatial_reactions.values()
+        ]
+        return Model(
+            self.box,
+            self.kbt,
+            tuple(
+                replace(s, diffusion_constant=s.diffusion_constant * self.diffusion_factor)
+                for s in self.species.values()
+            ),
+            tuple(self.pair_potentials),
+            tuple(self.external_potentials),
+            tuple(self.reactions.values()),
+            self.units.labels(),
+            tuple(self.all_topology_types()),
+            tuple(self.bonded_potentials),
+            (*spatial, *self.structural_reactions.values()),
+            self.topology_conflicts,
+            tuple(self.templates.values()),
+            tuple(self.compartments),
+            self.sites and _scaled(self.sites, self.diffusion_factor),
+        )
+
+
+def _scaled(sites: SiteModel, factor: float) -> SiteModel:
+    def faster(kind: SiteType) -> SiteType:
+        return replace(kind, diffusion_constant=kind.diffusion_constant * factor)
+
+    molecules = [replace(m, site_types=tuple(map(faster, m.site_types))) for m in sites.molecules]
+    return replace(sites, molecules=tuple(molecules))
+
+
+def checked_species(
+    key: str, name: object, species: dict[str, Species], in_topologies: bool | None
+) -> str:
+    name = checks.one_of(key, name, species, "species")
+    if in_topologies is not None and species[name].is_site:
+        raise InputError(
+            f"{key} has {name!r}; it is a site, which only system.molecules changes.", key
+        )
+    if in_topologies and not species[name].in_topologies:
+        remedy = "it is a free species, and one from add_topology_species is needed here"
+        raise InputError(f"{key} has {name!r}; {remedy}.", key)
+    if in_topologies is False and species[name].in_topologies:
+        remedy = "it is a topology species, and a free one from add_species is needed here"
+        raise InputError(f"{key} has {name!r}; {remedy}.", key)
+    return name
+
+
+def check_new(what: str, name: str, existing: dict[str, Any], limit: int) -> None:
+    if name in existing:
+        raise InputError(f"the {what} {name!r} is already defined; choose another name.", "name")
+    if len(existing) >= limit:
+        raise InputError(f"the {what} {name!r} is one too many; a model has at most {limit:,}.")
+
+
+def warn(message: str) -> None:
+    """Once for the job, and pointing at the user's own line."""
+    if launched_rank() == 0:
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("dd_iprd."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, ModelWarning, stacklevel=level)

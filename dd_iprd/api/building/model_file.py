@@ -1,0 +1,280 @@
+"""Builds a simulation from a model file.
+
+Each entry of the file is one call of the Python interface, and its keys are that call's argument
+names. So both describe the same model, and are checked by the same code.
+"""
+
+import copy
+import glob
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ...formats.overrides import apply_overrides
+from ...formats.springsalad_lines import has_sections
+from ...formats.springsalad_reader import SUFFIXES, read_springsalad
+from ...formats.text import read_text
+from ...formats.toml_file import Table, read_toml
+from ...halo.crew import the_crew
+from ...model import checks
+from ...model.advice import check_timestep
+from ...model.errors import InputError
+from ...model.recording import MOST_STEPS
+from ..running.settings import path as checked_path
+from ..running.simulation import Simulation
+from ..unit_system import TIME
+from .system import ReactionDiffusionSystem
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+_SECTIONS = (
+    "format_version",
+    "description",
+    "system",
+    "run",
+    "sites",
+    "species",
+    "molecules",
+    "topology_types",
+    "potentials",
+    "reactions",
+    "compartments",
+    "templates",
+    "particles",
+    "topologies",
+    "observables",
+)
+_PYTHON_ONLY = ("callback",)
+_SHAPE_KEYS = ("geometry", "region")
+
+Calls = dict[str, Callable[..., Any]]
+
+
+def load(
+    path: Any, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
+) -> Simulation:
+    """The simulation of a TOML file, a SpringSaLaD file, or the example of that name. Collective.
+
+    `overrides` are as for `--set`. `run()` defaults to the file's steps and timestep.
+    """
+    return build(the_crew().on_root(lambda: read_model(path, overrides or {})), seed)
+
+
+def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
+    top = _read(find_model(checked_path("path", path)))
+    apply_overrides(top.values, overrides)
+    return top
+
+
+def build(top: Table, seed: int | None) -> Simulation:
+    """Collective."""
+    top = replace(top, values=copy.deepcopy(top.values))
+    with top.errors():
+        checks.keys(top.values, _SECTIONS, ["system"], "section")
+    system = _build_system(top.table("system"))
+    reader = _Reader(top, system)
+    topologies, molecules = system.topologies, system.molecules
+    if "sites" in top.values:
+        reader.call(top.table("sites"), molecules.configure)
+    reader.read("species", system.add_species, {"topology": system.add_topology_species})
+    reader.read("molecules", molecules.add)
+    reader.read("topology_types", topologies.add_type)
+    potentials = _methods(system.potentials, "add_") | _methods(topologies, "configure_")
+    potentials["hard_sphere"] = molecules.add_hard_sphere
+    reader.read("potentials", kinds={k: f for k, f in potentials.items() if "custom" not in k})
+    reactions: Calls = {
+        **_methods(system.reactions, "add_"),
+        "spatial": topologies.add_spatial_reaction,
+        "bond_breaking": topologies.add_bond_breaking,
+        "member_conversion": topologies.add_member_conversion,
+        "topology_dissociation": topologies.add_topology_dissociation,
+        "binding": molecules.add_binding,
+        "transition": molecules.add_transition,
+        "allostery": molecules.add_allostery,
+        "molecule_creation": molecules.add_creation,
+        "molecule_decay": molecules.add_decay,
+    }
+    reader.read("reactions", system.reactions.add, reactions)
+    reader.read("compartments", kinds=_methods(system.compartments, "add_"))
+    reader.read("templates", topologies.add_template)
+
+    simulation = _build_simulation(top.table("run"), system, seed)
+    for entry in top.entries("particles"):
+        if "molecule" in entry.values:
+            reader.call(entry, simulation.add_molecules)
+        elif "vesicle_type" in entry.values:
+            reader.call(entry, simulation.add_vesicle_proteins)
+        elif "positions" in entry.values:
+            reader.call(entry, simulation.add_particles)
+        else:
+            reader.call(entry, simulation.add_random_particles)
+    for entry in top.entries("topologies"):
+        if "template" in entry.values:
+            reader.call(entry, simulation.add_random_topologies)
+        else:
+            topology = reader.call(entry, simulation.add_topology)
+            with entry.errors():
+                topology.validate()
+    observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
+    for entry in top.entries("observables"):
+        if "interval" in entry.values:
+            with entry.errors():
+                entry.values["stride"] = max(
+                    1, _steps_in(entry.values, "interval", "stride", simulation)
+                )
+        reader.call(entry, None, observables)
+    return simulation
+
+
+def _read(path: str) -> Table:
+    text, suffix = read_text(path), Path(path).suffix.lower()
+    if suffix == ".py":
+        raise InputError(f"{path!r} is a script, which only `run` takes; give a model file.")
+    is_toml = suffix == ".toml" or (
+        not has_sections(text) and (suffix not in SUFFIXES or "[system]" in text)
+    )
+    return read_toml(path, text) if is_toml else read_springsalad(path, text)
+
+
+def example_paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
+
+
+def find_model(name: str) -> str:
+    """A file comes before an example of the same name."""
+    examples = example_paths()
+    if name in examples and not Path(name).is_file():
+        return str(examples[name])
+    if not os.path.exists(name):
+        folder = os.path.dirname(name)
+        nearby = [
+            os.path.join(folder, file) for file in glob.glob("*.toml", root_dir=folder or ".")
+        ]
+        hint = checks.suggestion(name, [*nearby, *examples])
+        raise InputError(f"there is no model file or example {checks.shown(name)}; {hint}")
+    return name
+
+
+def _build_system(table: Table) -> ReactionDiffusionSystem:
+    values = dict(table.values)
+    with table.errors():
+        checks.keys(
+            values,
+            [*inspect.signature(ReactionDiffusionSystem).parameters, "kbt", "topology_conflicts"],
+            ["box_size"],
+        )
+        if values.get("unit_system") == "none":
+            values["unit_system"] = None
+        for key in ("box_size", "periodic_boundary_conditions"):
+            if key in values and not isinstance(values[key], list):
+                values[key] = [values[key]] * 3
+        kbt, conflicts = values.pop("kbt", None), values.pop("topology_conflicts", "topology")
+        system = ReactionDiffusionSystem(**values)
+        system.topologies.conflicts = conflicts
+        if kbt is not None:
+            system.kbt = kbt
+    return system
+
+
+def _build_simulation(
+    table: Table, system: ReactionDiffusionSystem, seed: int | None
+) -> Simulation:
+    values = table.values
+    if seed is not None:
+        checks.whole("seed", seed, 0, 2**64 - 1)
+    with table.errors():
+        checks.keys(
+            values,
+            ["steps", "duration", "timestep", "seed", "reaction_handler", "integrator", "relax"],
+            ["timestep"],
+        )
+        timestep = system._unit_system.number("timestep", values["timestep"], TIME)
+        simulation = system.simulation(seed=values.get("seed") if seed is None else seed)
+        check_timestep(simulation._model, timestep)
+        simulation._default_timestep = timestep
+        if "duration" in values:
+            values["steps"] = _steps_in(values, "duration", "steps", simulation)
+        if "steps" in values:
+            simulation._default_steps = checks.whole("steps", values["steps"], 0, MOST_STEPS)
+        for key in values.keys() & {"reaction_handler", "integrator"}:
+            setattr(simulation, key, values[key])
+            simulation._plan(0, timestep)
+        if checks.flag("relax", values.get("relax", False)):
+            simulation._check_without_sites("relax", "relax")
+            simulation._relaxes_first = True
+    return simulation
+
+
+def _steps_in(values: dict[str, Any], key: str, rival: str, simulation: Simulation) -> int:
+    """Takes a time out of `values`, and returns the nearest number of steps."""
+    if rival in values:
+        raise InputError(f"both {key} and {rival} are given; leave out one.", key)
+    time = simulation._unit_system.number(key, values.pop(key), TIME, checks.non_negative)
+    assert simulation._default_timestep is not None
+    n_steps = round(time / simulation._default_timestep)
+    return (
+        min(n_steps, MOST_STEPS)
+        if key == "interval"
+        else checks.whole(f"{key} in steps", n_steps, 0, MOST_STEPS)
+    )
+
+
+@dataclass
+class _Reader:
+    top: Table
+    system: ReactionDiffusionSystem
+
+    def read(
+        self, section: str, plain: Callable[..., Any] | None = None, kinds: Calls | None = None
+    ) -> None:
+        """An entry's `kind` picks from `kinds`; one without goes to `plain`."""
+        for entry in self.top.entries(section):
+            self.call(entry, plain, kinds)
+
+    def call(
+        self, entry: Table, plain: Callable[..., Any] | None, kinds: Calls | None = None
+    ) -> Any:
+        with entry.errors():
+            return self._apply(entry.values, "kind", plain, kinds)
+
+    def _apply(
+        self,
+        values: dict[str, Any],
+        selector: str,
+        function: Callable[..., Any] | None,
+        kinds: Calls | None,
+    ) -> Any:
+        values = dict(values)
+        if kinds and selector in values:
+            function = kinds[checks.one_of(selector, values.pop(selector), kinds, selector)]
+        if function is None:
+            raise InputError(
+                f"the key {selector!r} is missing; choose from {', '.join(kinds or ())}."
+            )
+        parameters = inspect.signature(function).parameters
+        required = [
+            key for key, parameter in parameters.items() if parameter.default is parameter.empty
+        ]
+        checks.keys(values, [key for key in parameters if key not in _PYTHON_ONLY], required)
+        for key in _SHAPE_KEYS:
+            if key in values:
+                values[key] = self._shape(key, values[key])
+        return function(**values)
+
+    def _shape(self, key: str, values: object) -> Any:
+        if not isinstance(values, dict):
+            raise checks.refuse(
+                key, values, 'write {shape = "sphere", center = [0, 0, 0], radius = 5}'
+            )
+        try:
+            return self._apply(values, "shape", None, _methods(self.system.geometry, "create_"))
+        except InputError as error:
+            raise InputError(f"in {key}, {error}", key) from None
+
+
+def _methods(registry: object, prefix: str) -> Calls:
+    names = [name for name in dir(registry) if name.startswith(prefix) and not name.startswith("_")]
+    return {name.removeprefix(prefix): getattr(registry, name) for name in names}

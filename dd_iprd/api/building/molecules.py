@@ -1,0 +1,331 @@
+"""`system.molecules`: linked hard spheres with states, which bind and change state."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ...model import checks
+from ...model.binding_rates import bond_rules
+from ...model.errors import InputError
+from ...model.graphs import Graph
+from ...model.molecules import (
+    LOCATIONS,
+    MOST_SITES,
+    Binding,
+    HardSphere,
+    Molecule,
+    Pattern,
+    Site,
+    SiteModel,
+    SiteType,
+    Springs,
+    Transition,
+    Turnover,
+)
+from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
+from ...model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
+from ...model.walls import arms_of, compartment_volume
+from ..unit_system import (
+    DIFFUSION,
+    INVERSE_AREA,
+    LENGTH,
+    RATE,
+    RATE_CONSTANT,
+    RATE_DENSITY,
+    TIME,
+    Dimension,
+)
+from .draft import Draft, check_new
+from .topologies import checked_edges
+
+_LAWS = ("current", "classic")
+
+
+class Molecules:
+    """A site is named "molecule.type.state", or "molecule.type" for any state."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._units = draft, draft.units
+
+    @property
+    def _sites(self) -> SiteModel:
+        springs = Springs(
+            "current",
+            self._constant(100, "/ nm^2", INVERSE_AREA),
+            self._constant(1e8, "/ s", RATE),
+            None,
+        )
+        return self._draft.sites or SiteModel(springs)
+
+    def _constant(self, number: float, unit: str, dimension: Dimension) -> float:
+        """One of SpringSaLaD's. Without units, numbers count as nanometres and seconds."""
+        return (
+            self._units.number("", f"{number} {unit}", dimension)
+            if self._units.bases
+            else float(number)
+        )
+
+    def _extend(self, member: str, item: object) -> None:
+        sites = self._sites
+        change: dict[str, Any] = {member: (*getattr(sites, member), item)}
+        self._draft.sites = replace(sites, **change)
+
+    def configure(
+        self,
+        membrane: Any = None,
+        rate_mapping: str | None = None,
+        spring_law: str | None = None,
+        spring_timestep: Any = None,
+        spring_stiffness: Any = None,
+        spring_rate: Any = None,
+    ) -> None:
+        """Sets what is given. `membrane` is the z of a plane, with the inside above it.
+
+        The mapping and the law are "current" or "classic". The current law's springs have a
+        stiffness in kT per area, and the classic law's relax at one rate.
+        """
+        sites, number = self._sites, self._units.number
+        springs: dict[str, Any] = {}
+        for name, value, dimension in (
+            ("timestep", spring_timestep, TIME),
+            ("stiffness", spring_stiffness, INVERSE_AREA),
+            ("rate", spring_rate, RATE),
+        ):
+            if value is not None:
+                springs[name] = number(f"spring_{name}", value, dimension)
+        if spring_law is not None:
+            springs["law"] = checks.one_of("spring_law", spring_law, _LAWS, "spring law")
+        changes: dict[str, Any] = {"springs": replace(sites.springs, **springs)}
+        if membrane is not None:
+            changes["membrane"] = number("membrane", membrane, LENGTH, checks.finite)
+        if rate_mapping is not None:
+            changes["rate_mapping"] = checks.one_of(
+                "rate_mapping", rate_mapping, _LAWS, "rate mapping"
+            )
+        self._draft.sites = replace(sites, **changes)
+
+    def add(
+        self,
+        name: str,
+        site_types: Any,
+        sites: Any,
+        links: Any = (),
+        location: str = "anywhere",
+        is_2d: bool = False,
+    ) -> None:
+        """`site_types` and `sites` are lists of dicts; `links` are pairs of places in `sites`.
+
+        A site type has a name, radius and diffusion_constant, and may have states, is_anchor,
+        reaction_radius and color. A site has a type, and may have a position, state and location.
+        A link keeps the length that it has here.
+        """
+        draft, name = self._draft, checks.text("name", name)
+        check_new("molecule", name, draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
+        where = _location(location)
+        types = [self._site_type(entry) for entry in _entries("site_types", site_types)]
+        if len(set(names := [kind.name for kind in types])) < len(names):
+            raise checks.refuse("site_types", names, "give each a name of its own")
+        members = [self._site(entry, types, where) for entry in _entries("sites", sites)]
+        edges = checked_edges(links, len(members), "links")
+        molecule = Molecule(
+            name,
+            where,
+            checks.flag("is_2d", is_2d),
+            tuple(types),
+            tuple(members),
+            tuple(sorted(edges)),
+        )
+        graph = Graph(0, [0] * len(members), [], arms_of(molecule), edges)
+        if len(pieces := graph.components()) > 1:
+            raise InputError(
+                f"no links lead from site 0 of {name!r} to its site {pieces[1][0]}; add one.",
+                "links",
+            )
+        checks.whole(
+            "the number of links at a site", max(map(len, graph.neighbours())), 0, MOST_BONDS
+        )
+
+        species, patterns = dict(draft.species), {}
+        for index, kind in enumerate(types):
+            patterns[f"{name}.{kind.name}"] = Pattern(len(self._sites.molecules), index, None)
+            for state, full_name in enumerate(molecule.species_of(index)):
+                check_new("species", full_name, species, MOST_SPECIES)
+                species[full_name] = Species(full_name, kind.diffusion_constant, True, is_site=True)
+                patterns[full_name] = Pattern(len(self._sites.molecules), index, state)
+        draft.species = species
+        draft.site_patterns |= patterns
+        self._extend("molecules", molecule)
+
+    def _site_type(self, entry: Mapping[str, Any]) -> SiteType:
+        required, optional = (
+            ["name", "radius", "diffusion_constant"],
+            ["states", "is_anchor", "reaction_radius", "color"],
+        )
+        checks.keys(entry, required + optional, required, "key of a site type")
+        number, nanometre = self._units.number, self._constant(1, "nm", LENGTH)
+        radius = number("radius", entry["radius"], LENGTH)
+        usual = min(max(radius + 0.5 * nanometre, 1.5 * radius), radius + 2 * nanometre)
+        if (
+            reach := number("reaction_radius", entry.get("reaction_radius", usual), LENGTH)
+        ) <= radius:
+            raise checks.refuse("reaction_radius", reach, f"give more than the radius, {radius:g}")
+        states = entry.get("states", ["default"])
+        if not isinstance(states, list | tuple) or not states:
+            raise checks.refuse("states", states, "give a list of names")
+        return SiteType(
+            checks.text("name", entry["name"]),
+            radius,
+            number(
+                "diffusion_constant", entry["diffusion_constant"], DIFFUSION, checks.non_negative
+            ),
+            reach,
+            tuple(checks.text("states", state) for state in states),
+            checks.flag("is_anchor", entry.get("is_anchor", False)),
+            checks.text("color", entry["color"]) if "color" in entry else None,
+        )
+
+    def _site(self, entry: Mapping[str, Any], types: list[SiteType], location: str) -> Site:
+        checks.keys(entry, ["type", "position", "state", "location"], ["type"], "key of a site")
+        index = _place_of("type", entry["type"], [kind.name for kind in types], "site type")
+        states = types[index].states
+        return Site(
+            index,
+            _place_of("state", entry.get("state", states[0]), states, "state"),
+            self._units.vector("position", entry.get("position", (0, 0, 0))),
+            _location(entry.get("location", location)),
+        )
+
+    def add_hard_sphere(self, particle_type: str, radius: Any, location: str = "anywhere") -> None:
+        """Gives another species a volume and reflecting walls; with radius 0, only walls."""
+        name = self._draft.known_species("particle_type", particle_type)
+        check_new("hard sphere", name, self._sites.radii, MOST_SPECIES + 1)
+        radius = self._units.number("radius", radius, LENGTH, checks.non_negative)
+        self._extend("hard_spheres", HardSphere(name, radius, _location(location)))
+
+    def add_binding(
+        self, name: str, site1: str, site2: str, kon: Any, koff: Any, bond_length: Any
+    ) -> None:
+        """`kon` is macroscopic, such as "10 / uM / s". `bond_length` is from surface to surface.
+
+        A bond follows the first binding that matches the present states of its ends.
+        """
+        number = self._units.number
+        binding = Binding(
+            self._new_name(name, f"{name} release"),
+            (self._pattern("site1", site1), self._pattern("site2", site2)),
+            number("kon", kon, RATE_CONSTANT, checks.non_negative),
+            number("koff", koff, RATE, checks.non_negative),
+            number("bond_length", bond_length, LENGTH, checks.non_negative),
+        )
+        bond_rules(replace(self._sites, bindings=(binding,)))  # refuses a kon that is out of reach
+        self._extend("bindings", binding)
+
+    def add_transition(
+        self,
+        name: str,
+        site: str,
+        state_to: str,
+        rate: Any,
+        only_free: bool = False,
+        partner: str | None = None,
+    ) -> None:
+        """A change of state: of any such site, of a free one, or of one bound to `partner`."""
+        if checks.flag("only_free", only_free) and partner is not None:
+            raise checks.refuse(
+                "partner", partner, "a free site has none, so leave out one of the two"
+            )
+        before = self._pattern("site", site)
+        transition = Transition(
+            self._new_name(name),
+            before,
+            _place_of("state_to", state_to, self._sites.type_of(before).states, "state"),
+            self._rate(rate),
+            bool(only_free),
+            None if partner is None else self._pattern("partner", partner),
+        )
+        self._extend("transitions", transition)
+
+    def add_allostery(
+        self,
+        name: str,
+        molecule: str,
+        site: int,
+        state_from: str,
+        state_to: str,
+        rate: Any,
+        other_site: int,
+        other_state: str,
+    ) -> None:
+        """A change of state that needs another site of the same molecule in some state."""
+        index = self._molecule(molecule)
+        chosen = self._sites.molecules[index]
+        site = checks.whole("site", site, 0, len(chosen.sites) - 1)
+        other = checks.whole("other_site", other_site, 0, len(chosen.sites) - 1)
+        states, other_states = (
+            chosen.site_types[chosen.sites[k].type].states for k in (site, other)
+        )
+        transition = Transition(
+            self._new_name(name),
+            Pattern(
+                index, chosen.sites[site].type, _place_of("state_from", state_from, states, "state")
+            ),
+            _place_of("state_to", state_to, states, "state"),
+            self._rate(rate),
+            allostery=(site, other, _place_of("other_state", other_state, other_states, "state")),
+        )
+        self._extend("transitions", transition)
+
+    def add_creation(self, name: str, molecule: str, rate: Any) -> None:
+        """`rate` is molecules per time, or a concentration per time in their compartment."""
+        index, sites = self._molecule(molecule), self._sites
+        if self._units.fits("rate", rate, RATE_DENSITY):
+            volume = compartment_volume(
+                self._draft.box, sites.membrane, sites.molecules[index].location
+            )
+            rate = volume * self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
+        self._extend("creations", Turnover(self._new_name(name), index, self._rate(rate)))
+
+    def add_decay(self, name: str, molecule: str, rate: Any) -> None:
+        """Only molecules without any bond decay."""
+        self._extend(
+            "decays", Turnover(self._new_name(name), self._molecule(molecule), self._rate(rate))
+        )
+
+    def _new_name(self, *names: str) -> str:
+        taken = dict.fromkeys(
+            [
+                *self._sites.event_names,
+                *self._draft.spatial_reactions,
+                *self._draft.structural_reactions,
+            ]
+        )
+        for name in names:
+            check_new("reaction", checks.text("name", name), taken, MOST_REACTIONS)
+        return names[0]
+
+    def _molecule(self, name: object) -> int:
+        return _place_of(
+            "molecule", name, [molecule.name for molecule in self._sites.molecules], "molecule"
+        )
+
+    def _pattern(self, key: str, name: object) -> Pattern:
+        patterns = self._draft.site_patterns
+        return patterns[checks.one_of(key, name, patterns, "site")]
+
+    def _rate(self, rate: object) -> float:
+        return self._units.number("rate", rate, RATE, checks.non_negative)
+
+
+def _place_of(key: str, name: object, names: Any, what: str) -> int:
+    return int(names.index(checks.one_of(key, name, names, what)))
+
+
+def _location(name: object) -> Any:
+    return checks.one_of("location", name, LOCATIONS, "location")
+
+
+def _entries(key: str, entries: Any) -> list[Mapping[str, Any]]:
+    is_list = isinstance(entries, list | tuple) and 0 < len(entries) <= MOST_SITES
+    if not is_list or not all(isinstance(entry, Mapping) for entry in entries):
+        raise checks.refuse(key, entries, f"give a list of 1 to {MOST_SITES:,} dicts")
+    return list(entries)

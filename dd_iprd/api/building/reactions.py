@@ -1,0 +1,176 @@
+"""`system.reactions`. A rate is microscopic: per particle, or per pair within the distance.
+
+That of a pair may instead be a rate constant, which its unit or the flag `macroscopic` tells.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ...model import checks
+from ...model.reactions import Reaction, parse_descriptor
+from ..unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
+from .draft import Draft, warn
+from .geometry import checked_region, checked_solid
+from .rate_constants import macroscopic, microscopic
+
+
+class Reactions:
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._units = draft, draft.units
+
+    def add(self, descriptor: str, rate: Any, macroscopic: bool = False) -> None:
+        """Adds a reaction such as "bind: A +(4.5) B -> C". One with rate 0 never fires."""
+        parts = parse_descriptor(descriptor)
+        educts, products = (
+            tuple(self._draft.known_species("descriptor", name) for name in names)
+            for names in (parts.educts, parts.products)
+        )
+        if macroscopic and len(educts) != 2:
+            raise checks.refuse(
+                "macroscopic", macroscopic, "only a reaction of two has such a rate"
+            )
+        if not educts:
+            self.add_creation(parts.name, products[0], rate)
+            return
+        radius = 0.0 if parts.radius is None else self._units.number("radius", parts.radius, LENGTH)
+        weights = self._weights(parts.name, *(parts.weights or (0.5, 0.5)))
+        reaction = Reaction(parts.name, educts, products, 0.0, radius, weights)
+        if len(educts) == 2 and self._draft.rate_constant(rate, macroscopic) is not None:
+            self._register_pair(reaction, rate, macroscopic)
+        else:
+            rate = self._units.number("rate", rate, RATE, checks.non_negative)
+            self._register(replace(reaction, rate=rate))
+
+    def microscopic_rate(self, type1: str, type2: str, rate_constant: Any, distance: Any) -> Any:
+        """The rate within `distance` that yields a rate constant, under the pair's potentials."""
+        units, (first, second) = self._units, self._species(type1=type1, type2=type2)
+        constant = units.number("rate_constant", rate_constant, RATE_CONSTANT, checks.non_negative)
+        radius, model = units.number("distance", distance, LENGTH), self._draft.freeze()
+        return units.attach(
+            microscopic(model, units, (first, second), radius, constant, "the pair"), RATE
+        )
+
+    def macroscopic_rate(self, type1: str, type2: str, rate: Any, distance: Any) -> Any:
+        """The reverse of `microscopic_rate`."""
+        units, (first, second) = self._units, self._species(type1=type1, type2=type2)
+        radius, model = units.number("distance", distance, LENGTH), self._draft.freeze()
+        return units.attach(
+            macroscopic(model, (first, second), radius, self._rate(rate)), RATE_CONSTANT
+        )
+
+    def add_decay(self, name: str, particle_type: str, rate: Any) -> None:
+        self._register(
+            Reaction(name, self._species(particle_type=particle_type), (), self._rate(rate))
+        )
+
+    def add_conversion(self, name: str, type_from: str, type_to: str, rate: Any) -> None:
+        educts, products = self._species(type_from=type_from), self._species(type_to=type_to)
+        self._register(Reaction(name, educts, products, self._rate(rate)))
+
+    def add_fusion(
+        self,
+        name: str,
+        type_from1: str,
+        type_from2: str,
+        type_to: str,
+        rate: Any,
+        educt_distance: Any,
+        weight1: float = 0.5,
+        weight2: float = 0.5,
+        macroscopic: bool = False,
+    ) -> None:
+        """The product lies the fraction `weight1` of the way from the first educt to the second."""
+        reaction = Reaction(
+            name,
+            self._species(type_from1=type_from1, type_from2=type_from2),
+            self._species(type_to=type_to),
+            0.0,
+            self._units.number("educt_distance", educt_distance, LENGTH),
+            self._weights(name, weight1, weight2),
+        )
+        self._register_pair(reaction, rate, macroscopic)
+
+    def add_fission(
+        self,
+        name: str,
+        type_from: str,
+        type_to1: str,
+        type_to2: str,
+        rate: Any,
+        product_distance: Any,
+        weight1: float = 0.5,
+        weight2: float = 0.5,
+    ) -> None:
+        """The products' separation is uniform in a ball; the weights share it out between them."""
+        reaction = Reaction(
+            name,
+            self._species(type_from=type_from),
+            self._species(type_to1=type_to1, type_to2=type_to2),
+            self._rate(rate),
+            self._units.number("product_distance", product_distance, LENGTH),
+            self._weights(name, weight1, weight2),
+        )
+        self._register(reaction)
+
+    def add_enzymatic(
+        self,
+        name: str,
+        type_catalyst: str,
+        type_from: str,
+        type_to: str,
+        rate: Any,
+        educt_distance: Any,
+        macroscopic: bool = False,
+    ) -> None:
+        reaction = Reaction(
+            name,
+            self._species(type_from=type_from, type_catalyst=type_catalyst),
+            self._species(type_to=type_to, type_catalyst=type_catalyst),
+            0.0,
+            self._units.number("educt_distance", educt_distance, LENGTH),
+        )
+        self._register_pair(reaction, rate, macroscopic)
+
+    def add_creation(self, name: str, particle_type: str, rate: Any, region: Any = None) -> None:
+        """Creates particles uniformly in a shape from `system.geometry`, or in the whole box.
+
+        `rate` counts particles per time, unless its unit is a concentration per time.
+        """
+        shape = None if region is None else checked_region(region, self._draft.box)
+        if self._units.fits("rate", rate, RATE_DENSITY):
+            density = self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
+            rate = density * (checked_solid("region", shape) if shape else self._draft.box).volume
+        rate = self._units.number("rate", rate, RATE, checks.non_negative)
+        self._register(
+            Reaction(name, (), self._species(particle_type=particle_type), rate, region=shape)
+        )
+
+    def _species(self, **names: object) -> tuple[str, ...]:
+        return tuple(self._draft.known_species(key, name) for key, name in names.items())
+
+    def _rate(self, rate: object) -> float:
+        return self._units.number("rate", rate, RATE)
+
+    @staticmethod
+    def _weights(name: str, weight1: object, weight2: object) -> tuple[float, float]:
+        first, second = checks.finite("weight1", weight1), checks.finite("weight2", weight2)
+        total = first + second
+        if not (0 <= first <= 1 and 0 <= second <= 1 and total > 0):
+            raise checks.refuse(
+                "weight1, weight2", (first, second), "give shares from 0 to 1 that sum to 1"
+            )
+        if not math.isclose(total, 1):
+            warn(f"the weights of reaction {name!r} sum to {total:g}, so they are rescaled to 1.")
+        return first / total, second / total
+
+    def _register(self, reaction: Reaction) -> None:
+        self._draft.add_reactions(reaction)
+
+    def _register_pair(self, reaction: Reaction, rate: object, macroscopic: object) -> None:
+        """`reaction` has no rate yet."""
+        if (constant := self._draft.rate_constant(rate, macroscopic)) is None:
+            self._register(replace(reaction, rate=self._rate(rate)))
+        else:
+            self._register(self._draft.with_rate(reaction, constant))
+            self._draft.rate_constants[False, reaction.name] = constant

@@ -1,0 +1,224 @@
+"""`ReactionDiffusionSystem`: the box, the species and what acts on them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ...model import checks
+from ...model.errors import InputError
+from ...model.geometry import Box
+from ...model.system import Species
+from ..peers.readdy_paths import context_of
+from ..running.simulation import Simulation
+from ..summary import describe_model
+from ..unit_system import (
+    DIFFUSION,
+    ENERGY,
+    LENGTH,
+    TEMPERATURE,
+    VOLUME,
+    HasUnits,
+    UnitSystem,
+    registry,
+)
+from .compartments import Compartments
+from .draft import Draft
+from .geometry import Geometry
+from .molecules import Molecules
+from .potentials import Potentials
+from .reactions import Reactions
+from .topologies import Topologies
+
+_ROOM_KELVIN = 293.0
+
+
+class ReactionDiffusionSystem(HasUnits):
+    """A model. A number may be a pint quantity, text with a unit, or bare, in the system's units.
+
+    The box is centred on the origin. An axis that is not periodic has no wall of its own.
+    """
+
+    def __init__(
+        self,
+        box_size: Any,
+        temperature: Any = None,
+        periodic_boundary_conditions: Any = None,
+        unit_system: Any = "default",
+        room_temperature_diffusion: bool = False,
+    ) -> None:
+        self._unit_system = UnitSystem(unit_system)
+        self._draft = Draft(self._unit_system, Box((1.0, 1.0, 1.0), (True, True, True)))
+        self._scales_diffusion = checks.flag(
+            "room_temperature_diffusion", room_temperature_diffusion
+        )
+        # A subclass may override the properties, and is not ready for them yet.
+        self._set_box_size(box_size)
+        if periodic_boundary_conditions is not None:
+            self._set_periodicity(periodic_boundary_conditions)
+        if unit_system is not None or temperature is not None or room_temperature_diffusion:
+            self._set_temperature(f"{_ROOM_KELVIN} K" if temperature is None else temperature)
+
+    @property
+    def box_size(self) -> Any:
+        return self._unit_system.attach(np.array(self._draft.box.size), LENGTH)
+
+    @box_size.setter
+    def box_size(self, value: Any) -> None:
+        self._set_box_size(value)
+
+    def _set_box_size(self, value: object) -> None:
+        x, y, z = (
+            checks.positive("box_size", size)
+            for size in self._unit_system.vector("box_size", value)
+        )
+        self._draft.box = replace(self._draft.box, size=(x, y, z))
+
+    @property
+    def box_volume(self) -> Any:
+        return self._unit_system.attach(self._draft.box.volume, VOLUME)
+
+    @property
+    def periodic_boundary_conditions(self) -> list[bool]:
+        return list(self._draft.box.periodic)
+
+    @periodic_boundary_conditions.setter
+    def periodic_boundary_conditions(self, value: Any) -> None:
+        self._set_periodicity(value)
+
+    def _set_periodicity(self, value: object) -> None:
+        key = "periodic_boundary_conditions"
+        x, y, z = (checks.flag(key, axis) for axis in checks.triple(key, value, "of true or false"))
+        self._draft.box = replace(self._draft.box, periodic=(x, y, z))
+
+    @property
+    def temperature(self) -> Any:
+        self._require_units()
+        return self._unit_system.attach(self._temperature, TEMPERATURE)
+
+    @temperature.setter
+    def temperature(self, value: Any) -> None:
+        self._set_temperature(value)
+
+    def _set_temperature(self, value: object) -> None:
+        self._require_units()
+        units = self._unit_system
+        self._temperature = units.number("temperature", value, TEMPERATURE)
+        kelvin = units.attach(self._temperature, TEMPERATURE).to("kelvin")
+        self._draft.kbt = units.number(
+            "temperature", kelvin * registry().boltzmann_constant, ENERGY
+        )
+        if self._scales_diffusion:
+            self._draft.diffusion_factor = kelvin.magnitude / _ROOM_KELVIN
+
+    def _require_units(self) -> None:
+        if self._unit_system.bases is None:
+            raise InputError("a system without units has no temperature; use kbt.", "temperature")
+
+    @property
+    def kbt(self) -> Any:
+        return self._unit_system.attach(self._draft.kbt, ENERGY)
+
+    @kbt.setter
+    def kbt(self, value: Any) -> None:
+        if self._unit_system.bases is not None:
+            raise InputError("in a system with units kbt follows the temperature; set that.", "kbt")
+        self._draft.kbt = self._unit_system.number("kbt", value, ENERGY)
+
+    @property
+    def temperature_unit(self) -> Any:
+        return self._unit_system.unit(TEMPERATURE)
+
+    @property
+    def potentials(self) -> Potentials:
+        return Potentials(self._draft)
+
+    @property
+    def reactions(self) -> Reactions:
+        return Reactions(self._draft)
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self._unit_system)
+
+    @property
+    def compartments(self) -> Compartments:
+        return Compartments(self._draft)
+
+    @property
+    def molecules(self) -> Molecules:
+        return Molecules(self._draft)
+
+    @property
+    def _context(self) -> Any:
+        return context_of(self)
+
+    @property
+    def topologies(self) -> Topologies:
+        return Topologies(self._draft)
+
+    @property
+    def legacy_topology_self_fusion(self) -> bool:
+        """Whether [self=true] also lets two particles react that are already bonded."""
+        return self._draft.allows_bonded_self_fusion
+
+    @legacy_topology_self_fusion.setter
+    def legacy_topology_self_fusion(self, value: bool) -> None:
+        self._draft.allows_bonded_self_fusion = checks.flag("legacy_topology_self_fusion", value)
+
+    def add_species(self, name: str, diffusion_constant: Any = 1.0) -> None:
+        self._add_species(name, diffusion_constant, in_topologies=False)
+
+    def add_topology_species(self, name: str, diffusion_constant: Any = 1.0) -> None:
+        """A species whose particles are members of topologies."""
+        self._add_species(name, diffusion_constant, in_topologies=True)
+
+    def _add_species(self, name: str, diffusion_constant: Any, in_topologies: bool) -> None:
+        constant = self._unit_system.number(
+            "diffusion_constant", diffusion_constant, DIFFUSION, checks.non_negative
+        )
+        self._draft.add_species(Species(checks.type_name("name", name), constant, in_topologies))
+
+    def registered_species(self) -> list[str]:
+        return list(self._draft.species)
+
+    @property
+    def diffusion_constants(self) -> Mapping[str, Any]:
+        attach, species = self._unit_system.attach, self._draft.freeze().species
+        return MappingProxyType({s.name: attach(s.diffusion_constant, DIFFUSION) for s in species})
+
+    def calculate_max_cutoff(self) -> Any:
+        """The largest distance at which two particles push or react."""
+        return self._unit_system.attach(self._draft.freeze().cutoff, LENGTH)
+
+    def simulation(
+        self,
+        kernel: str = "SingleCPU",
+        output_file: Any = "",
+        integrator: str = "EulerBDIntegrator",
+        reaction_handler: str = "Gillespie",
+        evaluate_topology_reactions: bool = True,
+        evaluate_forces: bool = True,
+        evaluate_observables: bool = True,
+        skin: Any = 0,
+        *,
+        seed: int | None = None,
+    ) -> Simulation:
+        """A simulation of the system as it is now. Without a seed, one is drawn. Collective."""
+        checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
+        simulation = Simulation(
+            self._draft.finished(), self._unit_system, self._draft.functions, seed
+        )
+        simulation.output_file = output_file
+        simulation.integrator = integrator
+        simulation.reaction_handler = reaction_handler
+        simulation.evaluate_topology_reactions = evaluate_topology_reactions
+        simulation.evaluate_forces = evaluate_forces
+        simulation.evaluate_observables = evaluate_observables
+        simulation.skin = skin
+        return simulation
+
+    def __str__(self) -> str:
+        return describe_model(self._draft.finished())

@@ -1,0 +1,281 @@
+"""`system.topologies`: their types, bonded potentials, reactions and templates."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ...model import checks
+from ...model.errors import InputError
+from ...model.graphs import edge_between
+from ...model.system import MOST_REACTIONS
+from ...model.topologies import (
+    LARGEST_MULTIPLICITY,
+    MOST_TOPOLOGY_TYPES,
+    CosineDihedral,
+    HarmonicAngle,
+    HarmonicBond,
+    Template,
+    TopologyReaction,
+    parse_spatial,
+)
+from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS, UnitSystem
+from .draft import Draft, check_new
+
+
+class Topologies:
+    def __init__(self, draft: Draft) -> None:
+        self._draft, self._units = draft, draft.units
+
+    @property
+    def conflicts(self) -> str:
+        """What two events of one step may not share: a "topology", or only a "particle"."""
+        return self._draft.topology_conflicts
+
+    @conflicts.setter
+    def conflicts(self, value: str) -> None:
+        choices = "topology", "particle"
+        self._draft.topology_conflicts = checks.one_of(
+            "topology_conflicts", value, choices, "choice"
+        )
+
+    def add_type(self, name: str) -> None:
+        name = checks.type_name("name", name)
+        check_new("topology type", name, self._draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
+        self._draft.topology_types[name] = None
+
+    def configure_harmonic_bond(
+        self, type1: str, type2: str, force_constant: Any = 1.0, length: Any = 1.0
+    ) -> None:
+        """k (r - length)^2, without a half. Every edge needs one."""
+        bond = HarmonicBond(
+            self._species(type1, type2),
+            self._units.number("force_constant", force_constant, STIFFNESS, checks.non_negative),
+            self._units.number("length", length, LENGTH, checks.non_negative),
+        )
+        self._draft.bonded_potentials.append(bond)
+
+    def configure_harmonic_angle(
+        self,
+        type1: str,
+        type2: str,
+        type3: str,
+        force_constant: Any = 1.0,
+        equilibrium_angle: Any = 0.0,
+    ) -> None:
+        """k (angle - equilibrium_angle)^2, without a half. A straight chain has the angle pi."""
+        angle = HarmonicAngle(
+            self._species(type1, type2, type3),
+            self._angular_constant(force_constant),
+            self._units.number("equilibrium_angle", equilibrium_angle, ANGLE, checks.finite),
+        )
+        if abs(angle.equilibrium_angle) > math.tau:
+            remedy = "a bare angle is in radians, so write degrees as in '120 degree'"
+            raise checks.refuse("equilibrium_angle", equilibrium_angle, remedy)
+        self._draft.bonded_potentials.append(angle)
+
+    def configure_cosine_dihedral(
+        self,
+        type1: str,
+        type2: str,
+        type3: str,
+        type4: str,
+        force_constant: Any = 1.0,
+        multiplicity: int = 1,
+        phi0: Any = 0.0,
+    ) -> None:
+        """k (1 + cos(multiplicity phi - phi0)), where phi is 0 for trans and pi for cis."""
+        dihedral = CosineDihedral(
+            self._species(type1, type2, type3, type4),
+            self._angular_constant(force_constant),
+            checks.whole("multiplicity", multiplicity, 0, LARGEST_MULTIPLICITY),
+            self._units.number("phi0", phi0, ANGLE, checks.finite),
+        )
+        self._draft.bonded_potentials.append(dihedral)
+
+    def add_spatial_reaction(
+        self, descriptor: str, rate: Any = 1.0, radius: Any = 1.0, macroscopic: bool = False
+    ) -> None:
+        """Adds a reaction such as "link: Chain(head) + Chain(head) -> Chain(core--core)".
+
+        Between two topologies, `rate` may be a function of both.
+        """
+        constant = self._draft.rate_constant(rate, macroscopic)
+        reaction = parse_spatial(
+            descriptor,
+            None if callable(rate) or constant is not None else self._rate(rate),
+            self._units.number("radius", radius, LENGTH),
+        )
+        for types, species in (
+            (reaction.types, reaction.species),
+            (reaction.new_types, reaction.new_species),
+        ):
+            for kind, name in zip(types, species, strict=True):
+                self._type("descriptor", kind)
+                self._draft.known_species("descriptor", name, in_topologies=kind is not None)
+        if callable(rate) and reaction.types[1] is None:
+            raise checks.refuse("rate", rate, "only a reaction of two topologies takes a function")
+        self._register(
+            reaction if constant is None else self._draft.with_rate(reaction, constant), rate
+        )
+        if constant is not None:
+            self._draft.rate_constants[True, reaction.name] = constant
+
+    def add_structural_reaction(
+        self,
+        name: str,
+        topology_type: str,
+        reaction_function: Callable[[Any], Any],
+        rate_function: Callable[[Any], Any],
+        expect_connected: bool = False,
+        *,
+        raise_if_invalid: bool = True,
+    ) -> None:
+        """Both functions take a topology, and return a recipe or a rate.
+
+        The rate is asked for when a run starts and when that topology has changed.
+        """
+        functions = {"rate_function": rate_function, "reaction_function": reaction_function}
+        for key, function in functions.items():
+            if not callable(function):
+                raise checks.refuse(key, function, "give a function of one topology")
+        if not checks.flag("raise_if_invalid", raise_if_invalid):
+            raise checks.refuse("raise_if_invalid", False, "an invalid recipe is always an error")
+        reaction = TopologyReaction(
+            name,
+            "recipe",
+            None,
+            types=(self._draft.known_type("topology_type", topology_type),),
+            expect_connected=checks.flag("expect_connected", expect_connected),
+        )
+        self._register(reaction, *functions.values())
+
+    def add_topology_dissociation(
+        self, name: str, topology_type: Any = None, bond_breaking_rate: Any = None
+    ) -> None:
+        """Each edge of such a topology breaks at this rate. The name may be left out."""
+        if bond_breaking_rate is None and not (
+            isinstance(topology_type, str) and topology_type in self._draft.topology_types
+        ):
+            name, topology_type, bond_breaking_rate = f"{name} dissociation", name, topology_type
+        kind, none = self._draft.known_type("topology_type", topology_type), (None, None)
+        rate = self._rate(bond_breaking_rate, "bond_breaking_rate")
+        self._register(TopologyReaction(name, "breaking", rate, none, (kind, kind), none, none))
+
+    def add_bond_breaking(
+        self,
+        name: str,
+        type1: str,
+        type2: str,
+        rate: Any,
+        type_to1: str | None = None,
+        type_to2: str | None = None,
+        threshold_energy: Any = None,
+        topology_type: str | None = None,
+    ) -> None:
+        """Each bond between two species breaks at `rate`, and its ends may change species.
+
+        It can be limited to bonds whose energy exceeds a threshold, and to one topology type.
+        """
+        known, kind = self._draft.known_species, self._type("topology_type", topology_type)
+        if threshold_energy is not None:
+            threshold_energy = self._units.number(
+                "threshold_energy", threshold_energy, ENERGY, checks.finite
+            )
+        reaction = TopologyReaction(
+            name,
+            "breaking",
+            self._rate(rate),
+            (known("type1", type1, in_topologies=True), known("type2", type2, in_topologies=True)),
+            (kind, kind),
+            (
+                None if type_to1 is None else known("type_to1", type_to1),
+                None if type_to2 is None else known("type_to2", type_to2),
+            ),
+            (None, None),
+            threshold_energy=threshold_energy,
+        )
+        self._register(reaction)
+
+    def add_member_conversion(
+        self, name: str, type_from: str, type_to: str, rate: Any, topology_type: str | None = None
+    ) -> None:
+        """Each member of one species turns into another at `rate`, keeping its id and bonds."""
+        reaction = TopologyReaction(
+            name,
+            "conversion",
+            self._rate(rate),
+            (self._draft.known_species("type_from", type_from, in_topologies=True),),
+            (self._type("topology_type", topology_type),),
+            (self._draft.known_species("type_to", type_to),),
+        )
+        self._register(reaction)
+
+    def add_template(
+        self, name: str, topology_type: str, particle_types: Any, positions: Any, edges: Any = None
+    ) -> None:
+        """A molecule for `add_random_topologies`. Without `edges` it is a chain."""
+        draft, name = self._draft, checks.text("name", name)
+        check_new("template", name, draft.templates, MOST_TOPOLOGY_TYPES)
+        names, points = checked_members(self._units, particle_types, positions)
+        chain = [(index - 1, index) for index in range(1, len(names))]
+        draft.templates[name] = Template(
+            name,
+            draft.known_type("topology_type", topology_type),
+            tuple(draft.known_species("particle_types", n, in_topologies=True) for n in names),
+            tuple(map(tuple, points.tolist())),
+            tuple(checked_edges(chain if edges is None else edges, len(names))),
+        )
+
+    def _species(self, *names: object) -> tuple[str, ...]:
+        known = self._draft.known_species
+        return tuple(known(f"type{number}", name) for number, name in enumerate(names, 1))
+
+    def _type(self, key: str, name: object) -> str | None:
+        return None if name is None else self._draft.known_type(key, name)
+
+    def _rate(self, rate: object, key: str = "rate") -> float:
+        return self._units.number(key, rate, RATE, checks.non_negative)
+
+    def _angular_constant(self, force_constant: object) -> float:
+        # A radian is a pure number, so an energy per squared angle is an energy.
+        return self._units.number("force_constant", force_constant, ENERGY, checks.non_negative)
+
+    def _register(self, reaction: TopologyReaction, *functions: Any) -> None:
+        draft = self._draft
+        what, group = "structural reaction", draft.structural_reactions
+        if reaction.is_spatial:
+            what, group = "spatial reaction", draft.spatial_reactions
+        of_sites: dict[str, Any] = dict.fromkeys(draft.sites.event_names if draft.sites else ())
+        check_new(what, checks.text("name", reaction.name), group | of_sites, MOST_REACTIONS)
+        group[reaction.name] = reaction
+        if reaction.rate is None:
+            draft.functions[reaction.is_spatial, reaction.name] = functions
+
+
+def checked_members(units: UnitSystem, names: Any, positions: Any) -> tuple[list[Any], Any]:
+    """A name for each of the (n, 3) positions. One name serves all."""
+    points = units.points("positions", positions)
+    names = list(names) if hasattr(names, "__iter__") and not isinstance(names, str) else [names]
+    if not len(points):
+        raise InputError("positions is empty; a topology needs at least one particle.", "positions")
+    if len(names) not in (1, len(points)):
+        raise InputError(
+            f"particle_types has {len(names)} names for {len(points)} positions; give one name, "
+            "or one for each.",
+            "particle_types",
+        )
+    return names * (len(points) // len(names)), points
+
+
+def checked_edges(edges: Any, n_vertices: int, key: str = "edges") -> dict[tuple[int, int], None]:
+    checked: dict[tuple[int, int], None] = {}
+    for edge in edges if hasattr(edges, "__iter__") and not isinstance(edges, str) else [edges]:
+        try:
+            first, second = (checks.whole(key, end, 0, n_vertices - 1) for end in edge)
+        except (TypeError, ValueError):
+            first = second = 0
+        if first == second:
+            remedy = f"give pairs of different vertices from 0 to {n_vertices - 1}"
+            raise InputError(f"{key} holds {checks.shown(edge)}; {remedy}.", key)
+        checked[edge_between(first, second)] = None
+    return checked

@@ -1,0 +1,1 @@
+"""What scripts that were written for another program expect to find."""

@@ -1,0 +1,397 @@
+"""`Trajectory`: a stored run. Nothing is read before it is asked for."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analysis import records
+from ...analysis.sheets import data_frame
+from ...formats.readdy_reader import open_run
+from ...formats.xyz import write_vmd_script, write_xyz
+from ...model import checks
+from ...model.errors import InputError, SettingError
+from ...model.reactions import kind_of
+from ...model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_series
+from ...storage.reader import Columns, StoredRun
+from ..particles import TrajectoryParticle
+from ..running.settings import path
+from .outputs import require
+
+Steps = NDArray[np.uint64]
+
+_XYZ = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
+_REACTION_GROUPS = ("reactions", "spatial_topology_reactions", "structural_topology_reactions")
+_VECTOR_KINDS = ("particle_positions", "forces")
+
+
+@dataclass(frozen=True)
+class ReactionInfo:
+    name: str
+    type: str
+    reaction_id: int
+    rate: float
+    educt_distance: float
+    product_distance: float
+    educt_types: list[str]
+    product_types: list[str]
+
+    @property
+    def n_educts(self) -> int:
+        return len(self.educt_types)
+
+    @property
+    def n_products(self) -> int:
+        return len(self.product_types)
+
+
+class Trajectory:
+    """Numbers are bare, in the run's units; times are step numbers; particles are in id order.
+
+    It also opens ReaDDy's own files, whose particles keep their order.
+    """
+
+    def __init__(self, filename: Any, name: str = "", *, replica: int = 0) -> None:
+        filename = path("filename", filename)
+        if not os.path.exists(filename):
+            raise SettingError(f"there is no file {filename!r}; check its name and folder.")
+        self._run, self._name = open_run(filename, replica), name
+        self._model = self._run.model
+        self._species: list[str] = [species["name"] for species in self._model["species"]]
+
+    @property
+    def kbt(self) -> float:
+        return float(self._model["kbt"])
+
+    @property
+    def box_size(self) -> NDArray[np.float64]:
+        return np.array(self._model["box"]["size"])
+
+    @property
+    def box_volume(self) -> float:
+        return float(math.prod(self._model["box"]["size"]))
+
+    @property
+    def periodic_boundary_conditions(self) -> list[bool]:
+        return list(self._model["box"]["periodic"])
+
+    @property
+    def diffusion_constants(self) -> dict[str, float]:
+        return {
+            species["name"]: species["diffusion_constant"] for species in self._model["species"]
+        }
+
+    @property
+    def particle_types(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._species)}
+
+    @property
+    def reactions(self) -> list[ReactionInfo]:
+        infos = []
+        for index, r in enumerate(self._model["reactions"]):
+            kind = kind_of(r["educts"], r["products"])
+            before, after = (0.0, r["distance"]) if kind == "fission" else (r["distance"], 0.0)
+            infos.append(
+                ReactionInfo(
+                    r["name"],
+                    kind,
+                    r.get("id", index),
+                    r["rate"],
+                    before,
+                    after,
+                    r["educts"],
+                    r["products"],
+                )
+            )
+        return infos
+
+    @property
+    def seed(self) -> int | None:
+        """None in ReaDDy's files, like the time step."""
+        return self._run.provenance.get("seed")
+
+    @property
+    def timestep(self) -> float | None:
+        return self._run.provenance.get("timestep") or None
+
+    def species_name(self, id: int) -> str:
+        return self._species[checks.whole("id", id, 0, len(self._species) - 1)]
+
+    @property
+    def topology_types(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self._model["topology_types"]) if name}
+
+    def topology_type_name(self, type_id: int) -> str:
+        names: list[str] = self._model["topology_types"]
+        return names[checks.whole("type_id", type_id, 0, len(names) - 1)]
+
+    def is_topology_particle_type(self, particle_type: str | int) -> bool:
+        name = particle_type if isinstance(particle_type, str) else self.species_name(particle_type)
+        index = self._species.index(checks.one_of("particle_type", name, self._species, "species"))
+        return bool(self._model["species"][index]["in_topologies"])
+
+    def __len__(self) -> int:
+        series = trajectory_series(self._name)
+        return len(self._run.steps(series)) if series in self._run.series else 0
+
+    def read(self) -> list[list[TrajectoryParticle]]:
+        """One list of particles for each frame. `to_numpy` is much faster."""
+        series = self._series("trajectory", trajectory_series(self._name))
+        flavors = ["TOPOLOGY" if s["in_topologies"] else "NORMAL" for s in self._model["species"]]
+        return [
+            [
+                TrajectoryParticle(self._species[species], id, position, flavors[species], step)
+                for species, id, position in zip(
+                    *(frame[key].tolist() for key in ("species", "id", "position")), strict=True
+                )
+            ]
+            for step, frame in zip(
+                self._run.steps(series).tolist(), self._frames(series), strict=True
+            )
+        ]
+
+    def to_numpy(
+        self, name: str = "", start: int | None = None, stop: int | None = None
+    ) -> tuple[NDArray[Any], ...]:
+        """Counts (T,), positions (T, N, 3), species ids (T, N) and ids (T, N), padded with 0."""
+        series = self._series("trajectory", trajectory_series(name or self._name))
+        counts = np.diff(self._run.values(series, "particles/end"), prepend=0)[start:stop].astype(
+            np.uint64
+        )
+        shape = len(counts), int(counts.max(initial=0))
+        positions, species, ids = (
+            np.zeros((*shape, 3)),
+            np.zeros(shape, np.uint64),
+            np.zeros(shape, np.uint64),
+        )
+        for index, frame in enumerate(self._frames(series, slice(start, stop))):
+            rows = index, slice(len(frame["id"]))
+            positions[rows], species[rows], ids[rows] = (
+                frame["position"],
+                frame["species"],
+                frame["id"],
+            )
+        return counts, positions, species, ids
+
+    def read_observable_particles(self, data_set_name: str = "") -> tuple[NDArray[Any], ...]:
+        """Steps (T,), then T arrays each of species ids (n,), ids (n,), positions (n, 3)."""
+        series = self._series("particles", data_set_name or "particles")
+        frames = list(self._frames(series))
+        return (
+            self._run.steps(series),
+            _ragged([frame["species"] for frame in frames]),
+            _ragged([frame["id"].astype(np.uint64) for frame in frames]),
+            _ragged([frame["position"] for frame in frames]),
+        )
+
+    def read_observable_particle_positions(
+        self, data_set_name: str = ""
+    ) -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and an array of T arrays with the fields x, y and z."""
+        return self._vectors("particle_positions", data_set_name, "position")
+
+    def read_observable_forces(self, data_set_name: str = "forces") -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and an array of T arrays with the fields x, y and z."""
+        return self._vectors("forces", data_set_name, "force")
+
+    def read_observable_number_of_particles(
+        self, data_set_name: str = "n_particles"
+    ) -> tuple[Steps, NDArray[np.uint64]]:
+        """Steps (T,) and counts (T, number of species asked for)."""
+        steps, counts = self._values("number_of_particles", data_set_name)
+        return steps, counts.astype(np.uint64)
+
+    def read_observable_energy(
+        self, data_set_name: str = "energy"
+    ) -> tuple[Steps, NDArray[np.float64]]:
+        return self._values("energy", data_set_name)
+
+    def read_observable_reaction_counts(
+        self, data_set_name: str = "reaction_counts"
+    ) -> tuple[Steps, dict[str, dict[str, NDArray[np.uint64]]]]:
+        """Steps (T,), and for each kind of reaction a dict from name to counts (T,)."""
+        steps, counts = self._values("reaction_counts", data_set_name)
+        about, columns = self._run.series[data_set_name], counts.T.astype(np.uint64)
+        rows = list(zip(about["groups"], about["names"], columns, strict=True))
+        return steps, {
+            title: {name: column for its, name, column in rows if its == group}
+            for group, title in enumerate(_REACTION_GROUPS)
+        }
+
+    def read_observable_molecule_counts(
+        self, data_set_name: str = "molecule_counts"
+    ) -> tuple[Steps, dict[str, NDArray[np.int64]]]:
+        """Steps (T,), and counts (T,) under names such as "FREE receptor" and "BONDS dimer"."""
+        steps, counts = self._values("molecule_counts", data_set_name)
+        return steps, dict(zip(self._run.series[data_set_name]["names"], counts.T, strict=True))
+
+    def read_observable_bonds(
+        self, data_set_name: str = "topologies"
+    ) -> tuple[Steps, list[NDArray[np.int64]]]:
+        """Steps (T,), and T arrays (n, 2) of bound sites' ids, from the topologies observable."""
+        series = self._series("topologies", data_set_name)
+        frames = self._run.ordered_frames(series, "bonds")
+        return self._run.steps(series), [np.column_stack((f["id"], f["mate"])) for f in frames]
+
+    @property
+    def n_replicas(self) -> int:
+        return self._run.n_replicas
+
+    def read_replica_statistics(self, data_set_name: str) -> tuple[Steps, Any, Any]:
+        """Steps, and the mean and standard deviation over replicas; dicts for named columns."""
+        run = self._run
+        if not isinstance(run, StoredRun) or not run.is_set:
+            raise InputError(f"{run.path!r} holds one run; make a set of them with --replicas.")
+        mean, deviation = run.statistics(
+            checks.one_of("data_set_name", data_set_name, run.summarised(), "series")
+        )
+        if names := run.series[data_set_name].get("names"):
+            return (
+                run.steps(data_set_name),
+                dict(zip(names, mean.T, strict=True)),
+                dict(zip(names, deviation.T, strict=True)),
+            )
+        return run.steps(data_set_name), mean, deviation
+
+    def read_observable_topologies(
+        self, data_set_name: str = "topologies", start: int | None = None, stop: int | None = None
+    ) -> tuple[list[int], list[list[records.TopologyRecord]]]:
+        """The steps, and the topologies at each. `start` and `stop` count frames."""
+        series, span = self._series("topologies", data_set_name), slice(start, stop)
+        frames = records.topology_frames(self._run, series, span)
+        return self._run.steps(series)[span].tolist(), list(frames)
+
+    def read_observable_reactions(
+        self, data_set_name: str = "reactions"
+    ) -> tuple[Steps, list[list[records.ReactionRecord]]]:
+        series, kinds = (
+            self._series("reactions", data_set_name),
+            [(r.name, r.type) for r in self.reactions],
+        )
+        frames = self._run.ordered_frames(series, "events")
+        return self._run.steps(series), [records.reaction_records(frame, kinds) for frame in frames]
+
+    def read_observable_virial(self, data_set_name: str = "virial") -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and virials (T, 3, 3)."""
+        return self._values("virial", data_set_name)
+
+    def read_observable_pressure(
+        self, data_set_name: str = "_pressure"
+    ) -> tuple[Steps, NDArray[Any]]:
+        steps, virials = self.read_observable_virial(f"virial{data_set_name}")
+        _, counts = self.read_observable_number_of_particles(f"n_particles{data_set_name}")
+        return steps, pressure_of(counts.sum(axis=1), virials, self.kbt, self.box_volume)
+
+    def read_observable_rdf(self, data_set_name: str = "rdf") -> tuple[NDArray[Any], ...]:
+        """Steps (T,), bin centres (B,) and values (T, B)."""
+        return self._binned("rdf", data_set_name)
+
+    def read_observable_density_profile(
+        self, data_set_name: str = "density_profile"
+    ) -> tuple[NDArray[Any], ...]:
+        """Steps (T,), bin centres (B,) and densities (T, B)."""
+        return self._binned("density_profile", data_set_name)
+
+    def read_observable_mean_squared_displacement(
+        self, data_set_name: str = "mean_squared_displacement"
+    ) -> tuple[Steps, NDArray[Any]]:
+        """Steps (T,) and values (T,), which are NaN once none of the first particles is left."""
+        steps, values = self._values("mean_squared_displacement", data_set_name)
+        return steps, np.where(self._run.values(data_set_name, "count"), values, np.nan)
+
+    def read_observable_cluster_sizes(
+        self, data_set_name: str = "cluster_sizes"
+    ) -> tuple[Steps, list[NDArray[Any]]]:
+        """Steps (T,), and T arrays whose entry k counts the clusters of size k."""
+        steps, singles, compositions = self.read_observable_cluster_compositions(data_set_name)
+        return steps, list(map(records.cluster_histogram, singles, compositions))
+
+    def read_observable_cluster_compositions(
+        self, data_set_name: str = "cluster_sizes"
+    ) -> tuple[Steps, NDArray[Any], list[NDArray[Any]]]:
+        """Steps (T,), singles (T, K) by kind, and T arrays (n, K) of the larger clusters."""
+        series = self._series("cluster_sizes", data_set_name)
+        frames = [frame["composition"] for frame in self._run.ordered_frames(series, "clusters")]
+        return self._run.steps(series), self._run.values(series, "singles"), frames
+
+    def list_checkpoints(self) -> list[dict[str, int]]:
+        series = trajectory_series(CHECKPOINT_TRAJECTORY)
+        steps = self._run.steps(series).tolist() if series in self._run.series else []
+        return [{"number": number, "step": step} for number, step in enumerate(steps)]
+
+    def convert_to_xyz(
+        self,
+        xyz_filename: Any = None,
+        generate_tcl: bool = True,
+        tcl_with_grid: bool = False,
+        particle_radii: dict[str, Any] | None = None,
+        color_ids: dict[str, int] | None = None,
+        draw_box: bool = False,
+    ) -> None:
+        """Writes FILE.xyz, or the file named, and beside it a script for `vmd -e`."""
+        target = (
+            f"{self._run.path}.xyz" if xyz_filename is None else path("xyz_filename", xyz_filename)
+        )
+        if os.path.exists(target) and os.path.samefile(target, self._run.path):
+            raise checks.refuse("xyz_filename", target, "name a file other than the run")
+        radii = {
+            name: checks.non_negative("a radius", getattr(radius, "magnitude", radius))
+            for name, radius in (particle_radii or {}).items()
+        }
+        colours = {name: checks.whole("a colour id", id) for name, id in (color_ids or {}).items()}
+        write_xyz(self._run, self._series("trajectory", trajectory_series(self._name)), target)
+        if generate_tcl:
+            write_vmd_script(self._run, target, radii, colours, tcl_with_grid, draw_box)
+
+    def to_dataframe(self, data_set_name: str) -> Any:
+        """A pandas data frame of the trajectory or of an observable, by its stored name."""
+        require("pandas", "a data frame")
+        name = checks.one_of("data_set_name", data_set_name, self._run.series, "series")
+        return data_frame(self._run, name)
+
+    def save_report(
+        self, filename: Any, radii: dict[str, float] | None = None, overwrite: bool = False
+    ) -> None:
+        """A page, a picture or a movie, as `filename` ends in .html, .png, .gif or .mp4."""
+        from .report import save_report
+
+        target, overwrite = Path(path("filename", filename)), checks.flag("overwrite", overwrite)
+        save_report(self._run, target, radii or {}, overwrite)
+
+    def _repr_html_(self) -> str:
+        from .report import notebook_view
+
+        return notebook_view(self._run)
+
+    def _binned(self, kind: str, name: str) -> tuple[NDArray[Any], ...]:
+        steps, values = self._values(kind, name)
+        return steps, records.rdf_centres(self._run, name), values
+
+    def _series(self, kind: str, name: str) -> str:
+        # ReaDDy's files do not tell positions from forces.
+        kinds = _VECTOR_KINDS if kind in _VECTOR_KINDS and not self._run.provenance else (kind,)
+        stored = [series for series, about in self._run.series.items() if about["kind"] in kinds]
+        if name not in stored:
+            remedy = checks.suggestion(name, stored) if stored else "record it before the run."
+            raise InputError(f"{self._run.path!r} holds no {kind} named {name!r}; {remedy}")
+        return name
+
+    def _values(self, kind: str, name: str) -> tuple[Steps, NDArray[Any]]:
+        return self._run.steps(self._series(kind, name)), self._run.values(name)
+
+    def _vectors(self, kind: str, name: str, column: str) -> tuple[Steps, NDArray[Any]]:
+        series = self._series(kind, name or kind)
+        vectors = [frame[column].view(_XYZ).reshape(-1) for frame in self._frames(series)]
+        return self._run.steps(series), _ragged(vectors)
+
+    def _frames(self, series: str, frames: slice = slice(None)) -> Iterator[Columns]:
+        return self._run.ordered_frames(series, "particles", frames)
+
+
+def _ragged(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    return np.fromiter(arrays, object, len(arrays))

@@ -1,0 +1,1 @@
+"""Simulating a model: its particles, settings, observables and runs."""

@@ -1,0 +1,105 @@
+"""Finds checkpoints, ours or ReaDDy's, and fits them to a simulation."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...analysis.records import topology_frames
+from ...model import checks
+from ...model.errors import InputError
+from ...model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, Plan, trajectory_series
+from ...model.system import Model, as_plain, from_plain
+from ...storage.reader import StoredRun
+from ..building.draft import checked_species
+from ..reading.trajectory import Trajectory
+from .settings import path
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+
+
+def checkpoint_steps(directory: Any) -> dict[str, int]:
+    """The last step of each readable checkpoint file in a folder."""
+    steps = {}
+    for file in sorted(Path(path("directory_name", directory)).glob("*.h5")):
+        try:
+            steps[str(file)] = max(entry["step"] for entry in Trajectory(file).list_checkpoints())
+        except ValueError:  # damaged, or no checkpoint
+            continue
+    return steps
+
+
+def latest_checkpoint(directory: Any) -> str:
+    if not (steps := checkpoint_steps(directory)):
+        raise InputError(
+            f"there is no readable checkpoint in {str(directory)!r}; check the folder."
+        )
+    return max(steps, key=steps.__getitem__)
+
+
+def add_from_checkpoint(simulation: "Simulation", file_name: Any, number: int | None) -> None:
+    stored = Trajectory(file_name)
+    run, n_checkpoints = stored._run, len(stored.list_checkpoints())
+    if not n_checkpoints:
+        raise InputError(f"{run.path!r} holds no checkpoint; give a file from make_checkpoints.")
+    number = (
+        n_checkpoints - 1 if number is None else checks.whole("n", number, 0, n_checkpoints - 1)
+    )
+    span = slice(number, number + 1)
+    (frame,) = run.ordered_frames(trajectory_series(CHECKPOINT_TRAJECTORY), "particles", span)
+    (topologies,) = topology_frames(run, CHECKPOINT_TOPOLOGIES, span)
+    names = np.array(list(stored.particle_types), object)[frame["species"]]
+    is_free = np.ones(len(names), bool)
+    for topology in topologies:
+        is_free[topology.particles] = False
+
+    # Everything is checked before anything is added.
+    try:
+        for name, is_alone in dict.fromkeys(zip(names, is_free.tolist(), strict=True)):
+            checked_species("a particle", name, simulation._species, not is_alone)
+        for index in {topology.type for topology in topologies}:
+            types = simulation._model.topology_types
+            checks.one_of("type", stored.topology_type_name(index), types, "topology type")
+    except InputError as error:
+        raise InputError(f"{run.path!r} does not fit this system: {error}") from None
+    free = np.flatnonzero(is_free)
+    for rows in (
+        np.split(free, np.flatnonzero(np.diff(frame["species"][free])) + 1) if len(free) else ()
+    ):
+        simulation._additions.add_placed(names[rows[0]], frame["position"][rows])
+    for topology in topologies:
+        kind, members = stored.topology_type_name(topology.type), topology.particles
+        simulation.add_topology(kind, names[members], frame["position"][members], topology.edges)
+
+
+def check_resumable(model: Model, plan: Plan, seed: int | None, filename: str) -> int:
+    """Raises unless the plan goes on with the stored run. Returns that run's seed."""
+    stored = StoredRun(filename)
+    if stored.is_set or stored.outcome is None:
+        cause = (
+            "holds a set of replicas" if stored.is_set else "was killed before it had a checkpoint"
+        )
+        raise InputError(
+            f"{filename!r} {cause}, so this run cannot go on with it; choose another output."
+        )
+    theirs = {
+        "model": as_plain(from_plain(stored.model)),
+        **from_plain(stored.provenance["plan"]).substance(),
+    }
+    theirs["seed"] = stored_seed = int(stored.provenance["seed"])
+    mine = {"model": as_plain(model), "seed": stored_seed if seed is None else seed}
+    for what, ours in (mine | plan.substance()).items():
+        if json.dumps(ours) != json.dumps(theirs[what]):
+            raise InputError(
+                f"the run in {filename!r} differs in its {what}, so it cannot be resumed; undo the "
+                "change, or choose another output."
+            )
+    if plan.n_steps < stored.outcome["n_steps"]:
+        raise checks.refuse(
+            "n_steps",
+            plan.n_steps,
+            f"{filename!r} has {stored.outcome['n_steps']:,} already, so give the new total",
+        )
+    return stored_seed

@@ -1,0 +1,122 @@
+"""The actions from which a script builds its own loop. Their names are ReaDDy's."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ...model import checks
+from ...model.advice import check_timestep
+from ...model.balance import reverses
+from ...model.recording import Checkpoints
+from ...model.topologies import TopologyReaction
+from ..unit_system import LENGTH, TIME
+from .settings import path
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+
+Action = Callable[[], None]
+
+_MOST_BREAKABLE_PAIRS = 4096
+
+
+class BreakConfig:
+    """The bonds that `break_bonds` may break. Numbers are bare."""
+
+    def __init__(self) -> None:
+        self._pairs: dict[frozenset[int], tuple[float, float]] = {}
+
+    def add_breakable_pair(
+        self, type1: int, type2: int, threshold_energy: float, rate: float
+    ) -> None:
+        """The types are species ids."""
+        pair = frozenset((checks.whole("type1", type1), checks.whole("type2", type2)))
+        checks.whole(
+            "the number of breakable pairs", len(self._pairs) + 1, 0, _MOST_BREAKABLE_PAIRS
+        )
+        self._pairs[pair] = (
+            checks.finite("threshold_energy", threshold_energy),
+            checks.non_negative("rate", rate),
+        )
+
+
+class Actions:
+    """Each method returns a function that carries the action out."""
+
+    def __init__(self, simulation: "Simulation") -> None:
+        self._act, self._model, self._units = (
+            simulation._act,
+            simulation._model,
+            simulation._unit_system,
+        )
+
+    def initialize_kernel(self) -> Action:
+        return partial(self._act, "check")
+
+    def create_neighbor_list(self, interaction_distance: Any) -> Action:
+        """The engine keeps its search valid by itself, so the three list actions change nothing."""
+        self._units.number(
+            "interaction_distance", interaction_distance, LENGTH, checks.non_negative
+        )
+        return self.update_neighbor_list()
+
+    def update_neighbor_list(self) -> Action:
+        return lambda: None
+
+    clear_neighbor_list = update_neighbor_list
+
+    def integrator_euler_brownian_dynamics(self, time_step: Any) -> Action:
+        return partial(self._act, "diffuse", self._timestep(time_step))
+
+    def calculate_forces(self) -> Action:
+        return partial(self._act, "calculate_forces")
+
+    def reaction_handler_gillespie(self, time_step: Any) -> Action:
+        return partial(self._act, "react_particles", self._timestep(time_step), False)
+
+    reaction_handler_uncontrolled_approximation = reaction_handler_gillespie
+
+    def reaction_handler_detailed_balance(self, time_step: Any) -> Action:
+        reverses(self._model.reactions)
+        return partial(self._act, "react_particles", self._timestep(time_step), True)
+
+    def topology_reaction_handler(self, time_step: Any) -> Action:
+        return partial(self._act, "react_topologies", self._timestep(time_step))
+
+    def break_bonds(self, time_step: Any, break_config: BreakConfig) -> Action:
+        names, none, reactions = self._model.species_names, (None, None), []
+        for pair, (threshold, rate) in break_config._pairs.items():
+            species = (
+                names[min(pair) % len(names)],
+                names[checks.whole("a species id", max(pair), 0, len(names) - 1)],
+            )
+            reactions.append(
+                TopologyReaction(
+                    "break_bonds",
+                    "breaking",
+                    rate,
+                    species,
+                    none,
+                    none,
+                    none,
+                    threshold_energy=threshold,
+                )
+            )
+        return partial(self._act, "break_bonds", self._timestep(time_step), reactions)
+
+    def evaluate_observables(self) -> Callable[[int], None]:
+        return lambda step: self._act("observe", checks.whole("the step", step))
+
+    def make_checkpoint(self, base_path: Any, max_n_saves: int) -> Callable[[int], None]:
+        checkpoints = Checkpoints(
+            path("base_path", base_path), checks.whole("max_n_saves", max_n_saves)
+        )
+        if not os.path.isdir(checkpoints.directory):
+            raise checks.refuse("base_path", checkpoints.directory, "create that folder first")
+        return lambda step: self._act("checkpoint", checks.whole("the step", step), checkpoints)
+
+    def _timestep(self, given: object) -> float:
+        timestep = self._units.number("time_step", given, TIME)
+        check_timestep(self._model, timestep)
+        return timestep

@@ -1,0 +1,96 @@
+"""What the user sees of a run, on rank 0: a summary on stdout and progress on stderr."""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, Self
+
+from ...engine.observables import Sample
+from ...engine.restart import Memory
+from ...engine.topologies.callbacks import Scripts
+from ...model.recording import Plan
+from ...model.system import Model
+from ..building.draft import warn
+from ..summary import describe_timing, duration, labelled, outcome_rows, provenance_rows, tally
+
+# Plain lines go into logs, so they thin out as the run goes on.
+_FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 1.0, 600.0
+
+
+class Display:
+    """The engine's audience."""
+
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan,
+        show_progress: bool,
+        show_summary: bool,
+        receive: Callable[[int, Sample], None],
+        scripts: Scripts,
+        memory: Memory,
+    ) -> None:
+        self._model, self._plan = model, plan
+        self._show_progress, self._show_summary = show_progress and plan.n_steps > 0, show_summary
+        self._bar: Any = None
+        self.receive, self.warn, self.scripts = receive, warn, scripts
+        self.memory, self._first_step = memory, 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def begin(self, provenance: dict[str, Any]) -> None:
+        self._provenance, output = provenance, self._plan.output
+        if self._show_summary:
+            rows = [("Particles", tally(self._model.species_names, provenance["counts"]))]
+            rows += provenance_rows(provenance, self._model.units)
+            if output:
+                rows.append(("Output", f"{output.path} ({provenance['writing']})"))
+            print(labelled(rows), flush=True)
+        self._started, self._first_step = time.monotonic(), provenance["first_step"]
+        self._next_line = _FIRST_LINE_SECONDS
+        if self._show_progress and sys.stderr.isatty():
+            self._bar = _start_bar(self._plan.n_steps)
+
+    def progress(self, step: int) -> None:
+        elapsed, n_steps = time.monotonic() - self._started, self._plan.n_steps
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=step, refresh=True)
+        elif self._show_progress and elapsed >= self._next_line:
+            self._next_line = elapsed + min(max(elapsed / 2, 1), _LONGEST_SILENCE_SECONDS)
+            remaining = duration(elapsed * (n_steps - step) / max(step - self._first_step, 1))
+            line = f"step {step:,} of {n_steps:,} ({step / n_steps:.0%}), {remaining} remaining"
+            print(line, file=sys.stderr, flush=True)
+
+    def end(self, outcome: dict[str, Any]) -> None:
+        self._next_line = 0
+        if self._show_progress:
+            self.progress(self._plan.n_steps)
+        self.__exit__()
+        if self._show_summary:
+            model = self._model
+            rows = outcome_rows(outcome, model.species_names, model.reaction_names)
+            print(f"\n{describe_timing(self._provenance, outcome)}\n\n{labelled(rows)}", flush=True)
+
+
+def _start_bar(n_steps: int) -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn("steps,"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("remaining"),
+        console=Console(stderr=True),
+        auto_refresh=False,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    bar.add_task("run", total=n_steps)
+    bar.start()
+    return bar

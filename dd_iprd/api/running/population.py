@@ -1,0 +1,198 @@
+"""The particles of a simulation: adding them, asking for them, and the engine that holds them."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...engine.engine import Engine
+from ...engine.topologies.members import FREE, graphs_of, in_vertex_order
+from ...halo.crew import the_crew
+from ...model import checks
+from ...model.binding_rates import bond_rules
+from ...model.errors import InputError
+from ...model.graphs import Graph, check_compartments, check_whole
+from ...model.potentials import VesicleMembrane
+from ...model.system import Model
+from ...model.walls import check_walls, checked_within, room_for
+from ..building.draft import Functions, checked_species
+from ..building.geometry import checked_region
+from ..building.topologies import checked_edges, checked_members
+from ..particles import Particle
+from ..unit_system import HasUnits, UnitSystem
+from .additions import Additions
+from .recipes import TopologyScripts
+from .settings import (
+    Defaults,
+)
+from .topology import Topology
+
+
+class Population(HasUnits):
+    def __init__(
+        self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
+    ) -> None:
+        check_compartments(model)
+        if model.sites:
+            check_walls(model.box, model.sites)
+            bond_rules(model.sites)
+        self._model, self._unit_system, self._crew = model, units, the_crew()
+        self._species = {species.name: species for species in model.species}
+        self._scripts = TopologyScripts(model, units, functions)
+        self._graph_of_particle: dict[int, Graph] | None = None
+        """Kept for the topologies that `add_topology` returned, until the particles change."""
+        self._additions = Additions(model)
+        self._is_seeded = seed is not None or Defaults.seed is not None
+
+        def start() -> tuple[int, int]:
+            chosen = (
+                Defaults.next_seed() if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
+            )
+            return chosen, self._crew.create(self, Engine, model, chosen)
+
+        self._seed, self._engine = self._crew.on_root(start)
+
+    @property
+    def seed(self) -> int:
+        return self._seed
+
+    def add_particle(self, type: str, position: Any) -> None:
+        positions = np.array([self._unit_system.vector("position", position)])
+        self._additions.add_placed(self._free_species(type), positions)
+
+    def add_particles(self, type: str, positions: Any) -> None:
+        """`positions` is (n, 3). On periodic axes they are wrapped into the box."""
+        positions = self._unit_system.points("positions", positions)
+        self._additions.add_placed(self._free_species(type), positions)
+
+    def add_random_particles(self, type: str, count: int, region: Any = None) -> None:
+        """Uniform in a shape from `system.geometry`, or in the box. Each rank makes its share."""
+        shape = checked_region(region, self._model.box)
+        self._additions.add_random(self._free_species(type), checks.whole("count", count), shape)
+
+    def add_vesicle_proteins(self, type: str, count: int, vesicle_type: str) -> None:
+        """`count` at random on the membrane of each such vesicle that there is by now."""
+        name, count = self._free_species(type), checks.whole("count", count)
+        pair = checked_species("vesicle_type", vesicle_type, self._species, None), name
+        for membrane in self._model.pair_potentials:
+            if isinstance(membrane, VesicleMembrane) and membrane.pair == pair:
+                self._additions.add_proteins(membrane, count)
+                return
+        raise InputError(
+            f"{vesicle_type!r} has no membrane for {name!r}; add a vesicle_membrane potential.",
+            "type",
+        )
+
+    def _free_species(self, name: object) -> str:
+        return checked_species("type", name, self._species, in_topologies=False)
+
+    def add_topology(
+        self, topology_type: str, particle_types: Any, positions: Any, edges: Any = None
+    ) -> Topology:
+        """One species or n of them, at (n, 3) positions. Give `edges` here or to its graph."""
+        model = self._model
+        kind = checks.one_of(
+            "topology_type",
+            topology_type,
+            model.topology_types[: model.first_molecule_type],
+            "topology type",
+        )
+        names, points = checked_members(self._unit_system, particle_types, positions)
+        names = [checked_species("particle_types", name, self._species, True) for name in names]
+        graph = Graph(
+            model.topology_type_ids[kind],
+            [],
+            [model.species_ids[name] for name in names],
+            points,
+            {} if edges is None else checked_edges(edges, len(names)),
+        )
+        topology = self._scripts.view(graph)
+        self._additions.add_topology(topology)
+        topology._follow = partial(self._graph_with, graph.ids[0])
+        return topology
+
+    def add_random_topologies(
+        self, template: str, count: int, region: Any = None, rotate: bool = True
+    ) -> None:
+        """Copies of a template, with their centres uniform in a shape or in the box."""
+        model, templates = self._model, {t.name: t for t in self._model.templates}
+        chosen = templates[checks.one_of("template", template, templates, "template")]
+        species = [model.species_ids[name] for name in chosen.species]
+        graph = Graph(0, species, species, np.array(chosen.positions), dict.fromkeys(chosen.edges))
+        try:
+            check_whole(model, graph)
+        except InputError as error:
+            raise InputError(f"the template {template!r}: {error}", "template") from None
+        shape = checked_region(region, model.box)
+        count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
+        self._additions.add_copies(chosen, count, shape, rotate)
+
+    def add_molecules(self, molecule: str, count: int | None = None, positions: Any = None) -> None:
+        """Copies that are shifted, never turned: at random without overlap, or at (n, 3) positions.
+
+        A position is that of the first site or, in a membrane molecule, of the last membrane site.
+        """
+        sites = self._model.sites
+        names = [entry.name for entry in sites.molecules] if sites else []
+        index = names.index(checks.one_of("molecule", molecule, names, "molecule"))
+        if sites is None or (count is None) == (positions is None):
+            raise InputError("give either a count or positions, and not both.", "count")
+        origins = None if positions is None else self._unit_system.points("positions", positions)
+        count = checks.whole("count", count) if origins is None else len(origins)
+        if count:
+            room = room_for(self._model.box, sites, sites.molecules[index])
+            if origins is not None:
+                origins = checked_within(self._model.box, room, origins)
+            self._additions.add_molecules(index, count, origins)
+
+    @property
+    def current_topologies(self) -> list[Topology]:
+        """All topologies in the order of their lowest ids, on every rank."""
+        topologies = [*map(self._scripts.view, self._graphs()), *self._open_topologies()]
+        return sorted(topologies, key=lambda topology: min(topology._snapshot.ids))
+
+    def _open_topologies(self) -> list[Topology]:
+        """Rank 0's, which are not in the engine yet. Collective."""
+        own = self._additions.topologies
+        graphs = self._crew.on_root(lambda: [topology._snapshot for topology in own])
+        if self._crew.world.is_root:
+            return own
+        copies = [*map(self._scripts.view, graphs)]
+        for topology in copies:
+            topology._is_open = True
+        return copies
+
+    def _graphs(self) -> list[Graph]:
+        if not self._model.topology_types:
+            return []
+        records = self._ask("all_records")
+        records = records[records["kind"] != FREE]
+        return list(graphs_of(records[in_vertex_order(records)]))
+
+    def _graph_with(self, particle: int) -> Graph | None:
+        if self._graph_of_particle is None:
+            self._graph_of_particle = {id: graph for graph in self._graphs() for id in graph.ids}
+        return self._graph_of_particle.get(particle)
+
+    @property
+    def current_particles(self) -> list[Particle]:
+        """All particles in id order, on every rank."""
+        records, names = self._ask("all_records"), self._model.species_names
+        columns = records["position"].copy(), records["species"].tolist(), records["id"].tolist()
+        particles = [Particle(pos, names[kind], id) for pos, kind, id in zip(*columns, strict=True)]
+        waiting = [particle for t in self._open_topologies() for particle in t.particles]
+        return sorted(particles + waiting, key=lambda p: p.id) if waiting else particles
+
+    def _ask(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
+        """Calls the engine, once it has all particles. Collective."""
+
+        def lead() -> Any:
+            self._additions.hand_to(self._call, with_topologies=False)
+            return self._call(verb, *arguments, **root_only)
+
+        answer = self._crew.on_root(lead)
+        self._additions.clear(with_topologies=False)
+        return answer
+
+    def _call(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
+        return self._crew.call(self._engine, verb, *arguments, **root_only)

@@ -1,0 +1,50 @@
+"""`dd_iprd.resume`: the simulation that goes on with a stored run."""
+
+from typing import Any
+
+from ...halo.crew import the_crew
+from ...model.errors import InputError
+from ...model.recording import Plan
+from ...model.system import Model, from_plain
+from ...storage.reader import StoredRun
+from ..unit_system import UnitSystem
+from .observe import Subscription
+from .script_state import calls_functions
+from .settings import path
+from .simulation import Simulation
+
+
+def resume(filename: Any) -> Simulation:
+    """Its `run()` finishes the stored run, and `run(n)` makes it n steps in all. Collective."""
+    stored = the_crew().on_root(lambda: StoredRun(path("filename", filename)))
+    model: Model = from_plain(stored.model)
+    plan: Plan = from_plain(stored.provenance["plan"])
+    if stored.is_set or not plan.timestep:
+        what = (
+            "a set of replicas; use the `resume` command"
+            if stored.is_set
+            else "a custom loop, which cannot be resumed"
+        )
+        raise InputError(f"{stored.path!r} holds {what}.")
+    if calls_functions(model, plan):
+        raise InputError(
+            f"the run in {stored.path!r} calls functions of its script; run that script again, "
+            "with "
+            "`simulation.resume = True` or `run SCRIPT --resume`."
+        )
+    units = model.units and {f"{name}_unit": unit for name, unit in model.units.items()}
+    simulation = Simulation(model, UnitSystem(units), {}, stored.provenance["seed"])
+    simulation.observe._subscriptions += [
+        Subscription(o, None, lambda sample: sample) for o in plan.observables
+    ]
+    simulation.output_file, simulation.resume = stored.path, True
+    simulation.compress = bool(plan.output and plan.output.compressed)
+    simulation.integrator = plan.integrator
+    simulation.evaluate_forces = plan.with_forces
+    simulation.evaluate_topology_reactions = plan.with_topology_reactions
+    simulation.reaction_handler = "DetailedBalance" if plan.detailed_balance else "Gillespie"
+    seconds = plan.restarts.every_seconds
+    simulation.checkpoint_every = plan.restarts.every_steps or (seconds and f"{seconds} s")
+    simulation._checkpoints = plan.checkpoints
+    simulation._default_steps, simulation._default_timestep = plan.n_steps, plan.timestep
+    return simulation

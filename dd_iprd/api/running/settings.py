@@ -1,0 +1,98 @@
+"""Attributes that check what is assigned to them."""
+
+import numbers
+import os
+import re
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar, Generic, TypeVar
+
+from ...engine.resources import MOST_THREADS
+from ...model import checks
+from ...model.errors import InputError, SettingError
+from ..unit_system import TIME, UnitSystem, is_quantity
+
+T = TypeVar("T")
+
+
+class Setting(Generic[T]):
+    def __init__(self, default: T, check: Callable[[str, Any], T]) -> None:
+        self._default, self._check = default, check
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> T:
+        value: T = getattr(instance, "__dict__", {}).get(self._name, self._default)
+        return value
+
+    def __set__(self, instance: object, value: object) -> None:
+        try:
+            instance.__dict__[self._name] = self._check(self._name, value)
+        except InputError as error:
+            raise SettingError(str(error), error.key) from None
+
+
+def choice(*names: str) -> Setting[str]:
+    """The first name is the default."""
+    return Setting(
+        names[0], lambda key, value: checks.one_of(key, value, names, key.replace("_", " "))
+    )
+
+
+def path(key: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
+        raise checks.refuse(key, value, "give the name of a file")
+    return os.fsdecode(value)
+
+
+def at_least_one(key: str, value: object) -> int:
+    return checks.whole(key, value, 1)
+
+
+def wall_time(key: str, value: object) -> float | None:
+    """Seconds, from a number, from text such as "30 min", or from [days-]hours:minutes:seconds."""
+    if value is None:
+        return None
+    if clock := re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,5}):(\d\d):(\d\d)", str(value)):
+        value = sum(
+            int(n) * unit for n, unit in zip(clock.groups("0"), (86400, 3600, 60, 1), strict=True)
+        )
+    if isinstance(value, str) or is_quantity(value):
+        return UnitSystem({"time_unit": "second"}).number(key, value, TIME)
+    return checks.positive(key, value)
+
+
+def steps_or_wall_time(key: str, value: object) -> int | float | None:
+    """An int counts steps, and a float seconds."""
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return checks.whole(key, value, 1) if isinstance(value, numbers.Real) else wall_time(key, value)
+
+
+def _thread_count(key: str, value: object) -> int:
+    return -1 if value == -1 else checks.whole(key, value, 1, MOST_THREADS)
+
+
+class Defaults:
+    """What the command line sets for the simulations of a script."""
+
+    n_threads = -1
+    seed: int | None = None
+    settings: ClassVar[dict[str, Any]] = {}
+
+    @classmethod
+    def next_seed(cls) -> int:
+        """Each simulation gets another."""
+        if cls.seed is None:
+            return secrets.randbits(63)
+        seed, cls.seed = cls.seed, (cls.seed + 1) % 2**64
+        return seed
+
+
+class KernelConfiguration:
+    n_threads = Setting(-1, _thread_count)
+    """For each rank; -1 means the cores that it may use."""
+    cell_linked_list_radius = Setting(1, at_least_one)
+    """A hint for ReaDDy's neighbour search. Ours tunes itself, so this has no effect."""

@@ -1,0 +1,322 @@
+"""`Simulation`: the settings and the runs that advance a population."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from ...engine.observables import Sample
+from ...model import checks
+from ...model.advice import check_timestep
+from ...model.balance import reverses
+from ...model.errors import InputError
+from ...model.recording import (
+    EULER,
+    INTEGRATORS,
+    MOST_STEPS,
+    Checkpoints,
+    Output,
+    Plan,
+    Restarts,
+    trajectory_series,
+)
+from ...model.system import Model
+from ...storage.writer import check_output
+from ..building.draft import Functions, warn
+from ..reading.trajectory import Trajectory
+from ..unit_system import LENGTH, TIME, UnitSystem
+from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
+from .custom_loop import Actions
+from .display import Display
+from .observe import Observe
+from .population import Population
+from .script_state import ScriptMemory, calls_functions
+from .settings import (
+    Defaults,
+    KernelConfiguration,
+    Setting,
+    at_least_one,
+    choice,
+    path,
+    steps_or_wall_time,
+    wall_time,
+)
+
+
+class Simulation(Population):
+    """Made by `system.simulation()` or `dd_iprd.load()`.
+
+    When a script runs on several ranks, `run` and the `current_` queries are collective, and rank
+    0's particles, settings and arguments are the ones that count.
+    """
+
+    output_file = Setting("", path)
+    overwrite = Setting(False, checks.flag)
+    compress = Setting(False, checks.flag)
+    checkpoint_every = Setting(None, steps_or_wall_time)
+    """A number of steps, or a wall time such as "30 min"."""
+    max_wall_time = Setting(None, wall_time)
+    resume = Setting(False, checks.flag)
+    """Whether a run goes on with the output file, if that exists."""
+    integrator = choice(*INTEGRATORS)
+    reaction_handler = choice("Gillespie", "UncontrolledApproximation", "DetailedBalance")
+    evaluate_topology_reactions = Setting(True, checks.flag)
+    evaluate_forces = Setting(True, checks.flag)
+    evaluate_observables = Setting(True, checks.flag)
+    show_progress = Setting(True, checks.flag)
+    progress_output_stride = Setting(10, at_least_one)
+    """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
+
+    def __init__(
+        self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
+    ) -> None:
+        super().__init__(model, units, functions, seed)
+        self._observe = Observe(model, units)
+        self._kernel_configuration = KernelConfiguration()
+        self._kernel_configuration.n_threads = Defaults.n_threads
+        vars(self).update(Defaults.settings)
+        self._skin = 0.0
+        self._checkpoints: Checkpoints | None = None
+        self._has_loop = self._is_in_custom_loop = False
+        self._relaxes_first = False
+        self._default_steps: int | None = None
+        self._default_timestep: float | None = None
+
+    @property
+    def observe(self) -> Observe:
+        return self._observe
+
+    @property
+    def kernel_configuration(self) -> KernelConfiguration:
+        return self._kernel_configuration
+
+    @property
+    def skin(self) -> Any:
+        """A hint for ReaDDy's neighbour search. Ours tunes itself, so this has no effect."""
+        return self._unit_system.attach(self._skin, LENGTH)
+
+    @skin.setter
+    def skin(self, value: Any) -> None:
+        self._skin = self._unit_system.number("skin", value, LENGTH, checks.non_negative)
+
+    def record_trajectory(self, stride: int = 1, name: str = "", chunk_size: int = 1000) -> None:
+        """Stores all particles every `stride` steps. Chunks size themselves, whatever is asked."""
+        series = trajectory_series(name and checks.text("name", name))
+        self._observe._add("trajectory", stride, series, None, lambda sample: sample)
+
+    def make_checkpoints(self, stride: int, output_directory: Any, max_n_saves: int = 5) -> None:
+        """Runs write checkpoint_<step>.h5 there, and keep their newest few; 0 keeps all."""
+        folder, n_kept = (
+            path("output_directory", output_directory),
+            checks.whole("max_n_saves", max_n_saves),
+        )
+        checkpoints = Checkpoints(folder, n_kept, checks.whole("stride", stride) or 1)
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except OSError as error:
+            raise checks.refuse(
+                "output_directory", folder, f"it cannot be made ({error.strerror})"
+            ) from None
+        self._checkpoints = checkpoints
+
+    @staticmethod
+    def list_checkpoints(file_name: Any) -> list[dict[str, int]]:
+        return Trajectory(file_name).list_checkpoints()
+
+    @staticmethod
+    def list_checkpoint_files(directory_name: Any) -> list[str]:
+        return list(checkpoint_steps(directory_name))
+
+    @staticmethod
+    def get_latest_checkpoint_file(directory_name: Any) -> str:
+        return latest_checkpoint(directory_name)
+
+    def load_particles_from_checkpoint(self, file_name: Any, n: int | None = None) -> None:
+        """Adds its particles and topologies, matched by name, with new ids. Collective."""
+        self._crew.on_root(lambda: add_from_checkpoint(self, file_name, n))
+
+    def load_particles_from_latest_checkpoint(self, directory_name: Any) -> None:
+        self._crew.on_root(
+            lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
+        )
+
+    def relax(self, max_sweeps: int = 10_000) -> None:
+        """Removes overlaps, by trial moves that are made if they lower the energy by over kT.
+
+        Particles that nothing presses on stay where they are. Collective.
+        """
+        self._advance(lambda: self._relax(max_sweeps))
+
+    def _relax(self, max_sweeps: int = 10_000) -> None:
+        max_sweeps, n_threads = (
+            checks.whole("max_sweeps", max_sweeps, 1),
+            self.kernel_configuration.n_threads,
+        )
+        self._check_without_sites("relax")
+        if self._is_in_custom_loop:
+            raise InputError("relax() cannot be called in a custom loop; call it before.")
+        self._has_loop = self._relaxes_first = False
+        if not self._call("relax", max_sweeps, None if n_threads == -1 else n_threads):
+            warn(
+                f"overlaps remain after {max_sweeps:,} sweeps; relax for longer, or lower the "
+                "density."
+            )
+
+    def _check_without_sites(self, what: str, key: str | None = None) -> None:
+        if self._model.sites:
+            raise InputError(
+                f"{what} does not support molecules or hard spheres; use a plain run.", key
+            )
+
+    def run(
+        self,
+        n_steps: int | None = None,
+        timestep: Any = None,
+        show_summary: bool = True,
+        *,
+        show_system: bool = True,
+    ) -> None:
+        """Advances the particles. Both numbers default to those of the model file, if there is one.
+
+        Steps count from 0 in each run, while the random numbers carry on. `show_system` is an
+        older name for `show_summary`.
+        """
+        n_steps = self._default_steps if n_steps is None else n_steps
+        timestep = self._default_timestep if timestep is None else timestep
+
+        def lead() -> None:
+            if n_steps is None or timestep is None:
+                raise InputError("a run needs a number of steps and a timestep; give both.")
+            if self._is_in_custom_loop:
+                raise InputError("run() cannot be called in a custom loop; use its actions.")
+            plan = self._plan(
+                checks.whole("n_steps", n_steps, 0, MOST_STEPS),
+                self._unit_system.number("timestep", timestep, TIME),
+            )
+            if plan.restarts.resumes:
+                given = self._seed if self._is_seeded else None
+                self._seed = check_resumable(self._model, plan, given, self.output_file)
+                self._additions.clear(with_topologies=True)
+            self._additions.hand_to(self._call, with_topologies=True)
+            if self._relaxes_first and not plan.restarts.resumes:
+                self._relax()
+            self._has_loop = False
+            with self._display(plan, show_summary and show_system) as display:
+                self._outcome = self._call("run", plan, audience=display)
+                display.end(self._outcome)
+
+        self._advance(lead, supplies=False)
+        self._seed = self._crew.on_root(lambda: self._seed)
+
+    @property
+    def _actions(self) -> Actions:
+        return Actions(self)
+
+    def _run_custom_loop(
+        self, custom_loop_function: Callable[[], object], show_summary: bool = True
+    ) -> None:
+        """Opens the output, and calls a function that uses `_actions`, on rank 0."""
+
+        def lead() -> None:
+            plan = self._plan(0, 0.0)
+            display = self._display(plan, show_summary)
+            self._call("open_loop", plan, audience=display)
+            self._has_loop = self._is_in_custom_loop = True
+            try:
+                custom_loop_function()
+            except BaseException as error:
+                self._call("close_loop", str(error))
+                raise
+            finally:
+                self._has_loop = self._is_in_custom_loop = False
+            display.end(self._call("close_loop", None))
+
+        self._advance(lead)
+
+    def _act(self, action: str, *arguments: Any) -> None:
+        def lead() -> None:
+            if not self._has_loop:  # outside a custom loop, nothing is stored
+                plan = self._plan(0, 0.0, with_output=False)
+                self._call("open_loop", plan, audience=self._display(plan, False))
+                self._has_loop = True
+            self._call("act", action, *arguments)
+
+        self._advance(lead)
+
+    def _advance(self, lead: Callable[[], None], supplies: bool = True) -> None:
+        """Runs `lead` on rank 0, if `supplies` once the engine has all particles and topologies."""
+
+        def supply_and_lead() -> None:
+            if supplies:
+                self._additions.hand_to(self._call, with_topologies=True)
+            lead()
+
+        try:
+            self._crew.on_root(supply_and_lead)
+        finally:
+            self._graph_of_particle = None
+        if not self._crew.world.is_root:
+            self._additions.clear(with_topologies=True)
+
+    def _display(self, plan: Plan, show_summary: bool) -> Display:
+        memory = ScriptMemory(
+            self._additions, self._scripts.vertex_data, calls_functions(self._model, plan)
+        )
+        return Display(
+            self._model,
+            plan,
+            self.show_progress,
+            show_summary,
+            self._receive,
+            self._scripts,
+            memory,
+        )
+
+    def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
+        output = Output(self.output_file, self.compress, self.overwrite)
+        n_threads = self.kernel_configuration.n_threads
+        plan = Plan(
+            n_steps,
+            timestep,
+            tuple(s.observable for s in self._observe._subscriptions if self.evaluate_observables),
+            output if output.path and with_output else None,
+            None if n_threads == -1 else n_threads,
+            self.evaluate_forces,
+            self.evaluate_topology_reactions,
+            self.reaction_handler == "DetailedBalance",
+            self._checkpoints,
+            self._restarts() if timestep else Restarts(),
+            self.integrator,
+        )
+        check_timestep(self._model, plan.timestep)
+        if not timestep:
+            self._check_without_sites("a custom loop")
+        if plan.integrator != EULER:
+            self._check_without_sites(f"the {plan.integrator} integrator", "integrator")
+            if not timestep:
+                raise InputError(
+                    f"a custom loop has no {plan.integrator} integrator; use a plain run."
+                )
+        if plan.detailed_balance:
+            self._check_without_sites("the DetailedBalance handler", "reaction_handler")
+            reverses(self._model.reactions)
+        if plan.output and not plan.restarts.resumes:
+            check_output(output)
+        return plan
+
+    def _restarts(self) -> Restarts:
+        every, output = self.checkpoint_every, self.output_file
+        if every and not output and "checkpoint_every" not in Defaults.settings:
+            raise InputError("checkpoint_every needs an output_file; set one.")
+        return Restarts(
+            every if isinstance(every, int) and output else None,
+            every if isinstance(every, float) and output else None,
+            self.max_wall_time,
+            self.resume and os.path.exists(output),
+        )
+
+    def _receive(self, index: int, sample: Sample) -> None:
+        subscription = self._observe._subscriptions[index]
+        assert subscription.callback is not None
+        self._graph_of_particle = None
+        subscription.callback(subscription.present(sample))
+        self._additions.hand_to(self._call, with_topologies=True)
