@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from ..api.building.draft import warn
 from ..api.building.model_file import load
 from ..api.summary import describe_model, labelled, plural, tally
+from ..api.warning import warn
 from ..formats.overrides import parse_overrides
 from ..halo.domains import choose_domains
 from ..halo.launch import the_world

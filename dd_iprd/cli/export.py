@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from ..analysis.frames import Frame, bonded_steps, model_of, read_frames, series_of_kind
-from ..api.building.draft import warn
 from ..api.reading.outputs import require, write_whole
 from ..api.unit_system import registry
+from ..api.warning import warn
 from ..formats.csv_folder import write_csv
 from ..formats.gsd_file import write_gsd
 from ..formats.h5md import write_h5md

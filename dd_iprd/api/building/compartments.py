@@ -11,9 +11,10 @@ from ...model.compartments import Compartment, HalfSpace
 from ...model.errors import InputError
 from ...model.geometry import Shape, bounds_of
 from ...model.reactions import INSTANT, Reaction
+from ..arguments import checked_solid
 from ..unit_system import DENSITY, LENGTH, RATE
 from .draft import Draft
-from .geometry import Geometry, checked_solid
+from .geometry import Geometry
 
 
 class Compartments:

@@ -1,28 +1,23 @@
 """A model while it is being put together. The registries of a system all write into one draft."""
 
-import sys
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from ...halo.launch import launched_rank
 from ...model import checks
 from ...model.compartments import Compartment
-from ...model.errors import InputError, ModelWarning
+from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.molecules import Pattern, SiteModel, SiteType
 from ...model.potentials import ExternalPotential, PairPotential
 from ...model.reactions import Reaction
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import BondedPotential, Template, TopologyReaction
+from ..arguments import checked_species
+from ..running.recipes import Functions
 from ..unit_system import RATE_CONSTANT, UnitSystem
 from .rate_constants import microscopic
 
 R = TypeVar("R", Reaction, TopologyReaction)
-
-Functions = dict[tuple[bool, str], tuple[Callable[..., Any], ...]]
-"""By (is_spatial, name): a reaction's rate function, and then any reaction function."""
 
 
 @dataclass
@@ -137,34 +132,8 @@ def _scaled(sites: SiteModel, factor: float) -> SiteModel:
     return replace(sites, molecules=tuple(molecules))
 
 
-def checked_species(
-    key: str, name: object, species: dict[str, Species], in_topologies: bool | None
-) -> str:
-    name = checks.one_of(key, name, species, "species")
-    if in_topologies is not None and species[name].is_site:
-        raise InputError(
-            f"{key} has {name!r}; it is a site, which only system.molecules changes.", key
-        )
-    if in_topologies and not species[name].in_topologies:
-        remedy = "it is a free species, and one from add_topology_species is needed here"
-        raise InputError(f"{key} has {name!r}; {remedy}.", key)
-    if in_topologies is False and species[name].in_topologies:
-        remedy = "it is a topology species, and a free one from add_species is needed here"
-        raise InputError(f"{key} has {name!r}; {remedy}.", key)
-    return name
-
-
 def check_new(what: str, name: str, existing: dict[str, Any], limit: int) -> None:
     if name in existing:
         raise InputError(f"the {what} {name!r} is already defined; choose another name.", "name")
     if len(existing) >= limit:
         raise InputError(f"the {what} {name!r} is one too many; a model has at most {limit:,}.")
-
-
-def warn(message: str) -> None:
-    """Once for the job, and pointing at the user's own line."""
-    if launched_rank() == 0:
-        frame, level = sys._getframe(), 1
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith("dd_iprd."):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(message, ModelWarning, stacklevel=level)

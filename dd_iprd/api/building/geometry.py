@@ -3,11 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...model import checks
-from ...model.errors import InputError
-from ...model.geometry import Box, Capsule, Cuboid, Cylinder, Plane, Shape, Shell, is_surface
+from ...model.geometry import Capsule, Cuboid, Cylinder, Plane, Shape, Shell
 from ..unit_system import LENGTH, UnitSystem
 
 
@@ -58,27 +55,3 @@ class Geometry:
     ) -> Shape:
         """The side, without the two ends."""
         return Shell(self.create_cylinder(center, direction, radius, length))
-
-
-def checked_shape(key: str, value: object) -> Shape:
-    if not isinstance(value, Shape):
-        raise checks.refuse(key, value, "give a shape made by system.geometry")
-    return value
-
-
-def checked_solid(key: str, value: object) -> Shape:
-    if is_surface(shape := checked_shape(key, value)):
-        raise InputError(
-            f"{key} is a surface, which has no inside; give a shape with a volume.", key
-        )
-    return shape
-
-
-def checked_region(value: object, box: Box) -> Shape:
-    """A shape to place particles in; the box by default."""
-    shape = box.as_cuboid() if value is None else checked_shape("region", value)
-    if isinstance(shape, Plane):
-        spots = (np.indices((21, 21, 21)).reshape(3, -1).T / 21 - 10 / 21) * box.size
-        if (2 * np.abs(shape.above(box, spots)) <= box.size).all(axis=1).mean() < 0.01:
-            raise InputError("region is a plane that all but misses the box; move it.", "region")
-    return shape

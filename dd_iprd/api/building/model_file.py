@@ -23,7 +23,7 @@ from ...model import checks
 from ...model.advice import check_timestep
 from ...model.errors import InputError
 from ...model.recording import MOST_STEPS
-from ..running.settings import path as checked_path
+from ..arguments import checked_path
 from ..running.simulation import Simulation
 from ..unit_system import TIME
 from .system import ReactionDiffusionSystem

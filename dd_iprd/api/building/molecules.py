@@ -25,6 +25,7 @@ from ...model.molecules import (
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
 from ...model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
 from ...model.walls import arms_of, compartment_volume
+from ..arguments import checked_edges
 from ..unit_system import (
     DIFFUSION,
     INVERSE_AREA,
@@ -36,7 +37,6 @@ from ..unit_system import (
     Dimension,
 )
 from .draft import Draft, check_new
-from .topologies import checked_edges
 
 _LAWS = ("current", "classic")
 

@@ -23,10 +23,11 @@ from ...model.potentials import (
     TabulatedPair,
     VesicleMembrane,
 )
+from ..arguments import checked_array, checked_ascending, checked_shape, checked_solid
 from ..unit_system import ENERGY, ENERGY_LENGTH, INVERSE_LENGTH, LENGTH, STIFFNESS
 from .draft import Draft
-from .geometry import Geometry, checked_shape, checked_solid
-from .tables import check_function, checked_array, checked_ascending, evenly, sampled
+from .geometry import Geometry
+from .tables import check_function, evenly, sampled
 
 
 class Potentials:

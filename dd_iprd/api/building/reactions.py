@@ -9,9 +9,10 @@ from typing import Any
 
 from ...model import checks
 from ...model.reactions import Reaction, parse_descriptor
+from ..arguments import checked_region, checked_solid
 from ..unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
-from .draft import Draft, warn
-from .geometry import checked_region, checked_solid
+from ..warning import warn
+from .draft import Draft
 from .rate_constants import macroscopic, microscopic
 
 

@@ -11,7 +11,7 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
-from ..peers.readdy_paths import context_of
+from ..peers.readdy_helpers import context_of
 from ..running.simulation import Simulation
 from ..summary import describe_model
 from ..unit_system import (
@@ -153,7 +153,8 @@ class ReactionDiffusionSystem(HasUnits):
 
     @property
     def _context(self) -> Any:
-        return context_of(self)
+        known = self._draft.known_species
+        return context_of(lambda name: self.registered_species().index(known("name", name)))
 
     @property
     def topologies(self) -> Topologies:

@@ -6,42 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...model import checks
-from ...model.errors import InputError
-from ...model.potentials import MOST_TABLE_POINTS
-from ..unit_system import ENERGY, Dimension, UnitSystem
-
-Values = NDArray[np.float64]
+from ..arguments import Values
+from ..unit_system import ENERGY, UnitSystem
 
 _RESAMPLED_POINTS = 4096
-
-
-def checked_array(
-    units: UnitSystem, key: str, given: Any, dimension: Dimension, ndim: int
-) -> Values:
-    try:
-        values = np.array(units.strip(key, given, dimension), float)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        values = np.zeros(())
-    if values.ndim != ndim or not 0 < values.size <= MOST_TABLE_POINTS:
-        shape = "a list" if ndim == 1 else f"an array with {ndim} axes"
-        raise checks.refuse(key, given, f"give {shape} of at most {MOST_TABLE_POINTS:,} numbers")
-    if not (is_fine := np.abs(values) <= checks.LARGEST).all():
-        raise checks.refuse(f"an entry of {key}", values[~is_fine][0], "give finite numbers")
-    return values
-
-
-def checked_ascending(
-    units: UnitSystem, key: str, given: Any, dimension: Dimension, fewest: int
-) -> Values:
-    values = checked_array(units, key, given, dimension, 1)
-    if len(values) < fewest or (np.diff(values) <= 0).any():
-        raise checks.refuse(key, given, f"give at least {fewest} numbers in ascending order")
-    return values
 
 
 def check_function(energy: object) -> None:

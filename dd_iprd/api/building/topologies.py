@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from ...model import checks
-from ...model.errors import InputError
-from ...model.graphs import edge_between
 from ...model.system import MOST_REACTIONS
 from ...model.topologies import (
     LARGEST_MULTIPLICITY,
@@ -18,7 +16,8 @@ from ...model.topologies import (
     TopologyReaction,
     parse_spatial,
 )
-from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS, UnitSystem
+from ..arguments import checked_edges, checked_members
+from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
 from .draft import Draft, check_new
 
 
@@ -250,32 +249,3 @@ class Topologies:
         group[reaction.name] = reaction
         if reaction.rate is None:
             draft.functions[reaction.is_spatial, reaction.name] = functions
-
-
-def checked_members(units: UnitSystem, names: Any, positions: Any) -> tuple[list[Any], Any]:
-    """A name for each of the (n, 3) positions. One name serves all."""
-    points = units.points("positions", positions)
-    names = list(names) if hasattr(names, "__iter__") and not isinstance(names, str) else [names]
-    if not len(points):
-        raise InputError("positions is empty; a topology needs at least one particle.", "positions")
-    if len(names) not in (1, len(points)):
-        raise InputError(
-            f"particle_types has {len(names)} names for {len(points)} positions; give one name, "
-            "or one for each.",
-            "particle_types",
-        )
-    return names * (len(points) // len(names)), points
-
-
-def checked_edges(edges: Any, n_vertices: int, key: str = "edges") -> dict[tuple[int, int], None]:
-    checked: dict[tuple[int, int], None] = {}
-    for edge in edges if hasattr(edges, "__iter__") and not isinstance(edges, str) else [edges]:
-        try:
-            first, second = (checks.whole(key, end, 0, n_vertices - 1) for end in edge)
-        except (TypeError, ValueError):
-            first = second = 0
-        if first == second:
-            remedy = f"give pairs of different vertices from 0 to {n_vertices - 1}"
-            raise InputError(f"{key} holds {checks.shown(edge)}; {remedy}.", key)
-        checked[edge_between(first, second)] = None
-    return checked

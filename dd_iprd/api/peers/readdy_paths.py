@@ -1,4 +1,4 @@
-"""ReaDDy's deeper module paths and private names, mapped onto this package.
+"""ReaDDy's deeper module paths, mapped onto this package.
 
 They work under both `dd_iprd.` and, after `stand_in_for_readdy`, `readdy.`.
 """
@@ -7,8 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from types import ModuleType, SimpleNamespace
-from typing import Any
+from types import ModuleType
 
 _PACKAGE = "dd_iprd"
 _BINDING = "_internal.readdybinding"
@@ -19,9 +18,9 @@ _MODULES = {
     "api.trajectory": dict.fromkeys(("Trajectory", "ReactionInfo"), "api.reading.trajectory"),
     "api.vec": {"Vec": "api.peers.vec"},  # where older pickles look for it
     "api.experimental.action_factory": {"BreakConfig": "api.running.custom_loop"},
-    "api.conf.UnitConfiguration": {"UnitConfiguration": "api.peers.readdy_paths"},
-    "api.utils": {"vec3_of": "api.peers.readdy_paths"},
-    "util.testing_utils": {"ReaDDyTestCase": "api.peers.readdy_paths"},
+    "api.conf.UnitConfiguration": {"UnitConfiguration": "api.peers.readdy_helpers"},
+    "api.utils": {"vec3_of": "api.peers.readdy_helpers"},
+    "util.testing_utils": {"ReaDDyTestCase": "api.peers.readdy_helpers"},
     f"{_BINDING}.api": {"TopologyRecord": "analysis.records"},
     f"{_BINDING}.common": {"Vec": "api.peers.vec"},
     f"{_BINDING}.common.util": {"TrajectoryParticle": "api.particles"},
@@ -68,28 +67,3 @@ def submodule(parent: str, name: str) -> ModuleType:
             f"module {f'{_PACKAGE}.{parent}'.rstrip('.')!r} has no attribute {name!r}"
         )
     return import_module(f".{path}", _PACKAGE)
-
-
-def context_of(system: Any) -> SimpleNamespace:
-    def id_of(name: str) -> int:
-        return int(system.registered_species().index(system._draft.known_species("name", name)))
-
-    return SimpleNamespace(particle_types=SimpleNamespace(id_of=id_of))
-
-
-def vec3_of(value: Any) -> Any:
-    from .vec import Vec
-
-    return Vec(*value)
-
-
-def UnitConfiguration(**base_units: str) -> SimpleNamespace:
-    from ..unit_system import UnitSystem, registry
-
-    return SimpleNamespace(reg=registry(), **UnitSystem(base_units).bases or {})
-
-
-def __getattr__(name: str) -> object:
-    if name == "ReaDDyTestCase":
-        return import_module("unittest").TestCase
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

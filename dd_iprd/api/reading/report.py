@@ -15,7 +15,7 @@ from ...view.charts import charts_of, timing_chart
 from ...view.page import Page
 from ...view.scene import Scene, scene_of, shape_scenes
 from .. import summary
-from ..building.draft import warn
+from ..warning import warn
 from .outputs import require, write_whole
 from .run_summary import run_rows
 

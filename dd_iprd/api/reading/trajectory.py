@@ -19,8 +19,8 @@ from ...model.errors import InputError, SettingError
 from ...model.reactions import kind_of
 from ...model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_series
 from ...storage.reader import Columns, StoredRun
+from ..arguments import checked_path
 from ..particles import TrajectoryParticle
-from ..running.settings import path
 from .outputs import require
 
 Steps = NDArray[np.uint64]
@@ -57,7 +57,7 @@ class Trajectory:
     """
 
     def __init__(self, filename: Any, name: str = "", *, replica: int = 0) -> None:
-        filename = path("filename", filename)
+        filename = checked_path("filename", filename)
         if not os.path.exists(filename):
             raise SettingError(f"there is no file {filename!r}; check its name and folder.")
         self._run, self._name = open_run(filename, replica), name
@@ -335,7 +335,9 @@ class Trajectory:
     ) -> None:
         """Writes FILE.xyz, or the file named, and beside it a script for `vmd -e`."""
         target = (
-            f"{self._run.path}.xyz" if xyz_filename is None else path("xyz_filename", xyz_filename)
+            f"{self._run.path}.xyz"
+            if xyz_filename is None
+            else checked_path("xyz_filename", xyz_filename)
         )
         if os.path.exists(target) and os.path.samefile(target, self._run.path):
             raise checks.refuse("xyz_filename", target, "name a file other than the run")
@@ -360,7 +362,10 @@ class Trajectory:
         """A page, a picture or a movie, as `filename` ends in .html, .png, .gif or .mp4."""
         from .report import save_report
 
-        target, overwrite = Path(path("filename", filename)), checks.flag("overwrite", overwrite)
+        target, overwrite = (
+            Path(checked_path("filename", filename)),
+            checks.flag("overwrite", overwrite),
+        )
         save_report(self._run, target, radii or {}, overwrite)
 
     def _repr_html_(self) -> str:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +12,15 @@ from ...model.errors import InputError
 from ...model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, Plan, trajectory_series
 from ...model.system import Model, as_plain, from_plain
 from ...storage.reader import StoredRun
-from ..building.draft import checked_species
+from ..arguments import checked_path, checked_species
 from ..reading.trajectory import Trajectory
-from .settings import path
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
+from .population import Population
 
 
 def checkpoint_steps(directory: Any) -> dict[str, int]:
     """The last step of each readable checkpoint file in a folder."""
     steps = {}
-    for file in sorted(Path(path("directory_name", directory)).glob("*.h5")):
+    for file in sorted(Path(checked_path("directory_name", directory)).glob("*.h5")):
         try:
             steps[str(file)] = max(entry["step"] for entry in Trajectory(file).list_checkpoints())
         except ValueError:  # damaged, or no checkpoint
@@ -39,7 +36,7 @@ def latest_checkpoint(directory: Any) -> str:
     return max(steps, key=steps.__getitem__)
 
 
-def add_from_checkpoint(simulation: "Simulation", file_name: Any, number: int | None) -> None:
+def add_from_checkpoint(simulation: Population, file_name: Any, number: int | None) -> None:
     stored = Trajectory(file_name)
     run, n_checkpoints = stored._run, len(stored.list_checkpoints())
     if not n_checkpoints:

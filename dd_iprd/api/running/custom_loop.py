@@ -3,18 +3,16 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...model import checks
 from ...model.advice import check_timestep
 from ...model.balance import reverses
 from ...model.recording import Checkpoints
+from ...model.system import Model
 from ...model.topologies import TopologyReaction
-from ..unit_system import LENGTH, TIME
-from .settings import path
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
+from ..arguments import checked_path
+from ..unit_system import LENGTH, TIME, UnitSystem
 
 Action = Callable[[], None]
 
@@ -44,12 +42,8 @@ class BreakConfig:
 class Actions:
     """Each method returns a function that carries the action out."""
 
-    def __init__(self, simulation: "Simulation") -> None:
-        self._act, self._model, self._units = (
-            simulation._act,
-            simulation._model,
-            simulation._unit_system,
-        )
+    def __init__(self, act: Callable[..., None], model: Model, units: UnitSystem) -> None:
+        self._act, self._model, self._units = act, model, units
 
     def initialize_kernel(self) -> Action:
         return partial(self._act, "check")
@@ -110,7 +104,7 @@ class Actions:
 
     def make_checkpoint(self, base_path: Any, max_n_saves: int) -> Callable[[int], None]:
         checkpoints = Checkpoints(
-            path("base_path", base_path), checks.whole("max_n_saves", max_n_saves)
+            checked_path("base_path", base_path), checks.whole("max_n_saves", max_n_saves)
         )
         if not os.path.isdir(checkpoints.directory):
             raise checks.refuse("base_path", checkpoints.directory, "create that folder first")

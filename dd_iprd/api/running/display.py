@@ -10,8 +10,8 @@ from ...engine.restart import Memory
 from ...engine.topologies.callbacks import Scripts
 from ...model.recording import Plan
 from ...model.system import Model
-from ..building.draft import warn
 from ..summary import describe_timing, duration, labelled, outcome_rows, provenance_rows, tally
+from ..warning import warn
 
 # Plain lines go into logs, so they thin out as the run goes on.
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 1.0, 600.0

@@ -19,7 +19,7 @@ from ...model.molecules import SiteModel
 from ...model.recording import Observable
 from ...model.site_counts import count_names
 from ...model.system import Model
-from ..building.tables import checked_ascending
+from ..arguments import checked_ascending
 from ..peers.vec import Vec, vecs
 from ..unit_system import DENSITY, LENGTH, UnitSystem
 

@@ -15,16 +15,12 @@ from ...model.graphs import Graph, check_compartments, check_whole
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
 from ...model.walls import check_walls, checked_within, room_for
-from ..building.draft import Functions, checked_species
-from ..building.geometry import checked_region
-from ..building.topologies import checked_edges, checked_members
+from ..arguments import checked_edges, checked_members, checked_region, checked_species
 from ..particles import Particle
 from ..unit_system import HasUnits, UnitSystem
 from .additions import Additions
-from .recipes import TopologyScripts
-from .settings import (
-    Defaults,
-)
+from .recipes import Functions, TopologyScripts
+from .settings import Defaults
 from .topology import Topology
 
 

@@ -10,9 +10,11 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.graphs import UNBORN, Graph, check_edges, edge_between
 from ...model.system import Model
-from ..building.draft import Functions
 from ..unit_system import RATE, UnitSystem
 from .topology import Topology, Vertex, checked_edge
+
+Functions = dict[tuple[bool, str], tuple[Callable[..., Any], ...]]
+"""By (is_spatial, name): a reaction's rate function, and then any reaction function."""
 
 
 class BrokenTopologyError(InputError, RuntimeError):

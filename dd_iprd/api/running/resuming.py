@@ -7,16 +7,16 @@ from ...model.errors import InputError
 from ...model.recording import Plan
 from ...model.system import Model, from_plain
 from ...storage.reader import StoredRun
+from ..arguments import checked_path
 from ..unit_system import UnitSystem
 from .observe import Subscription
 from .script_state import calls_functions
-from .settings import path
 from .simulation import Simulation
 
 
 def resume(filename: Any) -> Simulation:
     """Its `run()` finishes the stored run, and `run(n)` makes it n steps in all. Collective."""
-    stored = the_crew().on_root(lambda: StoredRun(path("filename", filename)))
+    stored = the_crew().on_root(lambda: StoredRun(checked_path("filename", filename)))
     model: Model = from_plain(stored.model)
     plan: Plan = from_plain(stored.provenance["plan"])
     if stored.is_set or not plan.timestep:

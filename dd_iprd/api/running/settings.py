@@ -1,7 +1,6 @@
 """Attributes that check what is assigned to them."""
 
 import numbers
-import os
 import re
 import secrets
 from collections.abc import Callable
@@ -39,12 +38,6 @@ def choice(*names: str) -> Setting[str]:
     return Setting(
         names[0], lambda key, value: checks.one_of(key, value, names, key.replace("_", " "))
     )
-
-
-def path(key: str, value: object) -> str:
-    if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
-        raise checks.refuse(key, value, "give the name of a file")
-    return os.fsdecode(value)
 
 
 def at_least_one(key: str, value: object) -> int:

@@ -21,14 +21,16 @@ from ...model.recording import (
 )
 from ...model.system import Model
 from ...storage.writer import check_output
-from ..building.draft import Functions, warn
+from ..arguments import checked_path
 from ..reading.trajectory import Trajectory
 from ..unit_system import LENGTH, TIME, UnitSystem
+from ..warning import warn
 from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
 from .custom_loop import Actions
 from .display import Display
 from .observe import Observe
 from .population import Population
+from .recipes import Functions
 from .script_state import ScriptMemory, calls_functions
 from .settings import (
     Defaults,
@@ -36,7 +38,6 @@ from .settings import (
     Setting,
     at_least_one,
     choice,
-    path,
     steps_or_wall_time,
     wall_time,
 )
@@ -49,7 +50,7 @@ class Simulation(Population):
     0's particles, settings and arguments are the ones that count.
     """
 
-    output_file = Setting("", path)
+    output_file = Setting("", checked_path)
     overwrite = Setting(False, checks.flag)
     compress = Setting(False, checks.flag)
     checkpoint_every = Setting(None, steps_or_wall_time)
@@ -106,7 +107,7 @@ class Simulation(Population):
     def make_checkpoints(self, stride: int, output_directory: Any, max_n_saves: int = 5) -> None:
         """Runs write checkpoint_<step>.h5 there, and keep their newest few; 0 keeps all."""
         folder, n_kept = (
-            path("output_directory", output_directory),
+            checked_path("output_directory", output_directory),
             checks.whole("max_n_saves", max_n_saves),
         )
         checkpoints = Checkpoints(folder, n_kept, checks.whole("stride", stride) or 1)
@@ -209,7 +210,7 @@ class Simulation(Population):
 
     @property
     def _actions(self) -> Actions:
-        return Actions(self)
+        return Actions(self._act, self._model, self._unit_system)
 
     def _run_custom_loop(
         self, custom_loop_function: Callable[[], object], show_summary: bool = True

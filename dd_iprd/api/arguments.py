@@ -1,0 +1,122 @@
+"""Checks of the arguments that several parts of the interface take: paths, names, shapes, arrays.
+
+Each returns the argument in its plain form or raises InputError. `key` is the argument's name.
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import checks
+from ..model.errors import InputError
+from ..model.geometry import Box, Plane, Shape, is_surface
+from ..model.graphs import edge_between
+from ..model.potentials import MOST_TABLE_POINTS
+from ..model.system import Species
+from .unit_system import Dimension, UnitSystem
+
+Values = NDArray[np.float64]
+
+
+def checked_path(key: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
+        raise checks.refuse(key, value, "give the name of a file")
+    return os.fsdecode(value)
+
+
+def checked_species(
+    key: str, name: object, species: dict[str, Species], in_topologies: bool | None
+) -> str:
+    name = checks.one_of(key, name, species, "species")
+    if in_topologies is not None and species[name].is_site:
+        raise InputError(
+            f"{key} has {name!r}; it is a site, which only system.molecules changes.", key
+        )
+    if in_topologies and not species[name].in_topologies:
+        remedy = "it is a free species, and one from add_topology_species is needed here"
+        raise InputError(f"{key} has {name!r}; {remedy}.", key)
+    if in_topologies is False and species[name].in_topologies:
+        remedy = "it is a topology species, and a free one from add_species is needed here"
+        raise InputError(f"{key} has {name!r}; {remedy}.", key)
+    return name
+
+
+def checked_shape(key: str, value: object) -> Shape:
+    if not isinstance(value, Shape):
+        raise checks.refuse(key, value, "give a shape made by system.geometry")
+    return value
+
+
+def checked_solid(key: str, value: object) -> Shape:
+    if is_surface(shape := checked_shape(key, value)):
+        raise InputError(
+            f"{key} is a surface, which has no inside; give a shape with a volume.", key
+        )
+    return shape
+
+
+def checked_region(value: object, box: Box) -> Shape:
+    """A shape to place particles in; the box by default."""
+    shape = box.as_cuboid() if value is None else checked_shape("region", value)
+    if isinstance(shape, Plane):
+        spots = (np.indices((21, 21, 21)).reshape(3, -1).T / 21 - 10 / 21) * box.size
+        if (2 * np.abs(shape.above(box, spots)) <= box.size).all(axis=1).mean() < 0.01:
+            raise InputError("region is a plane that all but misses the box; move it.", "region")
+    return shape
+
+
+def checked_members(units: UnitSystem, names: Any, positions: Any) -> tuple[list[Any], Any]:
+    """A name for each of the (n, 3) positions. One name serves all."""
+    points = units.points("positions", positions)
+    names = list(names) if hasattr(names, "__iter__") and not isinstance(names, str) else [names]
+    if not len(points):
+        raise InputError("positions is empty; a topology needs at least one particle.", "positions")
+    if len(names) not in (1, len(points)):
+        raise InputError(
+            f"particle_types has {len(names)} names for {len(points)} positions; give one name, "
+            "or one for each.",
+            "particle_types",
+        )
+    return names * (len(points) // len(names)), points
+
+
+def checked_edges(edges: Any, n_vertices: int, key: str = "edges") -> dict[tuple[int, int], None]:
+    checked: dict[tuple[int, int], None] = {}
+    for edge in edges if hasattr(edges, "__iter__") and not isinstance(edges, str) else [edges]:
+        try:
+            first, second = (checks.whole(key, end, 0, n_vertices - 1) for end in edge)
+        except (TypeError, ValueError):
+            first = second = 0
+        if first == second:
+            remedy = f"give pairs of different vertices from 0 to {n_vertices - 1}"
+            raise InputError(f"{key} holds {checks.shown(edge)}; {remedy}.", key)
+        checked[edge_between(first, second)] = None
+    return checked
+
+
+def checked_array(
+    units: UnitSystem, key: str, given: Any, dimension: Dimension, ndim: int
+) -> Values:
+    try:
+        values = np.array(units.strip(key, given, dimension), float)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        values = np.zeros(())
+    if values.ndim != ndim or not 0 < values.size <= MOST_TABLE_POINTS:
+        shape = "a list" if ndim == 1 else f"an array with {ndim} axes"
+        raise checks.refuse(key, given, f"give {shape} of at most {MOST_TABLE_POINTS:,} numbers")
+    if not (is_fine := np.abs(values) <= checks.LARGEST).all():
+        raise checks.refuse(f"an entry of {key}", values[~is_fine][0], "give finite numbers")
+    return values
+
+
+def checked_ascending(
+    units: UnitSystem, key: str, given: Any, dimension: Dimension, fewest: int
+) -> Values:
+    values = checked_array(units, key, given, dimension, 1)
+    if len(values) < fewest or (np.diff(values) <= 0).any():
+        raise checks.refuse(key, given, f"give at least {fewest} numbers in ascending order")
+    return values
