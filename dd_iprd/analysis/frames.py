@@ -121,20 +121,20 @@ def _rows_of(names: Integers, order: NDArray[np.intp], links: Columns) -> Intege
     return rows.compress((names[rows] == pairs).all(axis=1), axis=0)
 
 
-class Seats:
+class StableRows:
     """Gives each particle one row for as long as it lives. Newcomers fill the vacant ones."""
 
     def __init__(self) -> None:
         self.count = 0
-        self._ids = self._seats = np.empty(0, np.int64)
+        self._ids = self._rows = np.empty(0, np.int64)
 
     def of(self, ids: Integers) -> Integers:
         """For the next frame."""
-        seats = np.full(len(ids), -1)
+        rows = np.full(len(ids), -1)
         _, now, before = np.intersect1d(ids, self._ids, True, True)
-        seats[now] = self._seats[before]
+        rows[now] = self._rows[before]
         self.count = max(self.count, len(ids))
-        vacant = np.setdiff1d(np.arange(self.count), seats[now], True)
-        seats[seats < 0] = vacant[: len(ids) - len(now)]
-        self._ids, self._seats = ids, seats
-        return seats
+        vacant = np.setdiff1d(np.arange(self.count), rows[now], True)
+        rows[rows < 0] = vacant[: len(ids) - len(now)]
+        self._ids, self._rows = ids, rows
+        return rows

@@ -20,7 +20,7 @@ from ..formats.springsalad_folder import write_folder
 from ..formats.xyz import write_vmd_script, write_xyz
 from ..model import checks
 from ..model.errors import InputError
-from ..view.looks import Looks
+from ..view.appearance import Appearance
 from .options import given_radii
 
 
@@ -30,7 +30,7 @@ class _Export:
     def __init__(self, arguments: Namespace) -> None:
         self._run = open_run(arguments.file, arguments.replica)
         self._model, self._timestep = model_of(self._run), self._run.provenance.get("timestep")
-        self._looks = Looks.of(self._model, given_radii(arguments))
+        self._appearance = Appearance.of(self._model, given_radii(arguments))
 
     def readdy(self, path: str) -> None:
         for thing in write_readdy(self._run, path):
@@ -45,19 +45,21 @@ class _Export:
 
     def xyz(self, path: str) -> None:
         write_xyz(self._run, self._series(), path)
-        radii = dict(zip(self._model.species_names, self._looks.radii.tolist(), strict=True))
+        radii = dict(zip(self._model.species_names, self._appearance.radii.tolist(), strict=True))
         write_vmd_script(self._run, path, radii, {})
 
     def gsd(self, path: str) -> None:
         require("gsd", "this format")
-        write_gsd(self._model, self._frames(), self._looks.radii, path)
+        write_gsd(self._model, self._frames(), self._appearance.radii, path)
 
     def h5md(self, path: str) -> None:
         write_h5md(self._model, self._frames(), self._timestep, self._scales(), path)
 
     def simularium(self, path: str) -> None:
-        looks = self._looks.radii, self._looks.colours
-        write_simularium(self._model, self._frames(), *looks, self._timestep, self._scales(), path)
+        appearance = self._appearance.radii, self._appearance.colours
+        write_simularium(
+            self._model, self._frames(), *appearance, self._timestep, self._scales(), path
+        )
 
     def _series(self) -> str:
         for name in series_of_kind(self._run, "trajectory", "particles"):

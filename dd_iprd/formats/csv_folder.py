@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..analysis.sheets import sheet_pieces
+from ..analysis.tables import table_pieces
 from ..storage.reader import Source
 
 _ROWS_AT_ONCE = 2**14
@@ -25,11 +25,11 @@ def write_csv(run: Source, folder: Path) -> None:
         # Excel knows UTF-8 only by its byte-order mark.
         with open(path, "x", encoding="utf-8-sig", newline="") as file:
             writer = csv.writer(file)
-            for index, sheet in enumerate(sheet_pieces(run, name)):
+            for index, table in enumerate(table_pieces(run, name)):
                 if index == 0:
-                    writer.writerow(as_text(label) for label, _ in sheet)
-                for start in range(0, len(sheet[0][1]), _ROWS_AT_ONCE):
-                    columns = (_cells(rows[start : start + _ROWS_AT_ONCE]) for _, rows in sheet)
+                    writer.writerow(as_text(label) for label, _ in table)
+                for start in range(0, len(table[0][1]), _ROWS_AT_ONCE):
+                    columns = (_cells(rows[start : start + _ROWS_AT_ONCE]) for _, rows in table)
                     writer.writerows(zip(*columns, strict=True))
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from .._version import VERSION
-from ..analysis.frames import Frame, Seats
+from ..analysis.frames import Frame, StableRows
 from ..model.system import Model
 from .scales import Scales
 
@@ -26,19 +26,19 @@ def write_h5md(
         creator = {"name": np.bytes_("dd_iprd"), "version": np.bytes_(VERSION)}
         file.create_group("h5md/creator").attrs.update(creator)
         file["parameters/species"] = np.array(model.species_names, h5py.string_dtype())
-        group, seats, steps = file.create_group("particles/trajectory"), Seats(), []
+        group, stable_rows, steps = file.create_group("particles/trajectory"), StableRows(), []
         boundary = [b"periodic" if wraps else b"none" for wraps in model.box.periodic]
         group.create_group("box").attrs.update(dimension=3, boundary=np.array(boundary))
         for frame in frames:
-            rows = seats.of(frame.ids)
+            rows = stable_rows.of(frame.ids)
             for name, values, vacant in (
                 ("position", length * frame.positions, np.nan),
                 ("species", frame.species.astype(np.int32), _VACANT),
                 ("id", frame.ids, _VACANT),
             ):
-                seated = np.full((seats.count, *values.shape[1:]), vacant, values.dtype)
-                seated[rows] = values
-                _append(group, name, seated, vacant)
+                padded = np.full((stable_rows.count, *values.shape[1:]), vacant, values.dtype)
+                padded[rows] = values
+                _append(group, name, padded, vacant)
             _append(file, "connectivity/bonds", frame.ids[frame.bonds], _VACANT)
             steps.append(frame.step)
         file["connectivity/bonds"].attrs["particles_group"] = group.ref

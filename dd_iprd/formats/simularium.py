@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.frames import Frame, Seats
+from ..analysis.frames import Frame, StableRows
 from ..model.errors import InputError
 from ..model.system import Model
 from .scales import Scales
@@ -26,16 +26,16 @@ def write_simularium(
     path: str,
 ) -> None:
     """`radii` and `colours` go by species. Without `scales`, the units are called nm and ns."""
-    zoom, seats, times = _VIEWED_SIDE / max(model.box.size), Seats(), []
+    zoom, rows, times = _VIEWED_SIDE / max(model.box.size), StableRows(), []
     length, time = (scales.length, 1e9 * scales.time) if scales else (1.0, 1.0)
     with open(path, "w", encoding="ascii") as file:
         file.write('{"spatialData": {"version": 1, "msgType": 1, "bundleStart": 0, "bundleData": [')
         for number, frame in enumerate(frames):
             times.append(frame.step * (time * timestep if timestep else 1.0))
-            data = _agents(model, frame, seats.of(frame.ids), zoom * radii, zoom)
+            data = _agents(model, frame, rows.of(frame.ids), zoom * radii, zoom)
             entry = {"frameNumber": number, "time": times[-1], "data": data}
             file.write("," * (number > 0) + json.dumps(entry, separators=(",", ":")))
-        looks = [
+        appearance = [
             *(
                 (name, "SPHERE", colour)
                 for name, colour in zip(model.species_names, colours, strict=True)
@@ -51,7 +51,7 @@ def write_simularium(
             "size": {axis: zoom * side for axis, side in zip("xyz", model.box.size, strict=True)},
             "typeMapping": {
                 str(index): {"name": name, "geometry": {"displayType": form, "color": colour}}
-                for index, (name, form, colour) in enumerate(looks)
+                for index, (name, form, colour) in enumerate(appearance)
             },
         }
         file.write(f'], "bundleSize": {len(times)}}}, "trajectoryInfo": {json.dumps(info)}')
@@ -59,15 +59,15 @@ def write_simularium(
 
 
 def _agents(
-    model: Model, frame: Frame, seats: NDArray[np.int64], radii: NDArray[np.float64], zoom: float
+    model: Model, frame: Frame, rows: NDArray[np.int64], radii: NDArray[np.float64], zoom: float
 ) -> list[float]:
     """An agent is its form, id, type, position, rotation, radius, and a count of more numbers."""
-    if 2 * max(len(seats), len(frame.bonds)) > _MOST_IDS:
+    if 2 * max(len(rows), len(frame.bonds)) > _MOST_IDS:
         raise InputError(
             f"Simularium holds at most {_MOST_IDS // 2:,} particles or bonds; choose gsd or h5md."
         )
-    spheres, fibres = np.zeros((len(seats), 11)), np.zeros((len(frame.bonds), 17))
-    spheres[:, 0], spheres[:, 1], spheres[:, 2] = _SPHERE, 2 * seats, frame.species
+    spheres, fibres = np.zeros((len(rows), 11)), np.zeros((len(frame.bonds), 17))
+    spheres[:, 0], spheres[:, 1], spheres[:, 2] = _SPHERE, 2 * rows, frame.species
     spheres[:, 3:6], spheres[:, 9] = zoom * frame.positions, radii[frame.species]
     starts, ends = frame.positions[frame.bonds.T]
     fibres[:, 0], fibres[:, 1], fibres[:, 2] = _FIBRE, 2 * np.arange(len(fibres)) + 1, len(radii)

@@ -200,7 +200,7 @@ class _Run:
                 "both one stride."
             )
         outside, inside = z_limits(model, self._sites)
-        looks = [
+        appearance = [
             [
                 f"{number(kind.radius * nm)}\t{colour_of(self._sites, kind)}"
                 for kind in (m.site_types[s.type] for s in m.sites)
@@ -239,7 +239,7 @@ class _Run:
                         )
                         site_ids[id] = molecule * _SITES_PER_MOLECULE + place
                         file.write(
-                            f"ID\t{site_ids[id]}\t{looks[kind][place]}\t{x:.6f}\t{y:.6f}\t{z:.6f}\n"
+                            f"ID\t{site_ids[id]}\t{appearance[kind][place]}\t{x:.6f}\t{y:.6f}\t{z:.6f}\n"
                         )
                 pairs = [
                     *sorted(edges["ids"].tolist()),

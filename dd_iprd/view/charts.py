@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..analysis.frames import model_of, readable_time, series_of_kind, spread_over, times_of
 from ..analysis.records import rdf_centres
-from ..analysis.sheets import BINNED, Sheet, cluster_histograms, named_values
+from ..analysis.tables import BINNED, Table, cluster_histograms, named_values
 from ..model.recording import pressure_of
 from ..model.site_counts import count_names
 from ..storage.reader import Source
@@ -34,7 +34,7 @@ class Chart:
     x_label: str
     y_label: str
     x: NDArray[Any]
-    curves: Sheet
+    curves: Table
     has_bars: bool = False
     spreads: list[NDArray[np.float64]] = field(default_factory=list)
     """The standard deviation of each curve, in a set."""
@@ -196,7 +196,7 @@ class _Charter:
             members = counts * np.arange(len(counts))
             largest.append(np.flatnonzero(counts).max(initial=0))
             means.append(members.sum() / max(counts.sum(), 1))
-        curves: Sheet = [("largest", np.array(largest)), ("mean", np.array(means))]
+        curves: Table = [("largest", np.array(largest)), ("mean", np.array(means))]
         yield Chart("Cluster sizes", self._time, "size", times, curves)
         sizes = np.arange(1, _LARGEST_CLUSTER + 1)
         bars = np.bincount(np.minimum(np.arange(len(counts)), sizes[-1]), counts, len(sizes) + 1)

@@ -111,5 +111,5 @@ function addChart(place, { title, xLabel, yLabel, x, traces }) {
 }
 
 const content = JSON.parse(document.getElementById("data").textContent);
-document.querySelectorAll(".view").forEach((place, k) => addView(place, content.scenes[k], content.looks));
+document.querySelectorAll(".view").forEach((place, k) => addView(place, content.scenes[k], content.appearance));
 document.querySelectorAll(".chart").forEach((place, k) => addChart(place, content.charts[k]));

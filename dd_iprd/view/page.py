@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.frames import Frame
+from .appearance import colour
 from .charts import Chart
-from .looks import colour
 from .scene import PITCH, YAW, Scene
 
 Rows = Iterable[tuple[str, str | list[str]]]
@@ -28,7 +28,7 @@ _LEVELS = 2**16 - 1
 class Page:
     def __init__(self, title: str) -> None:
         self._title, self._body = title, [f"<h1>{escape(title)}</h1>"]
-        self._data: dict[str, list[Any]] = {"scenes": [], "charts": [], "looks": []}
+        self._data: dict[str, list[Any]] = {"scenes": [], "charts": [], "appearance": []}
 
     def heading(self, text: str) -> None:
         self._body.append(f"<h2>{escape(text)}</h2>")
@@ -63,15 +63,15 @@ class Page:
             self.notes([f"Thinned: {_MOST_SHAPES} of the {len(scenes):,} shapes are shown."])
 
     def _viewer(self, scene: Scene, classes: str) -> str:
-        if not self._data["looks"]:  # the scenes of a page share them
-            self._data["looks"] = [dataclasses.asdict(c) for c in scene.looks.colourings]
+        if not self._data["appearance"]:  # the scenes of a page share them
+            self._data["appearance"] = [dataclasses.asdict(c) for c in scene.appearance.colourings]
         self._data["scenes"].append(_plain_scene(scene))
         return f'<div class="{classes}"></div>'
 
     def charts(self, charts: list[Chart]) -> None:
         """A curve that is named after a species has its colour in the view."""
-        looks = self._data["looks"][0]
-        colours = dict(zip(looks["labels"], looks["colours"], strict=True))
+        appearance = self._data["appearance"][0]
+        colours = dict(zip(appearance["labels"], appearance["colours"], strict=True))
         self._data["charts"] += [_figure(chart, colours) for chart in charts]
         self._body += ['<div class="charts">', '<div class="chart"></div>' * len(charts), "</div>"]
 
@@ -133,7 +133,7 @@ def _plain_scene(scene: Scene) -> dict[str, Any]:
         "yaw": YAW,
         "pitch": PITCH,
         "period": (scene.box.period / unit).tolist(),
-        "radii": _packed(scene.looks.radii / unit, "<f4"),
+        "radii": _packed(scene.appearance.radii / unit, "<f4"),
         "frames": list(map(plain_frame, scene.frames, scene.captions)),
         "outlines": outlines,
     }

@@ -53,7 +53,11 @@ def write_mp4(scene: Scene, path: str) -> None:
 def _images(scene: Scene, frames: list[Frame], captions: list[str]) -> Iterator[Any]:
     from PIL import Image, ImageDraw, ImageFont
 
-    colouring, font, canvas = scene.looks.colourings[0], ImageFont.load_default(14), _Canvas(scene)
+    colouring, font, canvas = (
+        scene.appearance.colourings[0],
+        ImageFont.load_default(14),
+        _Canvas(scene),
+    )
     species = np.unique(np.concatenate([np.unique(frame.species) for frame in frames]))
     groups = sorted({colouring.groups[index] for index in species})[:_MOST_LABELS]
     for frame, caption in zip(frames, captions, strict=True):
@@ -77,7 +81,7 @@ def _channels(colours: list[str]) -> NDArray[np.int64]:
 
 class _Canvas:
     def __init__(self, scene: Scene) -> None:
-        self._scene, self._colours = scene, _channels(scene.looks.colours)
+        self._scene, self._colours = scene, _channels(scene.appearance.colours)
         low, high = scene.extent()
         right = np.array([np.cos(YAW), np.sin(YAW), 0])
         towards = np.array([np.sin(YAW), -np.cos(YAW), 0]) * np.cos(PITCH) + [0, 0, np.sin(PITCH)]
@@ -93,7 +97,9 @@ class _Canvas:
         """(height, width, 3)"""
         self._pixels, colours = self._background.copy(), self._colours[frame.species]
         centres = self._projected(frame.positions)
-        radii = np.clip(np.rint(self._scene.looks.radii[frame.species] * self._zoom), 2, _WIDTH)
+        radii = np.clip(
+            np.rint(self._scene.appearance.radii[frame.species] * self._zoom), 2, _WIDTH
+        )
         for radius in np.unique(radii):
             self._spheres(centres[radii == radius], colours[radii == radius], int(radius))
         for mine, theirs in (frame.bonds.T, frame.bonds.T[::-1]):

@@ -20,7 +20,7 @@ from ..analysis.frames import (
 from ..model.geometry import Box, Points
 from ..model.system import Model
 from ..storage.reader import Columns, Source
-from .looks import Looks
+from .appearance import Appearance
 from .outlines import Outline, outlines_of
 
 MOST_PARTICLES = 50_000
@@ -37,7 +37,7 @@ YAW, PITCH = 0.5, 0.42
 @dataclass
 class Scene:
     box: Box
-    looks: Looks
+    appearance: Appearance
     frames: list[Frame]
     captions: list[str]
     """Of each frame."""
@@ -49,7 +49,8 @@ class Scene:
         lows, highs = [], []
         for frame in (frame for frame in self.frames if len(frame.ids)):
             reach = (
-                self.looks.radii[frame.species, None] * ~self.looks.is_point[frame.species, None]
+                self.appearance.radii[frame.species, None]
+                * ~self.appearance.is_point[frame.species, None]
             )
             lows.append((frame.positions - reach).min(axis=0))
             highs.append((frame.positions + reach).max(axis=0))
@@ -66,7 +67,7 @@ def scene_of(run: Source, radii: Mapping[str, object], budget: int) -> Scene:
     """With at most `budget` particles over all frames, and at least the last frame."""
     model = model_of(run)
     walls = (run.outcome or {}).get("walls") or run.provenance.get("walls")
-    scene = Scene(model.box, Looks.of(model, radii), [], [], outlines_of(model, walls))
+    scene = Scene(model.box, Appearance.of(model, radii), [], [], outlines_of(model, walls))
     if not (names := series_of_kind(run, "trajectory", "particles")):
         scene.notes.append("The run has no frames to show; record a trajectory to get some.")
         return scene
@@ -80,7 +81,9 @@ def scene_of(run: Source, radii: Mapping[str, object], budget: int) -> Scene:
         scene.frames.append(replace(frame, bonds=frame.bonds[:most_bonds]))
         scene.captions.append(_caption(run, frame.step))
     scene.notes += thinning.notes() + ["Some bonds are left out."] * has_more_bonds
-    if points := [*itertools.compress(model.species_names, scene.looks.is_point & thinning.occurs)]:
+    if points := [
+        *itertools.compress(model.species_names, scene.appearance.is_point & thinning.occurs)
+    ]:
         listed = ", ".join(points[:_MOST_NAMED]) + ", ..." * (len(points) > _MOST_NAMED)
         scene.notes.append(f"Drawn as small marks, for want of a radius: {listed}.")
     return scene
@@ -165,7 +168,7 @@ def _fair_quota(sizes: NDArray[np.float64], total: float) -> float:
     return float(next(iter(quotas[quotas < ordered]), np.inf))
 
 
-def shape_scenes(model: Model, looks: Looks) -> dict[str, Scene]:
+def shape_scenes(model: Model, appearance: Appearance) -> dict[str, Scene]:
     """One of each molecule and each template, alone."""
     shapes = {t.name: (t.species, t.positions, t.edges) for t in model.templates}
     for molecule in model.sites.molecules if model.sites else ():
@@ -180,5 +183,5 @@ def shape_scenes(model: Model, looks: Looks) -> dict[str, Scene]:
             np.array(positions, float),
             np.array(edges, np.int64).reshape(-1, 2),
         )
-        scenes[name] = Scene(space, looks, [frame], [""])
+        scenes[name] = Scene(space, appearance, [frame], [""])
     return scenes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .looks import colour
+from .appearance import colour
 
 Costs = dict[str, list[float]]
 """For each contender, the nanoseconds of a particle-step in each round."""

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import carry_out, plain_system, quiet_simulation, run
 
 import dd_iprd
-from dd_iprd.analysis.frames import Seats
+from dd_iprd.analysis.frames import StableRows
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 
@@ -76,15 +76,17 @@ def mdanalysis():
 def test_h5md(lively):
     assert export(lively, "h5md") == 0
     trajectory = mdanalysis().coordinates.H5MD.H5MDReader("lively.h5md", convert_units=False)
-    seats = {}
+    stable_rows = {}
     with h5py.File("lively.h5md") as file:
         for frame, (ids, _, positions, bonds) in zip(trajectory, frames_of(lively), strict=True):
-            seated = file["particles/trajectory/id/value"][frame.frame]
-            rows = seated.argsort()[-len(ids) :]
-            assert seated[rows].tolist() == ids.tolist()
+            padded = file["particles/trajectory/id/value"][frame.frame]
+            rows = padded.argsort()[-len(ids) :]
+            assert padded[rows].tolist() == ids.tolist()
             assert frame.positions[rows] == pytest.approx(positions, abs=1e-6)
-            assert np.isnan(frame.positions[seated < 0]).all()
-            assert all(seats.setdefault(id, row) == row for id, row in zip(ids, rows, strict=True))
+            assert np.isnan(frame.positions[padded < 0]).all()
+            assert all(
+                stable_rows.setdefault(id, row) == row for id, row in zip(ids, rows, strict=True)
+            )
             assert (frame.time, frame.dimensions[0]) == (0.25 * frame.frame, 12)
             pairs = file["connectivity/bonds/value"][frame.frame]
             assert set(map(frozenset, pairs[pairs[:, 0] >= 0])) == bonds
@@ -197,11 +199,13 @@ def test_a_refusal_leaves_nothing_behind(lively, in_tmp, monkeypatch, capsys):
 
 
 @given(st.lists(st.sets(st.integers(0, 20))))
-def test_a_particle_keeps_its_seat(frames):
-    seats, before = Seats(), {}
+def test_a_particle_keeps_its_row(frames):
+    stable_rows, before = StableRows(), {}
     for ids in map(sorted, frames):
-        now = dict(zip(ids, seats.of(np.array(ids, int)).tolist(), strict=True))
-        assert len(set(now.values())) == len(ids) and max(now.values(), default=-1) < seats.count
-        assert all(before.get(id, seat) == seat for id, seat in now.items())
+        now = dict(zip(ids, stable_rows.of(np.array(ids, int)).tolist(), strict=True))
+        assert (
+            len(set(now.values())) == len(ids) and max(now.values(), default=-1) < stable_rows.count
+        )
+        assert all(before.get(id, row) == row for id, row in now.items())
         before = now
-    assert seats.count == max(map(len, frames), default=0)
+    assert stable_rows.count == max(map(len, frames), default=0)

@@ -16,7 +16,7 @@ import dd_iprd
 from dd_iprd.model.sizes import radii_of
 from dd_iprd.storage.reader import StoredRun
 from dd_iprd.view import scene
-from dd_iprd.view.looks import colour
+from dd_iprd.view.appearance import colour
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 

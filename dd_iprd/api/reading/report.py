@@ -104,7 +104,7 @@ def _preview(run: Source, scene: Scene, model_path: str) -> Page:
 
 def _add_model(page: Page, run: Source, scene: Scene) -> None:
     model = model_of(run)
-    if shapes := shape_scenes(model, scene.looks):
+    if shapes := shape_scenes(model, scene.appearance):
         page.heading("Molecules")
         page.gallery(shapes)
     page.heading("Model")

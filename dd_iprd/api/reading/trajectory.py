@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis import records
-from ...analysis.sheets import data_frame
+from ...analysis.tables import data_frame
 from ...formats.readdy_reader import open_run
 from ...formats.xyz import write_vmd_script, write_xyz
 from ...model import checks

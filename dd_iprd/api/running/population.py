@@ -18,8 +18,8 @@ from ...model.walls import check_walls, checked_within, room_for
 from ..arguments import checked_edges, checked_members, checked_region, checked_species
 from ..particles import Particle
 from ..unit_system import HasUnits, UnitSystem
-from .additions import Additions
-from .recipes import Functions, TopologyScripts
+from .pending_particles import PendingParticles
+from .recipes import Functions, TopologyFunctions
 from .settings import Defaults
 from .topology import Topology
 
@@ -34,10 +34,10 @@ class Population(HasUnits):
             bond_rules(model.sites)
         self._model, self._unit_system, self._crew = model, units, the_crew()
         self._species = {species.name: species for species in model.species}
-        self._scripts = TopologyScripts(model, units, functions)
+        self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Graph] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
-        self._additions = Additions(model)
+        self._additions = PendingParticles(model)
         self._is_seeded = seed is not None or Defaults.seed is not None
 
         def start() -> tuple[int, int]:

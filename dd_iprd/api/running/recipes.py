@@ -103,7 +103,7 @@ class StructuralReactionRecipe:
         return point
 
 
-class TopologyScripts:
+class TopologyFunctions:
     """What the engine calls on rank 0."""
 
     def __init__(self, model: Model, units: UnitSystem, functions: Functions) -> None:

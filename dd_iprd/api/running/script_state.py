@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.recording import Plan
 from ...model.system import Model
-from .additions import Additions
+from .pending_particles import PendingParticles
 
 
 def calls_functions(model: Model, plan: Plan) -> bool:
@@ -17,8 +17,8 @@ def calls_functions(model: Model, plan: Plan) -> bool:
 
 
 @dataclass
-class ScriptMemory:
-    additions: Additions
+class ScriptState:
+    additions: PendingParticles
     vertex_data: dict[int, str]
     has_functions: bool
     """Then they may draw from the global generators."""

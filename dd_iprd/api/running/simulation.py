@@ -31,7 +31,7 @@ from .display import Display
 from .observe import Observe
 from .population import Population
 from .recipes import Functions
-from .script_state import ScriptMemory, calls_functions
+from .script_state import ScriptState, calls_functions
 from .settings import (
     Defaults,
     KernelConfiguration,
@@ -259,7 +259,7 @@ class Simulation(Population):
             self._additions.clear(with_topologies=True)
 
     def _display(self, plan: Plan, show_summary: bool) -> Display:
-        memory = ScriptMemory(
+        memory = ScriptState(
             self._additions, self._scripts.vertex_data, calls_functions(self._model, plan)
         )
         return Display(

@@ -23,11 +23,11 @@ _ENDINGS = {"position": ("x", "y", "z"), "force": ("fx", "fy", "fz")} | {
     side: (f"{side[:-1]} 1", f"{side[:-1]} 2") for side in ("educts", "products")
 }
 
-Sheet = list[tuple[str, NDArray[Any]]]
+Table = list[tuple[str, NDArray[Any]]]
 """Not a dict, as a species may be called "step"."""
 
 
-def named_values(run: Source, name: str, every: int = 1) -> Sheet:
+def named_values(run: Source, name: str, every: int = 1) -> Table:
     """The columns (T,) of a series of counts or numbers."""
     about, values = run.series[name], run.values(name, every=every)
     kind = about["kind"]
@@ -51,11 +51,11 @@ def cluster_histograms(run: Source, name: str, indices: list[int]) -> Iterator[N
         yield cluster_histogram(singles[index], np.concatenate(sizes))
 
 
-def sheet_pieces(run: Source, name: str) -> Iterator[Sheet]:
+def table_pieces(run: Source, name: str) -> Iterator[Table]:
     """Runs of rows. Each row begins with its step and, if the run tells it, its time."""
     steps, kind = run.steps(name).astype(np.int64), run.series[name]["kind"]
 
-    def stamped(steps: NDArray[Any], columns: Sheet) -> Sheet:
+    def stamped(steps: NDArray[Any], columns: Table) -> Table:
         times = [("time", times_of(run, steps))] if run.provenance.get("timestep") else []
         return [("step", steps), *times, *columns]
 
@@ -68,7 +68,7 @@ def sheet_pieces(run: Source, name: str) -> Iterator[Sheet]:
         yield stamped(steps, named_values(run, name))
 
 
-def _samples(run: Source, name: str, kind: str) -> Iterator[Sheet]:
+def _samples(run: Source, name: str, kind: str) -> Iterator[Table]:
     if kind in BINNED:
         for values in run.values(name):
             yield list(zip(BINNED[kind], (rdf_centres(run, name), values), strict=True))
@@ -93,8 +93,8 @@ def _samples(run: Source, name: str, kind: str) -> Iterator[Sheet]:
             yield _flattened(frame, names)
 
 
-def _flattened(frame: Columns, names: Columns) -> Sheet:
-    columns: Sheet = []
+def _flattened(frame: Columns, names: Columns) -> Table:
+    columns: Table = []
     for key in (key for key in ("id", *names, *_ENDINGS) if key in frame):
         if key in _ENDINGS:
             columns += zip(_ENDINGS[key], frame[key].T, strict=True)
@@ -106,7 +106,7 @@ def _flattened(frame: Columns, names: Columns) -> Sheet:
 def data_frame(run: Source, name: str) -> Any:
     import pandas
 
-    pieces = list(sheet_pieces(run, name))
+    pieces = list(table_pieces(run, name))
     columns = (np.concatenate([rows for _, rows in parts]) for parts in zip(*pieces, strict=True))
     frame = pandas.DataFrame(dict(enumerate(columns)))
     return frame.set_axis([label for label, _ in pieces[0]], axis="columns")

@@ -56,7 +56,7 @@ class Colouring:
 
 
 @dataclass(frozen=True)
-class Looks:
+class Appearance:
     radii: NDArray[np.float64]
     """(n_species,)"""
     is_point: NDArray[np.bool_]
@@ -64,7 +64,7 @@ class Looks:
     colourings: list[Colouring]
 
     @classmethod
-    def of(cls, model: Model, given: Mapping[str, object]) -> "Looks":
+    def of(cls, model: Model, given: Mapping[str, object]) -> "Appearance":
         """`given` has radii, which come before those that the model implies."""
         names, known = model.species_names, radii_of(model)
         for name, radius in given.items():

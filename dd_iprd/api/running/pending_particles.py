@@ -21,7 +21,7 @@ from .topology import Topology
 _TOPOLOGIES_AT_ONCE = 4096
 
 
-class Additions:
+class PendingParticles:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.counts: Counter[str] = Counter()
