@@ -7,7 +7,9 @@ from typing import Any
 
 from . import compartments, geometry, molecules, potentials, reactions, recording, topologies
 from .binding_rates import BondRule, bond_rules
+from .checks import shown
 from .compartments import Compartment
+from .errors import InputError
 from .geometry import Box
 from .molecules import SiteModel
 from .potentials import ExternalPotential, PairPotential
@@ -114,11 +116,57 @@ class Model:
         return max([*reaches, self.sites.cutoff if self.sites else 0.0])
 
 
+# What stored files call each record. A class may be renamed or moved, but its tag never changes.
+_RECORDS: dict[str, type] = {
+    "Model": Model,
+    "Species": Species,
+    "Box": geometry.Box,
+    "Cuboid": geometry.Cuboid,
+    "Capsule": geometry.Capsule,
+    "Cylinder": geometry.Cylinder,
+    "Plane": geometry.Plane,
+    "Shell": geometry.Shell,
+    "HarmonicRepulsion": potentials.HarmonicRepulsion,
+    "HarmonicWell": potentials.HarmonicWell,
+    "VesicleMembrane": potentials.VesicleMembrane,
+    "LennardJones": potentials.LennardJones,
+    "ScreenedElectrostatics": potentials.ScreenedElectrostatics,
+    "Confinement": potentials.Confinement,
+    "SphericalBarrier": potentials.SphericalBarrier,
+    "TabulatedPair": potentials.TabulatedPair,
+    "TabulatedField": potentials.TabulatedField,
+    "Reaction": reactions.Reaction,
+    "HalfSpace": compartments.HalfSpace,
+    "Compartment": compartments.Compartment,
+    "HarmonicBond": topologies.HarmonicBond,
+    "HarmonicAngle": topologies.HarmonicAngle,
+    "CosineDihedral": topologies.CosineDihedral,
+    "TopologyReaction": topologies.TopologyReaction,
+    "Template": topologies.Template,
+    "SiteType": molecules.SiteType,
+    "Site": molecules.Site,
+    "Molecule": molecules.Molecule,
+    "HardSphere": molecules.HardSphere,
+    "Pattern": molecules.Pattern,
+    "Binding": molecules.Binding,
+    "Transition": molecules.Transition,
+    "Turnover": molecules.Turnover,
+    "Springs": molecules.Springs,
+    "SiteModel": molecules.SiteModel,
+    "Observable": recording.Observable,
+    "Output": recording.Output,
+    "Checkpoints": recording.Checkpoints,
+    "Restarts": recording.Restarts,
+    "Plan": recording.Plan,
+}
+_TAGS = {record: tag for tag, record in _RECORDS.items()}
+
+
 def as_plain(value: Any) -> Any:
-    """Any part of a model as lists, dicts and numbers, for JSON. A record names its class."""
+    """Any part of a model as lists, dicts and numbers, for JSON. A record carries its tag."""
     if dataclasses.is_dataclass(value):
         members = {f.name: as_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"class": type(value).__name__, **members}
+        return {"class": _TAGS[type(value)], **members}
     if isinstance(value, tuple | list):
         return [as_plain(member) for member in value]
     return value
@@ -129,14 +177,11 @@ def from_plain(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(from_plain, value))
     if isinstance(value, dict) and "class" in value:
+        if value["class"] not in _RECORDS:
+            raise InputError(
+                f"the stored model holds a {shown(value['class'])}, which this dd_iprd does not "
+                "know; upgrade it."
+            )
         members = {key: from_plain(member) for key, member in value.items() if key != "class"}
         return _RECORDS[value["class"]](**members)
     return value
-
-
-_RECORDS: dict[str, Any] = {"Model": Model, "Species": Species} | {
-    name: record
-    for module in (compartments, geometry, molecules, potentials, reactions, recording, topologies)
-    for name, record in vars(module).items()
-    if dataclasses.is_dataclass(record)
-}

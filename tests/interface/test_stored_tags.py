@@ -1,0 +1,54 @@
+"""Stored models name their records by fixed tags, whatever the classes are called."""
+
+import dataclasses
+import typing
+
+import pytest
+
+from dd_iprd import InputError
+from dd_iprd.model.geometry import Box
+from dd_iprd.model.recording import Plan
+from dd_iprd.model.system import _RECORDS, Model, as_plain, from_plain
+
+IN_STORED_FILES = """
+Binding Box Capsule Checkpoints Compartment Confinement CosineDihedral Cuboid Cylinder HalfSpace
+HardSphere HarmonicAngle HarmonicBond HarmonicRepulsion HarmonicWell LennardJones Model Molecule
+Observable Output Pattern Plan Plane Reaction Restarts ScreenedElectrostatics Shell Site SiteModel
+SiteType Species SphericalBarrier Springs TabulatedField TabulatedPair Template TopologyReaction
+Transition Turnover VesicleMembrane
+"""
+
+
+def records_within(annotation):
+    if dataclasses.is_dataclass(annotation):
+        members = typing.get_type_hints(annotation).values()
+        return {annotation}.union(*map(records_within, members))
+    return set().union(*map(records_within, typing.get_args(annotation)))
+
+
+def test_no_tag_is_ever_withdrawn():
+    assert set(IN_STORED_FILES.split()) <= _RECORDS.keys()
+
+
+def test_every_record_of_a_model_or_a_plan_has_one_tag():
+    assert records_within(Model) | records_within(Plan) <= set(_RECORDS.values())
+    assert len(set(_RECORDS.values())) == len(_RECORDS)
+
+
+@pytest.fixture
+def box_renamed():
+    Box.__name__ = "Cell"
+    yield
+    Box.__name__ = "Box"
+
+
+def test_a_renamed_class_is_stored_as_before(box_renamed):
+    box = Box((1.0, 2.0, 3.0), (True, True, False))
+    stored = {"class": "Box", "size": [1.0, 2.0, 3.0], "periodic": [True, True, False]}
+    assert as_plain(box) == stored
+    assert from_plain(stored) == box
+
+
+def test_a_tag_from_a_later_version_is_named():
+    with pytest.raises(InputError, match=r"'Torus'.*upgrade"):
+        from_plain({"class": "Torus"})
