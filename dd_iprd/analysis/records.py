@@ -13,6 +13,8 @@ from ..storage.reader import Source
 
 @dataclass(frozen=True, slots=True)
 class TopologyRecord:
+    """One topology of a sample. `Trajectory.topology_type_name` names its `type`."""
+
     type: int
     particles: list[int]
     """Rows of the frame of the same step."""
@@ -22,6 +24,8 @@ class TopologyRecord:
 
 @dataclass(frozen=True, slots=True)
 class ReactionRecord:
+    """One event: its kind and name, the ids of its particles, and its bare position (3,)."""
+
     type: str
     reaction_label: str
     educts: list[int]

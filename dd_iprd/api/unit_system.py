@@ -1,11 +1,13 @@
 """Turns quantities, and text such as "143.1 um^2/s", into plain numbers in a system's units."""
 
+from __future__ import annotations
+
 import re
 import sys
 from collections.abc import Callable
 from functools import cache
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from ..model import checks
 from ..model.checks import Vector, refuse
 from ..model.errors import InputError
 from ..model.geometry import Points
+from .types import Floats, Quantity, Unit, UnitRegistry
+
+_Bare = TypeVar("_Bare", float, Floats)
 
 
 class Dimension(NamedTuple):
@@ -125,19 +130,27 @@ class UnitSystem:
             self.bases[key] = unit
 
     def unit(self, dimension: Dimension) -> Any:
-        if self.bases is None:
-            return 1.0
+        assert self.bases is not None
         unit = registry().radian if dimension == ANGLE else registry().dimensionless
         for base, power in zip(self.bases.values(), dimension[1:], strict=True):
             unit = unit * base**power if power else unit
         return unit
 
+    def shown_unit(self, dimension: Dimension) -> Unit | float:
+        """1.0 without units."""
+        return 1.0 if self.bases is None else cast(Unit, self.unit(dimension))
+
     def labels(self) -> dict[str, str] | None:
         shown = {"length": LENGTH, "time": TIME, "energy": ENERGY}
         return self.bases and {name: f"{self.unit(d):~C}" for name, d in shown.items()}
 
-    def attach(self, value: Any, dimension: Dimension) -> Any:
-        return value if self.bases is None else registry().Quantity(value, self.unit(dimension))
+    def attach(self, value: _Bare, dimension: Dimension) -> Quantity | _Bare:
+        """Without units, the value stays bare."""
+        return value if self.bases is None else self.quantity(value, dimension)
+
+    def quantity(self, value: float | Floats, dimension: Dimension) -> Quantity:
+        quantity: Quantity = registry().Quantity(value, self.unit(dimension))
+        return quantity
 
     def fits(self, key: str, value: Any, dimension: Dimension) -> bool:
         """Whether `value` has a unit, and one of that dimension."""
@@ -224,17 +237,21 @@ class HasUnits:
     _unit_system: UnitSystem
 
     @property
-    def units(self) -> Any:
-        return registry()
+    def units(self) -> UnitRegistry:
+        """The pint registry, which is also `dd_iprd.units`."""
+        return cast(UnitRegistry, registry())
 
     @property
-    def length_unit(self) -> Any:
-        return self._unit_system.unit(LENGTH)
+    def length_unit(self) -> Unit | float:
+        """The unit of a bare length."""
+        return self._unit_system.shown_unit(LENGTH)
 
     @property
-    def time_unit(self) -> Any:
-        return self._unit_system.unit(TIME)
+    def time_unit(self) -> Unit | float:
+        """The unit of a bare time."""
+        return self._unit_system.shown_unit(TIME)
 
     @property
-    def energy_unit(self) -> Any:
-        return self._unit_system.unit(ENERGY)
+    def energy_unit(self) -> Unit | float:
+        """The unit of a bare energy."""
+        return self._unit_system.shown_unit(ENERGY)

@@ -1,5 +1,7 @@
 """`system.compartments`: regions that convert, absorb or supply particles."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,36 +11,48 @@ import numpy as np
 from ...model import checks
 from ...model.compartments import Compartment, HalfSpace
 from ...model.errors import InputError
-from ...model.geometry import Shape, bounds_of
+from ...model.geometry import Plane, Shape, Shell, bounds_of
 from ...model.reactions import INSTANT, Reaction
 from ..arguments import checked_solid
+from ..types import Concentration, Direction, Length, Position, Rate
 from ..unit_system import DENSITY, LENGTH, RATE
 from .draft import Draft
 from .geometry import Geometry
 
 
 class Compartments:
-    """`conversions` maps a species to what it becomes at the start of a step, keeping its id."""
+    """Regions that convert, absorb or supply particles. Points are (3,).
+
+    `conversions` maps a species to what it becomes at the start of a step, keeping its id.
+    """
 
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units = draft, draft.units
 
     def add_sphere(
-        self, conversions: Any, name: str, origin: Any, radius: Any, larger_or_less: bool = False
+        self,
+        conversions: Mapping[str, str],
+        name: str,
+        origin: Position,
+        radius: Length,
+        larger_or_less: bool = False,
     ) -> None:
-        """The inside, or the outside if `larger_or_less`."""
+        """Converts inside a sphere, or outside it if `larger_or_less`."""
         sphere = Geometry(self._units).create_sphere(self._units.vector("origin", origin), radius)
         self._add(conversions, name, sphere, not checks.flag("larger_or_less", larger_or_less))
 
     def add_plane(
         self,
-        conversions: Any,
+        conversions: Mapping[str, str],
         name: str,
-        normal_coefficients: Any,
-        distance: Any,
+        normal_coefficients: Direction,
+        distance: Length,
         larger_or_less: bool = True,
     ) -> None:
-        """Where normal . x exceeds `distance` if `larger_or_less`, or else where it is less."""
+        """Converts where normal . x exceeds `distance` if `larger_or_less`, or else on the rest.
+
+        `normal_coefficients` is (3,), and of length 1.
+        """
         key = "normal_coefficients"
         normal = checks.vector(key, getattr(normal_coefficients, "magnitude", normal_coefficients))
         if abs(sum(component * component for component in normal) - 1) > 1e-4:
@@ -48,20 +62,32 @@ class Compartments:
         )
         self._add(conversions, name, plane, checks.flag("larger_or_less", larger_or_less))
 
-    def add_geometry(self, conversions: Any, name: str, geometry: Any, inside: bool = True) -> None:
-        """Inside or outside a shape from `system.geometry`."""
+    def add_geometry(
+        self, conversions: Mapping[str, str], name: str, geometry: Shape, inside: bool = True
+    ) -> None:
+        """Converts inside or outside a solid shape from `system.geometry`."""
         self._add(
             conversions, name, checked_solid("geometry", geometry), checks.flag("inside", inside)
         )
 
     def add_absorber(
-        self, name: str, particle_type: str, geometry: Any, inside: bool = True, rate: Any = None
+        self,
+        name: str,
+        particle_type: str,
+        geometry: Shape,
+        inside: bool = True,
+        rate: Rate | None = None,
     ) -> None:
         """Removes a species inside or outside a shape: after each move, or at a rate."""
         self._draft.add_reactions(self._sink(name, particle_type, geometry, inside, rate))
 
     def add_reservoir(
-        self, name: str, particle_type: str, geometry: Any, concentration: Any, rate: Any = None
+        self,
+        name: str,
+        particle_type: str,
+        geometry: Shape,
+        concentration: Concentration,
+        rate: Rate | None = None,
     ) -> None:
         """Holds a concentration, by replacing what is in a shape: at each step, or at a rate.
 
@@ -69,6 +95,7 @@ class Compartments:
         """
         name = checks.text("name", name)
         sink = self._sink(f"{name} outflow", particle_type, geometry, True, rate)
+        assert not isinstance(geometry, Plane | Shell)
         box, (low, high) = self._draft.box, bounds_of(geometry)
         if (np.maximum(-low, high) > 1.000001 * box.limits).any():
             remedy = "keep a reservoir within the box along the periodic axes"

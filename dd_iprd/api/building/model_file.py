@@ -4,6 +4,8 @@ Each entry of the file is one call of the Python interface, and its keys are tha
 names. So both describe the same model, and are checked by the same code.
 """
 
+from __future__ import annotations
+
 import copy
 import glob
 import inspect
@@ -25,6 +27,7 @@ from ...model.errors import InputError
 from ...model.recording import MOST_STEPS
 from ..arguments import checked_path
 from ..running.simulation import Simulation
+from ..types import FilePath
 from ..unit_system import TIME
 from .system import ReactionDiffusionSystem
 
@@ -54,7 +57,7 @@ Calls = dict[str, Callable[..., Any]]
 
 
 def load(
-    path: Any, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
+    path: FilePath, *, seed: int | None = None, overrides: Mapping[str, object] | None = None
 ) -> Simulation:
     """The simulation of a TOML file, a SpringSaLaD file, or the example of that name. Collective.
 

@@ -1,6 +1,8 @@
 """`system.molecules`: linked hard spheres with states, which bind and change state."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +28,7 @@ from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
 from ...model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
 from ...model.walls import arms_of, compartment_volume
 from ..arguments import checked_edges
+from ..types import Edges, InverseArea, Length, Rate, RateConstant, RateDensity, Time
 from ..unit_system import (
     DIFFUSION,
     INVERSE_AREA,
@@ -42,7 +45,10 @@ _LAWS = ("current", "classic")
 
 
 class Molecules:
-    """A site is named "molecule.type.state", or "molecule.type" for any state."""
+    """Molecules of linked hard spheres with states, as in SpringSaLaD, and their rules.
+
+    A site is named "molecule.type.state", or "molecule.type" for any state.
+    """
 
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units = draft, draft.units
@@ -72,12 +78,12 @@ class Molecules:
 
     def configure(
         self,
-        membrane: Any = None,
+        membrane: Length | None = None,
         rate_mapping: str | None = None,
         spring_law: str | None = None,
-        spring_timestep: Any = None,
-        spring_stiffness: Any = None,
-        spring_rate: Any = None,
+        spring_timestep: Time | None = None,
+        spring_stiffness: InverseArea | None = None,
+        spring_rate: Rate | None = None,
     ) -> None:
         """Sets what is given. `membrane` is the z of a plane, with the inside above it.
 
@@ -107,17 +113,17 @@ class Molecules:
     def add(
         self,
         name: str,
-        site_types: Any,
-        sites: Any,
-        links: Any = (),
+        site_types: Sequence[Mapping[str, object]],
+        sites: Sequence[Mapping[str, object]],
+        links: Edges = (),
         location: str = "anywhere",
         is_2d: bool = False,
     ) -> None:
-        """`site_types` and `sites` are lists of dicts; `links` are pairs of places in `sites`.
+        """A kind of molecule. `site_types` and `sites` are lists of dicts.
 
         A site type has a name, radius and diffusion_constant, and may have states, is_anchor,
-        reaction_radius and color. A site has a type, and may have a position, state and location.
-        A link keeps the length that it has here.
+        reaction_radius and color. A site has a type, and may have a position (3,), state and
+        location. `links` is (m, 2) places in `sites`. A link keeps the length that it has here.
         """
         draft, name = self._draft, checks.text("name", name)
         check_new("molecule", name, draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
@@ -195,7 +201,9 @@ class Molecules:
             _location(entry.get("location", location)),
         )
 
-    def add_hard_sphere(self, particle_type: str, radius: Any, location: str = "anywhere") -> None:
+    def add_hard_sphere(
+        self, particle_type: str, radius: Length, location: str = "anywhere"
+    ) -> None:
         """Gives another species a volume and reflecting walls; with radius 0, only walls."""
         name = self._draft.known_species("particle_type", particle_type)
         check_new("hard sphere", name, self._sites.radii, MOST_SPECIES + 1)
@@ -203,11 +211,12 @@ class Molecules:
         self._extend("hard_spheres", HardSphere(name, radius, _location(location)))
 
     def add_binding(
-        self, name: str, site1: str, site2: str, kon: Any, koff: Any, bond_length: Any
+        self, name: str, site1: str, site2: str, kon: RateConstant, koff: Rate, bond_length: Length
     ) -> None:
-        """`kon` is macroscopic, such as "10 / uM / s". `bond_length` is from surface to surface.
+        """A reversible bond. `kon` is macroscopic, such as "10 / uM / s", and `koff` is per time.
 
-        A bond follows the first binding that matches the present states of its ends.
+        `bond_length` is from surface to surface. A bond follows the first binding that matches the
+        present states of its ends.
         """
         number = self._units.number
         binding = Binding(
@@ -225,7 +234,7 @@ class Molecules:
         name: str,
         site: str,
         state_to: str,
-        rate: Any,
+        rate: Rate,
         only_free: bool = False,
         partner: str | None = None,
     ) -> None:
@@ -252,7 +261,7 @@ class Molecules:
         site: int,
         state_from: str,
         state_to: str,
-        rate: Any,
+        rate: Rate,
         other_site: int,
         other_state: str,
     ) -> None:
@@ -275,8 +284,8 @@ class Molecules:
         )
         self._extend("transitions", transition)
 
-    def add_creation(self, name: str, molecule: str, rate: Any) -> None:
-        """`rate` is molecules per time, or a concentration per time in their compartment."""
+    def add_creation(self, name: str, molecule: str, rate: Rate | RateDensity) -> None:
+        """Makes molecules. `rate` is per time, or a concentration per time in their compartment."""
         index, sites = self._molecule(molecule), self._sites
         if self._units.fits("rate", rate, RATE_DENSITY):
             volume = compartment_volume(
@@ -285,8 +294,8 @@ class Molecules:
             rate = volume * self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
         self._extend("creations", Turnover(self._new_name(name), index, self._rate(rate)))
 
-    def add_decay(self, name: str, molecule: str, rate: Any) -> None:
-        """Only molecules without any bond decay."""
+    def add_decay(self, name: str, molecule: str, rate: Rate) -> None:
+        """Each molecule that has no bond vanishes at `rate`."""
         self._extend(
             "decays", Turnover(self._new_name(name), self._molecule(molecule), self._rate(rate))
         )

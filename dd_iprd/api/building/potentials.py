@@ -1,15 +1,16 @@
 """`system.potentials`. Every call adds a term, and the terms of a species or pair add up."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from ...model import checks
 from ...model.checks import finite, non_negative
 from ...model.errors import InputError
-from ...model.geometry import Capsule, Cuboid, is_surface
+from ...model.geometry import Capsule, Cuboid, Shape, is_surface
 from ...model.potentials import (
     LARGEST_EXPONENT,
     MOST_TABLE_POINTS,
@@ -24,17 +25,40 @@ from ...model.potentials import (
     VesicleMembrane,
 )
 from ..arguments import checked_array, checked_ascending, checked_shape, checked_solid
+from ..types import (
+    Direction,
+    Energies,
+    Energy,
+    EnergyTimesLength,
+    ForceConstant,
+    InverseLength,
+    Length,
+    Lengths,
+    Position,
+    Size,
+)
 from ..unit_system import ENERGY, ENERGY_LENGTH, INVERSE_LENGTH, LENGTH, STIFFNESS
 from .draft import Draft
 from .geometry import Geometry
 from .tables import check_function, evenly, sampled
 
+EnergyFunction = Callable[..., Energy | Energies]
+"""Of bare coordinates, which are arrays if it can take them, and otherwise numbers."""
+
 
 class Potentials:
+    """External and pair potentials. Every call adds a term; docs/methods.md has the formulas.
+
+    A `force_constant` k is an energy per area, and gives the energy k d^2 / 2 at a distance d
+    beyond a boundary. Points and directions are (3,).
+    """
+
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units, self._geometry = draft, draft.units, Geometry(draft.units)
 
-    def add_box(self, particle_type: str, force_constant: Any, origin: Any, extent: Any) -> None:
+    def add_box(
+        self, particle_type: str, force_constant: ForceConstant, origin: Position, extent: Size
+    ) -> None:
         """Keeps a species inside the cuboid from `origin` to `origin + extent`."""
         x, y, z = self._units.vector("origin", origin)
         dx, dy, dz = (non_negative("extent", d) for d in self._units.vector("extent", extent))
@@ -42,7 +66,12 @@ class Potentials:
         self.add_harmonic_geometry(particle_type, force_constant, cuboid, True)
 
     def add_sphere(
-        self, particle_type: str, force_constant: Any, origin: Any, radius: Any, inclusion: bool
+        self,
+        particle_type: str,
+        force_constant: ForceConstant,
+        origin: Position,
+        radius: Length,
+        inclusion: bool,
     ) -> None:
         """Keeps a species inside a sphere if `inclusion`, or else outside."""
         sphere = self._geometry.create_sphere(self._units.vector("origin", origin), radius)
@@ -51,13 +80,16 @@ class Potentials:
     def add_cylinder(
         self,
         particle_type: str,
-        force_constant: Any,
-        origin: Any,
-        normal: Any,
-        radius: Any,
+        force_constant: ForceConstant,
+        origin: Position,
+        normal: Direction,
+        radius: Length,
         inclusion: bool,
     ) -> None:
-        """The cylinder is infinite, with its axis through `origin` along `normal`."""
+        """Keeps a species inside an infinite cylinder if `inclusion`, or else outside.
+
+        Its axis goes through `origin` along `normal`.
+        """
         cylinder = Capsule(
             self._units.vector("origin", origin),
             self._units.number("radius", radius, LENGTH),
@@ -69,18 +101,18 @@ class Potentials:
     def add_capsule(
         self,
         particle_type: str,
-        force_constant: Any,
-        center: Any,
-        direction: Any,
-        length: Any,
-        radius: Any,
+        force_constant: ForceConstant,
+        center: Position,
+        direction: Direction,
+        length: Length,
+        radius: Length,
     ) -> None:
         """Keeps a species inside a capsule; `length` leaves out the two caps."""
         capsule = self._geometry.create_capsule(center, direction, radius, length)
         self.add_harmonic_geometry(particle_type, force_constant, capsule, True)
 
     def add_harmonic_geometry(
-        self, particle_type: str, force_constant: Any, geometry: Any, inclusion: bool
+        self, particle_type: str, force_constant: ForceConstant, geometry: Shape, inclusion: bool
     ) -> None:
         """Keeps a species inside a shape from `system.geometry` if `inclusion`, or else outside."""
         confinement = Confinement(
@@ -91,7 +123,9 @@ class Potentials:
         )
         self._draft.external_potentials.append(confinement)
 
-    def add_membrane(self, particle_type: str, force_constant: Any, geometry: Any) -> None:
+    def add_membrane(
+        self, particle_type: str, force_constant: ForceConstant, geometry: Shape
+    ) -> None:
         """Holds a species on a disk, a plane, or the surface of a sphere or a cylinder."""
         if not is_surface(checked_shape("geometry", geometry)):
             remedy = "give a disk, a plane, a sphere_surface or a cylinder_surface"
@@ -102,9 +136,9 @@ class Potentials:
         self,
         vesicle_type: str,
         particle_type: str,
-        force_constant: Any,
-        radius: Any,
-        depth: Any = None,
+        force_constant: ForceConstant,
+        radius: Length,
+        depth: Energy | None = None,
     ) -> None:
         """Holds a species on a sphere around a vesicle's centre, in a well that is 30 kT deep."""
         known, number = self._draft.known_species, self._units.number
@@ -119,7 +153,7 @@ class Potentials:
         self._draft.pair_potentials.append(VesicleMembrane(pair, stiffness, radius, depth, cutoff))
 
     def add_spherical_barrier(
-        self, particle_type: str, height: Any, width: Any, origin: Any, radius: Any
+        self, particle_type: str, height: Energy, width: Length, origin: Position, radius: Length
     ) -> None:
         """A ridge along a sphere that falls to zero at `width` on either side; or a trough."""
         barrier = SphericalBarrier(
@@ -135,9 +169,10 @@ class Potentials:
         self,
         particle_type1: str,
         particle_type2: str,
-        force_constant: Any,
-        interaction_distance: Any,
+        force_constant: ForceConstant,
+        interaction_distance: Length,
     ) -> None:
+        """Soft spheres: k (r - interaction_distance)^2 / 2 within that distance, and 0 beyond."""
         repulsion = HarmonicRepulsion(
             self._pair(particle_type1, particle_type2),
             self._stiffness(force_constant),
@@ -149,10 +184,10 @@ class Potentials:
         self,
         particle_type1: str,
         particle_type2: str,
-        force_constant: Any,
-        desired_distance: Any,
-        depth: Any,
-        cutoff: Any,
+        force_constant: ForceConstant,
+        desired_distance: Length,
+        depth: Energy,
+        cutoff: Length,
     ) -> None:
         """A well of `depth` at `desired_distance` that rises to zero at `cutoff`."""
         well = HarmonicWell(
@@ -168,14 +203,17 @@ class Potentials:
         self,
         particle_type1: str,
         particle_type2: str,
-        epsilon: Any,
-        sigma: Any,
-        cutoff: Any = None,
+        epsilon: Energy,
+        sigma: Length,
+        cutoff: Length | None = None,
         m: int = 12,
         n: int = 6,
         shift: bool = True,
     ) -> None:
-        """The cutoff defaults to 2.5 sigma. If `shift`, the energy is zero there."""
+        """A well of depth `epsilon` that crosses zero at `sigma`, with the exponents m and n.
+
+        The cutoff defaults to 2.5 sigma. If `shift`, the energy is zero there.
+        """
         sigma = self._units.number("sigma", sigma, LENGTH)
         potential = LennardJones(
             self._pair(particle_type1, particle_type2),
@@ -192,14 +230,17 @@ class Potentials:
         self,
         particle_type1: str,
         particle_type2: str,
-        electrostatic_strength: Any,
-        inverse_screening_depth: Any,
-        repulsion_strength: Any,
-        repulsion_distance: Any,
+        electrostatic_strength: EnergyTimesLength,
+        inverse_screening_depth: InverseLength,
+        repulsion_strength: Energy,
+        repulsion_distance: Length,
         exponent: int,
-        cutoff: Any,
+        cutoff: Length,
     ) -> None:
-        """A Yukawa term and a soft core, unshifted, and zero beyond `cutoff`."""
+        """A Yukawa term and a soft core, unshifted, and zero beyond `cutoff`.
+
+        `electrostatic_strength` is an energy times a length, and `repulsion_strength` an energy.
+        """
         number = self._units.number
         potential = ScreenedElectrostatics(
             self._pair(particle_type1, particle_type2),
@@ -218,9 +259,9 @@ class Potentials:
         self,
         particle_type1: str,
         particle_type2: str,
-        energy: Callable[[Any], Any],
-        cutoff: Any = None,
-        shortest: Any = 0.0,
+        energy: EnergyFunction,
+        cutoff: Length | None = None,
+        shortest: Length = 0.0,
         n_points: int = 4096,
     ) -> None:
         """Tabulates `energy(r)`, in bare numbers, now. Below `shortest` the force is constant."""
@@ -233,9 +274,12 @@ class Potentials:
         self.add_tabulated_pair(particle_type1, particle_type2, distances, energies)
 
     def add_tabulated_pair(
-        self, particle_type1: str, particle_type2: str, distances: Any, energies: Any
+        self, particle_type1: str, particle_type2: str, distances: Lengths, energies: Energies
     ) -> None:
-        """The last distance is the cutoff. Below the first the force is constant."""
+        """A potential through (n,) energies at (n,) ascending distances.
+
+        The last distance is the cutoff. Below the first the force is constant.
+        """
         distances = checked_ascending(self._units, "distances", distances, LENGTH, 3)
         energies = checked_array(self._units, "energies", energies, ENERGY, 1)
         if len(energies) != len(distances):
@@ -250,7 +294,11 @@ class Potentials:
         self._draft.pair_potentials.append(table)
 
     def add_custom_external(
-        self, particle_type: str, energy: Callable[..., Any], region: Any = None, n_points: Any = 48
+        self,
+        particle_type: str,
+        energy: EnergyFunction,
+        region: Shape | None = None,
+        n_points: int | Iterable[int] = 48,
     ) -> None:
         """Tabulates `energy(x, y, z)`, in bare numbers, now: on a grid over a cuboid or the box.
 
@@ -268,8 +316,13 @@ class Potentials:
         ]
         self.add_tabulated_external(particle_type, sampled(self._units, energy, axes), cuboid)
 
-    def add_tabulated_external(self, particle_type: str, energies: Any, region: Any = None) -> None:
-        """`energies` is (nx, ny, nz), from face to face. Outside, the energy goes on straight."""
+    def add_tabulated_external(
+        self, particle_type: str, energies: Energies, region: Shape | None = None
+    ) -> None:
+        """A potential through (nx, ny, nz) energies on a grid over a cuboid or the box.
+
+        The grid reaches from face to face. Outside, the energy goes on straight.
+        """
         grid = checked_array(self._units, "energies", energies, ENERGY, 3)
         if 2 in grid.shape:
             raise checks.refuse(

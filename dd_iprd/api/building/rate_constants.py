@@ -41,7 +41,7 @@ def _pairings(pair: Pair) -> int:
 def _shown(units: UnitSystem, constant: float) -> str:
     if units.bases is None:
         return f"{constant:.4g}"
-    return f"{units.attach(constant, RATE_CONSTANT).m_as('1 / (molar * s)'):.4g} 1/(M s)"
+    return f"{units.quantity(constant, RATE_CONSTANT).m_as('1 / (molar * s)'):.4g} 1/(M s)"
 
 
 def _part_for(model: Model, pair: Pair, name: str) -> Model:

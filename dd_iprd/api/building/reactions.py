@@ -1,15 +1,15 @@
-"""`system.reactions`. A rate is microscopic: per particle, or per pair within the distance.
+"""`system.reactions`: reactions of free particles."""
 
-That of a pair may instead be a rate constant, which its unit or the flag `macroscopic` tells.
-"""
+from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from ...model import checks
+from ...model.geometry import Shape
 from ...model.reactions import Reaction, parse_descriptor
 from ..arguments import checked_region, checked_solid
+from ..types import Length, Measure, Rate, RateConstant, RateDensity
 from ..unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
 from ..warning import warn
 from .draft import Draft
@@ -17,10 +17,19 @@ from .rate_constants import macroscopic, microscopic
 
 
 class Reactions:
+    """Reactions of free particles.
+
+    A rate is per time: for each particle, or for each pair within the distance. That of a pair may
+    instead be a rate constant such as "1e6 1/(M s)", which its unit or the flag `macroscopic`
+    tells.
+    """
+
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units = draft, draft.units
 
-    def add(self, descriptor: str, rate: Any, macroscopic: bool = False) -> None:
+    def add(
+        self, descriptor: str, rate: Rate | RateConstant | RateDensity, macroscopic: bool = False
+    ) -> None:
         """Adds a reaction such as "bind: A +(4.5) B -> C". One with rate 0 never fires."""
         parts = parse_descriptor(descriptor)
         educts, products = (
@@ -43,7 +52,9 @@ class Reactions:
             rate = self._units.number("rate", rate, RATE, checks.non_negative)
             self._register(replace(reaction, rate=rate))
 
-    def microscopic_rate(self, type1: str, type2: str, rate_constant: Any, distance: Any) -> Any:
+    def microscopic_rate(
+        self, type1: str, type2: str, rate_constant: RateConstant, distance: Length
+    ) -> Measure:
         """The rate within `distance` that yields a rate constant, under the pair's potentials."""
         units, (first, second) = self._units, self._species(type1=type1, type2=type2)
         constant = units.number("rate_constant", rate_constant, RATE_CONSTANT, checks.non_negative)
@@ -52,20 +63,22 @@ class Reactions:
             microscopic(model, units, (first, second), radius, constant, "the pair"), RATE
         )
 
-    def macroscopic_rate(self, type1: str, type2: str, rate: Any, distance: Any) -> Any:
-        """The reverse of `microscopic_rate`."""
+    def macroscopic_rate(self, type1: str, type2: str, rate: Rate, distance: Length) -> Measure:
+        """The rate constant, a volume per time, that a rate within `distance` yields."""
         units, (first, second) = self._units, self._species(type1=type1, type2=type2)
         radius, model = units.number("distance", distance, LENGTH), self._draft.freeze()
         return units.attach(
             macroscopic(model, (first, second), radius, self._rate(rate)), RATE_CONSTANT
         )
 
-    def add_decay(self, name: str, particle_type: str, rate: Any) -> None:
+    def add_decay(self, name: str, particle_type: str, rate: Rate) -> None:
+        """A -> nothing: each particle vanishes at `rate`."""
         self._register(
             Reaction(name, self._species(particle_type=particle_type), (), self._rate(rate))
         )
 
-    def add_conversion(self, name: str, type_from: str, type_to: str, rate: Any) -> None:
+    def add_conversion(self, name: str, type_from: str, type_to: str, rate: Rate) -> None:
+        """A -> B: each particle changes its species at `rate`, where it is."""
         educts, products = self._species(type_from=type_from), self._species(type_to=type_to)
         self._register(Reaction(name, educts, products, self._rate(rate)))
 
@@ -75,13 +88,16 @@ class Reactions:
         type_from1: str,
         type_from2: str,
         type_to: str,
-        rate: Any,
-        educt_distance: Any,
+        rate: Rate | RateConstant,
+        educt_distance: Length,
         weight1: float = 0.5,
         weight2: float = 0.5,
         macroscopic: bool = False,
     ) -> None:
-        """The product lies the fraction `weight1` of the way from the first educt to the second."""
+        """A + B -> C, for each pair within `educt_distance`.
+
+        The product lies the fraction `weight1` of the way from the first educt to the second.
+        """
         reaction = Reaction(
             name,
             self._species(type_from1=type_from1, type_from2=type_from2),
@@ -98,12 +114,15 @@ class Reactions:
         type_from: str,
         type_to1: str,
         type_to2: str,
-        rate: Any,
-        product_distance: Any,
+        rate: Rate,
+        product_distance: Length,
         weight1: float = 0.5,
         weight2: float = 0.5,
     ) -> None:
-        """The products' separation is uniform in a ball; the weights share it out between them."""
+        """C -> A + B, with the products at most `product_distance` apart.
+
+        The products' separation is uniform in a ball; the weights share it out between them.
+        """
         reaction = Reaction(
             name,
             self._species(type_from=type_from),
@@ -120,10 +139,11 @@ class Reactions:
         type_catalyst: str,
         type_from: str,
         type_to: str,
-        rate: Any,
-        educt_distance: Any,
+        rate: Rate | RateConstant,
+        educt_distance: Length,
         macroscopic: bool = False,
     ) -> None:
+        """A + E -> B + E, for each pair within `educt_distance`. The catalyst stays as it is."""
         reaction = Reaction(
             name,
             self._species(type_from=type_from, type_catalyst=type_catalyst),
@@ -133,7 +153,9 @@ class Reactions:
         )
         self._register_pair(reaction, rate, macroscopic)
 
-    def add_creation(self, name: str, particle_type: str, rate: Any, region: Any = None) -> None:
+    def add_creation(
+        self, name: str, particle_type: str, rate: Rate | RateDensity, region: Shape | None = None
+    ) -> None:
         """Creates particles uniformly in a shape from `system.geometry`, or in the whole box.
 
         `rate` counts particles per time, unless its unit is a concentration per time.

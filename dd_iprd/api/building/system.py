@@ -1,6 +1,8 @@
 """`ReactionDiffusionSystem`: the box, the species and what acts on them."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
@@ -14,6 +16,17 @@ from ...model.system import Species
 from ..peers.readdy_helpers import context_of
 from ..running.simulation import Simulation
 from ..summary import describe_model
+from ..types import (
+    BaseUnits,
+    DiffusionConstant,
+    FilePath,
+    Length,
+    Measure,
+    Measures,
+    Size,
+    Temperature,
+    Unit,
+)
 from ..unit_system import (
     DIFFUSION,
     ENERGY,
@@ -39,14 +52,19 @@ class ReactionDiffusionSystem(HasUnits):
     """A model. A number may be a pint quantity, text with a unit, or bare, in the system's units.
 
     The box is centred on the origin. An axis that is not periodic has no wall of its own.
+
+    `box_size` and `periodic_boundary_conditions` are (3,). The temperature is 293 K unless it is
+    given. `unit_system` is "default" (nm, ns, kJ/mol and K), None, or a dict with any of
+    length_unit, time_unit, energy_unit and temperature_unit. With `room_temperature_diffusion`,
+    diffusion constants are those at 293 K, and grow in proportion to the temperature.
     """
 
     def __init__(
         self,
-        box_size: Any,
-        temperature: Any = None,
-        periodic_boundary_conditions: Any = None,
-        unit_system: Any = "default",
+        box_size: Size,
+        temperature: Temperature | None = None,
+        periodic_boundary_conditions: Iterable[bool] | None = None,
+        unit_system: BaseUnits = "default",
         room_temperature_diffusion: bool = False,
     ) -> None:
         self._unit_system = UnitSystem(unit_system)
@@ -62,11 +80,12 @@ class ReactionDiffusionSystem(HasUnits):
             self._set_temperature(f"{_ROOM_KELVIN} K" if temperature is None else temperature)
 
     @property
-    def box_size(self) -> Any:
+    def box_size(self) -> Measures:
+        """(3,) the lengths of the box along x, y and z."""
         return self._unit_system.attach(np.array(self._draft.box.size), LENGTH)
 
     @box_size.setter
-    def box_size(self, value: Any) -> None:
+    def box_size(self, value: Size) -> None:
         self._set_box_size(value)
 
     def _set_box_size(self, value: object) -> None:
@@ -77,15 +96,17 @@ class ReactionDiffusionSystem(HasUnits):
         self._draft.box = replace(self._draft.box, size=(x, y, z))
 
     @property
-    def box_volume(self) -> Any:
+    def box_volume(self) -> Measure:
+        """The product of the box's three lengths."""
         return self._unit_system.attach(self._draft.box.volume, VOLUME)
 
     @property
     def periodic_boundary_conditions(self) -> list[bool]:
+        """(3,) whether x, y and z are periodic. Assign all three to change one."""
         return list(self._draft.box.periodic)
 
     @periodic_boundary_conditions.setter
-    def periodic_boundary_conditions(self, value: Any) -> None:
+    def periodic_boundary_conditions(self, value: Iterable[bool]) -> None:
         self._set_periodicity(value)
 
     def _set_periodicity(self, value: object) -> None:
@@ -94,19 +115,20 @@ class ReactionDiffusionSystem(HasUnits):
         self._draft.box = replace(self._draft.box, periodic=(x, y, z))
 
     @property
-    def temperature(self) -> Any:
+    def temperature(self) -> Measure:
+        """In `temperature_unit`. A system without units has only `kbt`."""
         self._require_units()
         return self._unit_system.attach(self._temperature, TEMPERATURE)
 
     @temperature.setter
-    def temperature(self, value: Any) -> None:
+    def temperature(self, value: Temperature) -> None:
         self._set_temperature(value)
 
     def _set_temperature(self, value: object) -> None:
         self._require_units()
         units = self._unit_system
         self._temperature = units.number("temperature", value, TEMPERATURE)
-        kelvin = units.attach(self._temperature, TEMPERATURE).to("kelvin")
+        kelvin = units.quantity(self._temperature, TEMPERATURE).to("kelvin")
         self._draft.kbt = units.number(
             "temperature", kelvin * registry().boltzmann_constant, ENERGY
         )
@@ -118,37 +140,44 @@ class ReactionDiffusionSystem(HasUnits):
             raise InputError("a system without units has no temperature; use kbt.", "temperature")
 
     @property
-    def kbt(self) -> Any:
+    def kbt(self) -> Measure:
+        """The thermal energy. It can be set only in a system without units."""
         return self._unit_system.attach(self._draft.kbt, ENERGY)
 
     @kbt.setter
-    def kbt(self, value: Any) -> None:
+    def kbt(self, value: float) -> None:
         if self._unit_system.bases is not None:
             raise InputError("in a system with units kbt follows the temperature; set that.", "kbt")
         self._draft.kbt = self._unit_system.number("kbt", value, ENERGY)
 
     @property
-    def temperature_unit(self) -> Any:
-        return self._unit_system.unit(TEMPERATURE)
+    def temperature_unit(self) -> Unit | float:
+        """The unit of a bare temperature."""
+        return self._unit_system.shown_unit(TEMPERATURE)
 
     @property
     def potentials(self) -> Potentials:
+        """Adds external and pair potentials."""
         return Potentials(self._draft)
 
     @property
     def reactions(self) -> Reactions:
+        """Adds reactions of free particles."""
         return Reactions(self._draft)
 
     @property
     def geometry(self) -> Geometry:
+        """Makes shapes for potentials, compartments and placement."""
         return Geometry(self._unit_system)
 
     @property
     def compartments(self) -> Compartments:
+        """Adds regions that convert, absorb or supply particles."""
         return Compartments(self._draft)
 
     @property
     def molecules(self) -> Molecules:
+        """Adds molecules of linked hard spheres, and their rules."""
         return Molecules(self._draft)
 
     @property
@@ -158,6 +187,7 @@ class ReactionDiffusionSystem(HasUnits):
 
     @property
     def topologies(self) -> Topologies:
+        """Adds types of bonded particles, with their potentials and reactions."""
         return Topologies(self._draft)
 
     @property
@@ -169,11 +199,12 @@ class ReactionDiffusionSystem(HasUnits):
     def legacy_topology_self_fusion(self, value: bool) -> None:
         self._draft.allows_bonded_self_fusion = checks.flag("legacy_topology_self_fusion", value)
 
-    def add_species(self, name: str, diffusion_constant: Any = 1.0) -> None:
+    def add_species(self, name: str, diffusion_constant: DiffusionConstant = 1.0) -> None:
+        """A species of free particles. `diffusion_constant` is an area per time."""
         self._add_species(name, diffusion_constant, in_topologies=False)
 
-    def add_topology_species(self, name: str, diffusion_constant: Any = 1.0) -> None:
-        """A species whose particles are members of topologies."""
+    def add_topology_species(self, name: str, diffusion_constant: DiffusionConstant = 1.0) -> None:
+        """A species for the members of topologies. `diffusion_constant` is an area per time."""
         self._add_species(name, diffusion_constant, in_topologies=True)
 
     def _add_species(self, name: str, diffusion_constant: Any, in_topologies: bool) -> None:
@@ -183,31 +214,37 @@ class ReactionDiffusionSystem(HasUnits):
         self._draft.add_species(Species(checks.type_name("name", name), constant, in_topologies))
 
     def registered_species(self) -> list[str]:
+        """The names of all species, sites included, in the order of their ids."""
         return list(self._draft.species)
 
     @property
-    def diffusion_constants(self) -> Mapping[str, Any]:
+    def diffusion_constants(self) -> Mapping[str, Measure]:
+        """An area per time for each species, at the system's temperature. Read-only."""
         attach, species = self._unit_system.attach, self._draft.freeze().species
         return MappingProxyType({s.name: attach(s.diffusion_constant, DIFFUSION) for s in species})
 
-    def calculate_max_cutoff(self) -> Any:
+    def calculate_max_cutoff(self) -> Measure:
         """The largest distance at which two particles push or react."""
         return self._unit_system.attach(self._draft.freeze().cutoff, LENGTH)
 
     def simulation(
         self,
         kernel: str = "SingleCPU",
-        output_file: Any = "",
+        output_file: FilePath = "",
         integrator: str = "EulerBDIntegrator",
         reaction_handler: str = "Gillespie",
         evaluate_topology_reactions: bool = True,
         evaluate_forces: bool = True,
         evaluate_observables: bool = True,
-        skin: Any = 0,
+        skin: Length = 0,
         *,
         seed: int | None = None,
     ) -> Simulation:
-        """A simulation of the system as it is now. Without a seed, one is drawn. Collective."""
+        """A simulation of the system as it is now. Without a seed, one is drawn. Collective.
+
+        Both kernels are the same one here. The other arguments set the simulation's attributes of
+        the same names.
+        """
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
         simulation = Simulation(
             self._draft.finished(), self._unit_system, self._draft.functions, seed

@@ -1,5 +1,7 @@
 """`system.topologies`: their types, bonded potentials, reactions and templates."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -17,11 +19,26 @@ from ...model.topologies import (
     parse_spatial,
 )
 from ..arguments import checked_edges, checked_members
+from ..running.recipes import StructuralReactionRecipe
+from ..running.topology import Topology
+from ..types import (
+    Angle,
+    Edges,
+    Energy,
+    ForceConstant,
+    Length,
+    Positions,
+    Rate,
+    RateConstant,
+    SpeciesNames,
+)
 from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
 from .draft import Draft, check_new
 
 
 class Topologies:
+    """The types of topologies, which are graphs of bonded particles, and what acts on them."""
+
     def __init__(self, draft: Draft) -> None:
         self._draft, self._units = draft, draft.units
 
@@ -38,14 +55,15 @@ class Topologies:
         )
 
     def add_type(self, name: str) -> None:
+        """A type of topology. Reactions choose the topologies that they act on by it."""
         name = checks.type_name("name", name)
         check_new("topology type", name, self._draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
         self._draft.topology_types[name] = None
 
     def configure_harmonic_bond(
-        self, type1: str, type2: str, force_constant: Any = 1.0, length: Any = 1.0
+        self, type1: str, type2: str, force_constant: ForceConstant = 1.0, length: Length = 1.0
     ) -> None:
-        """k (r - length)^2, without a half. Every edge needs one."""
+        """k (r - length)^2, without a half, where k is an energy per area. Every edge needs one."""
         bond = HarmonicBond(
             self._species(type1, type2),
             self._units.number("force_constant", force_constant, STIFFNESS, checks.non_negative),
@@ -58,10 +76,13 @@ class Topologies:
         type1: str,
         type2: str,
         type3: str,
-        force_constant: Any = 1.0,
-        equilibrium_angle: Any = 0.0,
+        force_constant: Energy = 1.0,
+        equilibrium_angle: Angle = 0.0,
     ) -> None:
-        """k (angle - equilibrium_angle)^2, without a half. A straight chain has the angle pi."""
+        """k (angle - equilibrium_angle)^2, without a half. A straight chain has the angle pi.
+
+        k is an energy per squared radian, and a bare angle is in radians.
+        """
         angle = HarmonicAngle(
             self._species(type1, type2, type3),
             self._angular_constant(force_constant),
@@ -78,11 +99,14 @@ class Topologies:
         type2: str,
         type3: str,
         type4: str,
-        force_constant: Any = 1.0,
+        force_constant: Energy = 1.0,
         multiplicity: int = 1,
-        phi0: Any = 0.0,
+        phi0: Angle = 0.0,
     ) -> None:
-        """k (1 + cos(multiplicity phi - phi0)), where phi is 0 for trans and pi for cis."""
+        """k (1 + cos(multiplicity phi - phi0)), where phi is 0 for trans and pi for cis.
+
+        k is an energy, and a bare angle is in radians.
+        """
         dihedral = CosineDihedral(
             self._species(type1, type2, type3, type4),
             self._angular_constant(force_constant),
@@ -92,11 +116,16 @@ class Topologies:
         self._draft.bonded_potentials.append(dihedral)
 
     def add_spatial_reaction(
-        self, descriptor: str, rate: Any = 1.0, radius: Any = 1.0, macroscopic: bool = False
+        self,
+        descriptor: str,
+        rate: Rate | RateConstant | Callable[[Topology, Topology], Rate] = 1.0,
+        radius: Length = 1.0,
+        macroscopic: bool = False,
     ) -> None:
         """Adds a reaction such as "link: Chain(head) + Chain(head) -> Chain(core--core)".
 
-        Between two topologies, `rate` may be a function of both.
+        `rate` is per time, for each pair within `radius`, or a rate constant. Between two
+        topologies, it may be a function of both.
         """
         constant = self._draft.rate_constant(rate, macroscopic)
         reaction = parse_spatial(
@@ -123,13 +152,13 @@ class Topologies:
         self,
         name: str,
         topology_type: str,
-        reaction_function: Callable[[Any], Any],
-        rate_function: Callable[[Any], Any],
+        reaction_function: Callable[[Topology], StructuralReactionRecipe],
+        rate_function: Callable[[Topology], Rate],
         expect_connected: bool = False,
         *,
         raise_if_invalid: bool = True,
     ) -> None:
-        """Both functions take a topology, and return a recipe or a rate.
+        """Both functions take a topology, on rank 0, and return a recipe or a rate per time.
 
         The rate is asked for when a run starts and when that topology has changed.
         """
@@ -149,7 +178,10 @@ class Topologies:
         self._register(reaction, *functions.values())
 
     def add_topology_dissociation(
-        self, name: str, topology_type: Any = None, bond_breaking_rate: Any = None
+        self,
+        name: str,
+        topology_type: str | Rate | None = None,
+        bond_breaking_rate: Rate | None = None,
     ) -> None:
         """Each edge of such a topology breaks at this rate. The name may be left out."""
         if bond_breaking_rate is None and not (
@@ -165,10 +197,10 @@ class Topologies:
         name: str,
         type1: str,
         type2: str,
-        rate: Any,
+        rate: Rate,
         type_to1: str | None = None,
         type_to2: str | None = None,
-        threshold_energy: Any = None,
+        threshold_energy: Energy | None = None,
         topology_type: str | None = None,
     ) -> None:
         """Each bond between two species breaks at `rate`, and its ends may change species.
@@ -196,7 +228,7 @@ class Topologies:
         self._register(reaction)
 
     def add_member_conversion(
-        self, name: str, type_from: str, type_to: str, rate: Any, topology_type: str | None = None
+        self, name: str, type_from: str, type_to: str, rate: Rate, topology_type: str | None = None
     ) -> None:
         """Each member of one species turns into another at `rate`, keeping its id and bonds."""
         reaction = TopologyReaction(
@@ -210,9 +242,17 @@ class Topologies:
         self._register(reaction)
 
     def add_template(
-        self, name: str, topology_type: str, particle_types: Any, positions: Any, edges: Any = None
+        self,
+        name: str,
+        topology_type: str,
+        particle_types: SpeciesNames,
+        positions: Positions,
+        edges: Edges | None = None,
     ) -> None:
-        """A molecule for `add_random_topologies`. Without `edges` it is a chain."""
+        """A topology for `add_random_topologies`, with one species or n at (n, 3) positions.
+
+        `edges` is (m, 2). Without them it is a chain.
+        """
         draft, name = self._draft, checks.text("name", name)
         check_new("template", name, draft.templates, MOST_TOPOLOGY_TYPES)
         names, points = checked_members(self._units, particle_types, positions)

@@ -1,5 +1,7 @@
 """The three-vector that callbacks and topologies hand out."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +20,7 @@ class Vec:
         self.x, self.y, self.z = float(x), float(y), float(z)
 
     def toarray(self) -> list[float]:
+        """(3,) the components, as a list."""
         return [self.x, self.y, self.z]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -35,20 +38,20 @@ class Vec:
     def __eq__(self, other: object) -> bool:
         return self.toarray() == other.toarray() if isinstance(other, Vec) else NotImplemented
 
-    def __add__(self, other: Any) -> "Vec":
+    def __add__(self, other: Any) -> Vec:
         x, y, z = other
         return Vec(self.x + x, self.y + y, self.z + z)
 
     __radd__ = __add__
 
-    def __neg__(self) -> "Vec":
+    def __neg__(self) -> Vec:
         return Vec(-self.x, -self.y, -self.z)
 
-    def __sub__(self, other: Any) -> "Vec":
+    def __sub__(self, other: Any) -> Vec:
         x, y, z = other
         return Vec(self.x - x, self.y - y, self.z - z)
 
-    def __rsub__(self, other: Any) -> "Vec":
+    def __rsub__(self, other: Any) -> Vec:
         return Vec(*other) - self
 
     def __mul__(self, other: Any) -> Any:
@@ -58,7 +61,7 @@ class Vec:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> "Vec":
+    def __truediv__(self, divisor: float) -> Vec:
         return Vec(self.x / divisor, self.y / divisor, self.z / divisor)
 
     def __abs__(self) -> float:

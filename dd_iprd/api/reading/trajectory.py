@@ -1,8 +1,10 @@
 """`Trajectory`: a stored run. Nothing is read before it is asked for."""
 
+from __future__ import annotations
+
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,9 +23,8 @@ from ...model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_se
 from ...storage.reader import Columns, StoredRun
 from ..arguments import checked_path
 from ..particles import TrajectoryParticle
+from ..types import Counts, DataFrame, FilePath, Floats, Integers, Measure, Ragged, Steps
 from .outputs import require
-
-Steps = NDArray[np.uint64]
 
 _XYZ = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
 _REACTION_GROUPS = ("reactions", "spatial_topology_reactions", "structural_topology_reactions")
@@ -32,6 +33,8 @@ _VECTOR_KINDS = ("particle_positions", "forces")
 
 @dataclass(frozen=True)
 class ReactionInfo:
+    """A stored particle reaction, with a bare rate per time and bare distances."""
+
     name: str
     type: str
     reaction_id: int
@@ -43,20 +46,24 @@ class ReactionInfo:
 
     @property
     def n_educts(self) -> int:
+        """The number of particles that go in, a catalyst included."""
         return len(self.educt_types)
 
     @property
     def n_products(self) -> int:
+        """The number of particles that come out, a catalyst included."""
         return len(self.product_types)
 
 
 class Trajectory:
-    """Numbers are bare, in the run's units; times are step numbers; particles are in id order.
+    """A stored run. Numbers are bare, in the run's units, and times are step numbers.
 
-    It also opens ReaDDy's own files, whose particles keep their order.
+    T is the number of samples, and particles are in id order. It also opens ReaDDy's own files,
+    whose particles keep their order. `name` is that of a recorded trajectory, and `replica` counts
+    from 0. Nothing here is collective.
     """
 
-    def __init__(self, filename: Any, name: str = "", *, replica: int = 0) -> None:
+    def __init__(self, filename: FilePath, name: str = "", *, replica: int = 0) -> None:
         filename = checked_path("filename", filename)
         if not os.path.exists(filename):
             raise SettingError(f"there is no file {filename!r}; check its name and folder.")
@@ -66,32 +73,39 @@ class Trajectory:
 
     @property
     def kbt(self) -> float:
+        """The thermal energy."""
         return float(self._model["kbt"])
 
     @property
-    def box_size(self) -> NDArray[np.float64]:
+    def box_size(self) -> Floats:
+        """(3,) the lengths of the box along x, y and z."""
         return np.array(self._model["box"]["size"])
 
     @property
     def box_volume(self) -> float:
+        """The product of the box's three lengths."""
         return float(math.prod(self._model["box"]["size"]))
 
     @property
     def periodic_boundary_conditions(self) -> list[bool]:
+        """(3,) whether x, y and z are periodic."""
         return list(self._model["box"]["periodic"])
 
     @property
     def diffusion_constants(self) -> dict[str, float]:
+        """An area per time for each species."""
         return {
             species["name"]: species["diffusion_constant"] for species in self._model["species"]
         }
 
     @property
     def particle_types(self) -> dict[str, int]:
+        """The id of each species, by its name."""
         return {name: index for index, name in enumerate(self._species)}
 
     @property
     def reactions(self) -> list[ReactionInfo]:
+        """The reactions of free particles, in the order in which they were added."""
         infos = []
         for index, r in enumerate(self._model["reactions"]):
             kind = kind_of(r["educts"], r["products"])
@@ -112,25 +126,30 @@ class Trajectory:
 
     @property
     def seed(self) -> int | None:
-        """None in ReaDDy's files, like the time step."""
+        """The run's seed. None in ReaDDy's files."""
         return self._run.provenance.get("seed")
 
     @property
     def timestep(self) -> float | None:
+        """The time of one step. None in ReaDDy's files, and after a custom loop."""
         return self._run.provenance.get("timestep") or None
 
     def species_name(self, id: int) -> str:
+        """The name of the species with this id."""
         return self._species[checks.whole("id", id, 0, len(self._species) - 1)]
 
     @property
     def topology_types(self) -> dict[str, int]:
+        """The id of each topology type and kind of molecule, by its name."""
         return {name: index for index, name in enumerate(self._model["topology_types"]) if name}
 
     def topology_type_name(self, type_id: int) -> str:
+        """The name of the topology type with this id."""
         names: list[str] = self._model["topology_types"]
         return names[checks.whole("type_id", type_id, 0, len(names) - 1)]
 
     def is_topology_particle_type(self, particle_type: str | int) -> bool:
+        """Whether a species, given by its name or id, is one for the members of topologies."""
         name = particle_type if isinstance(particle_type, str) else self.species_name(particle_type)
         index = self._species.index(checks.one_of("particle_type", name, self._species, "species"))
         return bool(self._model["species"][index]["in_topologies"])
@@ -157,7 +176,7 @@ class Trajectory:
 
     def to_numpy(
         self, name: str = "", start: int | None = None, stop: int | None = None
-    ) -> tuple[NDArray[Any], ...]:
+    ) -> tuple[Counts, Floats, Counts, Counts]:
         """Counts (T,), positions (T, N, 3), species ids (T, N) and ids (T, N), padded with 0."""
         series = self._series("trajectory", trajectory_series(name or self._name))
         counts = np.diff(self._run.values(series, "particles/end"), prepend=0)[start:stop].astype(
@@ -178,7 +197,9 @@ class Trajectory:
             )
         return counts, positions, species, ids
 
-    def read_observable_particles(self, data_set_name: str = "") -> tuple[NDArray[Any], ...]:
+    def read_observable_particles(
+        self, data_set_name: str = ""
+    ) -> tuple[Steps, Ragged, Ragged, Ragged]:
         """Steps (T,), then T arrays each of species ids (n,), ids (n,), positions (n, 3)."""
         series = self._series("particles", data_set_name or "particles")
         frames = list(self._frames(series))
@@ -189,31 +210,28 @@ class Trajectory:
             _ragged([frame["position"] for frame in frames]),
         )
 
-    def read_observable_particle_positions(
-        self, data_set_name: str = ""
-    ) -> tuple[Steps, NDArray[Any]]:
-        """Steps (T,) and an array of T arrays with the fields x, y and z."""
+    def read_observable_particle_positions(self, data_set_name: str = "") -> tuple[Steps, Ragged]:
+        """Steps (T,) and T arrays (n,) of lengths, with the fields x, y and z."""
         return self._vectors("particle_positions", data_set_name, "position")
 
-    def read_observable_forces(self, data_set_name: str = "forces") -> tuple[Steps, NDArray[Any]]:
-        """Steps (T,) and an array of T arrays with the fields x, y and z."""
+    def read_observable_forces(self, data_set_name: str = "forces") -> tuple[Steps, Ragged]:
+        """Steps (T,) and T arrays (n,) of energies per length, with the fields x, y and z."""
         return self._vectors("forces", data_set_name, "force")
 
     def read_observable_number_of_particles(
         self, data_set_name: str = "n_particles"
-    ) -> tuple[Steps, NDArray[np.uint64]]:
+    ) -> tuple[Steps, Counts]:
         """Steps (T,) and counts (T, number of species asked for)."""
         steps, counts = self._values("number_of_particles", data_set_name)
         return steps, counts.astype(np.uint64)
 
-    def read_observable_energy(
-        self, data_set_name: str = "energy"
-    ) -> tuple[Steps, NDArray[np.float64]]:
+    def read_observable_energy(self, data_set_name: str = "energy") -> tuple[Steps, Floats]:
+        """Steps (T,) and total potential energies (T,)."""
         return self._values("energy", data_set_name)
 
     def read_observable_reaction_counts(
         self, data_set_name: str = "reaction_counts"
-    ) -> tuple[Steps, dict[str, dict[str, NDArray[np.uint64]]]]:
+    ) -> tuple[Steps, dict[str, dict[str, Counts]]]:
         """Steps (T,), and for each kind of reaction a dict from name to counts (T,)."""
         steps, counts = self._values("reaction_counts", data_set_name)
         about, columns = self._run.series[data_set_name], counts.T.astype(np.uint64)
@@ -225,14 +243,14 @@ class Trajectory:
 
     def read_observable_molecule_counts(
         self, data_set_name: str = "molecule_counts"
-    ) -> tuple[Steps, dict[str, NDArray[np.int64]]]:
+    ) -> tuple[Steps, dict[str, Integers]]:
         """Steps (T,), and counts (T,) under names such as "FREE receptor" and "BONDS dimer"."""
         steps, counts = self._values("molecule_counts", data_set_name)
         return steps, dict(zip(self._run.series[data_set_name]["names"], counts.T, strict=True))
 
     def read_observable_bonds(
         self, data_set_name: str = "topologies"
-    ) -> tuple[Steps, list[NDArray[np.int64]]]:
+    ) -> tuple[Steps, list[Integers]]:
         """Steps (T,), and T arrays (n, 2) of bound sites' ids, from the topologies observable."""
         series = self._series("topologies", data_set_name)
         frames = self._run.ordered_frames(series, "bonds")
@@ -240,10 +258,16 @@ class Trajectory:
 
     @property
     def n_replicas(self) -> int:
+        """The number of runs in the file."""
         return self._run.n_replicas
 
-    def read_replica_statistics(self, data_set_name: str) -> tuple[Steps, Any, Any]:
-        """Steps, and the mean and standard deviation over replicas; dicts for named columns."""
+    def read_replica_statistics(
+        self, data_set_name: str
+    ) -> tuple[Steps, Floats | dict[str, Floats], Floats | dict[str, Floats]]:
+        """Steps (T,), and the mean and the standard deviation over the replicas.
+
+        Both have the shape of the series, or are dicts of (T,) if its columns have names.
+        """
         run = self._run
         if not isinstance(run, StoredRun) or not run.is_set:
             raise InputError(f"{run.path!r} holds one run; make a set of them with --replicas.")
@@ -261,7 +285,7 @@ class Trajectory:
     def read_observable_topologies(
         self, data_set_name: str = "topologies", start: int | None = None, stop: int | None = None
     ) -> tuple[list[int], list[list[records.TopologyRecord]]]:
-        """The steps, and the topologies at each. `start` and `stop` count frames."""
+        """Steps (T,), and T lists of topologies. `start` and `stop` count frames."""
         series, span = self._series("topologies", data_set_name), slice(start, stop)
         frames = records.topology_frames(self._run, series, span)
         return self._run.steps(series)[span].tolist(), list(frames)
@@ -269,6 +293,7 @@ class Trajectory:
     def read_observable_reactions(
         self, data_set_name: str = "reactions"
     ) -> tuple[Steps, list[list[records.ReactionRecord]]]:
+        """Steps (T,), and T lists of the particle reactions that took place in that step."""
         series, kinds = (
             self._series("reactions", data_set_name),
             [(r.name, r.type) for r in self.reactions],
@@ -276,64 +301,67 @@ class Trajectory:
         frames = self._run.ordered_frames(series, "events")
         return self._run.steps(series), [records.reaction_records(frame, kinds) for frame in frames]
 
-    def read_observable_virial(self, data_set_name: str = "virial") -> tuple[Steps, NDArray[Any]]:
-        """Steps (T,) and virials (T, 3, 3)."""
+    def read_observable_virial(self, data_set_name: str = "virial") -> tuple[Steps, Floats]:
+        """Steps (T,) and virials (T, 3, 3), which are energies."""
         return self._values("virial", data_set_name)
 
-    def read_observable_pressure(
-        self, data_set_name: str = "_pressure"
-    ) -> tuple[Steps, NDArray[Any]]:
+    def read_observable_pressure(self, data_set_name: str = "_pressure") -> tuple[Steps, Floats]:
+        """Steps (T,) and pressures (T,), as energies per volume."""
         steps, virials = self.read_observable_virial(f"virial{data_set_name}")
         _, counts = self.read_observable_number_of_particles(f"n_particles{data_set_name}")
         return steps, pressure_of(counts.sum(axis=1), virials, self.kbt, self.box_volume)
 
-    def read_observable_rdf(self, data_set_name: str = "rdf") -> tuple[NDArray[Any], ...]:
+    def read_observable_rdf(self, data_set_name: str = "rdf") -> tuple[Steps, Floats, Floats]:
         """Steps (T,), bin centres (B,) and values (T, B)."""
         return self._binned("rdf", data_set_name)
 
     def read_observable_density_profile(
         self, data_set_name: str = "density_profile"
-    ) -> tuple[NDArray[Any], ...]:
-        """Steps (T,), bin centres (B,) and densities (T, B)."""
+    ) -> tuple[Steps, Floats, Floats]:
+        """Steps (T,), bin centres (B,) and particles per volume (T, B)."""
         return self._binned("density_profile", data_set_name)
 
     def read_observable_mean_squared_displacement(
         self, data_set_name: str = "mean_squared_displacement"
-    ) -> tuple[Steps, NDArray[Any]]:
-        """Steps (T,) and values (T,), which are NaN once none of the first particles is left."""
+    ) -> tuple[Steps, Floats]:
+        """Steps (T,) and areas (T,), which are NaN once none of the first particles is left."""
         steps, values = self._values("mean_squared_displacement", data_set_name)
         return steps, np.where(self._run.values(data_set_name, "count"), values, np.nan)
 
     def read_observable_cluster_sizes(
         self, data_set_name: str = "cluster_sizes"
-    ) -> tuple[Steps, list[NDArray[Any]]]:
+    ) -> tuple[Steps, list[Integers]]:
         """Steps (T,), and T arrays whose entry k counts the clusters of size k."""
         steps, singles, compositions = self.read_observable_cluster_compositions(data_set_name)
         return steps, list(map(records.cluster_histogram, singles, compositions))
 
     def read_observable_cluster_compositions(
         self, data_set_name: str = "cluster_sizes"
-    ) -> tuple[Steps, NDArray[Any], list[NDArray[Any]]]:
+    ) -> tuple[Steps, Integers, list[Integers]]:
         """Steps (T,), singles (T, K) by kind, and T arrays (n, K) of the larger clusters."""
         series = self._series("cluster_sizes", data_set_name)
         frames = [frame["composition"] for frame in self._run.ordered_frames(series, "clusters")]
         return self._run.steps(series), self._run.values(series, "singles"), frames
 
     def list_checkpoints(self) -> list[dict[str, int]]:
+        """The "number" and the "step" of each checkpoint in the file."""
         series = trajectory_series(CHECKPOINT_TRAJECTORY)
         steps = self._run.steps(series).tolist() if series in self._run.series else []
         return [{"number": number, "step": step} for number, step in enumerate(steps)]
 
     def convert_to_xyz(
         self,
-        xyz_filename: Any = None,
+        xyz_filename: FilePath | None = None,
         generate_tcl: bool = True,
         tcl_with_grid: bool = False,
-        particle_radii: dict[str, Any] | None = None,
+        particle_radii: Mapping[str, Measure] | None = None,
         color_ids: dict[str, int] | None = None,
         draw_box: bool = False,
     ) -> None:
-        """Writes FILE.xyz, or the file named, and beside it a script for `vmd -e`."""
+        """Writes FILE.xyz, or the file named, and beside it a script for `vmd -e`.
+
+        `particle_radii` and `color_ids` go by species. The radii are lengths in the run's unit.
+        """
         target = (
             f"{self._run.path}.xyz"
             if xyz_filename is None
@@ -350,14 +378,14 @@ class Trajectory:
         if generate_tcl:
             write_vmd_script(self._run, target, radii, colours, tcl_with_grid, draw_box)
 
-    def to_dataframe(self, data_set_name: str) -> Any:
+    def to_dataframe(self, data_set_name: str) -> DataFrame:
         """A pandas data frame of the trajectory or of an observable, by its stored name."""
         require("pandas", "a data frame")
         name = checks.one_of("data_set_name", data_set_name, self._run.series, "series")
         return data_frame(self._run, name)
 
     def save_report(
-        self, filename: Any, radii: dict[str, float] | None = None, overwrite: bool = False
+        self, filename: FilePath, radii: dict[str, float] | None = None, overwrite: bool = False
     ) -> None:
         """A page, a picture or a movie, as `filename` ends in .html, .png, .gif or .mp4."""
         from .report import save_report
@@ -373,7 +401,7 @@ class Trajectory:
 
         return notebook_view(self._run)
 
-    def _binned(self, kind: str, name: str) -> tuple[NDArray[Any], ...]:
+    def _binned(self, kind: str, name: str) -> tuple[Steps, Floats, Floats]:
         steps, values = self._values(kind, name)
         return steps, records.rdf_centres(self._run, name), values
 

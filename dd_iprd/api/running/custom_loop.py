@@ -1,9 +1,10 @@
 """The actions from which a script builds its own loop. Their names are ReaDDy's."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from ...model import checks
 from ...model.advice import check_timestep
@@ -12,6 +13,7 @@ from ...model.recording import Checkpoints
 from ...model.system import Model
 from ...model.topologies import TopologyReaction
 from ..arguments import checked_path
+from ..types import FilePath, Length, Time
 from ..unit_system import LENGTH, TIME, UnitSystem
 
 Action = Callable[[], None]
@@ -28,7 +30,7 @@ class BreakConfig:
     def add_breakable_pair(
         self, type1: int, type2: int, threshold_energy: float, rate: float
     ) -> None:
-        """The types are species ids."""
+        """A bond between two species ids breaks at `rate` while its energy is above a threshold."""
         pair = frozenset((checks.whole("type1", type1), checks.whole("type2", type2)))
         checks.whole(
             "the number of breakable pairs", len(self._pairs) + 1, 0, _MOST_BREAKABLE_PAIRS
@@ -46,9 +48,10 @@ class Actions:
         self._act, self._model, self._units = act, model, units
 
     def initialize_kernel(self) -> Action:
+        """Hands the particles to the engine, and checks them."""
         return partial(self._act, "check")
 
-    def create_neighbor_list(self, interaction_distance: Any) -> Action:
+    def create_neighbor_list(self, interaction_distance: Length) -> Action:
         """The engine keeps its search valid by itself, so the three list actions change nothing."""
         self._units.number(
             "interaction_distance", interaction_distance, LENGTH, checks.non_negative
@@ -56,29 +59,36 @@ class Actions:
         return self.update_neighbor_list()
 
     def update_neighbor_list(self) -> Action:
+        """Does nothing, as the search keeps itself valid."""
         return lambda: None
 
     clear_neighbor_list = update_neighbor_list
 
-    def integrator_euler_brownian_dynamics(self, time_step: Any) -> Action:
+    def integrator_euler_brownian_dynamics(self, time_step: Time) -> Action:
+        """Moves every particle for the time `time_step`, under the forces last calculated."""
         return partial(self._act, "diffuse", self._timestep(time_step))
 
     def calculate_forces(self) -> Action:
+        """Calculates the forces at the present positions."""
         return partial(self._act, "calculate_forces")
 
-    def reaction_handler_gillespie(self, time_step: Any) -> Action:
+    def reaction_handler_gillespie(self, time_step: Time) -> Action:
+        """Lets free particles react for the time `time_step`."""
         return partial(self._act, "react_particles", self._timestep(time_step), False)
 
     reaction_handler_uncontrolled_approximation = reaction_handler_gillespie
 
-    def reaction_handler_detailed_balance(self, time_step: Any) -> Action:
+    def reaction_handler_detailed_balance(self, time_step: Time) -> Action:
+        """Likewise, with reversible pairs of reactions in detailed balance."""
         reverses(self._model.reactions)
         return partial(self._act, "react_particles", self._timestep(time_step), True)
 
-    def topology_reaction_handler(self, time_step: Any) -> Action:
+    def topology_reaction_handler(self, time_step: Time) -> Action:
+        """Lets topologies react for the time `time_step`."""
         return partial(self._act, "react_topologies", self._timestep(time_step))
 
-    def break_bonds(self, time_step: Any, break_config: BreakConfig) -> Action:
+    def break_bonds(self, time_step: Time, break_config: BreakConfig) -> Action:
+        """Lets the bonds that `break_config` names break, for the time `time_step`."""
         names, none, reactions = self._model.species_names, (None, None), []
         for pair, (threshold, rate) in break_config._pairs.items():
             species = (
@@ -100,9 +110,11 @@ class Actions:
         return partial(self._act, "break_bonds", self._timestep(time_step), reactions)
 
     def evaluate_observables(self) -> Callable[[int], None]:
+        """The function takes a step number, and measures the observables that are due at it."""
         return lambda step: self._act("observe", checks.whole("the step", step))
 
-    def make_checkpoint(self, base_path: Any, max_n_saves: int) -> Callable[[int], None]:
+    def make_checkpoint(self, base_path: FilePath, max_n_saves: int) -> Callable[[int], None]:
+        """The function takes a step number, and writes a checkpoint into the folder `base_path`."""
         checkpoints = Checkpoints(
             checked_path("base_path", base_path), checks.whole("max_n_saves", max_n_saves)
         )

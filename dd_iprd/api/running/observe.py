@@ -1,5 +1,7 @@
 """`simulation.observe`: what to measure, where to store it and whom to tell."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +23,7 @@ from ...model.site_counts import count_names
 from ...model.system import Model
 from ..arguments import checked_ascending
 from ..peers.vec import Vec, vecs
+from ..types import Concentration, Length, Lengths, Position, Save, SpeciesNames
 from ..unit_system import DENSITY, LENGTH, UnitSystem
 
 Callback = Callable[[Any], object] | None
@@ -43,14 +46,16 @@ class Observe:
 
     `callback` runs on rank 0 with each result. `save` is "default", None or False, or a dict with
     the "name" to store it under.
+
+    Results are bare numbers in the system's units. `types` names species, and None means all.
     """
 
     def __init__(self, model: Model, units: UnitSystem) -> None:
         self._model, self._units = model, units
         self._subscriptions: list[Subscription] = []
 
-    def particles(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
-        """Three lists, in id order: species names, ids and positions."""
+    def particles(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+        """Three lists (n,), in id order: species names, ids and positions."""
 
         def present(sample: Sample) -> tuple[list[str], list[int], list[Vec]]:
             table, names = _in_id_order(sample), self._model.species_names
@@ -60,25 +65,37 @@ class Observe:
         self._add("particles", stride, _stored_name(save, "particles"), callback, present)
 
     def particle_positions(
-        self, stride: int, types: Any = None, callback: Callback = None, save: Any = "default"
+        self,
+        stride: int,
+        types: SpeciesNames | None = None,
+        callback: Callback = None,
+        save: Save = "default",
     ) -> None:
-        """A list of the positions of `types`, in id order."""
+        """A list (n, 3) of the positions of `types`, in id order."""
         self._add_vectors("particle_positions", "position", stride, types, callback, save)
 
     def forces(
-        self, stride: int, types: Any = None, callback: Callback = None, save: Any = "default"
+        self,
+        stride: int,
+        types: SpeciesNames | None = None,
+        callback: Callback = None,
+        save: Save = "default",
     ) -> None:
-        """A list of the forces on `types`, in id order."""
+        """A list (n, 3) of the forces on `types`, as energies per length, in id order."""
         self._add_vectors("forces", "force", stride, types, callback, save)
 
     def number_of_particles(
-        self, stride: int, types: Any = None, callback: Callback = None, save: Any = "default"
+        self,
+        stride: int,
+        types: SpeciesNames | None = None,
+        callback: Callback = None,
+        save: Save = "default",
     ) -> None:
         """A list with the count of each of `types`, or with the total."""
         name, species = _stored_name(save, "n_particles"), self._species("types", types)
         self._add("number_of_particles", stride, name, callback, _plain_value, types=species)
 
-    def energy(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
+    def energy(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
         """The total potential energy."""
         self._add("energy", stride, _stored_name(save, "energy"), callback, _plain_value)
 
@@ -86,7 +103,7 @@ class Observe:
         self,
         stride: int,
         callback: Callback = None,
-        save: Any = "default",
+        save: Save = "default",
         *,
         whole_stride: bool = False,
     ) -> None:
@@ -113,7 +130,7 @@ class Observe:
             groups=groups,
         )
 
-    def topologies(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
+    def topologies(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
         """A list with the type, particles and edges of each topology."""
 
         def present(sample: Sample) -> list[TopologyRecord]:
@@ -121,7 +138,7 @@ class Observe:
 
         self._add("topologies", stride, _stored_name(save, "topologies"), callback, present)
 
-    def reactions(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
+    def reactions(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
         """A record of each particle reaction of the last step."""
         reactions = [(reaction.name, reaction.kind) for reaction in self._model.reactions]
 
@@ -130,18 +147,21 @@ class Observe:
 
         self._add("reactions", stride, _stored_name(save, "reactions"), callback, present)
 
-    def virial(self, stride: int, callback: Callback = None, save: Any = "default") -> None:
-        """A (3, 3) array, of the pair potentials alone."""
+    def virial(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+        """A (3, 3) array of energies, from the pair potentials alone."""
         self._add("virial", stride, _stored_name(save, "virial"), callback, _value)
 
     def pressure(
         self,
         stride: int,
-        physical_particles: Any = None,
+        physical_particles: SpeciesNames | None = None,
         callback: Callback = None,
-        save: Any = "default",
+        save: Save = "default",
     ) -> None:
-        """(N kT + trace(virial) / 3) / V. Stored as counts and a virial, with a suffix."""
+        """(N kT + trace(virial) / 3) / V, an energy per volume.
+
+        It is stored as counts and a virial, whose names end in the name that `save` gives.
+        """
         species = self._species("physical_particles", physical_particles)
         if (suffix := _stored_name(save, "_pressure")) is not None:
             self.number_of_particles(stride, species, save={"name": f"n_particles{suffix}"})
@@ -151,14 +171,17 @@ class Observe:
     def rdf(
         self,
         stride: int,
-        bin_borders: Any,
-        types_count_from: Any,
-        types_count_to: Any,
-        particle_to_density: Any,
+        bin_borders: Lengths,
+        types_count_from: SpeciesNames | None,
+        types_count_to: SpeciesNames | None,
+        particle_to_density: Concentration,
         callback: Callback = None,
-        save: Any = "default",
+        save: Save = "default",
     ) -> None:
-        """The bin centres, and the density of neighbours in each bin over `particle_to_density`."""
+        """The bin centres, and the density of neighbours in each bin over `particle_to_density`.
+
+        `bin_borders` is (B + 1,) ascending lengths, and both results are (B,).
+        """
         borders = self._borders(bin_borders)
         checks.positive("the last of bin_borders", borders[-1])
         self._add(
@@ -178,14 +201,18 @@ class Observe:
     def density_profile(
         self,
         stride: int,
-        bin_borders: Any,
+        bin_borders: Lengths,
         axis: str = "z",
-        types: Any = None,
-        center: Any = (0, 0, 0),
+        types: SpeciesNames | None = None,
+        center: Position = (0, 0, 0),
         callback: Callback = None,
-        save: Any = "default",
+        save: Save = "default",
     ) -> None:
-        """The bin centres, and the number density in slabs across an axis, or "r" for shells."""
+        """The bin centres, and the number density in slabs across an axis, or "r" for shells.
+
+        `bin_borders` is (B + 1,) ascending lengths, and both results are (B,). Shells lie around
+        `center`.
+        """
         borders = self._borders(bin_borders)
         self._add(
             "density_profile",
@@ -200,20 +227,24 @@ class Observe:
         )
 
     def mean_squared_displacement(
-        self, stride: int, types: Any = None, callback: Callback = None, save: Any = "default"
+        self,
+        stride: int,
+        types: SpeciesNames | None = None,
+        callback: Callback = None,
+        save: Save = "default",
     ) -> None:
-        """Since the start of the run, unwrapped, over the particles that have been there since."""
+        """An area: unwrapped, over the particles that have been there since the run began."""
         kind, species = "mean_squared_displacement", self._species("types", types)
         self._add(kind, stride, _stored_name(save, kind), callback, _plain_value, types=species)
 
     def cluster_sizes(
         self,
         stride: int,
-        types: Any = None,
-        radius: Any = None,
+        types: SpeciesNames | None = None,
+        radius: Length | None = None,
         of_molecules: bool = False,
         callback: Callback = None,
-        save: Any = "default",
+        save: Save = "default",
     ) -> None:
         """An array whose entry k counts the clusters of k particles of `types`.
 
@@ -246,7 +277,7 @@ class Observe:
         )
 
     def molecule_counts(
-        self, stride: int, callback: Callback = None, save: Any = "default"
+        self, stride: int, callback: Callback = None, save: Save = "default"
     ) -> None:
         """A dict of counts: of molecules and states (total, free, bound), bonds and sites."""
         names = [

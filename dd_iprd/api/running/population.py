@@ -1,5 +1,7 @@
 """The particles of a simulation: adding them, asking for them, and the engine that holds them."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -11,12 +13,14 @@ from ...halo.crew import the_crew
 from ...model import checks
 from ...model.binding_rates import bond_rules
 from ...model.errors import InputError
+from ...model.geometry import Shape
 from ...model.graphs import Graph, check_compartments, check_whole
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
 from ...model.walls import check_walls, checked_within, room_for
 from ..arguments import checked_edges, checked_members, checked_region, checked_species
 from ..particles import Particle
+from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
 from .pending_particles import PendingParticles
 from .recipes import Functions, TopologyFunctions
@@ -25,6 +29,8 @@ from .topology import Topology
 
 
 class Population(HasUnits):
+    """The part of a simulation that holds its particles."""
+
     def __init__(
         self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
     ) -> None:
@@ -50,19 +56,24 @@ class Population(HasUnits):
 
     @property
     def seed(self) -> int:
+        """The seed that was given or drawn. With the model, it determines the trajectory."""
         return self._seed
 
-    def add_particle(self, type: str, position: Any) -> None:
+    def add_particle(self, type: str, position: Position) -> None:
+        """One free particle at a position (3,). On periodic axes it is wrapped into the box."""
         positions = np.array([self._unit_system.vector("position", position)])
         self._additions.add_placed(self._free_species(type), positions)
 
-    def add_particles(self, type: str, positions: Any) -> None:
-        """`positions` is (n, 3). On periodic axes they are wrapped into the box."""
+    def add_particles(self, type: str, positions: Positions) -> None:
+        """Free particles at (n, 3) positions. On periodic axes they are wrapped into the box."""
         positions = self._unit_system.points("positions", positions)
         self._additions.add_placed(self._free_species(type), positions)
 
-    def add_random_particles(self, type: str, count: int, region: Any = None) -> None:
-        """Uniform in a shape from `system.geometry`, or in the box. Each rank makes its share."""
+    def add_random_particles(self, type: str, count: int, region: Shape | None = None) -> None:
+        """Free particles, uniform in a shape from `system.geometry` or in the box.
+
+        Each rank makes its share.
+        """
         shape = checked_region(region, self._model.box)
         self._additions.add_random(self._free_species(type), checks.whole("count", count), shape)
 
@@ -83,9 +94,16 @@ class Population(HasUnits):
         return checked_species("type", name, self._species, in_topologies=False)
 
     def add_topology(
-        self, topology_type: str, particle_types: Any, positions: Any, edges: Any = None
+        self,
+        topology_type: str,
+        particle_types: SpeciesNames,
+        positions: Positions,
+        edges: Edges | None = None,
     ) -> Topology:
-        """One species or n of them, at (n, 3) positions. Give `edges` here or to its graph."""
+        """A topology of one species or n of them, at (n, 3) positions.
+
+        Give the (m, 2) `edges` here, or add them to the result's graph before the next run.
+        """
         model = self._model
         kind = checks.one_of(
             "topology_type",
@@ -108,7 +126,7 @@ class Population(HasUnits):
         return topology
 
     def add_random_topologies(
-        self, template: str, count: int, region: Any = None, rotate: bool = True
+        self, template: str, count: int, region: Shape | None = None, rotate: bool = True
     ) -> None:
         """Copies of a template, with their centres uniform in a shape or in the box."""
         model, templates = self._model, {t.name: t for t in self._model.templates}
@@ -123,7 +141,9 @@ class Population(HasUnits):
         count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
         self._additions.add_copies(chosen, count, shape, rotate)
 
-    def add_molecules(self, molecule: str, count: int | None = None, positions: Any = None) -> None:
+    def add_molecules(
+        self, molecule: str, count: int | None = None, positions: Positions | None = None
+    ) -> None:
         """Copies that are shifted, never turned: at random without overlap, or at (n, 3) positions.
 
         A position is that of the first site or, in a membrane molecule, of the last membrane site.
@@ -143,7 +163,7 @@ class Population(HasUnits):
 
     @property
     def current_topologies(self) -> list[Topology]:
-        """All topologies in the order of their lowest ids, on every rank."""
+        """All topologies in the order of their lowest ids, on every rank. Collective."""
         topologies = [*map(self._scripts.view, self._graphs()), *self._open_topologies()]
         return sorted(topologies, key=lambda topology: min(topology._snapshot.ids))
 
@@ -172,7 +192,7 @@ class Population(HasUnits):
 
     @property
     def current_particles(self) -> list[Particle]:
-        """All particles in id order, on every rank."""
+        """All particles in id order, on every rank. Collective."""
         records, names = self._ask("all_records"), self._model.species_names
         columns = records["position"].copy(), records["species"].tolist(), records["id"].tolist()
         particles = [Particle(pos, names[kind], id) for pos, kind, id in zip(*columns, strict=True)]

@@ -1,6 +1,8 @@
 """Recipes, and the calls of the user's topology functions."""
 
-from collections.abc import Callable, Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -10,6 +12,7 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.graphs import UNBORN, Graph, check_edges, edge_between
 from ...model.system import Model
+from ..types import Integers
 from ..unit_system import RATE, UnitSystem
 from .topology import Topology, Vertex, checked_edge
 
@@ -40,22 +43,27 @@ class StructuralReactionRecipe:
         return self._result
 
     def change_particle_type(self, vertex: Vertex | int, type_to: str) -> Self:
+        """Gives a vertex another species. It keeps its id and its edges."""
         index, species = self._topology._index_of(vertex), self._species("type_to", type_to)
         self._graph.species[index] = species
         return self
 
-    def change_particle_position(self, vertex: Vertex | int, new_position: Any) -> Self:
+    def change_particle_position(self, vertex: Vertex | int, new_position: Iterable[float]) -> Self:
+        """Moves a vertex to a position (3,), in bare lengths."""
         index = self._topology._index_of(vertex)
         self._graph.positions[index] = self._position("new_position", new_position)
         return self
 
     def add_edge(self, vertex1: Vertex | int, vertex2: Vertex | int) -> Self:
+        """Bonds two vertices, whose species need a bond potential."""
         edge = checked_edge(self._topology, vertex1, vertex2)
         self._graph.edges[edge] = None
         return self
 
-    def remove_edge(self, vertex1: Any, vertex2: Vertex | int | None = None) -> Self:
-        """Takes two vertices, or one of `graph.edges`."""
+    def remove_edge(
+        self, vertex1: Vertex | int | Sequence[Vertex | int], vertex2: Vertex | int | None = None
+    ) -> Self:
+        """Removes a bond. It takes two vertices, or one of `graph.edges`."""
         if vertex2 is None and isinstance(vertex1, tuple | list) and len(vertex1) == 2:
             vertex1, vertex2 = vertex1
         edge = checked_edge(self._topology, vertex1, vertex2)
@@ -65,20 +73,28 @@ class StructuralReactionRecipe:
         return self
 
     def separate_vertex(self, vertex: Vertex | int) -> Self:
-        """Removes the edges that it had before the recipe."""
+        """Removes the edges that a vertex had before the recipe."""
         index, edges = self._topology._index_of(vertex), self._graph.edges
         for neighbour in self._topology._neighbours_of(index):
             edges.pop(edge_between(index, neighbour), None)
         return self
 
     def change_topology_type(self, new_type: str) -> Self:
-        """All pieces get it."""
+        """Gives the topology, and all pieces that it falls into, another type."""
         ids = self._model.topology_type_ids
         self._graph.kind = ids[checks.one_of("new_type", new_type, ids, "topology type")]
         return self
 
-    def append_particle(self, neighbor_vertices: Any, particle_type: str, position: Any) -> Self:
-        """Makes a particle, as the last vertex, with an edge to each of the neighbours."""
+    def append_particle(
+        self,
+        neighbor_vertices: Sequence[Vertex | int] | Integers,
+        particle_type: str,
+        position: Iterable[float],
+    ) -> Self:
+        """Makes a particle, as the last vertex, with an edge to each of the neighbours.
+
+        `position` is (3,), in bare lengths.
+        """
         if not isinstance(neighbor_vertices, list | tuple | np.ndarray) or not len(
             neighbor_vertices
         ):

@@ -1,6 +1,6 @@
 """`dd_iprd.resume`: the simulation that goes on with a stored run."""
 
-from typing import Any
+from __future__ import annotations
 
 from ...halo.crew import the_crew
 from ...model.errors import InputError
@@ -8,13 +8,14 @@ from ...model.recording import Plan
 from ...model.system import Model, from_plain
 from ...storage.reader import StoredRun
 from ..arguments import checked_path
+from ..types import FilePath
 from ..unit_system import UnitSystem
 from .observe import Subscription
 from .script_state import calls_functions
 from .simulation import Simulation
 
 
-def resume(filename: Any) -> Simulation:
+def resume(filename: FilePath) -> Simulation:
     """Its `run()` finishes the stored run, and `run(n)` makes it n steps in all. Collective."""
     stored = the_crew().on_root(lambda: StoredRun(checked_path("filename", filename)))
     model: Model = from_plain(stored.model)

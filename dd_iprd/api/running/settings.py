@@ -1,5 +1,7 @@
 """Attributes that check what is assigned to them."""
 
+from __future__ import annotations
+
 import numbers
 import re
 import secrets
@@ -85,6 +87,8 @@ class Defaults:
 
 
 class KernelConfiguration:
+    """`simulation.kernel_configuration`: how a run uses the machine. It changes no result."""
+
     n_threads = Setting(-1, _thread_count)
     """For each rank; -1 means the cores that it may use."""
     cell_linked_list_radius = Setting(1, at_least_one)

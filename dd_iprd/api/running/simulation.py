@@ -1,5 +1,7 @@
 """`Simulation`: the settings and the runs that advance a population."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +25,7 @@ from ...model.system import Model
 from ...storage.writer import check_output
 from ..arguments import checked_path
 from ..reading.trajectory import Trajectory
+from ..types import FilePath, Length, Measure, Time
 from ..unit_system import LENGTH, TIME, UnitSystem
 from ..warning import warn
 from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
@@ -44,26 +47,36 @@ from .settings import (
 
 
 class Simulation(Population):
-    """Made by `system.simulation()` or `dd_iprd.load()`.
+    """Particles that move and react by a model. Made by `system.simulation()` or `dd_iprd.load()`.
 
-    When a script runs on several ranks, `run` and the `current_` queries are collective, and rank
-    0's particles, settings and arguments are the ones that count.
+    When a script runs on several ranks, every rank must call the methods that are marked
+    collective. Rank 0's particles, settings and arguments are the ones that count.
     """
 
     output_file = Setting("", checked_path)
+    """The HDF5 file that a run writes; "" for none."""
     overwrite = Setting(False, checks.flag)
+    """Whether a run may replace an output file that exists."""
     compress = Setting(False, checks.flag)
+    """Whether the output file is compressed."""
     checkpoint_every = Setting(None, steps_or_wall_time)
     """A number of steps, or a wall time such as "30 min"."""
     max_wall_time = Setting(None, wall_time)
+    """A wall time, bare in seconds, after which a run stops with a checkpoint."""
     resume = Setting(False, checks.flag)
     """Whether a run goes on with the output file, if that exists."""
     integrator = choice(*INTEGRATORS)
+    """One of "EulerBDIntegrator", "LeimkuhlerMatthews" and "MonteCarlo"."""
     reaction_handler = choice("Gillespie", "UncontrolledApproximation", "DetailedBalance")
+    """The first two are one rule here. The third keeps detailed balance under potentials."""
     evaluate_topology_reactions = Setting(True, checks.flag)
+    """Whether topologies react."""
     evaluate_forces = Setting(True, checks.flag)
+    """Whether potentials act."""
     evaluate_observables = Setting(True, checks.flag)
+    """Whether observables and trajectories are recorded."""
     show_progress = Setting(True, checks.flag)
+    """Whether a run reports its progress on stderr."""
     progress_output_stride = Setting(10, at_least_one)
     """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
 
@@ -84,19 +97,21 @@ class Simulation(Population):
 
     @property
     def observe(self) -> Observe:
+        """Chooses what runs measure, store and pass to callbacks."""
         return self._observe
 
     @property
     def kernel_configuration(self) -> KernelConfiguration:
+        """Holds the number of threads."""
         return self._kernel_configuration
 
     @property
-    def skin(self) -> Any:
+    def skin(self) -> Measure:
         """A hint for ReaDDy's neighbour search. Ours tunes itself, so this has no effect."""
         return self._unit_system.attach(self._skin, LENGTH)
 
     @skin.setter
-    def skin(self, value: Any) -> None:
+    def skin(self, value: Length) -> None:
         self._skin = self._unit_system.number("skin", value, LENGTH, checks.non_negative)
 
     def record_trajectory(self, stride: int = 1, name: str = "", chunk_size: int = 1000) -> None:
@@ -104,7 +119,9 @@ class Simulation(Population):
         series = trajectory_series(name and checks.text("name", name))
         self._observe._add("trajectory", stride, series, None, lambda sample: sample)
 
-    def make_checkpoints(self, stride: int, output_directory: Any, max_n_saves: int = 5) -> None:
+    def make_checkpoints(
+        self, stride: int, output_directory: FilePath, max_n_saves: int = 5
+    ) -> None:
         """Runs write checkpoint_<step>.h5 there, and keep their newest few; 0 keeps all."""
         folder, n_kept = (
             checked_path("output_directory", output_directory),
@@ -120,22 +137,29 @@ class Simulation(Population):
         self._checkpoints = checkpoints
 
     @staticmethod
-    def list_checkpoints(file_name: Any) -> list[dict[str, int]]:
+    def list_checkpoints(file_name: FilePath) -> list[dict[str, int]]:
+        """The "number" and the "step" of each checkpoint in a file."""
         return Trajectory(file_name).list_checkpoints()
 
     @staticmethod
-    def list_checkpoint_files(directory_name: Any) -> list[str]:
+    def list_checkpoint_files(directory_name: FilePath) -> list[str]:
+        """The paths of the readable checkpoint files in a folder."""
         return list(checkpoint_steps(directory_name))
 
     @staticmethod
-    def get_latest_checkpoint_file(directory_name: Any) -> str:
+    def get_latest_checkpoint_file(directory_name: FilePath) -> str:
+        """The path of the file in a folder whose checkpoint has the highest step."""
         return latest_checkpoint(directory_name)
 
-    def load_particles_from_checkpoint(self, file_name: Any, n: int | None = None) -> None:
-        """Adds its particles and topologies, matched by name, with new ids. Collective."""
+    def load_particles_from_checkpoint(self, file_name: FilePath, n: int | None = None) -> None:
+        """Adds its particles and topologies, matched by name, with new ids. Collective.
+
+        `n` is the number of the checkpoint within the file, and the last by default.
+        """
         self._crew.on_root(lambda: add_from_checkpoint(self, file_name, n))
 
-    def load_particles_from_latest_checkpoint(self, directory_name: Any) -> None:
+    def load_particles_from_latest_checkpoint(self, directory_name: FilePath) -> None:
+        """Likewise, from the file that `get_latest_checkpoint_file` names. Collective."""
         self._crew.on_root(
             lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
         )
@@ -171,15 +195,15 @@ class Simulation(Population):
     def run(
         self,
         n_steps: int | None = None,
-        timestep: Any = None,
+        timestep: Time | None = None,
         show_summary: bool = True,
         *,
         show_system: bool = True,
     ) -> None:
-        """Advances the particles. Both numbers default to those of the model file, if there is one.
+        """Advances the particles by `n_steps` steps, each of the time `timestep`. Collective.
 
-        Steps count from 0 in each run, while the random numbers carry on. `show_system` is an
-        older name for `show_summary`.
+        Both default to those of the model file, if there is one. Steps count from 0 in each run,
+        while the random numbers carry on. `show_system` is an older name for `show_summary`.
         """
         n_steps = self._default_steps if n_steps is None else n_steps
         timestep = self._default_timestep if timestep is None else timestep

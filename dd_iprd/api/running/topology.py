@@ -1,5 +1,7 @@
 """Topologies, graphs and vertices, as scripts and callbacks see them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import total_ordering
 from typing import Any
@@ -34,37 +36,45 @@ class Topology:
         return self._snapshot
 
     @property
-    def graph(self) -> "Graph":
+    def graph(self) -> Graph:
+        """Its vertices and edges."""
         return Graph(self)
 
-    def get_graph(self) -> "Graph":
+    def get_graph(self) -> Graph:
+        """The same as `graph`."""
         return self.graph
 
     @property
     def n_particles(self) -> int:
+        """The number of its vertices."""
         return len(self._plain.ids)
 
     def get_n_particles(self) -> int:
+        """The same as `n_particles`."""
         return self.n_particles
 
     @property
     def type(self) -> str:
+        """The name of its topology type."""
         return self._model.topology_types[self._plain.kind]
 
     @property
     def particles(self) -> list[Particle]:
-        """In vertex order."""
+        """Copies of its particles, in vertex order."""
         plain, names = self._plain, self._model.species_names
         rows = zip(plain.positions.copy(), plain.species, plain.ids, strict=True)
         return [Particle(position, names[species], id) for position, species, id in rows]
 
-    def particle_type_of_vertex(self, vertex: "Vertex | int") -> str:
+    def particle_type_of_vertex(self, vertex: Vertex | int) -> str:
+        """The name of the species at a vertex, or at a place in `graph.vertices`."""
         return self._model.species_names[self._plain.species[self._index_of(vertex)]]
 
-    def position_of_vertex(self, vertex: "Vertex | int") -> Vec:
+    def position_of_vertex(self, vertex: Vertex | int) -> Vec:
+        """(3,) in bare lengths, within the box on periodic axes."""
         return Vec(*self._plain.positions[self._index_of(vertex)])
 
-    def particle_id_of_vertex(self, vertex: "Vertex | int") -> int:
+    def particle_id_of_vertex(self, vertex: Vertex | int) -> int:
+        """The id of the particle at a vertex, which it keeps for as long as it lives."""
         return self._plain.ids[self._index_of(vertex)]
 
     def validate(self) -> None:
@@ -99,26 +109,32 @@ class Topology:
 
 
 class Graph:
+    """The vertices of a topology, which are its particles, and the edges that bond them."""
+
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
 
     @property
-    def vertices(self) -> list["Vertex"]:
+    def vertices(self) -> list[Vertex]:
+        """(n,) in the order of the topology's `particles`."""
         return [Vertex(self._topology, index) for index in range(self._topology.n_particles)]
 
-    def get_vertices(self) -> list["Vertex"]:
+    def get_vertices(self) -> list[Vertex]:
+        """The same as `vertices`."""
         return self.vertices
 
     @property
-    def edges(self) -> list[tuple["Vertex", "Vertex"]]:
+    def edges(self) -> list[tuple[Vertex, Vertex]]:
+        """(m, 2) each bond once, with the lower vertex first."""
         topology = self._topology
         return [(Vertex(topology, a), Vertex(topology, b)) for a, b in topology._plain.edges]
 
-    def get_edges(self) -> list[tuple["Vertex", "Vertex"]]:
+    def get_edges(self) -> list[tuple[Vertex, Vertex]]:
+        """The same as `edges`."""
         return self.edges
 
-    def add_edge(self, vertex1: "Vertex | int", vertex2: "Vertex | int") -> None:
-        """Adding an edge again does nothing."""
+    def add_edge(self, vertex1: Vertex | int, vertex2: Vertex | int) -> None:
+        """Bonds two vertices, until the topology's first run. Adding an edge again does nothing."""
         topology = self._topology
         if not topology._is_open:
             raise InputError(
@@ -127,7 +143,8 @@ class Graph:
         topology._plain.edges[checked_edge(topology, vertex1, vertex2)] = None
         topology._neighbours = None
 
-    def has_edge(self, vertex1: "Vertex | int", vertex2: "Vertex | int") -> bool:
+    def has_edge(self, vertex1: Vertex | int, vertex2: Vertex | int) -> bool:
+        """Whether two vertices are bonded, in either order."""
         index_of = self._topology._index_of
         return edge_between(index_of(vertex1), index_of(vertex2)) in self._topology._plain.edges
 
@@ -143,7 +160,7 @@ def checked_edge(topology: Topology, vertex1: object, vertex2: object) -> tuple[
 
 @total_ordering
 class Vertex:
-    """Iterating gives its neighbours, and `len` their number."""
+    """One particle of a topology. Iterating gives its neighbours, and `len` their number."""
 
     __slots__ = ("_topology", "particle_index")
 
@@ -153,13 +170,16 @@ class Vertex:
         """Its place in `graph.vertices`."""
 
     def particle_type(self) -> str:
+        """The name of its species."""
         return self._topology.particle_type_of_vertex(self)
 
-    def neighbors(self) -> list["Vertex"]:
+    def neighbors(self) -> list[Vertex]:
+        """The vertices that it is bonded to."""
         topology = self._topology
         return [Vertex(topology, index) for index in topology._neighbours_of(self.particle_index)]
 
-    def get(self) -> "Vertex":
+    def get(self) -> Vertex:
+        """The vertex itself. In ReaDDy, a neighbour is a reference that this resolves."""
         return self
 
     @property
@@ -175,7 +195,7 @@ class Vertex:
     def _id(self) -> int:
         return self._topology._plain.ids[self.particle_index]
 
-    def __iter__(self) -> Iterator["Vertex"]:
+    def __iter__(self) -> Iterator[Vertex]:
         return iter(self.neighbors())
 
     def __len__(self) -> int:
