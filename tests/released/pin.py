@@ -1,18 +1,25 @@
 """Writes the pins from whichever dd_iprd its Python imports, which should be the release:
 
     scripts/build-release
-    PYTHONPATH=tests .venv/release/bin/python tests/released/pin.py digests [SCENARIO ...]
+    PYTHONPATH=tests .venv/release/bin/python tests/released/pin.py WHAT
+
+WHAT is `digests`, which may be followed by the names of scenarios, `interface` or `files`.
 
 A corrected result is pinned with the current Python instead, by the names of its scenarios, in a
 commit that says why.
 """
 
+import contextlib
+import io
 import json
 import sys
+import tarfile
 import tempfile
 import warnings
 from pathlib import Path
 
+from released import stored_files
+from released.interface import command_line, python_names
 from released.scenarios import SCENARIOS
 
 import dd_iprd
@@ -34,7 +41,22 @@ def digests(*names):
     write_lines("digests.json", pins)
 
 
+def interface():
+    write_lines("python_names.json", python_names())
+    write_lines("command_line.json", command_line())
+
+
+def files():
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        stored_files.make_all()
+        with tarfile.open(stored_files.ARCHIVE, "w:xz") as archive:
+            for path in sorted(path for path in Path().rglob("*") if path.is_file()):
+                member = tarfile.TarInfo(str(path))  # without an owner or a date
+                member.size = path.stat().st_size
+                archive.addfile(member, io.BytesIO(path.read_bytes()))
+
+
 if __name__ == "__main__":
     print(f"Pinning {Path(dd_iprd.__file__).parent}")
     warnings.simplefilter("ignore", dd_iprd.ModelWarning)
-    {"digests": digests}[sys.argv[1]](*sys.argv[2:])
+    {"digests": digests, "interface": interface, "files": files}[sys.argv[1]](*sys.argv[2:])
