@@ -16,7 +16,7 @@ import numpy as np
 from support import run
 
 import dd_iprd
-from dd_iprd.halo.crew import as_team
+from dd_iprd.halo.dispatcher import as_team
 from dd_iprd.halo.launch import the_world
 from dd_iprd.halo.world import World
 from dd_iprd.storage.reader import StoredRun, open_hdf5

@@ -10,7 +10,7 @@ import numpy as np
 from .._version import VERSION
 from ..api.summary import labelled, plural
 from ..engine.resources import choose_threads, instruction_path
-from ..halo.crew import Crew, the_crew
+from ..halo.dispatcher import Dispatcher, the_dispatcher
 from ..halo.launch import library_name
 from ..kernels import _simd
 from ..kernels._workspace import HAS_OPENMP
@@ -19,8 +19,8 @@ from ..kernels._workspace import HAS_OPENMP
 class _Survey:
     """Asks all ranks."""
 
-    def __init__(self, crew: Crew) -> None:
-        self._world = crew.world
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._world = dispatcher.world
 
     def rows(self) -> list[tuple[str, str | list[str]]]:
         world = self._world
@@ -42,14 +42,14 @@ class _Survey:
 
 
 def doctor(arguments: Namespace) -> None:
-    crew = the_crew()
+    dispatcher = the_dispatcher()
     hdf5 = f"{h5py.version.hdf5_version} through h5py {h5py.version.version}, "
     hdf5 += "parallel" if h5py.get_config().mpi else "serial: several ranks write through rank 0"
     rows: list[tuple[str, str | list[str]]] = [
         ("dd_iprd", f"{VERSION} on Python {platform.python_version()}, numpy {np.__version__}"),
         ("MPI", _describe_mpi()),
         ("HDF5", hdf5),
-        *crew.call(crew.create(arguments, _Survey), "rows"),
+        *dispatcher.call(dispatcher.create(arguments, _Survey), "rows"),
     ]
     print(labelled(rows))
 

@@ -218,15 +218,15 @@ def main() -> int:
         arguments = _parse(sys.argv[1:])
         if arguments.command in (None, "run", "resume"):
             signal.signal(signal.SIGUSR1, Signals.note)  # a scheduler may send it during set-up
-        from ..halo.crew import the_crew
+        from ..halo.dispatcher import the_dispatcher
 
-        crew = the_crew()
+        dispatcher = the_dispatcher()
     except InputError as error:
         if launched_rank() != 0:
             time.sleep(3)  # the launcher ends rank 0, and its message, when another rank fails
             return EXIT_BAD_INPUT
         return _complain(error, EXIT_BAD_INPUT)
-    return crew.on_root(lambda: _carry_out(arguments))
+    return dispatcher.on_root(lambda: _carry_out(arguments))
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

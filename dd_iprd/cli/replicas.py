@@ -18,7 +18,7 @@ from ..api.running.simulation import Simulation
 from ..api.summary import duration, labelled, plural
 from ..engine.streams import Stream
 from ..formats.toml_file import Table
-from ..halo.crew import Crew, as_team, the_crew
+from ..halo.dispatcher import Dispatcher, as_team, the_dispatcher
 from ..halo.signals import noting
 from ..halo.world import agreed
 from ..kernels._random import Generator
@@ -73,7 +73,7 @@ def stored_recipe(output: str) -> Recipe | None:
 
 
 def run_replicas(output: str, recipe: Recipe, arguments: Namespace, is_new: bool) -> None:
-    crew, folder, started = the_crew(), Path(f"{output}.replicas"), time.monotonic()
+    dispatcher, folder, started = the_dispatcher(), Path(f"{output}.replicas"), time.monotonic()
     paths = [str(folder / f"{number}.h5") for number in range(recipe["count"])]
     recipe["options"] |= {
         key: getattr(arguments, key) for key in _LASTING_OPTIONS if key in arguments
@@ -84,8 +84,8 @@ def run_replicas(output: str, recipe: Recipe, arguments: Namespace, is_new: bool
     try:
         _lay_out(output, paths, recipe, is_new, "overwrite" in arguments)
         if "quiet" not in arguments:
-            print(_introduction(recipe, crew), flush=True)
-        crew.call(crew.create(arguments, _Teams), "run", recipe, options, output, paths)
+            print(_introduction(recipe, dispatcher), flush=True)
+        dispatcher.call(dispatcher.create(arguments, _Teams), "run", recipe, options, output, paths)
         outcome = join_replicas(paths, output, time.monotonic() - started, recipe)
         _clear(folder)
     except OSError as error:
@@ -138,13 +138,13 @@ def _clear(folder: Path) -> None:
         folder.rmdir()
 
 
-def _introduction(recipe: Recipe, crew: Crew) -> str:
-    count, n_ranks = recipe["count"], crew.world.size
+def _introduction(recipe: Recipe, dispatcher: Dispatcher) -> str:
+    count, n_ranks = recipe["count"], dispatcher.world.size
     rows = [
         ("Replicas", f"{count:,}, {min(count, n_ranks)} at a time on {plural(n_ranks, 'rank')}"),
         ("Seed", str(recipe["seed"])),
     ]
-    if n_ranks == 1 and (n_cores := min(count, crew.world.n_cores)) > 1:
+    if n_ranks == 1 and (n_cores := min(count, dispatcher.world.n_cores)) > 1:
         rows.append(("Hint", f"with `mpirun -n {n_cores}` in front, {n_cores} would run at a time"))
     return labelled(rows)
 
@@ -152,8 +152,8 @@ def _introduction(recipe: Recipe, crew: Crew) -> str:
 class _Teams:
     """Lives on all ranks."""
 
-    def __init__(self, crew: Crew) -> None:
-        self._world = crew.world
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._world = dispatcher.world
 
     def run(self, recipe: Recipe, options: Namespace, output: str, paths: list[str]) -> None:
         world, started = self._world, time.monotonic()
@@ -179,7 +179,7 @@ class _Teams:
             return None
 
         # A rank that waits for the others must not die of their signal.
-        with as_team(world.split(team)) as crew, noting(signal.SIGINT, signal.SIGTERM):
+        with as_team(world.split(team)) as dispatcher, noting(signal.SIGINT, signal.SIGTERM):
             for done in range(0, len(paths), n_teams):
                 if is_shown:
                     print(
@@ -188,7 +188,7 @@ class _Teams:
                         flush=True,
                     )
                 error = (
-                    crew.on_root(partial(run_one, done + team))
+                    dispatcher.on_root(partial(run_one, done + team))
                     if done + team < len(paths)
                     else None
                 )

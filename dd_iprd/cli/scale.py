@@ -17,7 +17,7 @@ from ..api.building.model_file import build, read_model
 from ..api.summary import aligned
 from ..engine.resources import MOST_THREADS
 from ..formats.toml_file import Table
-from ..halo.crew import the_crew
+from ..halo.dispatcher import the_dispatcher
 from ..model import checks
 from ..model.errors import InputError, SimulationError
 
@@ -25,7 +25,7 @@ _WARM_UP_STEPS = 100  # in which overlaps relax and the walls find their places
 
 
 def scale(arguments: Namespace) -> None:
-    if the_crew().world.size > 1:
+    if the_dispatcher().world.size > 1:
         raise InputError("scale starts its own jobs; run it without mpirun or srun.")
     page = Path(getattr(arguments, "output", "scaling.html"))
     sheet = page.with_suffix(".csv")
@@ -134,4 +134,4 @@ def _time_point(model: str, factor: float, n_threads: int, n_steps: int) -> None
 
 
 if __name__ == "__main__":
-    the_crew().on_root(lambda: _time_point(*json.loads(sys.argv[1])))
+    the_dispatcher().on_root(lambda: _time_point(*json.loads(sys.argv[1])))

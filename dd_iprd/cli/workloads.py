@@ -160,7 +160,9 @@ def _agreed(seconds: float) -> float:
     """Rank 0's clock decides, so that all ranks make the same runs."""
     if "dd_iprd" not in sys.modules:
         return seconds
-    return float(importlib.import_module("dd_iprd.halo.crew").the_crew().on_root(lambda: seconds))
+    return float(
+        importlib.import_module("dd_iprd.halo.dispatcher").the_dispatcher().on_root(lambda: seconds)
+    )
 
 
 def _module_at(path: str) -> Any:

@@ -1,4 +1,4 @@
-"""The engine's verbs. One Engine lives on each rank, and the crew calls them all together."""
+"""The engine's verbs. One Engine lives on each rank, and the dispatcher calls them all together."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..halo.crew import Crew
+from ..halo.dispatcher import Dispatcher
 from ..halo.world import Rows, agreed
 from ..model.errors import BlowUpError, InputError, SimulationError
 from ..model.geometry import Points, Shape
@@ -26,9 +26,9 @@ from .state import State
 class Engine:
     """Every method is collective. Keyword-only arguments are given on rank 0 alone."""
 
-    def __init__(self, crew: Crew, model: Model, seed: int) -> None:
-        instruction_path(crew.world)
-        self._crew, self._state = crew, State(crew.world, model, seed)
+    def __init__(self, dispatcher: Dispatcher, model: Model, seed: int) -> None:
+        instruction_path(dispatcher.world)
+        self._dispatcher, self._state = dispatcher, State(dispatcher.world, model, seed)
         self._obstacle: str | None = None
         self._loop: tuple[Run, ManualStepper] | None = None
 
@@ -40,7 +40,7 @@ class Engine:
         self._state.add(self._state.new_records(*(batch or nothing)))
 
     def add_random_particles(self, species: int, first_id: int, count: int, region: Shape) -> None:
-        check_memory(self._crew.world, count)
+        check_memory(self._dispatcher.world, count)
         self._state.add_random(species, first_id, count, region)
 
     def add_proteins(
@@ -51,7 +51,9 @@ class Engine:
     def relax(self, most_sweeps: int, n_threads: int | None) -> bool:
         with self._exclusively():
             self._drop_loop()
-            return relax(self._state, choose_threads(self._crew.world, n_threads)[0], most_sweeps)
+            return relax(
+                self._state, choose_threads(self._dispatcher.world, n_threads)[0], most_sweeps
+            )
 
     def add_topologies(self, *, graphs: list[Graph] | None = None) -> None:
         self._state.add_graphs(graphs or [])
@@ -59,7 +61,7 @@ class Engine:
     def add_random_topologies(
         self, template: Template, first_id: int, count: int, region: Shape, rotate: bool
     ) -> None:
-        check_memory(self._crew.world, count * len(template.species))
+        check_memory(self._dispatcher.world, count * len(template.species))
         self._state.add_copies(template, first_id, count, region, rotate)
 
     def add_molecules(self, index: int, first_id: int, count: int, origins: Points | None) -> None:
@@ -68,7 +70,7 @@ class Engine:
         placer = Placer(self._state, sites, index)
         try:
             if origins is None:
-                check_memory(self._crew.world, 4 * count * len(sites.molecules[index].sites))
+                check_memory(self._dispatcher.world, 4 * count * len(sites.molecules[index].sites))
                 placer.scatter(first_id, count)
             else:
                 placer.put(first_id, origins)
@@ -81,19 +83,19 @@ class Engine:
 
     def all_records(self) -> Rows:
         """Every particle, in id order, on rank 0."""
-        records = self._crew.world.gathered(self._state.owned_records())
+        records = self._dispatcher.world.gathered(self._state.owned_records())
         return records[records["id"].argsort()]
 
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:
         with self._exclusively():
             self._drop_loop()
-            return Run(self._crew, self._state, plan, audience).perform()
+            return Run(self._dispatcher, self._state, plan, audience).perform()
 
     def open_loop(self, plan: Plan, *, audience: Audience | None = None) -> None:
         """Starts a run that the script drives through `act`."""
         with self._exclusively():
             self._drop_loop()
-            run = Run(self._crew, self._state, plan, audience)
+            run = Run(self._dispatcher, self._state, plan, audience)
             self._loop = run, run.open(ManualStepper)
 
     def act(self, action: str, *arguments: Any) -> None:

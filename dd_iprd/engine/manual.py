@@ -1,6 +1,6 @@
 """The phases of the step, one at a time and in any order, for a script's own loop."""
 
-from ..halo.crew import Crew
+from ..halo.dispatcher import Dispatcher
 from ..model.recording import Plan
 from ..model.system import MOST_REACTIONS
 from ..model.topologies import TopologyReaction
@@ -23,9 +23,14 @@ class ManualStepper(Stepper):
     """
 
     def __init__(
-        self, crew: Crew, state: State, plan: Plan, n_threads: int, scripts: Scripts | None
+        self,
+        dispatcher: Dispatcher,
+        state: State,
+        plan: Plan,
+        n_threads: int,
+        scripts: Scripts | None,
     ) -> None:
-        super().__init__(crew, state, plan, n_threads, scripts)
+        super().__init__(dispatcher, state, plan, n_threads, scripts)
         self._tallying = any(o.kind in ("energy", "virial", "pressure") for o in plan.observables)
         self._wants_forces = self._has_pair_forces = self._has_all_forces = False
         self._motion_timestep = 0.0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..halo.crew import Crew
+from ..halo.dispatcher import Dispatcher
 from ..storage.journal import Journal
 from . import structure  # noqa: F401 (its meters register themselves)
 from .observables import Meter, Sample
@@ -19,9 +19,18 @@ class Recorder:
     """Whatever takes or remembers samples is collective."""
 
     def __init__(
-        self, crew: Crew, stepper: Stepper, journal: Journal | None, callback: Callback | None
+        self,
+        dispatcher: Dispatcher,
+        stepper: Stepper,
+        journal: Journal | None,
+        callback: Callback | None,
     ) -> None:
-        self._crew, self._stepper, self._journal, self._callback = crew, stepper, journal, callback
+        self._dispatcher, self._stepper, self._journal, self._callback = (
+            dispatcher,
+            stepper,
+            journal,
+            callback,
+        )
         plan = stepper.plan
         self._meters = [
             (index, Meter.kinds[observable.kind](stepper, observable))
@@ -65,11 +74,11 @@ class Recorder:
             if meter.observable.has_callback:
                 for_callbacks.append((index, self._completed(sample)))
         if for_callbacks:
-            self._crew.on_root(partial(self._call_back, for_callbacks))
+            self._dispatcher.on_root(partial(self._call_back, for_callbacks))
         self._stepper.clock.lap("observe")
 
     def _completed(self, sample: Sample) -> Sample:
-        gathered = self._crew.world.gathered
+        gathered = self._dispatcher.world.gathered
         return Sample(sample.values, {key: gathered(rows) for key, rows in sample.tables.items()})
 
     def _call_back(self, samples: list[tuple[int, Sample]]) -> None:

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, Protocol, TypeVar
 
 import numpy as np
 
-from ..halo.crew import Crew
+from ..halo.dispatcher import Dispatcher
 from ..halo.signals import Signals, noting
 from ..halo.world import agreed, is_agreed
 from ..model.advice import run_warnings
@@ -53,8 +53,15 @@ class Audience(Protocol):
 class Run:
     """Every method is collective."""
 
-    def __init__(self, crew: Crew, state: State, plan: Plan, audience: Audience | None) -> None:
-        self._crew, self._state, self._plan, self._audience = crew, state, plan, audience
+    def __init__(
+        self, dispatcher: Dispatcher, state: State, plan: Plan, audience: Audience | None
+    ) -> None:
+        self._dispatcher, self._state, self._plan, self._audience = (
+            dispatcher,
+            state,
+            plan,
+            audience,
+        )
         self._world, self._opened = state.world, perf_counter()
         self._lock: RunLock | None = None
         self._journal: Journal | None = None
@@ -94,7 +101,9 @@ class Run:
             )
         for warning in warnings + run_warnings(state.model, plan.timestep):
             self._tell(partial(lambda listener, text: listener.warn(text), text=warning))
-        stepper = kind(self._crew, state, plan, n_threads, audience.scripts if audience else None)
+        stepper = kind(
+            self._dispatcher, state, plan, n_threads, audience.scripts if audience else None
+        )
         self._stepper: Stepper = stepper
         provenance, resumed_at = provenance_of(state, plan, n_threads), None
         if restart := self._restart:
@@ -119,7 +128,7 @@ class Run:
                 self._world, plan.output, documents, series, plan.restarts.are_periodic, resumed_at
             )
         self._recorder = Recorder(
-            self._crew, stepper, self._journal, audience.receive if audience else None
+            self._dispatcher, stepper, self._journal, audience.receive if audience else None
         )
         if restart:
             stepper.keep_rates()
@@ -131,7 +140,9 @@ class Run:
         return stepper
 
     def _tell(self, function: Callable[[Audience], Any]) -> Any:
-        return self._crew.on_root(partial(function, self._audience) if self._audience else None)
+        return self._dispatcher.on_root(
+            partial(function, self._audience) if self._audience else None
+        )
 
     @property
     def _step(self) -> int:

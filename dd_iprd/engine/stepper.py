@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..halo.crew import Crew
+from ..halo.dispatcher import Dispatcher
 from ..halo.world import Rows
 from ..model.recording import MONTE_CARLO, Plan
 from .balance import Balance
@@ -25,7 +25,12 @@ class Stepper:
     """Advances a state through one run. Every method is collective."""
 
     def __init__(
-        self, crew: Crew, state: State, plan: Plan, n_threads: int, scripts: Scripts | None
+        self,
+        dispatcher: Dispatcher,
+        state: State,
+        plan: Plan,
+        n_threads: int,
+        scripts: Scripts | None,
     ) -> None:
         model = state.model
         self.state, self.plan, self.world, self.first_tick = state, plan, state.world, state.tick
@@ -42,7 +47,7 @@ class Stepper:
         self._sites = parts.sites
         self._topologies: TopologyReactions | None = None
         if parts.network:
-            self._callbacks = Callbacks(crew, parts.network, scripts)
+            self._callbacks = Callbacks(dispatcher, parts.network, scripts)
             if model.topology_reactions and plan.with_topology_reactions:
                 self._topologies = TopologyReactions(parts.network, self._callbacks)
         self._n_additions = -1

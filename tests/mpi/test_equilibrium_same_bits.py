@@ -77,7 +77,7 @@ def test_the_other_integrators(build, integrator):
 @pytest.mark.parametrize("integrator", ["MonteCarlo", "LeimkuhlerMatthews"])
 def test_the_other_integrators_resume(integrator):
     def in_two_stretches(simulation, n_steps, timestep):
-        if simulation._crew.world.size > 1:
+        if simulation._dispatcher.world.size > 1:
             simulation.resume = True
             run(simulation, 6, timestep)
         run(simulation, n_steps, timestep)

@@ -77,7 +77,7 @@ def test_the_walls_follow_the_work_and_the_bits_stay(case):
         run(simulation, n_steps, timestep)
         outcomes.append(
             the_world().from_root(getattr(simulation, "_outcome", None))
-            if simulation._crew.world is the_world()
+            if simulation._dispatcher.world is the_world()
             else None
         )
 

@@ -20,7 +20,7 @@ from ...formats.springsalad_lines import has_sections
 from ...formats.springsalad_reader import SUFFIXES, read_springsalad
 from ...formats.text import read_text
 from ...formats.toml_file import Table, read_toml
-from ...halo.crew import the_crew
+from ...halo.dispatcher import the_dispatcher
 from ...model import checks
 from ...model.advice import check_timestep
 from ...model.errors import InputError
@@ -63,7 +63,7 @@ def load(
 
     `overrides` are as for `--set`. `run()` defaults to the file's steps and timestep.
     """
-    return build(the_crew().on_root(lambda: read_model(path, overrides or {})), seed)
+    return build(the_dispatcher().on_root(lambda: read_model(path, overrides or {})), seed)
 
 
 def read_model(path: object, overrides: Mapping[str, Any]) -> Table:

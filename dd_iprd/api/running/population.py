@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.engine import Engine
 from ...engine.topologies.members import FREE, graphs_of, in_vertex_order
-from ...halo.crew import the_crew
+from ...halo.dispatcher import the_dispatcher
 from ...model import checks
 from ...model.binding_rates import bond_rules
 from ...model.errors import InputError
@@ -38,7 +38,7 @@ class Population(HasUnits):
         if model.sites:
             check_walls(model.box, model.sites)
             bond_rules(model.sites)
-        self._model, self._unit_system, self._crew = model, units, the_crew()
+        self._model, self._unit_system, self._dispatcher = model, units, the_dispatcher()
         self._species = {species.name: species for species in model.species}
         self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Graph] | None = None
@@ -50,9 +50,9 @@ class Population(HasUnits):
             chosen = (
                 Defaults.next_seed() if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
             )
-            return chosen, self._crew.create(self, Engine, model, chosen)
+            return chosen, self._dispatcher.create(self, Engine, model, chosen)
 
-        self._seed, self._engine = self._crew.on_root(start)
+        self._seed, self._engine = self._dispatcher.on_root(start)
 
     @property
     def seed(self) -> int:
@@ -170,8 +170,8 @@ class Population(HasUnits):
     def _open_topologies(self) -> list[Topology]:
         """Rank 0's, which are not in the engine yet. Collective."""
         own = self._additions.topologies
-        graphs = self._crew.on_root(lambda: [topology._snapshot for topology in own])
-        if self._crew.world.is_root:
+        graphs = self._dispatcher.on_root(lambda: [topology._snapshot for topology in own])
+        if self._dispatcher.world.is_root:
             return own
         copies = [*map(self._scripts.view, graphs)]
         for topology in copies:
@@ -206,9 +206,9 @@ class Population(HasUnits):
             self._additions.hand_to(self._call, with_topologies=False)
             return self._call(verb, *arguments, **root_only)
 
-        answer = self._crew.on_root(lead)
+        answer = self._dispatcher.on_root(lead)
         self._additions.clear(with_topologies=False)
         return answer
 
     def _call(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
-        return self._crew.call(self._engine, verb, *arguments, **root_only)
+        return self._dispatcher.call(self._engine, verb, *arguments, **root_only)

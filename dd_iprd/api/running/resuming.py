@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...halo.crew import the_crew
+from ...halo.dispatcher import the_dispatcher
 from ...model.errors import InputError
 from ...model.recording import Plan
 from ...model.system import Model, from_plain
@@ -17,7 +17,7 @@ from .simulation import Simulation
 
 def resume(filename: FilePath) -> Simulation:
     """Its `run()` finishes the stored run, and `run(n)` makes it n steps in all. Collective."""
-    stored = the_crew().on_root(lambda: StoredRun(checked_path("filename", filename)))
+    stored = the_dispatcher().on_root(lambda: StoredRun(checked_path("filename", filename)))
     model: Model = from_plain(stored.model)
     plan: Plan = from_plain(stored.provenance["plan"])
     if stored.is_set or not plan.timestep:

@@ -156,11 +156,11 @@ class Simulation(Population):
 
         `n` is the number of the checkpoint within the file, and the last by default.
         """
-        self._crew.on_root(lambda: add_from_checkpoint(self, file_name, n))
+        self._dispatcher.on_root(lambda: add_from_checkpoint(self, file_name, n))
 
     def load_particles_from_latest_checkpoint(self, directory_name: FilePath) -> None:
         """Likewise, from the file that `get_latest_checkpoint_file` names. Collective."""
-        self._crew.on_root(
+        self._dispatcher.on_root(
             lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
         )
 
@@ -230,7 +230,7 @@ class Simulation(Population):
                 display.end(self._outcome)
 
         self._advance(lead, supplies=False)
-        self._seed = self._crew.on_root(lambda: self._seed)
+        self._seed = self._dispatcher.on_root(lambda: self._seed)
 
     @property
     def _actions(self) -> Actions:
@@ -276,10 +276,10 @@ class Simulation(Population):
             lead()
 
         try:
-            self._crew.on_root(supply_and_lead)
+            self._dispatcher.on_root(supply_and_lead)
         finally:
             self._graph_of_particle = None
-        if not self._crew.world.is_root:
+        if not self._dispatcher.world.is_root:
             self._additions.clear(with_topologies=True)
 
     def _display(self, plan: Plan, show_summary: bool) -> Display:

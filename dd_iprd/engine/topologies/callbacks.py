@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...halo.crew import Crew
+from ...halo.dispatcher import Dispatcher
 from ...halo.routes import Route
 from ...halo.world import Rows
 from ...model.graphs import UNBORN, Graph
@@ -51,8 +51,8 @@ class Outcome:
 class Callbacks:
     """Every method is collective."""
 
-    def __init__(self, crew: Crew, network: Network, scripts: Scripts | None) -> None:
-        self._crew, self._network, self._state = crew, network, network.state
+    def __init__(self, dispatcher: Dispatcher, network: Network, scripts: Scripts | None) -> None:
+        self._dispatcher, self._network, self._state = dispatcher, network, network.state
         self._scripts = scripts
         self._has_recipes = np.array([*map(bool, self._state.model.recipes_by_type), False])
 
@@ -182,4 +182,4 @@ class Callbacks:
 
     def _on_root(self, function: Callable[[Scripts], None]) -> None:
         scripts = self._scripts
-        self._crew.on_root((lambda: function(scripts)) if scripts else None)
+        self._dispatcher.on_root((lambda: function(scripts)) if scripts else None)

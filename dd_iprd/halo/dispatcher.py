@@ -45,7 +45,7 @@ class _Release:
     error: BaseException | None = None
 
 
-class Crew:
+class Dispatcher:
     def __init__(self, world: World, is_whole_job: bool = False) -> None:
         self.world = world
         self._objects: dict[int, Any] = {}
@@ -57,7 +57,7 @@ class Crew:
             atexit.register(self._meet, leaving=True)
 
     def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
-        """Makes `factory(crew, *arguments)` on all ranks, for as long as `owner` lives.
+        """Makes `factory(dispatcher, *arguments)` on all ranks, for as long as `owner` lives.
 
         Returns the number to `call` it by. Both methods are for use inside `on_root`.
         """
@@ -179,23 +179,23 @@ def _portable(error: BaseException) -> BaseException:
     return RuntimeError(f"rank 0 raised {type(error).__name__}: {error}")
 
 
-_teams: list[Crew] = []
+_teams: list[Dispatcher] = []
 
 
 @cache
-def _whole_job() -> Crew:
-    return Crew(the_world(), is_whole_job=True)
+def _whole_job() -> Dispatcher:
+    return Dispatcher(the_world(), is_whole_job=True)
 
 
-def the_crew() -> Crew:
+def the_dispatcher() -> Dispatcher:
     """The ranks that a new simulation uses. The first call is collective."""
     return _teams[-1] if _teams else _whole_job()
 
 
 @contextmanager
-def as_team(world: World) -> Iterator[Crew]:
+def as_team(world: World) -> Iterator[Dispatcher]:
     """Simulations made in here use only some ranks."""
-    _teams.append(Crew(world))
+    _teams.append(Dispatcher(world))
     try:
         yield _teams[-1]
     finally:
