@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...model import checks
 from ...model.compartments import Compartment, HalfSpace
-from ...model.errors import InputError
-from ...model.geometry import Plane, Shape, Shell, bounds_of
+from ...model.geometry import Shape
 from ...model.reactions import INSTANT, Reaction
 from ..arguments import checked_solid
 from ..types import Concentration, Direction, Length, Position, Rate
 from ..unit_system import DENSITY, LENGTH, RATE
+from .dependent_terms import check_source
 from .draft import Draft
 from .geometry import Geometry
 
@@ -95,14 +93,10 @@ class Compartments:
         """
         name = checks.text("name", name)
         sink = self._sink(f"{name} outflow", particle_type, geometry, True, rate)
-        assert not isinstance(geometry, Plane | Shell)
-        box, (low, high) = self._draft.box, bounds_of(geometry)
-        if (np.maximum(-low, high) > 1.000001 * box.limits).any():
-            remedy = "keep a reservoir within the box along the periodic axes"
-            raise InputError(f"geometry reaches from {low} to {high}; {remedy}.", "geometry")
         density = self._units.number("concentration", concentration, DENSITY, checks.non_negative)
         held = density * geometry.volume
         source = replace(sink, name=f"{name} inflow", educts=(), products=sink.educts, held=held)
+        check_source(source, self._draft.box)
         self._draft.add_reactions(sink, source)
 
     def _sink(self, name: str, species: str, geometry: Any, inside: bool, rate: Any) -> Reaction:

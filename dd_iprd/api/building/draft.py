@@ -1,20 +1,21 @@
 """A model while it is being put together. The registries of a system all write into one draft."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ...model import checks
 from ...model.compartments import Compartment
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.molecules import Pattern, SiteModel, SiteType
-from ...model.potentials import ExternalPotential, PairPotential
+from ...model.potentials import ExternalPotential, PairPotential, TabulatedField, VesicleMembrane
 from ...model.reactions import Reaction
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import BondedPotential, Template, TopologyReaction
 from ..arguments import checked_species
 from ..running.recipes import Functions
 from ..unit_system import RATE_CONSTANT, UnitSystem
+from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
 from .rate_constants import microscopic
 
 R = TypeVar("R", Reaction, TopologyReaction)
@@ -43,6 +44,13 @@ class Draft:
     functions: Functions = field(default_factory=dict)
     rate_constants: dict[tuple[bool, str], float] = field(default_factory=dict)
     """By (is_spatial, name): those that were given instead of a rate."""
+    creation_densities: dict[str, float] = field(default_factory=dict)
+    """By name: the concentration per time of creations in the whole box."""
+    molecule_creation_densities: dict[str, float] = field(default_factory=dict)
+    wells_of_default_depth: list[int] = field(default_factory=list)
+    """Places among the pair potentials."""
+    fields_over_box: dict[int, FieldOverBox] = field(default_factory=dict)
+    """By place among the external potentials."""
 
     def add_species(self, species: Species) -> None:
         check_new("species", species.name, self.species, MOST_SPECIES)
@@ -78,12 +86,26 @@ class Draft:
         return replace(reaction, rate=microscopic(model, self.units, pair, radius, constant, name))
 
     def finished(self) -> Model:
-        """The frozen model, whose rates allow for the potentials that were added after them."""
+        """The frozen model, whose terms allow for all that was set or added after them."""
+        self._fit_to_box()
         model = self.freeze()
         for (is_spatial, name), constant in self.rate_constants.items():
             reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
             reactions[name] = self.with_rate(reactions[name], constant, model)
         return self.freeze()
+
+    def _fit_to_box(self) -> None:
+        for name, density in self.creation_densities.items():
+            self.reactions[name] = replace(self.reactions[name], rate=density * self.box.volume)
+        for source in self.reactions.values():
+            try:
+                if source.region and not source.educts:
+                    check_source(source, self.box)
+            except InputError as error:
+                raise InputError(f"in the present box, reaction {source.name!r}: {error}") from None
+        for place, span in self.fields_over_box.items():
+            table = cast(TabulatedField, self.external_potentials[place])
+            self.external_potentials[place] = span.fitted(table, self.box.as_cuboid(), self.units)
 
     def known_species(self, key: str, name: object, in_topologies: bool | None = None) -> str:
         """`in_topologies` demands a topology species, or a free one."""
@@ -97,6 +119,13 @@ class Draft:
         return self.topology_types | dict.fromkeys(molecule.name for molecule in molecules)
 
     def freeze(self) -> Model:
+        """Good for questions about pairs and species. A simulation needs `finished`."""
+        for place in self.wells_of_default_depth:
+            well = cast(VesicleMembrane, self.pair_potentials[place])
+            self.pair_potentials[place] = with_default_depth(well, self.kbt)
+        sites = self.sites and with_creation_rates(
+            self.sites, self.molecule_creation_densities, self.box
+        )
         spatial = [
             replace(r, fewest_hops=0)
             if r.fewest_hops == 2 and self.allows_bonded_self_fusion
@@ -120,7 +149,7 @@ class Draft:
             self.topology_conflicts,
             tuple(self.templates.values()),
             tuple(self.compartments),
-            self.sites and _scaled(self.sites, self.diffusion_factor),
+            sites and _scaled(sites, self.diffusion_factor),
         )
 
 

@@ -26,7 +26,7 @@ from ...model.molecules import (
 )
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
 from ...model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
-from ...model.walls import arms_of, compartment_volume
+from ...model.walls import arms_of
 from ..arguments import checked_edges
 from ..types import Edges, InverseArea, Length, Rate, RateConstant, RateDensity, Time
 from ..unit_system import (
@@ -39,6 +39,7 @@ from ..unit_system import (
     TIME,
     Dimension,
 )
+from .dependent_terms import molecule_creation_rate
 from .draft import Draft, check_new
 
 _LAWS = ("current", "classic")
@@ -286,13 +287,13 @@ class Molecules:
 
     def add_creation(self, name: str, molecule: str, rate: Rate | RateDensity) -> None:
         """Makes molecules. `rate` is per time, or a concentration per time in their compartment."""
-        index, sites = self._molecule(molecule), self._sites
+        index, density = self._molecule(molecule), None
         if self._units.fits("rate", rate, RATE_DENSITY):
-            volume = compartment_volume(
-                self._draft.box, sites.membrane, sites.molecules[index].location
-            )
-            rate = volume * self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
+            density = self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
+            rate = molecule_creation_rate(density, index, self._draft.box, self._sites)
         self._extend("creations", Turnover(self._new_name(name), index, self._rate(rate)))
+        if density is not None:
+            self._draft.molecule_creation_densities[name] = density
 
     def add_decay(self, name: str, molecule: str, rate: Rate) -> None:
         """Each molecule that has no bond vanishes at `rate`."""

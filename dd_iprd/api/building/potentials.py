@@ -22,7 +22,6 @@ from ...model.potentials import (
     SphericalBarrier,
     TabulatedField,
     TabulatedPair,
-    VesicleMembrane,
 )
 from ..arguments import checked_array, checked_ascending, checked_shape, checked_solid
 from ..types import (
@@ -38,9 +37,10 @@ from ..types import (
     Size,
 )
 from ..unit_system import ENERGY, ENERGY_LENGTH, INVERSE_LENGTH, LENGTH, STIFFNESS
+from .dependent_terms import DEFAULT_DEPTH_IN_KT, FieldOverBox, vesicle_membrane
 from .draft import Draft
 from .geometry import Geometry
-from .tables import check_function, evenly, sampled
+from .tables import check_function, evenly, sampled, sampled_over
 
 EnergyFunction = Callable[..., Energy | Energies]
 """Of bare coordinates, which are arrays if it can take them, and otherwise numbers."""
@@ -147,10 +147,11 @@ class Potentials:
             raise checks.refuse("particle_type", particle_type, "give a species beside the vesicle")
         stiffness = number("force_constant", force_constant, STIFFNESS)
         radius = number("radius", radius, LENGTH)
-        depth = 30 * self._draft.kbt if depth is None else number("depth", depth, ENERGY)
-        # At this width the well is as stiff on its outer side as on its inner.
-        cutoff = radius + 2 * math.sqrt(depth / stiffness)
-        self._draft.pair_potentials.append(VesicleMembrane(pair, stiffness, radius, depth, cutoff))
+        draft = self._draft
+        if depth is None:
+            draft.wells_of_default_depth.append(len(draft.pair_potentials))
+        depth = DEFAULT_DEPTH_IN_KT * draft.kbt if depth is None else number("depth", depth, ENERGY)
+        draft.pair_potentials.append(vesicle_membrane(pair, stiffness, radius, depth))
 
     def add_spherical_barrier(
         self, particle_type: str, height: Energy, width: Length, origin: Position, radius: Length
@@ -310,11 +311,10 @@ class Potentials:
         shape = [checks.whole("n_points", count, 1) for count in counts]
         if math.prod(shape) > MOST_TABLE_POINTS:
             raise checks.refuse("n_points", n_points, f"use at most {MOST_TABLE_POINTS:,} in all")
-        axes = [
-            np.linspace(low, high, n) if n > 1 else np.array([(low + high) / 2])
-            for low, high, n in zip(cuboid.low, cuboid.high, shape, strict=True)
-        ]
-        self.add_tabulated_external(particle_type, sampled(self._units, energy, axes), cuboid)
+        grid = sampled_over(self._units, energy, cuboid, shape)
+        self.add_tabulated_external(particle_type, grid, cuboid)
+        if region is None:
+            self._span_box(FieldOverBox(is_sampled=True, energy=energy))
 
     def add_tabulated_external(
         self, particle_type: str, energies: Energies, region: Shape | None = None
@@ -335,6 +335,11 @@ class Potentials:
             tuple(grid.ravel().tolist()),
         )
         self._draft.external_potentials.append(table)
+        if region is None:
+            self._span_box(FieldOverBox(is_sampled=False))
+
+    def _span_box(self, field: FieldOverBox) -> None:
+        self._draft.fields_over_box[len(self._draft.external_potentials) - 1] = field
 
     def _cuboid(self, region: object) -> Cuboid:
         cuboid = self._draft.box.as_cuboid() if region is None else region

@@ -161,6 +161,7 @@ class Reactions:
         `rate` counts particles per time, unless its unit is a concentration per time.
         """
         shape = None if region is None else checked_region(region, self._draft.box)
+        density = None
         if self._units.fits("rate", rate, RATE_DENSITY):
             density = self._units.number("rate", rate, RATE_DENSITY, checks.non_negative)
             rate = density * (checked_solid("region", shape) if shape else self._draft.box).volume
@@ -168,6 +169,8 @@ class Reactions:
         self._register(
             Reaction(name, (), self._species(particle_type=particle_type), rate, region=shape)
         )
+        if density is not None and shape is None:
+            self._draft.creation_densities[name] = density
 
     def _species(self, **names: object) -> tuple[str, ...]:
         return tuple(self._draft.known_species(key, name) for key, name in names.items())

@@ -2,12 +2,13 @@
 
 import inspect
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...model import checks
+from ...model.geometry import Cuboid
 from ..arguments import Values
 from ..unit_system import ENERGY, UnitSystem
 
@@ -36,6 +37,17 @@ def sampled(units: UnitSystem, energy: Callable[..., Any], axes: list[Values]) -
         remedy = "give a larger `shortest`" if len(axes) == 1 else "keep it finite in the region"
         raise checks.refuse(f"energy({place})", values.flat[is_fine.argmin()], remedy)
     return values.reshape(grid[0].shape)
+
+
+def sampled_over(
+    units: UnitSystem, energy: Callable[..., Any], region: Cuboid, shape: Sequence[int]
+) -> Values:
+    """From face to face. An axis with one point is sampled in the middle."""
+    axes = [
+        np.linspace(low, high, n) if n > 1 else np.array([(low + high) / 2])
+        for low, high, n in zip(region.low, region.high, shape, strict=True)
+    ]
+    return sampled(units, energy, axes)
 
 
 def evenly(distances: Values, energies: Values) -> Values:
