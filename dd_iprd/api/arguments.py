@@ -4,6 +4,7 @@ Each returns the argument in its plain form or raises InputError. `key` is the a
 """
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..model import checks
 from ..model.errors import InputError
 from ..model.geometry import Box, Plane, Shape, is_surface
 from ..model.graphs import edge_between
+from ..model.molecules import SiteModel
 from ..model.potentials import MOST_TABLE_POINTS
 from ..model.system import Species
 from .unit_system import Dimension, UnitSystem
@@ -29,11 +31,10 @@ def checked_path(key: str, value: object) -> str:
 def checked_species(
     key: str, name: object, species: dict[str, Species], in_topologies: bool | None
 ) -> str:
+    """`in_topologies` demands a topology species, or a free one. Neither may be a site."""
     name = checks.one_of(key, name, species, "species")
-    if in_topologies is not None and species[name].is_site:
-        raise InputError(
-            f"{key} has {name!r}; it is a site, which only system.molecules changes.", key
-        )
+    if in_topologies is not None:
+        check_not_site(key, species[name])
     if in_topologies and not species[name].in_topologies:
         remedy = "it is a free species, and one from add_topology_species is needed here"
         raise InputError(f"{key} has {name!r}; {remedy}.", key)
@@ -41,6 +42,28 @@ def checked_species(
         remedy = "it is a topology species, and a free one from add_species is needed here"
         raise InputError(f"{key} has {name!r}; {remedy}.", key)
     return name
+
+
+def check_not_site(key: str, species: Species) -> None:
+    """For the species of a particle that something makes, changes, bonds or removes."""
+    if species.is_site:
+        raise InputError(
+            f"{key} has {species.name!r}; it is a site of a molecule, which only the rules of "
+            "system.molecules make or change, so give another species.",
+            key,
+        )
+
+
+def checked_topology_type(
+    key: str, name: object, plain_types: Iterable[str], sites: SiteModel | None
+) -> str:
+    if sites and isinstance(name, str) and any(name == m.name for m in sites.molecules):
+        raise InputError(
+            f"{key} has {name!r}; it is a molecule, whose sites and links only system.molecules "
+            "makes or changes, so give a type from topologies.add_type.",
+            key,
+        )
+    return checks.one_of(key, name, plain_types, "topology type")
 
 
 def checked_shape(key: str, value: object) -> Shape:

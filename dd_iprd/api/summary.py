@@ -81,7 +81,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
                 for r in model.topology_reactions
             ],
         ),
-        ("Topologies", list(model.topology_types[: model.first_molecule_type])),
+        ("Topologies", list(model.plain_topology_types)),
         *(_site_rows(model, model.sites) if model.sites else ()),
         ("Regions", [_describe_compartment(c) for c in model.compartments]),
     ]

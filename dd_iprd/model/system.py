@@ -59,6 +59,11 @@ class Model:
         return len(self.topology_types) - (len(self.sites.molecules) if self.sites else 0)
 
     @property
+    def plain_topology_types(self) -> tuple[str, ...]:
+        """Those that are no molecules."""
+        return self.topology_types[: self.first_molecule_type]
+
+    @property
     def first_site_rule(self) -> int:
         return len(self.reactions) + len(self.topology_reactions)
 

@@ -12,7 +12,7 @@ from ...model.potentials import ExternalPotential, PairPotential, TabulatedField
 from ...model.reactions import Reaction
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import BondedPotential, Template, TopologyReaction
-from ..arguments import checked_species
+from ..arguments import check_not_site, checked_species, checked_topology_type
 from ..running.recipes import Functions
 from ..unit_system import RATE_CONSTANT, UnitSystem
 from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
@@ -111,8 +111,14 @@ class Draft:
         """`in_topologies` demands a topology species, or a free one."""
         return checked_species(key, name, self.species, in_topologies)
 
+    def known_product(self, key: str, name: object) -> str:
+        """What a topology's member may become: a topology species or a free one."""
+        product = self.known_species(key, name)
+        check_not_site(key, self.species[product])
+        return product
+
     def known_type(self, key: str, name: object) -> str:
-        return checks.one_of(key, name, self.topology_types, "topology type")
+        return checked_topology_type(key, name, self.topology_types, self.sites)
 
     def all_topology_types(self) -> dict[str, None]:
         molecules = self.sites.molecules if self.sites else ()

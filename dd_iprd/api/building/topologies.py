@@ -219,8 +219,8 @@ class Topologies:
             (known("type1", type1, in_topologies=True), known("type2", type2, in_topologies=True)),
             (kind, kind),
             (
-                None if type_to1 is None else known("type_to1", type_to1),
-                None if type_to2 is None else known("type_to2", type_to2),
+                None if type_to1 is None else self._draft.known_product("type_to1", type_to1),
+                None if type_to2 is None else self._draft.known_product("type_to2", type_to2),
             ),
             (None, None),
             threshold_energy=threshold_energy,
@@ -237,7 +237,7 @@ class Topologies:
             self._rate(rate),
             (self._draft.known_species("type_from", type_from, in_topologies=True),),
             (self._type("topology_type", topology_type),),
-            (self._draft.known_species("type_to", type_to),),
+            (self._draft.known_product("type_to", type_to),),
         )
         self._register(reaction)
 

@@ -12,7 +12,7 @@ from ...model.balance import reverses
 from ...model.recording import Checkpoints
 from ...model.system import Model
 from ...model.topologies import TopologyReaction
-from ..arguments import checked_path
+from ..arguments import check_not_site, checked_path
 from ..types import FilePath, Length, Time
 from ..unit_system import LENGTH, TIME, UnitSystem
 
@@ -95,6 +95,8 @@ class Actions:
                 names[min(pair) % len(names)],
                 names[checks.whole("a species id", max(pair), 0, len(names) - 1)],
             )
+            for name in species:
+                check_not_site("break_config", self._model.species[self._model.species_ids[name]])
             reactions.append(
                 TopologyReaction(
                     "break_bonds",

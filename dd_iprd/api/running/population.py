@@ -18,7 +18,13 @@ from ...model.graphs import Graph, check_compartments, check_whole
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
 from ...model.walls import check_walls, checked_within, room_for
-from ..arguments import checked_edges, checked_members, checked_region, checked_species
+from ..arguments import (
+    checked_edges,
+    checked_members,
+    checked_region,
+    checked_species,
+    checked_topology_type,
+)
 from ..particles import Particle
 from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
@@ -105,11 +111,8 @@ class Population(HasUnits):
         Give the (m, 2) `edges` here, or add them to the result's graph before the next run.
         """
         model = self._model
-        kind = checks.one_of(
-            "topology_type",
-            topology_type,
-            model.topology_types[: model.first_molecule_type],
-            "topology type",
+        kind = checked_topology_type(
+            "topology_type", topology_type, model.plain_topology_types, model.sites
         )
         names, points = checked_members(self._unit_system, particle_types, positions)
         names = [checked_species("particle_types", name, self._species, True) for name in names]

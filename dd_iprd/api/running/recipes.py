@@ -12,6 +12,7 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.graphs import UNBORN, Graph, check_edges, edge_between
 from ...model.system import Model
+from ..arguments import check_not_site, checked_topology_type
 from ..types import Integers
 from ..unit_system import RATE, UnitSystem
 from .topology import Topology, Vertex, checked_edge
@@ -81,8 +82,9 @@ class StructuralReactionRecipe:
 
     def change_topology_type(self, new_type: str) -> Self:
         """Gives the topology, and all pieces that it falls into, another type."""
-        ids = self._model.topology_type_ids
-        self._graph.kind = ids[checks.one_of("new_type", new_type, ids, "topology type")]
+        model = self._model
+        name = checked_topology_type("new_type", new_type, model.plain_topology_types, model.sites)
+        self._graph.kind = model.topology_type_ids[name]
         return self
 
     def append_particle(
@@ -110,7 +112,9 @@ class StructuralReactionRecipe:
 
     def _species(self, key: str, name: object) -> int:
         ids = self._model.species_ids
-        return ids[checks.one_of(key, name, ids, "species")]
+        index = ids[checks.one_of(key, name, ids, "species")]
+        check_not_site(key, self._model.species[index])
+        return index
 
     def _position(self, key: str, value: object) -> checks.Vector:
         point = checks.vector(key, value)
