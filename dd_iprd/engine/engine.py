@@ -19,6 +19,7 @@ from .manual import ManualStepper
 from .monte_carlo import relax
 from .resources import check_memory, choose_threads, instruction_path
 from .run import Audience, Run
+from .sites.loading import StoredMolecules, add_stored_molecules
 from .sites.placement import Placer
 from .state import State
 
@@ -77,6 +78,9 @@ class Engine:
         except InputError:
             self._obstacle = "some molecules of this simulation found no room; make a new one."
             raise
+
+    def add_stored_molecules(self, index: int, *, stored: StoredMolecules | None = None) -> None:
+        add_stored_molecules(self._state, index, stored)
 
     def count_particles(self) -> int:
         return int(self._state.species_counts().sum())

@@ -1,19 +1,23 @@
 """Finds checkpoints, ours or ReaDDy's, and fits them to a simulation."""
 
 import json
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...analysis.frames import model_of
 from ...analysis.records import topology_frames
 from ...model import checks
 from ...model.errors import InputError
 from ...model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, Plan, trajectory_series
 from ...model.system import Model, as_plain, from_plain
-from ...storage.reader import StoredRun
+from ...storage.reader import Source, StoredRun
 from ..arguments import checked_path, checked_species
 from ..reading.trajectory import Trajectory
+from ..types import Integers
+from .checkpoint_molecules import CheckpointMolecules
 from .population import Population
 
 
@@ -47,18 +51,30 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
     span = slice(number, number + 1)
     (frame,) = run.ordered_frames(trajectory_series(CHECKPOINT_TRAJECTORY), "particles", span)
     (topologies,) = topology_frames(run, CHECKPOINT_TOPOLOGIES, span)
+    model, by_molecule = simulation._model, defaultdict(list)
+    molecule_names = model.topology_types[model.first_molecule_type :]
     names = np.array(list(stored.particle_types), object)[frame["species"]]
     is_free = np.ones(len(names), bool)
+    plain = []
     for topology in topologies:
         is_free[topology.particles] = False
+        if (kind := stored.topology_type_name(topology.type)) in molecule_names:
+            by_molecule[kind].append(topology)
+        else:
+            plain.append((kind, topology))
 
     # Everything is checked before anything is added.
     try:
-        for name, is_alone in dict.fromkeys(zip(names, is_free.tolist(), strict=True)):
-            checked_species("a particle", name, simulation._species, not is_alone)
-        for index in {topology.type for topology in topologies}:
-            types = simulation._model.topology_types
-            checks.one_of("type", stored.topology_type_name(index), types, "topology type")
+        for name in dict.fromkeys(names[is_free]):
+            checked_species("a particle", name, simulation._species, in_topologies=False)
+        for name in dict.fromkeys(name for _, t in plain for name in names[t.particles]):
+            checked_species("a particle", name, simulation._species, in_topologies=True)
+        for kind in dict.fromkeys(kind for kind, _ in plain):
+            checks.one_of("type", kind, model.topology_types, "topology type")
+        molecules = None
+        if by_molecule:
+            bound_rows = _bound_rows(run, span, frame["id"])
+            molecules = CheckpointMolecules(model, model_of(run), frame, by_molecule, bound_rows)
     except InputError as error:
         raise InputError(f"{run.path!r} does not fit this system: {error}") from None
     free = np.flatnonzero(is_free)
@@ -66,9 +82,20 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
         np.split(free, np.flatnonzero(np.diff(frame["species"][free])) + 1) if len(free) else ()
     ):
         simulation._additions.add_placed(names[rows[0]], frame["position"][rows])
-    for topology in topologies:
-        kind, members = stored.topology_type_name(topology.type), topology.particles
+    for kind, topology in plain:
+        members = topology.particles
         simulation.add_topology(kind, names[members], frame["position"][members], topology.edges)
+    if molecules:
+        pending = simulation._additions
+        pending.add_stored_molecules(molecules.numbered_from(pending.next_id))
+
+
+def _bound_rows(run: Source, span: slice, ids: Integers) -> Integers:
+    """(n, 2) the places of bound sites among the ascending `ids`."""
+    if not run.model.get("sites"):
+        return np.empty((0, 2), np.int64)
+    (bonds,) = run.ordered_frames(CHECKPOINT_TOPOLOGIES, "bonds", span)
+    return ids.searchsorted(np.column_stack((bonds["id"], bonds["mate"])))
 
 
 def check_resumable(model: Model, plan: Plan, seed: int | None, filename: str) -> int:

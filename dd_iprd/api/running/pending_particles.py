@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.sites.loading import StoredMolecules
 from ...engine.state import PIECE
 from ...model.checks import refuse
 from ...model.geometry import Points, Shape
@@ -30,6 +31,7 @@ class PendingParticles:
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
         self._molecules: list[tuple[int, int, int, Points | None]] = []
+        self._stored: list[tuple[int, StoredMolecules]] = []
         self._proteins: list[tuple[int, int, float, range]] = []
         self.topologies: list[Topology] = []
         self.next_id = 0
@@ -74,6 +76,16 @@ class PendingParticles:
         for site in molecule.sites:
             self._reserve(molecule.species_of(site.type)[site.state], count)
 
+    def add_stored_molecules(self, by_kind: dict[int, StoredMolecules]) -> None:
+        """They have their ids already, which count on from `next_id`."""
+        for index, stored in by_kind.items():
+            for species, count in zip(*np.unique(stored.species, return_counts=True), strict=True):
+                self._reserve(self._model.species_names[species], int(count))
+            at_once = PIECE // stored.species.shape[1] + 1
+            for start in range(0, len(stored.labels), at_once):
+                piece = StoredMolecules._make(column[start : start + at_once] for column in stored)
+                self._stored.append((index, piece))
+
     def check_range(self, positions: Points) -> None:
         too_far = (np.abs(positions) >= self._model.box.farthest_stray).any(axis=1)
         if too_far.any():
@@ -90,6 +102,7 @@ class PendingParticles:
 
     def clear(self, with_topologies: bool) -> None:
         self._placed, self._random, self._copies, self._molecules = [], [], [], []
+        self._stored = []
         if with_topologies or not self.topologies:
             self._proteins = []
         while with_topologies and self.topologies:
@@ -97,7 +110,7 @@ class PendingParticles:
 
     def hand_to(self, call: Callable[..., Any], with_topologies: bool) -> None:
         """`call(verb, ...)` reaches the engine. Open topologies wait unless they are asked for."""
-        placed, random, copies = self._placed, self._random, self._copies
+        placed, random, copies, stored = self._placed, self._random, self._copies, self._stored
         # Those with set positions go first, so that the random ones avoid them.
         molecules = sorted(self._molecules, key=lambda request: request[3] is None)
         topologies = [*self.topologies] if with_topologies else []
@@ -114,6 +127,8 @@ class PendingParticles:
             call("add_particles", batch=batch)
         for request in random:
             call("add_random_particles", *request)
+        for index, piece in stored:
+            call("add_stored_molecules", index, stored=piece)
         for placement in molecules:
             call("add_molecules", *placement)
         for *settings, serials in proteins:

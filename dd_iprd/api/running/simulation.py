@@ -152,7 +152,7 @@ class Simulation(Population):
         return latest_checkpoint(directory_name)
 
     def load_particles_from_checkpoint(self, file_name: FilePath, n: int | None = None) -> None:
-        """Adds its particles and topologies, matched by name, with new ids. Collective.
+        """Adds its particles, topologies and molecules, matched by name, with new ids. Collective.
 
         `n` is the number of the checkpoint within the file, and the last by default.
         """
