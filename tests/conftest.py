@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 import dd_iprd
-from dd_iprd.halo.launch import launched_rank
+from dd_iprd.halo.launch import launched_rank, the_world
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -13,6 +13,20 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--validate", action="store_true", help="also run the tests marked long")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "ranks(n): an MPI test that only a job of n ranks runs")
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_for_this_job(item):
+        if not (ranks := item.get_closest_marker("ranks")):
+            return True
+        return config.getoption("--with-mpi") and the_world().size in ranks.args
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_for_this_job(item)])
+    items[:] = filter(is_for_this_job, items)
 
 
 def pytest_runtest_setup(item):
@@ -30,20 +44,13 @@ def pytest_sessionstart(session):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if report.failed and item.get_closest_marker("mpi"):
+    if report.failed and item.get_closest_marker("mpi") and the_world().size > 1:
         # The other ranks may be waiting for this one, so the job ends here.
-        from dd_iprd.halo.launch import the_world
-
-        if the_world().size > 1:
-            with item.config.pluginmanager.get_plugin(
-                "capturemanager"
-            ).global_and_fixture_disabled():
-                print(
-                    f"\nrank {launched_rank()}: {item.nodeid}\n{report.longreprtext}",
-                    file=sys.stderr,
-                    flush=True,
-                )
-            the_world().abort()
+        capture = item.config.pluginmanager.get_plugin("capturemanager")
+        with capture.global_and_fixture_disabled():
+            text = f"\nrank {launched_rank()}: {item.nodeid}\n{report.longreprtext}"
+            print(text, file=sys.stderr, flush=True)
+        the_world().abort()
     return report
 
 

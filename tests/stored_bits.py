@@ -16,6 +16,7 @@ class Stored:
     counts: dict
     events: list
     reactions: list
+    first_step: int
     walls: list
     series: dict
 
@@ -34,8 +35,8 @@ class Stored:
             }
         names = [species["name"] for species in model["species"]]
         counts = dict(zip(names, outcome["counts"], strict=True))
-        events, reactions = outcome["events"], provenance["reactions"]
-        return cls(outcome["digest"], counts, events, reactions, provenance["walls"], series)
+        start = (provenance[key] for key in ("reactions", "first_step", "walls"))
+        return cls(outcome["digest"], counts, outcome["events"], *start, series)
 
     @property
     def frames(self):

@@ -7,8 +7,6 @@ import pytest
 from released.scenarios import SCENARIOS
 from same_bits import shared_folder
 
-from dd_iprd.halo.launch import the_world
-
 PINS = json.loads(Path(__file__).with_name("digests.json").read_text())
 
 pytestmark = pytest.mark.usefixtures("fast_rates")
@@ -24,9 +22,8 @@ def test_the_released_bits(name, tmp_path):
 
 
 @pytest.mark.mpi
+@pytest.mark.ranks(3)
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_released_bits_on_three_ranks(name):
-    if the_world().size != 3:
-        pytest.skip("runs on three ranks")
     with shared_folder() as folder:
         assert SCENARIOS[name](folder / "run.h5").hashes() == PINS[name]

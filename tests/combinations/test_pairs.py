@@ -1,0 +1,70 @@
+"""Every feature, alone and beside each other one, gives the same bits or is refused."""
+
+import itertools
+
+import numpy as np
+import pytest
+from combinations.awaiting import is_awaiting_the_new_step
+from combinations.features import FEATURES, REFUSED, can_be_asked_for, is_refused, model_with
+from combinations.model import Conditions
+from combinations.running import advance, assert_refused, assert_same_bits, run_unbroken
+
+import dd_iprd
+
+pytestmark = pytest.mark.usefixtures("fast_rates")
+
+USUAL = Conditions()
+COMBINATIONS = [
+    pytest.param(
+        names,
+        id="+".join(names),
+        marks=pytest.mark.skipif(is_awaiting_the_new_step(names), reason="awaits the new step"),
+    )
+    for size in (1, 2)
+    for names in itertools.combinations(FEATURES, size)
+    if can_be_asked_for(names)
+]
+
+
+@pytest.mark.parametrize("names", COMBINATIONS)
+def test_on_one_rank(names, tmp_path):
+    if is_refused(names):
+        return assert_refused(names, USUAL)
+    model, stored = assert_same_bits(names, USUAL)
+    assert not stored.idle_reactions and not model.idle
+    for name in names:
+        without = run_unbroken(model_with(names, USUAL, left_out=name), tmp_path / f"{name}.h5")
+        assert without.digest != stored.digest, f"{name} has no effect"
+
+
+@pytest.mark.mpi
+@pytest.mark.ranks(3)
+@pytest.mark.parametrize("names", COMBINATIONS)
+def test_on_three_ranks(names):
+    if is_refused(names):
+        return assert_refused(names, USUAL)
+    model, stored = assert_same_bits(names, USUAL)
+    first, last = stored.frames[0], stored.frames[-1]
+    _, before, after = np.intersect1d(first["id"], last["id"], return_indices=True)
+    domains = stored.domains_of(last["position"])
+    assert len(np.unique(domains, axis=0)) == 3
+    assert (stored.domains_of(first["position"][before]) != domains[after]).any()
+    if model.members or model.sites:
+        ends = domains_of_edges(stored)
+        assert (ends[:, 0] != ends[:, 1]).any()
+
+
+def domains_of_edges(stored):
+    """(n, 2, 3), at the start."""
+    frame, edges = stored.frames[0], stored.series["topologies/edges"][0]["ids"]
+    return stored.domains_of(frame["position"])[frame["id"].searchsorted(edges)]
+
+
+def test_the_refusals_name_features():
+    assert set().union(*REFUSED) <= FEATURES.keys()
+
+
+def test_a_custom_loop_is_not_resumed(tmp_path):
+    advance(model_with(["custom_loop"], USUAL), tmp_path / "run.h5", 3)
+    with pytest.raises(dd_iprd.InputError, match="custom loop"):
+        dd_iprd.resume(tmp_path / "run.h5")
