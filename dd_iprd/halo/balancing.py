@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.geometry import Points
-from .domains import HEADROOM, Domains, possible_grids
+from .domains import GHOST_SHARE, HEADROOM, Domains, possible_grids
 from .exchange import Halo
 
 Weights = NDArray[np.float64]
@@ -16,7 +16,6 @@ _TOLERATED = 1.08
 _WORTHWHILE = 0.96
 _SAMPLE = 2**16
 _FEWEST_PER_RANK = 100  # with fewer, a sample says little and the work is mostly waiting
-_GHOST_SHARE = 0.5  # of an owned particle's work
 
 
 def better_domains(
@@ -80,4 +79,4 @@ def _cost(domains: Domains, points: Points, weights: Weights, width: float) -> f
         inner = walls[1:-1]
         numbers = numbers * (len(inner) + 1) + inner.searchsorted(x, "right")
         ghosts += weights @ (inner.searchsorted(x + width) - inner.searchsorted(x - width))
-    return float(np.bincount(numbers, weights).max() + _GHOST_SHARE * ghosts / domains.count)
+    return float(np.bincount(numbers, weights).max() + GHOST_SHARE * ghosts / domains.count)

@@ -12,6 +12,10 @@ from ..model.geometry import Box
 
 # A domain is at least this many halos wide, so that rounding cannot reach past a neighbour.
 HEADROOM = 1.01
+GHOST_SHARE = 0.5
+"""The work on a ghost, over that on an owned particle."""
+_WORTHWHILE = 0.95
+_LEAST_USED = 7 / 8
 
 Grid = tuple[int, int, int]
 
@@ -76,34 +80,64 @@ class Domains:
         if self.count < n_ranks:
             text += (
                 f"; {n_ranks - self.count} of {n_ranks} ranks idle, "
-                "as a domain cannot be narrower than the cutoff"
+                "as more domains would be slower, or narrower than the cutoff"
             )
         return text
 
 
 def choose_domains(box: Box, n_ranks: int, halo: float) -> Domains:
-    return Domains(box, possible_grids(box, n_ranks, halo)[0])
+    """The first of the `possible_grids`, unless one of fewer ranks leaves each of them less work.
+
+    So 62 ranks in a cube get 3 x 4 x 5 domains, and not the thin slabs of 1 x 2 x 31.
+    """
+    grids = _largest_grids(box, n_ranks, halo)
+    fullest = _by_surface(box, grids)[0]
+    # In a small box every rank holds most particles anyway, and the estimate says little.
+    rivals = grids[grids.prod(axis=1) > _LEAST_USED * math.prod(fullest)]
+    work = _work_of(box, rivals, halo)
+    best = _by_surface(box, rivals[work <= work.min() * (1 + 1e-9)])[0]
+    pays = work.min() < _WORTHWHILE * _work_of(box, np.array([fullest]), halo)[0]
+    return Domains(box, best if pays and math.prod(best) < math.prod(fullest) else fullest)
 
 
 def possible_grids(box: Box, n_ranks: int, halo: float) -> list[Grid]:
     """Those that use the most ranks, from the least surface up."""
+    return _by_surface(box, _largest_grids(box, n_ranks, halo))
+
+
+def _largest_grids(box: Box, n_ranks: int, halo: float) -> NDArray[np.int32]:
+    """(n, 3): for each division of x and y, the finest of z."""
     most = [
         int(min(n_ranks, size / (halo * HEADROOM))) or 1 if halo else n_ranks for size in box.size
     ]
-    grids = [
-        (nx, ny, min(most[2], n_ranks // (nx * ny)))
-        for nx in range(1, most[0] + 1)
-        for ny in range(1, min(most[1], n_ranks // nx) + 1)
-    ]
+    along_x = np.arange(1, most[0] + 1, dtype=np.int32)
+    counts = np.minimum(most[1], n_ranks // along_x)
+    nx = along_x.repeat(counts)
+    ny = np.arange(1, len(nx) + 1, dtype=np.int32) - (counts.cumsum() - counts).repeat(counts)
+    return np.stack((nx, ny, np.minimum(most[2], n_ranks // (nx * ny))), axis=1, dtype=np.int32)
 
-    def cost(grid: Grid) -> tuple[int, float, Grid]:
+
+def _work_of(box: Box, grids: NDArray[np.int32], halo: float) -> NDArray[np.float64]:
+    """Of the busiest rank on each grid, as a share of the work of the whole box."""
+    owned, held = np.ones(len(grids)), np.ones(len(grids))
+    for n, size, periodic in zip(grids.T, box.size, box.periodic, strict=True):
+        n_sides = np.minimum(2, (n - 1) * (1 + periodic))
+        owned /= n
+        held *= np.minimum(1, 1 / n + n_sides * halo / size)
+    return owned + GHOST_SHARE * (held - owned)
+
+
+def _by_surface(box: Box, grids: NDArray[np.int32]) -> list[Grid]:
+    """Those of the grids that use the most ranks."""
+
+    def cost(grid: Grid) -> tuple[float, Grid]:
         # Each wall has an area of volume / size. A tie cuts z, whose ghosts sort into blocks.
         n_walls = [
             n - (n == 1 or not periodic) for n, periodic in zip(grid, box.periodic, strict=True)
         ]
         surface = sum(n * max(box.size) / size for n, size in zip(n_walls, box.size, strict=True))
         longest = max(size / n for n, size in zip(grid, box.size, strict=True)) / max(box.size)
-        return -math.prod(grid), round(surface + 1e-3 * longest, 9), grid
+        return round(surface + 1e-3 * longest, 9), grid
 
-    n_used = max(map(math.prod, grids))
-    return sorted((grid for grid in grids if math.prod(grid) == n_used), key=cost)
+    counts = grids.prod(axis=1)
+    return sorted(map(tuple, grids[counts == counts.max()].tolist()), key=cost)
