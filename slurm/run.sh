@@ -15,6 +15,8 @@ MPI_PLUGIN=pmix  # see `srun --mpi=list`
 # --------------------------------------------------------------------------------------------------
 set -euo pipefail
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
-# Some versions of srun do not inherit the number of cores.
-launch=(srun --mpi="$MPI_PLUGIN" --cpus-per-task="$SLURM_CPUS_PER_TASK" "$PYTHON" -m dd_iprd)
+# Some versions of srun do not inherit the number of cores. Under KillOnBadExit, the first rank that
+# stops with code 75 would have the others killed; --wait still ends those that a dead rank leaves.
+launch=(srun --mpi="$MPI_PLUGIN" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=0 --wait=120
+  "$PYTHON" -m dd_iprd)
 "${launch[@]}" run "$MODEL" --output "$OUTPUT" "${OPTIONS[@]}"

@@ -2,11 +2,14 @@
 
 import os
 from argparse import Namespace
+from pathlib import Path
 
-from ..api.building.model_file import example_paths
+from ..api.building.model_file import EXAMPLES, example_paths
 from ..formats.toml_file import read_toml
 from ..model import checks
 from ..model.errors import InputError
+
+_SLURM = "slurm"
 
 
 def examples(arguments: Namespace) -> None:
@@ -17,19 +20,33 @@ def examples(arguments: Namespace) -> None:
             model = read_toml(str(path), path.read_text("utf-8"))
             print(f"{name:<{width}}{model.values['description']}")
         print("\n`run NAME` runs one, and `examples NAME` copies it into this folder.")
+        print(f"`examples {_SLURM}` copies out a folder of job scripts for SLURM.")
         return
-    source = paths[checks.one_of("NAME", arguments.name, paths, "example")]
-    target, text = getattr(arguments, "output", source.name), source.read_bytes()
+    name = checks.one_of("NAME", arguments.name, [*paths, _SLURM], "example")
+    if name == _SLURM:
+        folder = Path(getattr(arguments, "output", _SLURM))
+        scripts = {folder / path.name: path for path in sorted(EXAMPLES.glob(f"{_SLURM}/*.sh"))}
+        _copy(scripts, "overwrite" in arguments, folder)
+        print(f"Wrote {', '.join(map(str, scripts))}. Edit the header of one, and `sbatch` it.")
+    else:
+        target = Path(getattr(arguments, "output", paths[name].name))
+        _copy({target: paths[name]}, "overwrite" in arguments)
+        print(f"Wrote {target}. Edit it, and then: python -m dd_iprd run {target}")
+
+
+def _copy(sources: dict[Path, Path], overwrite: bool, folder: Path | None = None) -> None:
+    """Copies nothing if any target is in the way."""
+    for target in filter(os.path.lexists, () if overwrite else sources):
+        raise InputError(
+            f"{str(target)!r} exists; name another place with --output, or use --overwrite."
+        )
     try:
-        with open(target, "wb" if "overwrite" in arguments else "xb") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(
-            f"{target!r} exists; name another file with --output, or use --overwrite."
-        ) from None
+        if folder:
+            folder.mkdir(exist_ok=True)
+        for target, source in sources.items():
+            target.write_bytes(source.read_bytes())
     except OSError as error:
-        cause = os.strerror(error.errno or 0)
+        place = os.fspath(folder or next(iter(sources)))
         raise InputError(
-            f"{target!r} cannot be written ({cause}); choose another --output."
+            f"{place!r} cannot be written ({error.strerror}); choose another --output."
         ) from None
-    print(f"Wrote {target}. Edit it, and then: python -m dd_iprd run {target}")

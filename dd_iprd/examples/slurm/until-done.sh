@@ -1,0 +1,1 @@
+../../../slurm/until-done.sh
