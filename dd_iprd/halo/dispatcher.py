@@ -8,7 +8,7 @@ step, so it aborts the job.
 
 import atexit
 import itertools
-import pickle
+import os
 import sys
 import time
 import traceback
@@ -16,12 +16,14 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from types import TracebackType
 from typing import Any, NoReturn, TypeVar
 
 from ..model.errors import StorageError
-from .launch import the_world
+from .launch import is_worker, the_world
+from .meetings import Meetings
+from .portable_errors import PortableError
 from .world import World, agreed, is_agreed
 
 T = TypeVar("T")
@@ -42,7 +44,7 @@ class _Call:
 @dataclass(frozen=True)
 class _Release:
     result: Any = None
-    error: BaseException | None = None
+    error: PortableError | None = None
 
 
 class Dispatcher:
@@ -51,10 +53,11 @@ class Dispatcher:
         self._objects: dict[int, Any] = {}
         self._numbers = itertools.count()
         self._forgotten: list[int] = []
-        self._is_served = False
+        self._is_served = self._is_in_call = False
+        self._meetings = Meetings(world, partial(self._end_job, patiently=True))
         if world.size > 1 and is_whole_job:
             self._former_hook, sys.excepthook = sys.excepthook, self._on_uncaught
-            atexit.register(self._meet, leaving=True)
+            self._leave_with_mpi()
 
     def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
         """Makes `factory(dispatcher, *arguments)` on all ranks, for as long as `owner` lives.
@@ -72,6 +75,8 @@ class Dispatcher:
 
     def on_root(self, function: Callable[[], T] | None) -> T:
         """Runs `function` on rank 0 while the others serve. All get its result, or its error."""
+        if self.world.size > 1 and not self._is_served and not self._is_in_call:
+            self._meetings.enter(sys._getframe(1))
         if not self.world.is_root:
             return self._serve()  # type: ignore[no-any-return]
         assert function is not None
@@ -81,7 +86,7 @@ class Dispatcher:
         try:
             result = function()
         except BaseException as error:
-            self._share(_Release(error=_portable(error)))
+            self._share(_Release(error=PortableError(error)))
             agreed(error)
             raise
         finally:
@@ -97,7 +102,7 @@ class Dispatcher:
                 if not is_agreed(error):
                     raise
         if message.error is not None:
-            raise agreed(message.error)
+            raise agreed(message.error.unpacked())
         return message.result
 
     def _call(self, number: int, verb: Any, arguments: tuple[Any, ...]) -> _Call:
@@ -111,7 +116,7 @@ class Dispatcher:
     def _share(self, message: Any) -> Any:
         if self.world.size == 1:
             return message
-        self._meet(leaving=False)
+        self._meetings.wait()
         try:
             return self.world.from_root(message)
         except BaseException as error:
@@ -120,7 +125,8 @@ class Dispatcher:
     def _perform(self, call: _Call, **root_only: Any) -> Any:
         for number in call.forgotten:
             self._objects.pop(number, None)
-        was_served, self._is_served = self._is_served, False
+        former = self._is_served, self._is_in_call
+        self._is_served, self._is_in_call = False, True
         try:
             if isinstance(call.verb, str):
                 return getattr(self._objects[call.number], call.verb)(*call.arguments, **root_only)
@@ -131,19 +137,24 @@ class Dispatcher:
                 self._abort(error)
             raise
         finally:
-            self._is_served = was_served
+            self._is_served, self._is_in_call = former
 
-    def _meet(self, leaving: bool) -> None:
-        n_leaving = self.world.count_calmly(leaving)
-        if 0 < n_leaving < self.world.size:
-            if self.world.is_root:
-                print(
-                    f"dd_iprd: {n_leaving} of {self.world.size} ranks ended while the others still "
-                    "use a simulation. Under mpirun every rank must make the same calls.",
-                    file=sys.stderr,
-                    flush=True,
-                )
-            self._end_job(patiently=True)
+    def _leave_with_mpi(self) -> None:
+        """Meets the others when this rank ends, which a script's MPI.Finalize() may bring on."""
+        from mpi4py import MPI
+
+        def leave(*_: object) -> None:
+            if not is_worker():
+                self._meetings.leave()
+
+        def leave_at_exit() -> None:
+            if not MPI.Is_finalized():
+                MPI.COMM_SELF.Delete_attr(key)
+
+        # MPI begins its end by deleting the attributes of this communicator.
+        key = MPI.Comm.Create_keyval(delete_fn=leave)
+        MPI.COMM_SELF.Set_attr(key, True)
+        atexit.register(leave_at_exit)
 
     def _on_uncaught(
         self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
@@ -151,7 +162,8 @@ class Dispatcher:
         if not self.world.is_root:
             time.sleep(_GRACE_SECONDS)
         self._former_hook(kind, error, trace)
-        self._end_job(patiently=False)
+        if not is_worker():
+            self._end_job(patiently=False)
 
     def _abort(self, error: BaseException) -> NoReturn:
         if isinstance(error, StorageError):
@@ -169,22 +181,20 @@ class Dispatcher:
         self.world.abort()
 
 
-def _portable(error: BaseException) -> BaseException:
-    """`error` if other ranks can unpickle it, or else a stand-in."""
-    try:
-        if type(error).__module__.partition(".")[0] in ("builtins", __package__.partition(".")[0]):
-            return pickle.loads(pickle.dumps(error))  # type: ignore[no-any-return]
-    except (pickle.PickleError, AttributeError, TypeError):
-        pass
-    return RuntimeError(f"rank 0 raised {type(error).__name__}: {error}")
-
-
 _teams: list[Dispatcher] = []
 
 
 @cache
 def _whole_job() -> Dispatcher:
     return Dispatcher(the_world(), is_whole_job=True)
+
+
+def _forget_the_job() -> None:
+    _whole_job.cache_clear()
+    _teams.clear()
+
+
+os.register_at_fork(after_in_child=_forget_the_job)
 
 
 def the_dispatcher() -> Dispatcher:

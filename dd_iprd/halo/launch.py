@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _MPICH_FAMILY = ("MPICH", "Intel MPI", "MVAPICH")
+_FIRST_PID = os.getpid()
 
 
 def _first_number(variables: tuple[str, ...]) -> tuple[str, int] | None:
@@ -30,6 +31,33 @@ def launched_rank() -> int:
     return found[1] if found else 0
 
 
+def is_worker() -> bool:
+    """Whether a script made this process, which then has a rank's variables but is no rank."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    return os.getpid() != _FIRST_PID or bool(multiprocessing and multiprocessing.parent_process())
+
+
+def _is_lone_task(variable: str, n_launched: int) -> bool:
+    """Then MPI is not needed, and in a step of SLURM without a PMI plugin it could not start."""
+    if launched_rank() != 0:
+        return False
+    if variable.startswith("SLURM"):
+        return n_launched == 1 or _is_in_interactive_step()
+    return bool(variable) and n_launched == 1
+
+
+def _is_in_interactive_step() -> bool:
+    """`srun -n 4 --pty bash` has four tasks, but what is typed there runs in one of them."""
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    try:  # a step that is started from that shell inherits the variable, but has its own task
+        task = Path(f"/proc/{os.environ['SLURM_TASK_PID']}/cmdline").read_bytes()
+    except (KeyError, OSError):
+        return False
+    program, *arguments = task.rstrip(b"\0").split(b"\0")
+    return program.endswith(b"sh") and all(word.startswith(b"-") for word in arguments)
+
+
 @cache
 def the_world() -> "World":
     """All ranks of this job. The first call is collective."""
@@ -38,7 +66,7 @@ def the_world() -> "World":
     variable, n_launched = _first_number(_SIZES) or ("", 1)
     launched = bool(variable) or "PMIX_RANK" in os.environ
     running = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
-    if not launched and not running:
+    if is_worker() or (not running and (not launched or _is_lone_task(variable, n_launched))):
         return World(None)
     try:
         import mpi4py
@@ -68,6 +96,9 @@ def the_world() -> "World":
             "another MPI. Use that library's own mpirun, or srun --mpi=pmix."
         )
     return World(MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None)
+
+
+os.register_at_fork(after_in_child=the_world.cache_clear)
 
 
 def library_name() -> str:

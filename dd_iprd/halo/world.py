@@ -91,21 +91,16 @@ class World:
 
     def done_by_root(self, function: Callable[[], T]) -> T:
         """All ranks get the result, or the error if that is one for users or about a file."""
-        outcome: tuple[Any, Exception | None] = None, None
-        try:
-            outcome = (function(), None) if self.is_root else outcome
-        except (InputError, SimulationError) as error:
-            outcome = None, error
-        except OSError as error:
-            outcome = (
-                None,
-                StorageError(
-                    f"a file cannot be written ({error}); what was stored before is safe."
-                ),
-            )
-        result, problem = self.from_root(outcome)
+        result, problem = self.from_root(_attempt(function) if self.is_root else (None, None))
         if problem:
             raise agreed(problem)
+        return cast(T, result)
+
+    def done_by_all(self, function: Callable[[], T]) -> T:
+        """Each rank gets its own result, or all get the lowest rank's error of those kinds."""
+        result, problem = _attempt(function)
+        if self.anywhere(problem):
+            raise agreed(next(filter(None, self.from_all(problem))))
         return cast(T, result)
 
     def from_all(self, value: T) -> list[T]:
@@ -147,15 +142,23 @@ class World:
 
     def count_calmly(self, condition: bool) -> int:
         """On how many ranks `condition` holds. For waits that may be long."""
-        count = np.array([int(condition)])
+        return self.total_calmly([condition])[0]
+
+    def total_calmly(
+        self, counts: list[int], meanwhile: Callable[[], None] | None = None
+    ) -> list[int]:
+        """The sums over the ranks. `meanwhile` is called over and over during a long wait."""
+        sums = np.array(counts, np.int64)
         if self.comm:
             self.n_collectives += 1
-            request = self.comm.Iallreduce(self._mpi.IN_PLACE, count, self._mpi.SUM)
+            request = self.comm.Iallreduce(self._mpi.IN_PLACE, sums, self._mpi.SUM)
             deadline = time.perf_counter() + _PATIENCE
             while not request.Test():
                 if time.perf_counter() > deadline:
                     time.sleep(0.0005)
-        return int(count[0])
+                    if meanwhile:
+                        meanwhile()
+        return list(sums.tolist())
 
     @cached_property
     def cores_on_node(self) -> list[frozenset[int]]:
@@ -183,9 +186,19 @@ class World:
 
     def abort(self, code: int = 1) -> NoReturn:
         """Ends every rank. Not collective."""
-        if self.comm:
+        if self.comm is not None and not self._mpi.Is_finalized():
             self.comm.Abort(code)
         raise SystemExit(code)
+
+
+def _attempt(function: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return function(), None
+    except (InputError, SimulationError) as error:
+        return None, error
+    except OSError as error:
+        message = f"a file cannot be written ({error}); what was stored before is safe."
+        return None, StorageError(message)
 
 
 def row_size(rows: Rows) -> int:
