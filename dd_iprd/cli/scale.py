@@ -28,7 +28,11 @@ def scale(arguments: Namespace) -> None:
     if the_dispatcher().world.size > 1:
         raise InputError("scale starts its own jobs; run it without mpirun or srun.")
     page = Path(getattr(arguments, "output", "scaling.html"))
+    if not page.name:
+        raise checks.refuse("--output", str(page), "give the name of a file")
     sheet = page.with_suffix(".csv")
+    if page.suffix.lower() == ".csv":
+        page, sheet = page.with_suffix(".html"), page
     for path in (page, sheet):
         if (
             (path.exists() and "overwrite" not in arguments)
@@ -69,13 +73,17 @@ def scale(arguments: Namespace) -> None:
             "\nA projection, not a measurement; docs/clusters.md has its "
             f"assumptions:\n{aligned(rows)}"
         )
-    with open(sheet, "w", newline="") as file:
-        csv.writer(file).writerows(a + b[1:] for a, b in zip(times, traffic, strict=True))
     try:
+        with open(sheet, "w", newline="") as file:
+            csv.writer(file).writerows(a + b[1:] for a, b in zip(times, traffic, strict=True))
         page.write_text(plot_page(points, arguments.weak), "utf-8")
         print(f"\nWrote {sheet} and {page}.")
     except ImportError:
         print(f"\nWrote {sheet}. For the plots: pip install plotly")
+    except OSError as error:
+        raise SimulationError(
+            f"{str(sheet)!r} or its page cannot be written ({error.strerror}); the study is above."
+        ) from None
 
 
 def _launch(
