@@ -5,6 +5,7 @@ While a set runs, FILE.replicas/ holds each replica's own run, and the recipe fo
 
 import json
 import os
+import shutil
 import signal
 import sys
 import time
@@ -16,6 +17,7 @@ from typing import Any
 
 from ..api.running.simulation import Simulation
 from ..api.summary import duration, labelled, plural
+from ..api.warning import warn
 from ..engine.streams import Stream
 from ..formats.toml_file import Table
 from ..halo.dispatcher import Dispatcher, as_team, the_dispatcher
@@ -25,7 +27,7 @@ from ..kernels._random import Generator
 from ..model import checks
 from ..model.errors import InputError, RunStopped, SimulationError
 from ..model.recording import Output
-from ..storage.folder import RunFolder, RunLock, commit
+from ..storage.file_system import RunLock, commit, is_seen_by_all, set_aside, write_failure
 from ..storage.layout import FORMAT_VERSION, read_json
 from ..storage.reader import StoredRun, open_hdf5
 from ..storage.replicas import join_replicas, split_replicas
@@ -66,6 +68,10 @@ def stored_recipe(output: str) -> Recipe | None:
                 f"{str(path)!r} is damaged or from a newer dd_iprd ({error})."
             ) from None
         return recipe
+    return _joined_recipe(output)
+
+
+def _joined_recipe(output: str) -> Recipe | None:
     if os.path.exists(output) and StoredRun(output).is_set:
         with open_hdf5(output) as file:
             return dict(read_json(file, "recipe"))
@@ -89,9 +95,7 @@ def run_replicas(output: str, recipe: Recipe, arguments: Namespace, is_new: bool
         outcome = join_replicas(paths, output, time.monotonic() - started, recipe)
         _clear(folder)
     except OSError as error:
-        raise SimulationError(
-            f"{output!r} cannot be written ({error}); make room, and resume it."
-        ) from None
+        raise write_failure(output, error) from None
     finally:
         lock.release()
     if "quiet" not in arguments:
@@ -117,20 +121,39 @@ def _lay_out(output: str, paths: list[str], recipe: Recipe, is_new: bool, overwr
             raise InputError(
                 f"{str(folder)!r} holds an unfinished set; `resume {output}`, or use --overwrite."
             )
-    if not (is_under_way := (folder / "recipe.json").exists()) or is_new:
+    is_under_way = (folder / "recipe.json").exists()
+    if is_new and is_under_way:
         _clear(folder)
+    elif not is_under_way and any(folder.glob("[0-9]*.h5*")):
+        warn(set_aside(str(folder), "holds runs without the recipe of their set"))
+    if is_new:
+        Path(output).unlink(missing_ok=True)
+    elif os.path.lexists(output) and not _holds_set(output, recipe):
+        warn(set_aside(output, "is not the set that is resumed"))
     folder.mkdir(exist_ok=True)
     if not is_new and not is_under_way:
-        split_replicas(output, paths)
+        try:
+            split_replicas(output, paths)
+        except OSError:
+            _clear(folder)
+            raise
     (folder / "recipe.part").write_text(json.dumps(recipe))
     commit(str(folder / "recipe.part"), str(folder / "recipe.json"))
+
+
+def _holds_set(output: str, recipe: Recipe) -> bool:
+    try:
+        joined = _joined_recipe(output)
+    except InputError:
+        return False
+    return bool(joined and all(joined[key] == recipe[key] for key in ("count", "seed", "model")))
 
 
 def _clear(folder: Path) -> None:
     """Removes only what a set puts there."""
     (folder / "recipe.json").unlink(missing_ok=True)
-    for parts in folder.glob("[0-9]*.h5.parts"):
-        RunFolder(str(parts.with_suffix(""))).keep_until(-1)
+    for parts in folder.glob("[0-9]*.h5.parts*"):
+        shutil.rmtree(parts)
     for pattern in ("[0-9]*.h5", "[0-9]*.h5.lock", "*.part"):
         for path in folder.glob(pattern):
             path.unlink()
@@ -157,6 +180,8 @@ class _Teams:
 
     def run(self, recipe: Recipe, options: Namespace, output: str, paths: list[str]) -> None:
         world, started = self._world, time.monotonic()
+        if not is_seen_by_all(world, f"{output}.replicas/recipe.json"):
+            world.done_by_root(lambda: _refuse_unshared(output, paths))
         n_teams, limit = min(len(paths), world.size), restart_settings(options).get("max_wall_time")
         team, is_shown = (
             world.rank * n_teams // world.size,
@@ -194,6 +219,15 @@ class _Teams:
                 )
                 if world.count_calmly(error is not None):
                     raise agreed(next(filter(None, world.from_all(error))))
+
+
+def _refuse_unshared(output: str, paths: list[str]) -> None:
+    if not any(map(os.path.exists, paths)):
+        _clear(Path(paths[0]).parent)
+    raise InputError(
+        f"not all ranks see the folder of {output!r}, and each must write its replicas there; "
+        "choose a folder that the nodes share."
+    )
 
 
 def _has_checkpoint(path: str) -> bool:

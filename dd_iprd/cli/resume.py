@@ -3,14 +3,24 @@
 from argparse import Namespace
 
 from ..api.running import resuming
+from ..api.warning import warn
+from ..storage.reader import StoredRun
+from ..storage.resuming import folder_beside, mend
 from .options import apply_options
 from .replicas import run_replicas, stored_recipe
 
 
 def resume(arguments: Namespace) -> None:
+    for warning in mend(arguments.file, may_start_afresh=False):
+        warn(warning)
     if recipe := stored_recipe(arguments.file):
         run_replicas(arguments.file, recipe, arguments, is_new=False)
         return
     simulation = resuming.resume(arguments.file)
     apply_options(arguments, simulation)
+    if former := simulation._checkpoints:
+        folder, warnings = folder_beside(StoredRun(arguments.file), former.directory)
+        for warning in warnings:
+            warn(warning)
+        simulation.make_checkpoints(former.stride, folder, former.n_kept)
     simulation.run(show_summary="quiet" not in arguments)

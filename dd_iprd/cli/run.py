@@ -6,9 +6,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api.building.model_file import example_paths, read_model
+from ..api.running.simulation import Simulation
+from ..api.warning import warn
 from ..formats.overrides import parse_overrides
 from ..model import checks
 from ..model.errors import InputError
+from ..storage.reader import StoredRun, identity_at
+from ..storage.resuming import changed, check_same_model, first_change, mend
 from .options import prepare
 from .replicas import new_recipe, run_replicas, stored_recipe
 from .script import run_script
@@ -44,16 +48,27 @@ def run(arguments: Namespace) -> int | None:
     if not output or (os.path.exists(output) and os.path.samefile(output, top.path)):
         raise checks.refuse("--output", output, "name a file other than the model")
     if "replicas" not in options:
+        if simulation.resume:
+            _prepare_to_go_on(simulation)
         simulation.run(show_summary="quiet" not in options)
     elif simulation.resume and (recipe := stored_recipe(output)):
-        given = top.values, arguments.replicas, options.get("seed", recipe["seed"])
-        if given != (recipe["model"]["values"], recipe["count"], recipe["seed"]):
-            raise InputError(
-                f"the set in {output!r} differs in its model, size or seed, so it cannot be "
-                "resumed; "
-                "undo the change, or choose another output."
-            )
+        for what, former, present in (
+            ("model", recipe["model"]["values"], top.values),
+            ("size", {"--replicas": recipe["count"]}, {"--replicas": arguments.replicas}),
+            ("seed", {"--seed": recipe["seed"]}, {"--seed": options.get("seed", recipe["seed"])}),
+        ):
+            if change := first_change(former, present):
+                raise changed(f"the set in {output!r}", f"{what} ({change})")
         run_replicas(output, recipe, arguments, is_new=False)
     else:
         run_replicas(output, new_recipe(top, arguments, simulation), arguments, is_new=True)
     return None
+
+
+def _prepare_to_go_on(simulation: Simulation) -> None:
+    """So that `--resume` either goes on with this very model, or starts afresh."""
+    output = simulation.output_file
+    if identity_at(output):
+        check_same_model(StoredRun(output), simulation._model, simulation._additions.counts)
+    for warning in mend(output, may_start_afresh=True):
+        warn(warning)

@@ -11,7 +11,6 @@ from ..model.recording import (
     Output,
     trajectory_series,
 )
-from ..storage.folder import commit
 from ..storage.writer import RunWriter
 from .observables import Meter
 from .stepper import Stepper
@@ -33,16 +32,15 @@ class Checkpointer:
         path = Path(checkpoints.directory, f"checkpoint_{step}.h5")
         draft = Output(f"{path}.part", overwrite=True)
         series = {name: {"kind": kind, "stride": 1} for name, kind in _SERIES.items()}
-        writer = RunWriter(world, draft, self._documents, series)
+        writer = RunWriter(world, draft, self._documents, series, name=str(path))
         for name, kind in _SERIES.items():
             sample = Meter.kinds[kind](self._stepper, Observable(kind, 1, name)).measure()
             writer.append(name, step, sample.values, sample.tables)
-        writer.close(outcome={"status": "checkpoint", "n_steps": step, "error": ""})
-        world.done_by_root(lambda: self._publish(draft.path, path, checkpoints))
+        writer.close(str(path), outcome={"status": "checkpoint", "n_steps": step, "error": ""})
+        world.done_by_root(lambda: self._prune(path, checkpoints))
 
-    def _publish(self, draft: str, path: Path, checkpoints: Checkpoints) -> None:
+    def _prune(self, path: Path, checkpoints: Checkpoints) -> None:
         written = self._written.setdefault(checkpoints.directory, [])
         written[:] = [*(old for old in written if old != path), path]
-        commit(draft, str(path))
         while 0 < checkpoints.n_kept < len(written):
             written.pop(0).unlink(missing_ok=True)

@@ -7,7 +7,6 @@ from .._version import VERSION
 from ..halo.world import World
 from ..model.recording import Plan
 from ..model.system import as_plain
-from ..storage.writer import describe_writing
 from .peak_memory import peak_memory
 from .resources import instruction_path
 from .state import State
@@ -32,7 +31,6 @@ def provenance_of(state: State, plan: Plan, n_threads: int) -> dict[str, Any]:
         "instructions": instruction_path(world),
         "walls": [walls.tolist() for walls in domains.walls],
         "domains": domains.describe(world.size),
-        "writing": describe_writing(world),
     }
 
 

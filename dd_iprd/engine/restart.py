@@ -2,21 +2,28 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+import secrets
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from ..halo.world import Rows, agreed
+from ..halo.world import Rows, World, agreed
 from ..model.errors import InputError
+from ..model.recording import Output
 from ..storage.folder import RunFolder
-from ..storage.layout import read_json
-from ..storage.reader import StoredRun, open_hdf5
-from ..storage.writer import RunWriter
+from ..storage.layout import IDENTITY, read_json
+from ..storage.reader import StoredRun, damage_in, identity_at, open_hdf5, reading
+from ..storage.resuming import location_of
+from ..storage.shares import SharedReader, has_whole_samples
+from ..storage.writer import RunWriter, describe_writing
 from .state import State, hash_rows
 
 _ROWS = 2**18
+
+DEFAULT_CHECKPOINT_SECONDS = 540.0
+"""With a minute to write the next, a kill loses at most ten minutes."""
 
 
 class Memory(Protocol):
@@ -45,62 +52,86 @@ class Restart:
     file_step: int
     warnings: list[str]
 
+    @property
+    def is_start(self) -> bool:
+        """Whether this is the state before the first sample, from which the run begins anew."""
+        return "meters" not in self.progress
+
+
+def lineage(world: World, output: Output | None, restart: Restart | None) -> dict[str, Any]:
+    """The part of a provenance that tells which run this is, and where it lies. Collective."""
+    if output is None:
+        return {"writing": "HDF5"}
+    known = world.done_by_root(
+        lambda: {"run_id": secrets.token_hex(16), "location": location_of(output.path)}
+    )
+    inherited = {key: restart.provenance.get(key) for key in IDENTITY} if restart else {}
+    return known | inherited | {"writing": describe_writing(world, output)}
+
 
 def restore(state: State, path: str) -> Restart:
-    """Loads the newest checkpoint of a run that is whole. Collective."""
-
-    def look() -> tuple[dict[str, Any], int, list[str], list[str]]:
-        run, folder = StoredRun(path), RunFolder(path)
-        last_whole = run.outcome["n_steps"] if run.outcome else -1
-        beyond = folder.after("checkpoint", last_whole)
-        usable = [file for file in folder.after("checkpoint", run.file_step) if file not in beyond]
-        warnings = [f"the samples after step {last_whole:,} are damaged, so they are made again."]
-        return run.provenance, run.file_step, usable, warnings * bool(beyond)
-
-    provenance, file_step, checkpoints, warnings = state.world.done_by_root(look)
-    for candidate in (*reversed(checkpoints), path):
-        if (progress := _verified(state, candidate)) is not None:
+    """Loads the newest checkpoint that is whole, as all samples before it must be. Collective."""
+    world = state.world
+    run = world.done_by_root(lambda: StoredRun(path))
+    last_whole = -1
+    for segment, end in run.segments.items():
+        if end < 0 or not has_whole_samples(world, segment):
+            break
+        last_whole = end
+    candidates, warnings = world.done_by_root(lambda: _candidates(run, last_whole))
+    for candidate in candidates:
+        if (progress := _verified(world, candidate)) is not None:
             state.reset(progress)
-            for columns in _pieces(state, candidate):
+            for columns in SharedReader(world, candidate, "state").table():
                 records = np.zeros(len(columns["id"]), state.particles.record_dtype)
                 for name, column in columns.items():
                     records[name] = column
                 state.add(records)
-            return Restart(progress, provenance, file_step, warnings)
+            return Restart(progress, run.provenance, run.file_step, warnings)
         warnings.append(f"the checkpoint {candidate!r} is damaged, so the one before it is used.")
-    raise agreed(
-        InputError(
-            f"{path!r} has no whole checkpoint to go on from; run it again, with "
-            "--checkpoint-every."
-        )
-    )
+    if last_whole < run.file_step:
+        raise agreed(damage_in(path, "the checksum of its samples fails"))
+    cause = "its checkpoint is damaged" if candidates else "it has no checkpoint"
+    raise agreed(InputError(f"{path!r} cannot be resumed, as {cause}; repeat the run."))
 
 
-def _verified(state: State, path: str) -> dict[str, Any] | None:
+def _candidates(run: StoredRun, last_whole: int) -> tuple[list[str], list[str]]:
+    """The run's own checkpoints up to a step, from the newest back, and any warning."""
+    folder = RunFolder(run.path)
+
+    def own_after(step: int) -> list[str]:
+        files = folder.after("checkpoint", step)
+        return [file for file in files if identity_at(file) in (run.identity, None)]
+
+    beyond = own_after(max(last_whole, 0))
+    usable = [file for file in own_after(max(run.file_step, 0)) if file not in beyond]
+    with open_hdf5(run.path) as file:
+        usable[:0] = [run.path] * (last_whole >= 0 and "progress" in file)
+    usable[:0] = [folder.start] * (identity_at(folder.start) == run.identity)
+    warning = f"the samples after step {max(last_whole, 0):,} are damaged, so they are made again."
+    return usable[::-1], [warning] * bool(beyond)
+
+
+def _verified(world: World, path: str) -> dict[str, Any] | None:
     """Read once without being used, as damaged numbers could send a kernel astray."""
-    total, progress = np.zeros(2, np.uint64), None
-    try:
-        for columns in _pieces(state, path):
-            total += _hash_of(columns)
+
+    def read_progress() -> dict[str, Any]:
         with open_hdf5(path) as file:
-            progress = dict(read_json(file, "progress"))
-    except (InputError, KeyError, MemoryError, TypeError, ValueError):
-        progress = None
-    total = state.world.total(total)
-    is_whole = progress is not None and progress.pop("checksum", "") == _checksum(total, progress)
-    return None if state.world.anywhere(not is_whole) else progress
+            return dict(read_json(file, "progress"))
 
+    def hash_of(columns: dict[str, Rows]) -> Rows:
+        with reading(path):
+            return _hash_of(columns)
 
-def _pieces(state: State, path: str) -> Iterator[dict[str, Rows]]:
-    """This rank's share of the columns. All ranks get as many pieces."""
-    rank, size = state.world.rank, state.world.size
-    with open_hdf5(path) as file:
-        table, count = file["state"], len(file["state/id"])
-        for start in range(0, count, _ROWS * size):
-            low, high = (
-                start + min(_ROWS * size, count - start) * k // size for k in (rank, rank + 1)
-            )
-            yield {name: column[low:high] for name, column in table.items()}
+    total = np.zeros(2, np.uint64)
+    try:
+        progress = world.done_by_root(read_progress)
+        for columns in SharedReader(world, path, "state").table():
+            total += world.done_by_all(partial(hash_of, columns))
+    except InputError:
+        return None
+    is_whole = progress.pop("checksum", "") == _checksum(world.total(total), progress)
+    return progress if is_whole else None
 
 
 def _hash_of(columns: dict[str, Rows]) -> Rows:

@@ -16,7 +16,7 @@ from ..model.advice import run_warnings
 from ..model.errors import RunStopped
 from ..model.recording import Checkpoints, Plan
 from ..model.system import as_plain
-from ..storage.folder import RunLock
+from ..storage.file_system import RunLock
 from ..storage.journal import Journal
 from ..storage.writer import RunWriter
 from .checkpoints import Checkpointer
@@ -24,7 +24,7 @@ from .observables import Sample
 from .recorder import Recorder
 from .reports import measurements_of, provenance_of, traffic_of
 from .resources import choose_threads
-from .restart import Memory, Restart, restore, save_state
+from .restart import DEFAULT_CHECKPOINT_SECONDS, Memory, Restart, lineage, restore, save_state
 from .state import State
 from .stepper import Stepper
 from .topologies.callbacks import Scripts
@@ -92,24 +92,23 @@ class Run:
     def _set_up(self, kind: type[S]) -> S:
         state, plan, audience = self._state, self._plan, self._audience
         n_threads, warnings = choose_threads(state.world, plan.n_threads)
+        restored = None
         if plan.output and plan.restarts.resumes:
-            self._restart = restore(state, plan.output.path)
-            warnings += self._restart.warnings
-        else:
+            restored = restore(state, plan.output.path)
+            self._restart = None if restored.is_start else restored
+            warnings += restored.warnings
+        if not self._restart:
             state.track_origins(
                 any(o.kind == "mean_squared_displacement" for o in plan.observables)
             )
-        for warning in warnings + run_warnings(state.model, plan.timestep):
-            self._tell(partial(lambda listener, text: listener.warn(text), text=warning))
+        self._warn(warnings + run_warnings(state.model, plan.timestep))
         stepper = kind(
             self._dispatcher, state, plan, n_threads, audience.scripts if audience else None
         )
         self._stepper: Stepper = stepper
         provenance, resumed_at = provenance_of(state, plan, n_threads), None
+        provenance |= lineage(self._world, plan.output, restored)
         if restart := self._restart:
-            provenance |= {
-                key: restart.provenance[key] for key in ("started", "first_tick", "counts")
-            }
             stepper.first_tick = provenance["first_tick"]
             provenance["first_step"], resumed_at = self._step, (self._step, restart.file_step)
         documents = {"model": as_plain(state.model), "provenance": provenance}
@@ -127,6 +126,7 @@ class Run:
             self._journal = Journal(
                 self._world, plan.output, documents, series, plan.restarts.are_periodic, resumed_at
             )
+            self._warn(self._journal.warnings)
         self._recorder = Recorder(
             self._dispatcher, stepper, self._journal, audience.receive if audience else None
         )
@@ -136,8 +136,15 @@ class Run:
                 np.array(restart.progress["events"], np.int64) * self._world.is_root
             )
             self._recorder.recall(restart.progress["meters"])
-            self._tell(lambda listener: listener.memory.recall(restart.progress["script"]))
+        if restored:
+            self._tell(lambda listener: listener.memory.recall(restored.progress["script"]))
+        if self._journal:
+            self._journal.begin(self._save_start if plan.timestep else None)
         return stepper
+
+    def _warn(self, warnings: list[str]) -> None:
+        for warning in warnings:
+            self._tell(partial(lambda listener, text: listener.warn(text), text=warning))
 
     def _tell(self, function: Callable[[Audience], Any]) -> Any:
         return self._dispatcher.on_root(
@@ -202,10 +209,16 @@ class Run:
             and stepper.clock.now - self._opened > restarts.most_seconds
         ):
             stepper.request = max(stepper.request, _TIME_UP)
-        elif stepper.clock.now - self._last_checkpoint > (restarts.every_seconds or math.inf):
+        elif stepper.clock.now - self._last_checkpoint > self._checkpoint_seconds:
             stepper.request = max(stepper.request, _CHECKPOINT)
         elif stepper.clock.now > self._next_publishing:
             stepper.request = max(stepper.request, _PUBLISH)
+
+    @property
+    def _checkpoint_seconds(self) -> float:
+        if self._journal and not self._plan.restarts.are_periodic:
+            return DEFAULT_CHECKPOINT_SECONDS
+        return self._plan.restarts.every_seconds or math.inf
 
     def _meet_request(self, request: int) -> None:
         self._stepper.request = 0
@@ -240,6 +253,10 @@ class Run:
             )
         self._stepper.clock.lap("checkpoint")
         self._last_checkpoint = self._stepper.clock.now
+
+    def _save_start(self, writer: RunWriter) -> dict[str, Any]:
+        script = self._tell(lambda listener: listener.memory.save())
+        return save_state(self._state, writer, {"script": script})
 
     def _save_state(self, writer: RunWriter) -> dict[str, Any]:
         progress = {

@@ -1,19 +1,18 @@
-"""The files beside a run that has checkpoints, and the lock that keeps other jobs off it.
+"""The files beside a run that is under way.
 
-An open HDF5 file may not survive a kill, so nothing that has been stored is ever opened for writing
-again. FILE.parts/ holds the samples up to each checkpoint in a part of their own, and the last two
-checkpoints. Each is written as a draft, and then renamed.
+An open HDF5 file may not survive a kill, so nothing that a checkpoint counts on is ever opened for
+writing again. FILE.parts/ holds the samples up to each checkpoint in a part of their own, and the
+last two checkpoints. Each is written as a draft, and then renamed.
 """
 
-import errno
-import fcntl
 import os
 import re
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ..model.errors import InputError
+from .file_system import unused_name
 
 _NAME = re.compile(r"(part|checkpoint)_(\d+)\.h5|(draft)_[0-9a-f]+\.part")
 
@@ -23,6 +22,8 @@ class RunFolder:
 
     def __init__(self, run_path: str) -> None:
         self.path = Path(f"{run_path}.parts")
+        self.start = self.place_for("checkpoint", 0)
+        """The state before the first sample, for a run whose own file has no checkpoint yet."""
 
     def _files(self) -> list[tuple[str, int, Path]]:
         names = os.listdir(self.path) if self.path.is_dir() else []
@@ -36,10 +37,13 @@ class RunFolder:
     def place_for(self, kind: str, step: int) -> str:
         return str(self.path / f"{kind}_{step}.h5")
 
-    def new_draft(self) -> str:
+    def draft_name(self) -> str:
         """A name of its own, as the ranks of a killed job may linger."""
-        self.path.mkdir(exist_ok=True)
         return str(self.path / f"draft_{secrets.token_hex(8)}.part")
+
+    def new_draft(self) -> str:
+        self.path.mkdir(exist_ok=True)
+        return self.draft_name()
 
     def keep_until(self, step: int) -> None:
         """Removes the drafts, and then, from the last backwards, whatever lies beyond a step."""
@@ -49,58 +53,19 @@ class RunFolder:
         with suppress(OSError):
             self.path.rmdir()
 
+    def set_aside(self, is_foreign: Callable[[str], bool]) -> list[str]:
+        """Moves another run's parts and checkpoints to a new folder. Returns any warning."""
+        files = [path for kind, _, path in self._files() if kind != "draft"]
+        if not (foreign := [path for path in files if is_foreign(str(path))]):
+            return []
+        os.mkdir(target := unused_name(str(self.path)))
+        for path in foreign:
+            path.rename(Path(target, path.name))
+        return [
+            f"{str(self.path)!r} held the parts of another run, which were moved to {target!r}. To "
+            "read or resume that run, give this folder the name of its file, with `.parts` added."
+        ]
+
     def prune_checkpoints(self) -> None:
         for path in self.after("checkpoint", -1)[:-2]:
             os.remove(path)
-
-
-def commit(draft: str, path: str) -> None:
-    """Puts a closed file in place, so that it also survives a power cut."""
-    _sync(draft)
-    os.replace(draft, path)
-    with suppress(OSError):  # not every file system can sync a folder
-        _sync(os.path.dirname(path) or ".")
-
-
-def _sync(path: str) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-class RunLock:
-    """The system lets go of it when its process dies."""
-
-    def __init__(self, run_path: str) -> None:
-        self._path = f"{run_path}.lock"
-        try:
-            while not self._acquire():
-                os.close(self._descriptor)
-        except BlockingIOError:
-            os.close(self._descriptor)
-            raise InputError(
-                f"another job is writing {run_path!r}; wait for it, or stop it."
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"{run_path!r} cannot be written ({error.strerror}); choose another place."
-            ) from None
-
-    def _acquire(self) -> bool:
-        self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):  # no locks here
-                raise
-        try:  # its last holder may have removed the file meanwhile
-            return os.path.samestat(os.fstat(self._descriptor), os.stat(self._path))
-        except FileNotFoundError:
-            return False
-
-    def release(self) -> None:
-        with suppress(OSError):
-            os.remove(self._path)
-        os.close(self._descriptor)

@@ -1,4 +1,8 @@
-"""A run's output over time: one file, or parts and checkpoints that are joined at the end."""
+"""A run's output over time: one file, or parts and checkpoints that are joined at the end.
+
+Up to its first checkpoint, a run writes to its own file. If the user asked for no checkpoints, that
+file is in place and readable from the start, and the state before the first sample lies beside it.
+"""
 
 import os
 from collections.abc import Callable
@@ -6,10 +10,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..halo.world import Rows, World
-from ..model.errors import StorageError
+from ..halo.world import Rows, World, agreed, is_agreed
+from ..model.errors import InputError, StorageError
 from ..model.recording import Output
-from .folder import RunFolder, commit
+from .folder import RunFolder
+from .layout import identity_of
+from .reader import identity_at
 from .writer import RunWriter, check_output
 
 SaveState = Callable[[RunWriter], dict[str, Any]]
@@ -33,19 +39,38 @@ class Journal:
         self._folder, self._in_parts = RunFolder(output.path), in_parts or resumed_at is not None
         self._saved_step, self._file_step = resumed_at or (-1, -1)
         self._is_unfinished = False
-        world.done_by_root(self._clear)
-        self._writer = None if self._in_parts else RunWriter(world, output, documents, series)
+        self._writer: RunWriter | None = None
+        self.warnings = world.done_by_root(self._make_way)
 
-    def _clear(self) -> None:
-        if self._file_step < 0:
-            check_output(self._output)
-            with suppress(FileNotFoundError):
-                os.remove(self._output.path)
-        self._folder.keep_until(self._saved_step)
+    def _make_way(self) -> list[str]:
+        """Removes only what this run will make again, and the run that it may overwrite."""
+        path, folder = self._output.path, self._folder
+        owner = identity_at(path)
+        if self._file_step >= 0 or owner == identity_of(self._documents["provenance"]):
+            warnings = folder.set_aside(lambda file: identity_at(file) not in (owner, None))
+            folder.keep_until(max(self._saved_step, 0))
+            return warnings
+        check_output(self._output)
+        warnings = folder.set_aside(lambda file: owner is None or identity_at(file) != owner)
+        folder.keep_until(-1)
+        with suppress(FileNotFoundError):
+            os.remove(path)
+        return warnings
+
+    def begin(self, save: SaveState | None) -> None:
+        """`save` stores the state before the first sample; None if the run cannot be resumed."""
+        if self._in_parts:
+            return
+        draft = None
+        if save:
+            outcome = {"status": "checkpoint", "n_steps": 0, "error": ""}
+            self._seal(self._new_draft(self._series), self._folder.start, outcome, save)
+            draft = self._world.done_by_root(self._folder.new_draft)
+        self._writer = RunWriter(self._world, self._output, self._documents, self._series, draft)
 
     def _new_draft(self, series: dict[str, Any]) -> RunWriter:
         draft = replace(self._output, path=self._world.done_by_root(self._folder.new_draft))
-        return RunWriter(self._world, draft, self._documents, series)
+        return RunWriter(self._world, draft, self._documents, series, name=self._output.path)
 
     def _current(self) -> RunWriter:
         self._writer = self._writer or self._new_draft(self._series)
@@ -54,9 +79,20 @@ class Journal:
     def _seal(
         self, writer: RunWriter, place: str, outcome: dict[str, Any], save: SaveState | None
     ) -> None:
-        writer.close(**({"progress": save(writer)} if save else {}), outcome=outcome)
-        if writer.path != place:
-            self._world.done_by_root(lambda: commit(writer.path, place))
+        try:
+            writer.close(place, **({"progress": save(writer)} if save else {}), outcome=outcome)
+        except StorageError as error:
+            self._give_up(writer, error)
+            raise
+
+    def _give_up(self, writer: RunWriter, error: Exception) -> None:
+        """Frees the room of a draft that cannot be completed."""
+        self._writer = None
+        if self._world.size == 1 or is_agreed(error):
+            writer.discard()
+        if self._world.is_root and writer.path != self._output.path:
+            with suppress(OSError):
+                os.remove(writer.path)
 
     def append(
         self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]
@@ -64,21 +100,27 @@ class Journal:
         self._current().append(name, step, values, tables)
 
     def flush(self) -> None:
-        if self._writer:
-            self._writer.flush()
+        if writer := self._writer:
+            try:
+                writer.flush()
+            except StorageError as error:
+                self._give_up(writer, error)
+                raise
 
     def publish(self) -> None:
         if self._writer and not self._in_parts:
             self._writer.publish()
 
     def checkpoint(self, outcome: dict[str, Any], save: SaveState | None) -> None:
-        """Without parts, this ends the output."""
         step, folder = outcome["n_steps"], self._folder
         if step == self._saved_step:
             return
         if self._file_step < 0:
             self._seal(self._current(), self._output.path, outcome, save)
             self._file_step, self._is_unfinished = step, outcome["status"] != "finished"
+            self._in_parts = True
+            if save:
+                self._clear_folder()
         else:
             self._seal(
                 self._current(),
@@ -95,15 +137,36 @@ class Journal:
     def finish(self, outcome: dict[str, Any], save: SaveState | None) -> None:
         self.checkpoint(outcome, save)
         if outcome["n_steps"] > self._file_step or self._is_unfinished:
-            parts = self._world.done_by_root(lambda: self._folder.after("part", self._file_step))
-            whole = self._new_draft(self._series)
-            for path in (self._output.path, *parts):
+            self._seal(self._joined(), self._output.path, outcome, save)
+        self._clear_folder()
+
+    def _joined(self) -> RunWriter:
+        parts = self._world.done_by_root(lambda: self._folder.after("part", self._file_step))
+        whole = self._new_draft(self._series)
+        for path in (self._output.path, *parts):
+            try:
                 whole.copy_series(path)
-            self._seal(whole, self._output.path, outcome, save)
+            except StorageError as error:
+                self._give_up(whole, error)
+                raise
+            except InputError as error:
+                self._give_up(whole, error)
+                remedy = "resume the run to make them again" if path in parts else "repeat the run"
+                raise agreed(
+                    StorageError(f"the samples in {path!r} were damaged on the disk; {remedy}.")
+                ) from None
+        return whole
+
+    def _clear_folder(self) -> None:
         self._world.done_by_root(lambda: self._folder.keep_until(-1))
 
     def abandon(self, outcome: dict[str, Any]) -> None:
         """Keeps the samples since the last checkpoint, if they can be written."""
-        if self._writer and not self._writer.is_spoilt:
-            with suppress(StorageError):
-                self.checkpoint(outcome, None)
+        if not (writer := self._writer) or writer.is_spoilt:
+            return
+        # A run that fails by its own fault would only fail again from its start.
+        is_hopeless = self._file_step < 0 and outcome["status"] == "failed" and writer.has_room
+        with suppress(StorageError):
+            self.checkpoint(outcome, None)
+            if is_hopeless:
+                self._clear_folder()

@@ -10,10 +10,17 @@ import numpy as np
 FORMAT = "dd_iprd run"
 FORMAT_VERSION = 1
 
+IDENTITY = "run_id", "started", "seed", "first_tick", "counts"
+"""What the provenances of all files of one run share. Older files have no `run_id`."""
+
 
 def series_path(name: str) -> str:
     """Users choose the names, and HDF5 reads a slash or a lone dot as a path."""
     return "series/" + quote(name, safe=" ").replace(".", "%2E")
+
+
+def identity_of(provenance: dict[str, Any]) -> str:
+    return json.dumps([provenance.get(key) for key in IDENTITY])
 
 
 def write_json(group: h5py.Group, name: str, value: Any) -> None:

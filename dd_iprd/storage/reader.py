@@ -4,7 +4,7 @@ import itertools
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Protocol
 from urllib.parse import unquote
@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import checks
-from ..model.errors import InputError
+from ..model.errors import InputError, SimulationError
 from .folder import RunFolder
-from .layout import FORMAT, FORMAT_VERSION, read_json, series_path
+from .layout import FORMAT, FORMAT_VERSION, identity_of, read_json, series_path
 
 Columns = dict[str, NDArray[Any]]
 
@@ -32,27 +32,47 @@ def open_hdf5(path: str) -> Iterator[h5py.File]:
         raise InputError(f"{path!r} may not be read; check its permissions.")
     if not h5py.is_hdf5(path):
         raise InputError(f"{path!r} is not an HDF5 file; give the output file of a run.")
+    with reading(path), opened(path) as file:
+        yield file
+
+
+@contextmanager
+def reading(path: str) -> Iterator[None]:
     try:
-        with _opened(path) as file:
-            yield file
-    except InputError:
+        yield
+    except (InputError, SimulationError):  # these say what is wrong, and maybe with another file
         raise
     except BlockingIOError:
         raise InputError(f"{path!r} is still being written; wait for its run to end.") from None
     except (OSError, KeyError, IndexError, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{path!r} is damaged or incomplete ({error}); copy it again, or repeat the run."
-        ) from None
+        raise damage_in(path, error) from None
 
 
-def _opened(path: str) -> h5py.File:
+def damage_in(path: str, cause: object) -> InputError:
+    return InputError(
+        f"{path!r} is damaged or incomplete ({cause}); copy it again, or repeat the run."
+    )
+
+
+def opened(path: str) -> h5py.File:
     try:
         return h5py.File(path, "r")
     except BlockingIOError:
         raise
-    except OSError:  # a run is in the middle of a write, or this very process writes it
-        time.sleep(0.2)
-        return h5py.File(path, "r", locking=False)
+    except OSError:  # the file system has no locks, or this very process writes the file
+        with suppress(OSError):
+            return h5py.File(path, "r", locking=False)
+    time.sleep(0.2)  # a run may be in the middle of a write
+    return h5py.File(path, "r", locking=False)
+
+
+def identity_at(path: str) -> str | None:
+    """Tells which run a file belongs to; None if it is missing, damaged or of another kind."""
+    try:
+        with open_hdf5(path) as file:
+            return identity_of(read_json(file, "provenance"))
+    except InputError:
+        return None
 
 
 class Source(Protocol):
@@ -119,21 +139,25 @@ class StoredRun:
 
         self.file_step: int = self.outcome["n_steps"] if self.outcome else -1
         """Where the file itself ends; parts may go on from there."""
-        self._segments = [path]
+        self.identity = identity_of(self.provenance)
+        self.segments = {path: self.file_step}
+        """The file and its parts, with the step at which each ends."""
         if self.outcome and not self.is_set:
             self._follow_parts(self.file_step)
+        elif not self.outcome and identity_at(RunFolder(path).start) == self.identity:
+            self.outcome = {"status": "unfinished, with a checkpoint", "n_steps": 0, "error": ""}
 
     def _follow_parts(self, step: int) -> None:
-        """As far as they are whole and leave no gap."""
+        """As far as they are whole, belong to this run and leave no gap."""
         for part in RunFolder(self.path).after("part", step):
             try:
                 with open_hdf5(part) as file:
                     provenance, outcome = read_json(file, "provenance"), read_json(file, "outcome")
             except InputError:
                 return
-            if outcome["since"] != step:
+            if identity_of(provenance) != self.identity or outcome["since"] != step:
                 return
-            self._segments.append(part)
+            self.segments[part] = outcome["n_steps"]
             self.provenance, self.outcome, step = provenance, outcome, outcome["n_steps"]
 
     @contextmanager
@@ -144,7 +168,7 @@ class StoredRun:
     def _read(self, name: str, key: str, every: int = 1) -> list[tuple[str, NDArray[Any]]]:
         """A dataset of each segment that has samples."""
         found, first, length = [], 0, self._lengths[name]
-        for segment in self._segments if length != 0 else ():
+        for segment in self.segments if length != 0 else ():
             with self._open(segment, name) as group:
                 if "step" in group:
                     found.append((segment, group[key][first:length:every]))

@@ -2,16 +2,17 @@
 
 import hashlib
 import os
+from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
-from .folder import commit
+from .file_system import commit
+from .guarded import new_hdf5
 from .layout import read_json, write_json
 from .reader import open_hdf5
 
-_MEMBERS = ("provenance", "outcome", "progress", "series", "state")
+_MEMBERS = ("provenance", "outcome", "progress", "series", "state", "checksums")
 
 
 def join_replicas(
@@ -20,14 +21,15 @@ def join_replicas(
     """Returns the set's outcome. The target appears whole or not at all."""
     draft, digests = os.path.join(os.path.dirname(paths[0]), "set.part"), []
     moments: dict[str, tuple[Any, Any]] = {}
-    with h5py.File(draft, "w") as joined:
+    Path(draft).unlink(missing_ok=True)
+    with new_hdf5(draft) as joined:
         for number, path in enumerate(paths):
-            with h5py.File(path, "r") as run:
+            with open_hdf5(path) as run:
                 if number == 0:
                     joined.attrs.update(run.attrs)
                     run.copy("model", joined)
                 place = joined.create_group(f"replicas/{number}")
-                for member in _MEMBERS:
+                for member in filter(run.__contains__, _MEMBERS):
                     run.copy(member, place)
                 digests.append(read_json(run, "outcome")["digest"])
                 for name, series in run["series"].items():
@@ -55,12 +57,13 @@ def join_replicas(
 
 def split_replicas(source: str, paths: list[str]) -> None:
     """Makes those of the runs' own files that are missing, so that they can go on."""
-    with open_hdf5(source) as joined:
-        for number, path in enumerate(paths):
-            if not os.path.exists(path):
-                with h5py.File(f"{path}.part", "w") as run:
-                    run.attrs.update(joined.attrs)
-                    joined.copy("model", run)
-                    for member in _MEMBERS:
-                        joined.copy(f"replicas/{number}/{member}", run)
-                commit(f"{path}.part", path)
+    for number, path in enumerate(paths):
+        if not os.path.exists(path):
+            Path(draft := f"{path}.part").unlink(missing_ok=True)
+            with new_hdf5(draft) as run, open_hdf5(source) as joined:
+                run.attrs.update(joined.attrs)
+                joined.copy("model", run)
+                replica = joined[f"replicas/{number}"]
+                for member in filter(replica.__contains__, _MEMBERS):
+                    replica.copy(member, run)
+            commit(draft, path)

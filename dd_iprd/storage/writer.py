@@ -1,6 +1,7 @@
 """Writes one run into one HDF5 file from all ranks."""
 
 import atexit
+import errno
 import os
 import shutil
 import sys
@@ -16,31 +17,42 @@ import numpy as np
 from ..halo.world import Rows, World, row_size
 from ..model.errors import InputError, StorageError
 from ..model.recording import Output
+from .checksums import checksums_of, share_of_checksum
+from .file_system import commit, is_seen_by_all, lock_path, sync, write_failure
+from .folder import RunFolder
+from .guarded import amended_hdf5, new_hdf5
 from .layout import FORMAT, FORMAT_VERSION, series_path, write_json
-from .reader import open_hdf5
+from .shares import PIECE_BYTES, SharedReader
 
 # Small frames are gathered, as each write has a fixed cost.
 _BUFFERED_FRAMES = 256
 _BUFFERED_BYTES = 2**22
 _CHUNK_BYTES = 2**19
-_PIECE_BYTES = 2**24  # what rank 0 holds at a time when it writes for everyone
 _SPARE_BYTES = 2**23  # for chunks that are not yet full, and for closing the file
 _TRANSFER_BYTES = 2**30  # MPI-IO fails near 2 GiB
+_LONGEST_PATH = 220  # Open MPI adds to it, in a buffer of 256 bytes
 
 Block = tuple[int, Rows]
 """Rows, and the row of the dataset at which they start."""
 
 
-def is_parallel(world: World) -> bool:
-    return world.size > 1 and bool(h5py.get_config().mpi)
+def _why_streamed(world: World, path: str, witness: str) -> str | None:
+    """Why rank 0 must write for all ranks. `witness` is a file of rank 0 there. Collective."""
+    if not h5py.get_config().mpi:
+        return "this h5py is serial"
+    if ":" in path:
+        return "MPI-IO takes what precedes a colon for a kind of file system"
+    if len(os.fsencode(path)) > _LONGEST_PATH:
+        return "the path is too long for MPI-IO"
+    return None if is_seen_by_all(world, witness) else "not all ranks see the folder"
 
 
-def describe_writing(world: World) -> str:
+def describe_writing(world: World, output: Output) -> str:
+    """Collective. The caller holds the output's lock."""
     if world.size == 1:
         return "HDF5"
-    if is_parallel(world):
-        return "collective parallel HDF5"
-    return "HDF5 streamed through rank 0, as this h5py is serial"
+    cause = _why_streamed(world, RunFolder(output.path).draft_name(), lock_path(output.path))
+    return f"HDF5 streamed through rank 0, as {cause}" if cause else "collective parallel HDF5"
 
 
 def check_output(output: Output) -> None:
@@ -63,8 +75,11 @@ class _Column:
 
     template: Rows
     length: int = 0
+    n_stored: int = 0
     blocks: list[Block] = field(default_factory=list)
     dataset: Any = None
+    checksum: int = 0
+    """This rank's share, for the rows that are in the dataset."""
 
     def extend(self, rows: Rows, offset: int, total: int) -> None:
         if len(rows):
@@ -76,31 +91,43 @@ class RunWriter:
     """Every method is collective."""
 
     def __init__(
-        self, world: World, output: Output, documents: dict[str, Any], series: dict[str, Any]
+        self,
+        world: World,
+        output: Output,
+        documents: dict[str, Any],
+        series: dict[str, Any],
+        draft: str | None = None,
+        name: str | None = None,
     ) -> None:
-        """`documents` are stored as JSON at the top, and so is the description of each series."""
+        """`documents` are stored as JSON at the top, and so is the description of each series.
+
+        With a `draft` they are written there first, and then replace the output, which is thus
+        readable from its first moment. `name` is what messages call the file.
+        """
         self._world, self._output, self.path = world, output, output.path
+        self._name = name or output.path
         self._columns: dict[str, _Column] = {}
         self._n_frames = self._n_bytes = self._published = 0
-        self.is_spoilt = False
-        world.done_by_root(lambda: self._create(documents, series))
-        self._parallel = is_parallel(world)
+        self.is_spoilt, self.has_room = False, True
+        world.done_by_root(lambda: self._create(documents, series, draft))
+        self._parallel = world.size > 1 and not _why_streamed(world, self.path, self.path)
         self._file: Any = None
-        if self._parallel:
-            self._file = h5py.File(output.path, "r+", driver="mpio", comm=world.comm)
-            self._collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-            self._collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-        elif world.is_root:
-            self._file = _reopened(output.path)
+        with self._errors():
+            if self._parallel:
+                self._file = h5py.File(output.path, "r+", driver="mpio", comm=world.comm)
+                self._collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+                self._collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+            elif world.is_root:
+                self._file = _reopened(output.path)
 
-    def _create(self, documents: dict[str, Any], series: dict[str, Any]) -> None:
-        path = self._output.path
+    def _create(self, documents: dict[str, Any], series: dict[str, Any], draft: str | None) -> None:
         try:
             self._check_room(0)
-            check_output(self._output)
-            if self._output.overwrite:
-                Path(path).unlink(missing_ok=True)
-            with h5py.File(path, "x") as file:
+            if not draft:
+                check_output(self._output)
+                if self._output.overwrite:
+                    Path(self.path).unlink(missing_ok=True)
+            with new_hdf5(draft or self.path) as file:
                 file.attrs["format"] = np.bytes_(FORMAT)
                 file.attrs["format_version"] = FORMAT_VERSION
                 for name, document in documents.items():
@@ -108,23 +135,21 @@ class RunWriter:
                 file.create_group("series")
                 for name, description in series.items():
                     write_json(file.create_group(series_path(name)), "about", description)
+            if draft:
+                commit(draft, self.path)
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise write_failure(self._name, error) from None
             cause = os.strerror(error.errno) if error.errno else error
             raise StorageError(
-                f"the file {path!r} cannot be created ({cause}); choose another place."
+                f"the file {self._name!r} cannot be created ({cause}); choose another place."
             ) from None
 
     def _check_room(self, n_bytes: int) -> None:
         """HDF5 cannot close a file properly once a write has failed, so it is better not to try."""
-        free = shutil.disk_usage(os.path.dirname(self._output.path) or ".").free
+        free = shutil.disk_usage(os.path.dirname(self.path) or ".").free
         if free < n_bytes + _SPARE_BYTES:
-            raise self._failure(f"the disk is full: {free / 1e6:,.0f} MB are left")
-
-    def _failure(self, cause: object) -> StorageError:
-        return StorageError(
-            f"{self._output.path!r} cannot be written ({cause}). Make room; a run with checkpoints "
-            "can then be resumed from its last."
-        )
+            raise write_failure(self._name, f"the disk is full: {free / 1e6:,.0f} MB are left")
 
     def append(
         self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]
@@ -156,30 +181,17 @@ class RunWriter:
         self.flush()
 
     def copy_series(self, path: str) -> None:
-        """Appends all samples of another stored run. Each rank carries a share."""
-        world, lengths = self._world, {key: column.length for key, column in self._columns.items()}
-        with open_hdf5(path) as file:
-            datasets: list[Any] = []
-            file["series"].visititems(
-                lambda _, item: datasets.append(item) if getattr(item, "shape", ()) else None
-            )
-            for dataset in datasets:
-                column = self._column(key := dataset.name.lstrip("/"), dataset[:0])
-                table, _, member = key.rpartition("/")
-                shift = next(
-                    (n for k, n in lengths.items() if k.startswith(f"{table}/") and k != key), 0
-                )
-                n_rows = max(1, _PIECE_BYTES // max(1, row_size(column.template)))
-                for start in range(0, len(dataset), n_rows * world.size):
-                    count = min(n_rows * world.size, len(dataset) - start)
-                    low, high = (
-                        count * rank // world.size for rank in (world.rank, world.rank + 1)
-                    )
-                    rows = dataset[start + low : start + high]
-                    column.extend(rows + shift if member == "end" else rows, low, count)
-                    self._n_bytes += count * row_size(column.template)
-                    if self._n_bytes >= _BUFFERED_BYTES:
-                        self.flush()
+        """Appends all samples of another stored run. Raises InputError if they are damaged."""
+        lengths = {key: column.length for key, column in self._columns.items()}
+        for key, count, offset, rows in SharedReader(self._world, path, "series").samples():
+            table, _, member = key.rpartition("/")
+            if member == "end":
+                others = (n for k, n in lengths.items() if k.startswith(f"{table}/") and k != key)
+                rows = rows + next(others, 0)
+            self._column(key, rows).extend(rows, offset, count)
+            self._n_bytes += count * row_size(rows)
+            if self._n_bytes >= _BUFFERED_BYTES:
+                self.flush()
 
     def _extend_once(self, path: str, value: Rows) -> None:
         row = value[np.newaxis]
@@ -194,8 +206,10 @@ class RunWriter:
         try:
             self._world.done_by_root(lambda: self._check_room(self._n_bytes))
         except StorageError:
-            self._columns.clear()  # the file keeps the frames of the last flush, and can be closed
-            self._n_bytes = 0
+            for column in self._columns.values():  # the file keeps the frames of the last flush
+                column.blocks, column.length = [], column.n_stored
+            self._columns = {key: c for key, c in self._columns.items() if c.n_stored}
+            self._n_bytes, self.has_room = 0, False
             raise
         with self._errors():
             self._write_columns()
@@ -220,8 +234,7 @@ class RunWriter:
         except (OSError, RuntimeError) as error:
             self.is_spoilt = True
             atexit.register(_exit_past_hdf5, self)
-            number = getattr(error, "errno", None)
-            raise self._failure(os.strerror(number) if number else error) from None
+            raise write_failure(self._name, error) from None
 
     def _write_columns(self) -> None:
         for path, column in self._columns.items():
@@ -229,13 +242,19 @@ class RunWriter:
                 if column.dataset is None:
                     column.dataset = self._new_dataset(path, column)
                 column.dataset.resize(column.length, axis=0)
-            blocks, column.blocks = column.blocks, []
+            blocks, column.blocks, column.n_stored = column.blocks, [], column.length
             if row_size(column.template) == 0:
                 continue
+            blocks = [
+                (start, np.ascontiguousarray(rows, column.template.dtype))
+                for start, rows in _pieces(blocks, _TRANSFER_BYTES)
+            ]
+            if path.startswith("series/"):  # the state has a checksum of its own
+                column.checksum += sum(share_of_checksum(*block) for block in blocks)
             if self._parallel:
                 self._write_collectively(column, blocks)
             else:
-                for start, rows in self._world.stream_to_root(_pieces(blocks, _PIECE_BYTES)):
+                for start, rows in self._world.stream_to_root(_pieces(blocks, PIECE_BYTES)):
                     column.dataset[start : start + len(rows)] = rows
         self._n_frames = self._n_bytes = 0
 
@@ -256,9 +275,9 @@ class RunWriter:
 
     def _write_collectively(self, column: _Column, blocks: list[Block]) -> None:
         # h5py's own slicing skips an empty selection, and the other ranks would wait for ever.
-        batches = [[p] for p in _pieces(blocks, _TRANSFER_BYTES)]
-        if sum(rows.nbytes for _, rows in blocks) <= _TRANSFER_BYTES:
-            batches = [[piece for (piece,) in batches]] if batches else []
+        batches = [[block] for block in blocks]
+        if blocks and sum(rows.nbytes for _, rows in blocks) <= _TRANSFER_BYTES:
+            batches = [blocks]
         shape = column.template.shape[1:]
         for index in range(int(self._world.largest(len(batches))[0])):
             batch = batches[index] if index < len(batches) else []
@@ -275,23 +294,43 @@ class RunWriter:
             data = np.ascontiguousarray(data, column.template.dtype)
             column.dataset.id.write(memory, space, data, dxpl=self._collective)
 
-    def close(self, **documents: Any) -> None:
-        """The documents are added last, so a file that has them is complete."""
+    def close(self, place: str, **documents: Any) -> None:
+        """Puts the file in `place`, once all that any rank wrote is on the disk.
+
+        The documents are added last, so a file that has them is complete.
+        """
         try:
             if self._columns:
                 self.flush()
         finally:
-            if self._file is not None and not self.is_spoilt:
-                with self._errors():
-                    self._file.close()
-                self._file = None
-        self._world.anywhere(False)  # no rank still has the file open
-        self._world.done_by_root(lambda: self._add_documents(documents))
+            self.discard()
+        shares = {key: c.checksum for key, c in self._columns.items() if key.startswith("series/")}
+        checksums = checksums_of(self._world, shares)
+        self._world.done_by_all(self._sync)  # after which no rank still has the file open
+        self._world.done_by_root(lambda: self._commit(place, {"checksums": checksums} | documents))
 
-    def _add_documents(self, documents: dict[str, Any]) -> None:
-        with self._errors(), _reopened(self._output.path) as file:
-            for name, document in documents.items():
-                write_json(file, name, document)
+    def discard(self) -> None:
+        """Closes the file with the frames of the last flush."""
+        if self._file is not None and not self.is_spoilt:
+            with self._errors():
+                self._file.close()
+            self._file = None
+
+    def _sync(self) -> None:
+        try:
+            if self._parallel:
+                sync(self.path)
+        except OSError as error:
+            raise write_failure(self._name, error) from None
+
+    def _commit(self, place: str, documents: dict[str, Any]) -> None:
+        try:
+            with amended_hdf5(self.path) as file:
+                for name, document in documents.items():
+                    write_json(file, name, document)
+            commit(self.path, place)
+        except OSError as error:
+            raise write_failure(self._name, error) from None
 
 
 def _reopened(path: str) -> h5py.File:

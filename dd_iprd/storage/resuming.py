@@ -1,0 +1,127 @@
+"""What comes before a stored run goes on: is it usable, is it the same model, and has it moved?
+
+It runs on one rank.
+"""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import InputError
+from ..model.system import as_plain, from_plain
+from .file_system import RunLock, commit, set_aside, write_failure
+from .folder import RunFolder
+from .reader import StoredRun, identity_at, open_hdf5
+
+_ABSENT = "absent"
+
+
+def mend(path: str, may_start_afresh: bool) -> list[str]:
+    """Makes way for the next attempt, if a kill or a full disk left a file that is of no use.
+
+    A spoilt file yields to the run's start. One without any checkpoint yields to a new run, if
+    there may be one. Nothing is deleted. Returns the warnings.
+    """
+    if not os.path.isfile(path):
+        return []
+    try:
+        stored = StoredRun(path)
+    except InputError:
+        stored = None
+    start = RunFolder(path).start
+    is_spoilt = stored is None and identity_at(start) is not None
+    if not is_spoilt and not (may_start_afresh and stored and _has_no_checkpoint(stored)):
+        return []
+    lock = RunLock(path)  # the file of a job that is still going may look just like this
+    try:
+        if not is_spoilt:
+            return [set_aside(path, "has no checkpoint, and the run starts afresh")]
+        warning = set_aside(path, "is damaged, and the run goes on from its start")
+        commit(start, path)
+        return [warning]
+    except OSError as error:
+        raise write_failure(path, error) from None
+    finally:
+        lock.release()
+
+
+def _has_no_checkpoint(stored: StoredRun) -> bool:
+    if stored.is_set or RunFolder(stored.path).after("checkpoint", 0):
+        return False
+    with open_hdf5(stored.path) as file:
+        has_state = "progress" in file and "outcome" in file
+    return not has_state and identity_at(RunFolder(stored.path).start) != stored.identity
+
+
+def check_same_model(stored: StoredRun, model: Any, counts: dict[str, int]) -> None:
+    """Raises InputError, naming the change, unless the run began with this model and counts."""
+    theirs = from_plain(stored.model)
+    if change := first_change(as_plain(theirs), as_plain(model)):
+        raise changed(f"the run in {stored.path!r}", f"model ({change})")
+    for name, count in zip(theirs.species_names, stored.provenance["counts"], strict=True):
+        if (now := counts.get(name, 0)) != count:
+            change = f"particles (it began with {count:,} of {name!r}, and the model has {now:,})"
+            raise changed(f"the run in {stored.path!r}", change)
+
+
+def changed(what: str, change: str) -> InputError:
+    return InputError(
+        f"{what} differs in its {change}, so it cannot be resumed; undo the change, or choose "
+        "another output."
+    )
+
+
+def first_change(former: Any, present: Any) -> str | None:
+    """In words, for two trees of lists, dicts and plain values."""
+    former, present = json.loads(json.dumps([former, present], default=str))
+    return next(_changes(former, present, ()), None)
+
+
+def _changes(former: Any, present: Any, keys: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(former, dict) and isinstance(present, dict):
+        for key in former | present:
+            yield from _changes(former.get(key, _ABSENT), present.get(key, _ABSENT), (*keys, key))
+    elif isinstance(former, list) and isinstance(present, list):
+        if len(former) != len(present):
+            yield f"the number of {'.'.join(keys)} was {len(former)} and is {len(present)}"
+        for number, (old, new) in enumerate(zip(former, present, strict=False), 1):
+            name = old.get("name") if isinstance(old, dict) else None
+            yield from _changes(old, new, (*keys, str(name or number)))
+    elif former != present:
+        yield f"{'.'.join(keys)} was {former!s:.60} and is {present!s:.60}"
+
+
+def location_of(path: str) -> dict[str, str]:
+    """What a run's provenance keeps, so that a move can be told."""
+    location = {"file": os.path.realpath(path)}
+    with suppress(OSError):  # the working folder may have been removed
+        location["working_folder"] = os.getcwd()
+    return location
+
+
+def folder_beside(stored: StoredRun, folder: str) -> tuple[str, list[str]]:
+    """Where a run's folder of checkpoints belongs, now that its file may be elsewhere.
+
+    One that lay beside the file moves with it, and a copy never gets the folder of its original.
+    Also returns any warning.
+    """
+    here, provenance = Path(stored.path).resolve(), stored.provenance
+    if location := provenance.get("location"):
+        file, former = Path(location["file"]), Path(location.get("working_folder", ""), folder)
+        is_known = True
+    else:  # an older run has only the paths that its script gave
+        file, former = Path(provenance["plan"]["output"]["path"]), Path(folder)
+        is_known = file.is_absolute() or not former.is_absolute()
+        file = file.resolve()
+    former = former.resolve()
+    if file == here and is_known:
+        return str(former), []
+    if file.name == here.name and former.is_relative_to(file.parent):
+        return str(here.parent / former.relative_to(file.parent)), []
+    beside = f"{stored.path}.checkpoints"
+    return beside, [
+        f"{stored.path!r} may be a copy, so its checkpoints go to {beside!r}, not to {folder!r}."
+    ]
