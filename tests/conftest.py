@@ -3,6 +3,7 @@ import warnings
 
 import pytest
 from hypothesis import settings
+from support import require
 
 import dd_iprd
 from dd_iprd.halo.launch import launched_rank, the_world
@@ -17,6 +18,9 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "ranks(n): an MPI test that only a job of n ranks runs")
+    config.addinivalue_line(
+        "markers", "needs(is_there, what): without it, skips, or fails under CI"
+    )
 
 
 def pytest_collection_modifyitems(config, items):
@@ -32,6 +36,8 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("long") and not item.config.getoption("--validate"):
         pytest.skip("takes long; use --validate")
+    for mark in item.iter_markers("needs"):
+        require(*mark.args)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -25,14 +25,17 @@ MPIRUN = "mpirun --oversubscribe --bind-to none --mca mpi_yield_when_idle 1".spl
 # A correct program misses this many standard errors once in 16,000 checks.
 SIGMAS = 4
 
-needs_readdy = pytest.mark.skipif(
-    not (PEER.parents[1] / "ready").exists(), reason="scripts/test installs ReaDDy"
+# What a test `needs` may be missing on a desktop, where it is skipped. Under CI, that is a failure.
+needs_readdy = pytest.mark.needs((PEER.parents[1] / "ready").exists(), "ReaDDy in .venv/peer")
+needs_springsalad_data = pytest.mark.needs(
+    SPRINGSALAD.is_dir(), "the folder of real models that DD_IPRD_SPRINGSALAD_DATA names"
 )
 
 
-needs_springsalad_data = pytest.mark.skipif(
-    not SPRINGSALAD.is_dir(), reason="DD_IPRD_SPRINGSALAD_DATA names no folder of real models"
-)
+def require(is_there, what):
+    """The mark `needs`, for the middle of a test."""
+    if not is_there:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
 
 
 def plain_system(box, periodic=(True, True, True), kbt=1.0, **diffusion_constants):

@@ -8,8 +8,10 @@ import statistics
 import subprocess
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..api.building.model_file import load
 from ..api.reading.outputs import require, write_whole
@@ -23,9 +25,12 @@ from ..view.speed_plot import Costs, plot_costs
 from . import workloads
 
 _PEERS = ("ReaDDy", "LAMMPS")
+_RELEASE = "release"
 _TIMEOUT_SECONDS = 3600
 _FRAME_STRIDE = 100
 _MEMORY_FROM = 100_000  # with fewer particles, the interpreter's own memory drowns theirs
+
+_Measurement = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,9 @@ class _Contender:
     frame_stride: int = 0
     instructions: str = ""
 
-    def measure(self, workload: str, n_particles: int, seconds: float) -> dict[str, float]:
+    def measure(
+        self, workload: str, n_particles: int, seconds: float, lengths: Sequence[int] = ()
+    ) -> _Measurement:
         task = self.program, workload, n_particles, self.n_threads, seconds, self.frame_stride
         if not self.command:
             return workloads.measure(*task)
@@ -50,8 +57,10 @@ class _Contender:
             environment["PYTHONPATH"] = os.pathsep.join(
                 filter(None, [home, os.environ.get("PYTHONPATH")])
             )
+        elif self.program == _RELEASE:  # the installed copy, even if the path leads to this one
+            environment.pop("PYTHONPATH", None)
         done = subprocess.run(
-            [*self.command, "-P", workloads.__file__, *map(str, task)],
+            [*self.command, "-P", workloads.__file__, *map(str, (*task, *lengths))],
             capture_output=True,
             text=True,
             env=environment,
@@ -59,13 +68,18 @@ class _Contender:
         )
         if done.returncode:
             raise SimulationError(f"{self.label} failed on {workload}:\n{done.stderr[-2000:]}")
-        result: dict[str, float] = json.loads(done.stdout.partition("RESULT")[2].splitlines()[0])
+        result: _Measurement = json.loads(done.stdout.partition("RESULT")[2].splitlines()[0])
         return result
 
 
 def bench(arguments: Namespace) -> None:
     usual = {name: workload.sizes for name, workload in workloads.WORKLOADS.items()}
-    files = {name: (_count_in(name),) for name in arguments.workloads if name not in usual}
+    names = arguments.workloads or [*usual, *workloads.EXAMPLES]
+    fixed: dict[str, tuple[int, ...]] = {
+        name: (_count_in(name),) for name in names if name not in usual
+    }
+    has_files = not fixed.keys() <= set(workloads.EXAMPLES)
+    fixed |= {name: w.sizes for name, w in workloads.WORKLOADS.items() if w.has_one_size}
     sizes = [checks.whole("--particles", count, 20) for count in arguments.particles or ()]
     n_rounds = checks.whole("--rounds", arguments.rounds, 1)
     seconds = checks.positive("--seconds", arguments.seconds)
@@ -73,16 +87,19 @@ def bench(arguments: Namespace) -> None:
 
     def time_all(plot: str | None = None) -> None:
         results: dict[str, Costs] = {}
-        for name in arguments.workloads or usual:
-            for n_particles in files.get(name) or sizes or usual[name]:
-                task, title = (name, n_particles, seconds), f"{Path(name).stem}, {n_particles:,}"
-                rounds = [[c.measure(*task) for c in contenders] for _ in range(n_rounds)]
+        for name in names:
+            able = [
+                c for c in contenders if c.label not in _PEERS or name not in workloads.EXAMPLES
+            ]
+            for n_particles in fixed.get(name) or sizes or usual[name]:
+                title = f"{Path(name).stem}, {n_particles:,}"
+                rounds = [_round(able, name, n_particles, seconds) for _ in range(n_rounds)]
                 results[title] = {
                     c.label: [r[index]["nanoseconds"] for r in rounds]
-                    for index, c in enumerate(contenders)
+                    for index, c in enumerate(able)
                 }
                 print(
-                    f"\n{_table(title, contenders, results[title], rounds, n_particles)}",
+                    f"\n{_table(title, able, results[title], rounds, n_particles)}",
                     flush=True,
                 )
         if plot:
@@ -93,19 +110,30 @@ def bench(arguments: Namespace) -> None:
         if not arguments.output.lower().endswith(".png"):
             raise checks.refuse("--output", arguments.output, "end it in .png")
     print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
-    if files and contenders[-1].label in _PEERS:
-        print(
-            "Beside a model file, a peer runs {} with {:,} particles.".format(*workloads.STAND_IN)
-        )
+    if has_files and contenders[-1].label in _PEERS:
+        name, count = workloads.STAND_IN
+        print(f"Beside a model file, ReaDDy and LAMMPS run {name} with {count:,} particles.")
     if "output" in arguments:
         write_whole(Path(arguments.output), time_all, __file__, "overwrite" in arguments)
     else:
         time_all()
 
 
+def _round(
+    contenders: list[_Contender], workload: str, n_particles: int, seconds: float
+) -> list[_Measurement]:
+    """The release makes the very steps that we made, as a model's cost changes while it reacts."""
+    results: list[_Measurement] = []
+    for contender in contenders:
+        lengths = results[0]["lengths"] if contender.program == _RELEASE else ()
+        results.append(contender.measure(workload, n_particles, seconds, lengths))
+    return results
+
+
 def _count_in(path: str) -> int:
     if not os.path.isfile(path):
-        checks.one_of("WORKLOAD", path, workloads.WORKLOADS, "workload or model file")
+        names = *workloads.WORKLOADS, *workloads.EXAMPLES
+        checks.one_of("WORKLOAD", path, names, "workload or model file")
     return checks.whole("the number of particles", load(path)._additions.counts.total(), 1)
 
 
@@ -114,6 +142,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
         if (
             arguments.cores
             or arguments.variants
+            or arguments.release_python
             or arguments.readdy_python
             or arguments.lammps_python
         ):
@@ -133,10 +162,11 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
             contenders.append(_Contender(f"{n_cores} ranks", command=command))
         else:
             print("mpirun or mpi4py is missing, so ranks are not timed.")
+    if python := _python_with(_RELEASE, arguments):
+        contenders.append(_Contender(_RELEASE, _RELEASE, (python,)))
     for label in _PEERS:
-        program, python = label.lower(), getattr(arguments, f"{label.lower()}_python")
-        if python and not shutil.which(python):
-            raise checks.refuse(f"--{program}-python", python, "give the path of a Python")
+        program = label.lower()
+        python = _python_with(program, arguments)
         if python or importlib.util.find_spec(program):
             contenders.append(_Contender(label, program, (python or sys.executable,)))
         else:
@@ -144,17 +174,28 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
     return contenders
 
 
+def _python_with(program: str, arguments: Namespace) -> str | None:
+    python: str | None = getattr(arguments, f"{program}_python")
+    if python and not shutil.which(python):
+        raise checks.refuse(f"--{program}-python", python, "give the path of a Python")
+    return python
+
+
 def _table(
     title: str,
     contenders: list[_Contender],
     costs: Costs,
-    rounds: list[list[dict[str, float]]],
+    rounds: list[list[_Measurement]],
     n_particles: int,
 ) -> str:
-    baselines = [label for label in ("one core", *_PEERS) if label in costs and len(costs) > 1]
-    rows = [
-        [title, "ns", "range", *(f"speed / {label}" for label in baselines), "bytes a particle"]
-    ]
+    labels = "one core", _RELEASE, *_PEERS
+    baselines = [label for label in labels if label in costs and len(costs) > 1]
+    peaks = {
+        contender.label: statistics.median(r[index]["peak_bytes"] for r in rounds)
+        for index, contender in enumerate(contenders)
+    }
+    rows = [[title, "ns", "range", *(f"speed / {label}" for label in baselines)]]
+    rows[0] += ["peak MB", f"memory / {_RELEASE}", "bytes a particle"]
     for index, contender in enumerate(contenders):
         own = costs[contender.label]
         # Ratios within a round cancel most of the machine's drift.
@@ -162,14 +203,19 @@ def _table(
             statistics.median(b / c for b, c in zip(costs[label], own, strict=True))
             for label in baselines
         ]
-        shows_memory = len(contender.command) == 1 and n_particles >= _MEMORY_FROM
+        is_one_process, peak = len(contender.command) == 1, peaks[contender.label]
+        shows_peak = is_one_process and _RELEASE in peaks
+        shows_memory = is_one_process and n_particles >= _MEMORY_FROM
         rows.append(
             [
                 contender.label,
                 f"{statistics.median(own):,.1f}",
                 f"{min(own):,.1f} - {max(own):,.1f}",
                 *(f"{ratio:.2f}" for ratio in ratios),
+                f"{peak / 1e6:,.1f}" if shows_peak else "",
+                f"{peak / peaks[_RELEASE]:.2f}" if shows_peak else "",
                 f"{max(r[index]['bytes'] for r in rounds):.0f}" if shows_memory else "",
             ]
         )
-    return aligned(rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows])
+    filled = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    return aligned([list(row) for row in zip(*filled, strict=True)])

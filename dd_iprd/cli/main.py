@@ -175,6 +175,11 @@ def build_parser() -> argparse.ArgumentParser:
     bench.add_argument(
         "--seconds", metavar="S", type=float, default=1.0, help="of one timing (default: 1)"
     )
+    bench.add_argument(
+        "--release-python",
+        metavar="PATH",
+        help="a Python that has another dd_iprd, to compare speed and peak memory with",
+    )
     for peer in ("ReaDDy", "LAMMPS"):
         bench.add_argument(
             f"--{peer.lower()}-python",

@@ -2,7 +2,9 @@
 
 This file also runs alone, under any Python that has one of the two, or LAMMPS:
 
-    python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS FRAME_STRIDE
+    python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS FRAME_STRIDE [STEPS ...]
+
+PROGRAM is dd_iprd, readdy, lammps, or release: a dd_iprd of which only the interface is used.
 """
 
 import importlib
@@ -13,7 +15,7 @@ import runpy
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -90,11 +92,24 @@ def _polymers(program: Any, n_particles: int) -> Any:
     return simulation
 
 
+def _two_particles(program: Any, _: int) -> Any:
+    """All that it costs is what a step costs whatever its size."""
+    system = program.ReactionDiffusionSystem([5.0] * 3, unit_system=None)
+    system.add_species("A", 1.0)
+    system.add_species("B", 1.0)
+    system.potentials.add_harmonic_repulsion("A", "B", 10.0, 2.0)
+    simulation = _simulation_of(system)
+    for name, x in (("A", -1.0), ("B", 1.0)):
+        simulation.add_particles(name, np.array([[x, 0.0, 0.0]]))
+    return simulation
+
+
 class Workload(NamedTuple):
     build: Callable[[Any, int], Any]
     timestep: float | None
     sizes: tuple[int, ...]
     lammps_tuning: str = ""
+    has_one_size: bool = False
 
 
 WORKLOADS = {
@@ -103,35 +118,55 @@ WORKLOADS = {
     "lj": Workload(_lj, 1e-4, (8_000,), "neighbor 0.6 bin"),
     "mixed": Workload(_mixed, 0.005, (20_000,), "neighbor 3 multi; comm_modify mode multi"),
     "polymers": Workload(_polymers, 0.002, (20_000,), "neighbor 2.5 bin"),
+    "two_particles": Workload(
+        _two_particles,
+        1e-3,
+        (2,),
+        "pair_coeff 1 1 0 2; pair_coeff 2 2 0 2; neighbor 0.4 nsq",  # it wants every pair
+        has_one_size=True,
+    ),
 }
 
+EXAMPLES = ("living_polymers",)
+"""The examples that count as workloads. Only dd_iprd can run them."""
+
 STAND_IN = "abc", 13_000
-"""What a peer runs beside a model file."""
+"""What ReaDDy and LAMMPS run beside a model file."""
 
 _WARM_UP_STEPS = 20  # lets the overlaps of a random start relax
 
 
 def measure(
-    program_name: str, name: str, n_particles: int, n_threads: int, seconds: float, stride: int
-) -> dict[str, float]:
-    """Nanoseconds per particle-step without set-up, and this process's bytes per particle.
+    program_name: str,
+    name: str,
+    n_particles: int,
+    n_threads: int,
+    seconds: float,
+    stride: int,
+    lengths: Sequence[int] = (),
+) -> dict[str, Any]:
+    """Nanoseconds per particle-step without set-up, and this process's memory.
 
-    Unless `stride` is 0, it stores a frame every so many steps.
+    It makes ever longer runs, and times the last: until one takes about `seconds`, or with the
+    `lengths` in steps that another measurement returned. Unless `stride` is 0, it stores a frame
+    every so many steps.
     """
     peak_memory = _module_at("../engine/peak_memory.py").peak_memory
     if program_name == "lammps":
         program = _module_at("lammps_peer.py")
     else:
-        program = importlib.import_module(program_name)
+        program = importlib.import_module("readdy" if program_name == "readdy" else "dd_iprd")
     if name in WORKLOADS:
         workload = WORKLOADS[name]
-    elif program_name == "dd_iprd":
+    elif program_name in ("dd_iprd", "release"):
         workload = Workload(lambda program, _: program.load(name), None, ())
     else:  # the peer cannot read the model file
         workload, n_particles = WORKLOADS[STAND_IN[0]], STAND_IN[1]
 
     def timed(simulation: Any, n_steps: int) -> float:
-        simulation.show_progress = False
+        # Without its bar, ReaDDy logs every 100 steps, which would flatter us.
+        simulation.show_progress = program_name == "readdy"
+        simulation.progress_output_stride = n_steps
         if program_name == "lammps":
             simulation.tuning = workload.lammps_tuning
         simulation.kernel_configuration.n_threads = n_threads
@@ -143,26 +178,30 @@ def measure(
     memory_before = peak_memory()
     simulation = workload.build(program, n_particles)
     timed(simulation, _WARM_UP_STEPS)
-    n_steps = _WARM_UP_STEPS
     with tempfile.TemporaryDirectory() as folder:
         if stride:
             simulation.output_file, simulation.overwrite = os.path.join(folder, "frames.h5"), True
             simulation.record_trajectory(stride)
-        while (elapsed := _agreed(timed(simulation, n_steps))) < seconds / 2:
-            n_steps = int(n_steps * min(seconds / elapsed, 20))
+        for n_steps in lengths:
+            elapsed = timed(simulation, n_steps)
+        if not lengths:
+            lengths = [_WARM_UP_STEPS]
+            while (elapsed := _agreed(program_name, timed(simulation, lengths[-1]))) < seconds / 2:
+                lengths.append(int(lengths[-1] * min(seconds / elapsed, 20)))
     return {
-        "nanoseconds": elapsed / n_steps / n_particles * 1e9,
+        "nanoseconds": elapsed / lengths[-1] / n_particles * 1e9,
         "bytes": (peak_memory() - memory_before) / n_particles,
+        "peak_bytes": peak_memory(),
+        "lengths": lengths,
     }
 
 
-def _agreed(seconds: float) -> float:
-    """Rank 0's clock decides, so that all ranks make the same runs."""
-    if "dd_iprd" not in sys.modules:
+def _agreed(program_name: str, seconds: float) -> float:
+    """Rank 0's clock decides, so that all ranks make the same runs. A peer has one rank."""
+    if program_name != "dd_iprd":
         return seconds
-    return float(
-        importlib.import_module("dd_iprd.halo.dispatcher").the_dispatcher().on_root(lambda: seconds)
-    )
+    dispatcher = importlib.import_module("dd_iprd.halo.dispatcher").the_dispatcher()
+    return float(dispatcher.on_root(lambda: seconds))
 
 
 def _module_at(path: str) -> Any:
@@ -171,7 +210,8 @@ def _module_at(path: str) -> Any:
 
 
 if __name__ == "__main__":
-    program_name, name, particles, threads, seconds, stride = sys.argv[1:]
-    result = measure(program_name, name, int(particles), int(threads), float(seconds), int(stride))
+    program_name, name, particles, threads, seconds, stride, *steps = sys.argv[1:]
+    numbers = int(particles), int(threads), float(seconds), int(stride)
+    result = measure(program_name, name, *numbers, [*map(int, steps)])
     if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) == "0":
         print("RESULT", json.dumps(result))

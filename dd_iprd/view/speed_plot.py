@@ -13,12 +13,12 @@ def plot_costs(results: dict[str, Costs], path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((8, 1.4 + 0.42 * len(results)), layout="constrained")
-    axes, labels = figure.subplots(), list(next(iter(results.values())))
+    axes = figure.subplots()
+    labels = list(dict.fromkeys(label for costs in results.values() for label in costs))
     for index, label in enumerate(labels):
-        low, middle, high = np.quantile(
-            [costs[label] for costs in results.values()], [0, 0.5, 1], 1
-        )
-        rows = np.arange(len(results)) + 0.5 * (index + 0.5) / len(labels) - 0.25
+        timed = {row: costs[label] for row, costs in enumerate(results.values()) if label in costs}
+        low, middle, high = np.quantile(list(timed.values()), [0, 0.5, 1], 1)
+        rows = np.array(list(timed)) + 0.5 * (index + 0.5) / len(labels) - 0.25
         errors = middle - low, high - middle
         axes.errorbar(middle, rows, xerr=errors, fmt="o", ms=5, color=colour(index), label=label)
     axes.set(xscale="log", xlabel="nanoseconds per particle-step", ylim=(len(results) - 0.5, -0.5))

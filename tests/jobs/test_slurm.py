@@ -15,9 +15,7 @@ from support import PROJECT, command, digest_in, wait_until
 import dd_iprd
 
 pytestmark = [
-    pytest.mark.skipif(
-        os.geteuid() != 0 or not shutil.which("sbatch"), reason="needs root and slurm-wlm"
-    ),
+    pytest.mark.needs(os.geteuid() == 0 and shutil.which("sbatch"), "root and slurm-wlm"),
     pytest.mark.usefixtures("cluster", "in_tmp"),
 ]
 

@@ -113,9 +113,7 @@ def test_a_name_stays_text_in_the_tables(in_tmp):
     )
 
 
-@pytest.mark.skipif(
-    not (PEER.parents[1] / "has-springsaladpy").exists(), reason="scripts/test installs it"
-)
+@pytest.mark.needs((PEER.parents[1] / "has-springsaladpy").exists(), "SpringSaLaDpy in .venv/peer")
 def test_springsaladpy_analyses_the_export(in_tmp):
     # Its analysis of bonds takes the molecules to be those of the model file.
     Path("fixed.txt").write_text(

@@ -11,7 +11,7 @@ import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import carry_out, plain_system, quiet_simulation, run
+from support import carry_out, plain_system, quiet_simulation, require, run
 
 import dd_iprd
 from dd_iprd.analysis.frames import StableRows
@@ -134,8 +134,7 @@ def test_xyz_and_its_script(lively, in_tmp):
         present = frame.positions[frame.positions.any(axis=1)]
         assert present == pytest.approx(positions[species.argsort(kind="stable")], abs=1e-6)
     atoms.trajectory.close()
-    if not shutil.which("tclsh"):
-        pytest.skip("scripts/test installs Tcl")
+    require(shutil.which("tclsh"), "Tcl")
     stubs = "foreach c {mol color animate display draw} {proc $c args {puts [join $args |]}}"
     script = f"{stubs}\nsource [lindex [glob *.tcl] 0]"
     said = subprocess.run(["tclsh"], input=script, capture_output=True, text=True, timeout=20)

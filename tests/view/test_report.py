@@ -10,7 +10,15 @@ import pytest
 from browser import chromium, pixels_like
 from PIL import Image
 from selenium.webdriver import ActionChains
-from support import carry_out, chain_system, plain_system, quiet_simulation, run, wait_until
+from support import (
+    carry_out,
+    chain_system,
+    plain_system,
+    quiet_simulation,
+    require,
+    run,
+    wait_until,
+)
 
 import dd_iprd
 from dd_iprd.model.sizes import radii_of
@@ -23,8 +31,7 @@ pytestmark = pytest.mark.usefixtures("in_tmp")
 
 @pytest.fixture(scope="module")
 def browser():
-    if not shutil.which("chromedriver"):
-        pytest.skip("scripts/test installs Chromium")
+    require(shutil.which("chromedriver"), "Chromium")
     with chromium() as opened:
         yield opened
 
@@ -102,8 +109,7 @@ def test_a_picture_and_movies():
     stored.save_report("two.gif")
     with Image.open("two.gif") as movie:
         assert movie.n_frames == 3
-    if not shutil.which("ffprobe"):
-        pytest.skip("scripts/test installs ffmpeg")
+    require(shutil.which("ffprobe"), "ffmpeg")
     stored.save_report("two.mp4")
     words = ["ffprobe", "-v", "error", "-show_entries", "stream=nb_frames", "two.mp4"]
     assert "nb_frames=3" in subprocess.run(words, capture_output=True, text=True).stdout
