@@ -3,6 +3,7 @@
 import hashlib
 import json
 import secrets
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -14,8 +15,9 @@ from ..model.errors import InputError
 from ..model.recording import Output
 from ..storage.folder import RunFolder
 from ..storage.layout import IDENTITY, read_json
-from ..storage.reader import StoredRun, damage_in, identity_at, open_hdf5, reading
+from ..storage.reader import StoredRun, identity_at, open_hdf5, reading
 from ..storage.resuming import location_of
+from ..storage.rollback import end_at
 from ..storage.shares import SharedReader, has_whole_samples
 from ..storage.writer import RunWriter, describe_writing
 from .state import State, hash_rows
@@ -73,43 +75,60 @@ def restore(state: State, path: str) -> Restart:
     """Loads the newest checkpoint that is whole, as all samples before it must be. Collective."""
     world = state.world
     run = world.done_by_root(lambda: StoredRun(path))
+    warnings: list[str] = []
+    for checkpoint, progress, file_step in _usable_checkpoints(world, run, warnings):
+        state.reset(progress)
+        for columns in SharedReader(world, checkpoint, "state").table():
+            records = np.zeros(len(columns["id"]), state.particles.record_dtype)
+            for name, column in columns.items():
+                records[name] = column
+            state.add(records)
+        return Restart(progress, run.provenance, file_step, warnings)
+    cause = "its samples or checkpoints are damaged" if warnings else "it has no checkpoint"
+    raise agreed(InputError(f"{path!r} cannot be resumed, as {cause}; repeat the run."))
+
+
+def _usable_checkpoints(
+    world: World, run: StoredRun, warnings: list[str]
+) -> Iterator[tuple[str, dict[str, Any], int]]:
+    """From the newest back: its path, its progress, and where the run's own file then ends."""
     last_whole = -1
     for segment, end in run.segments.items():
         if end < 0 or not has_whole_samples(world, segment):
             break
         last_whole = end
-    candidates, warnings = world.done_by_root(lambda: _candidates(run, last_whole))
-    for candidate in candidates:
-        if (progress := _verified(world, candidate)) is not None:
-            state.reset(progress)
-            for columns in SharedReader(world, candidate, "state").table():
-                records = np.zeros(len(columns["id"]), state.particles.record_dtype)
-                for name, column in columns.items():
-                    records[name] = column
-                state.add(records)
-            return Restart(progress, run.provenance, run.file_step, warnings)
-        warnings.append(f"the checkpoint {candidate!r} is damaged, so the one before it is used.")
-    if last_whole < run.file_step:
-        raise agreed(damage_in(path, "the checksum of its samples fails"))
-    cause = "its checkpoint is damaged" if candidates else "it has no checkpoint"
-    raise agreed(InputError(f"{path!r} cannot be resumed, as {cause}; repeat the run."))
+    candidates = world.done_by_root(lambda: _candidates(run))
+    damage = "the samples up to step {:,} are damaged, so they are made again."
+    for step, checkpoint, must_roll_back in candidates:
+        if not must_roll_back and step > last_whole and (step or checkpoint == run.path):
+            warnings[:] = warnings or [damage.format(step)]
+        elif (progress := _verified(world, checkpoint)) is None:
+            warnings.append(f"the checkpoint {checkpoint!r} is damaged, so an earlier one is used.")
+        elif not must_roll_back:
+            yield checkpoint, progress, run.file_step
+        elif world.done_by_root(partial(end_at, run.path, checkpoint)) and has_whole_samples(
+            world, run.path
+        ):
+            yield checkpoint, progress, step
+        else:
+            warnings[:] = warnings or [damage.format(step)]
 
 
-def _candidates(run: StoredRun, last_whole: int) -> tuple[list[str], list[str]]:
-    """The run's own checkpoints up to a step, from the newest back, and any warning."""
-    folder = RunFolder(run.path)
-
-    def own_after(step: int) -> list[str]:
-        files = folder.after("checkpoint", step)
-        return [file for file in files if identity_at(file) in (run.identity, None)]
-
-    beyond = own_after(max(last_whole, 0))
-    usable = [file for file in own_after(max(run.file_step, 0)) if file not in beyond]
+def _candidates(run: StoredRun) -> list[tuple[int, str, bool]]:
+    """From the newest back: a step, a path, and whether that rolls the run's file back."""
+    candidates = []
+    for step, path in RunFolder(run.path).checkpoints():
+        if (identity := identity_at(path)) is None:
+            candidates.append((step, path, False))
+        elif identity == run.identity:
+            with open_hdf5(path) as file:
+                rolls_back = "rollback" in file
+            if rolls_back or step == 0 or step > run.file_step:
+                candidates.append((step, path, rolls_back))
     with open_hdf5(run.path) as file:
-        usable[:0] = [run.path] * (last_whole >= 0 and "progress" in file)
-    usable[:0] = [folder.start] * (identity_at(folder.start) == run.identity)
-    warning = f"the samples after step {max(last_whole, 0):,} are damaged, so they are made again."
-    return usable[::-1], [warning] * bool(beyond)
+        if "progress" in file and run.file_step >= 0:
+            candidates.append((run.file_step, run.path, False))
+    return sorted(candidates, key=lambda candidate: candidate[0])[::-1]
 
 
 def _verified(world: World, path: str) -> dict[str, Any] | None:

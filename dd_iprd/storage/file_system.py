@@ -4,6 +4,7 @@ import errno
 import fcntl
 import itertools
 import os
+import re
 from contextlib import suppress
 
 from ..halo.world import World
@@ -13,6 +14,8 @@ from ..model.errors import InputError, StorageError
 def write_failure(path: str, cause: object) -> StorageError:
     if number := getattr(cause, "errno", None):
         cause = os.strerror(number)
+    elif quoted := re.search(r"errno = (\d+)", str(cause)):  # within a long message of HDF5's
+        cause = os.strerror(int(quoted[1]))
     return StorageError(
         f"{path!r} cannot be written ({cause}). Make room, and resume the run from its last "
         "checkpoint."

@@ -1,8 +1,8 @@
 """The files beside a run that is under way.
 
-An open HDF5 file may not survive a kill, so nothing that a checkpoint counts on is ever opened for
-writing again. FILE.parts/ holds the samples up to each checkpoint in a part of their own, and the
-last two checkpoints. Each is written as a draft, and then renamed.
+FILE.parts/ holds the last two checkpoints, and the samples that are not in FILE, in one part for
+each checkpoint. An open HDF5 file may not survive a kill, so each is written as a draft, renamed,
+and never changed again.
 """
 
 import os
@@ -23,7 +23,7 @@ class RunFolder:
     def __init__(self, run_path: str) -> None:
         self.path = Path(f"{run_path}.parts")
         self.start = self.place_for("checkpoint", 0)
-        """The state before the first sample, for a run whose own file has no checkpoint yet."""
+        """The state before the first sample, for a run that writes to its own file throughout."""
 
     def _files(self) -> list[tuple[str, int, Path]]:
         names = os.listdir(self.path) if self.path.is_dir() else []
@@ -33,6 +33,10 @@ class RunFolder:
     def after(self, kind: str, step: int) -> list[str]:
         """The parts or checkpoints that end after a step, in order."""
         return [str(path) for its, end, path in self._files() if its == kind and end > step]
+
+    def checkpoints(self) -> list[tuple[int, str]]:
+        """Their steps and paths, in order."""
+        return [(end, str(path)) for kind, end, path in self._files() if kind == "checkpoint"]
 
     def place_for(self, kind: str, step: int) -> str:
         return str(self.path / f"{kind}_{step}.h5")
@@ -67,5 +71,5 @@ class RunFolder:
         ]
 
     def prune_checkpoints(self) -> None:
-        for path in self.after("checkpoint", -1)[:-2]:
+        for path in self.after("checkpoint", 0)[:-2]:
             os.remove(path)

@@ -1,7 +1,7 @@
 """A run's output over time: one file, or parts and checkpoints that are joined at the end.
 
-Up to its first checkpoint, a run writes to its own file. If the user asked for no checkpoints, that
-file is in place and readable from the start, and the state before the first sample lies beside it.
+A new run for which the user asked for no checkpoints writes to its own file throughout, so its end
+copies nothing. Beside that file lie its start, and checkpoints that can roll the file back.
 """
 
 import os
@@ -38,7 +38,7 @@ class Journal:
         self._world, self._output, self._documents, self._series = world, output, documents, series
         self._folder, self._in_parts = RunFolder(output.path), in_parts or resumed_at is not None
         self._saved_step, self._file_step = resumed_at or (-1, -1)
-        self._is_unfinished = False
+        self._is_unfinished = self._has_tried_checkpoint = False
         self._writer: RunWriter | None = None
         self.warnings = world.done_by_root(self._make_way)
 
@@ -77,17 +77,24 @@ class Journal:
         return self._writer
 
     def _seal(
-        self, writer: RunWriter, place: str, outcome: dict[str, Any], save: SaveState | None
+        self,
+        writer: RunWriter,
+        place: str,
+        outcome: dict[str, Any],
+        save: SaveState | None,
+        **documents: Any,
     ) -> None:
         try:
-            writer.close(place, **({"progress": save(writer)} if save else {}), outcome=outcome)
+            documents |= {"progress": save(writer)} if save else {}
+            writer.close(place, **documents, outcome=outcome)
         except StorageError as error:
             self._give_up(writer, error)
             raise
 
     def _give_up(self, writer: RunWriter, error: Exception) -> None:
         """Frees the room of a draft that cannot be completed."""
-        self._writer = None
+        if writer is self._writer:
+            self._writer = None
         if self._world.size == 1 or is_agreed(error):
             writer.discard()
         if self._world.is_root and writer.path != self._output.path:
@@ -115,10 +122,15 @@ class Journal:
         step, folder = outcome["n_steps"], self._folder
         if step == self._saved_step:
             return
+        if not self._in_parts and outcome["status"] == "checkpoint":
+            self._has_tried_checkpoint = True
+            point, place = self._current().settle(), folder.place_for("checkpoint", step)
+            self._seal(self._new_draft({}), place, outcome, save, rollback=point)
+            self._world.done_by_root(folder.prune_checkpoints)
+            return
         if self._file_step < 0:
             self._seal(self._current(), self._output.path, outcome, save)
             self._file_step, self._is_unfinished = step, outcome["status"] != "finished"
-            self._in_parts = True
             if save:
                 self._clear_folder()
         else:
@@ -165,7 +177,12 @@ class Journal:
         if not (writer := self._writer) or writer.is_spoilt:
             return
         # A run that fails by its own fault would only fail again from its start.
-        is_hopeless = self._file_step < 0 and outcome["status"] == "failed" and writer.has_room
+        is_hopeless = (
+            self._file_step < 0
+            and outcome["status"] == "failed"
+            and writer.has_room
+            and not self._has_tried_checkpoint
+        )
         with suppress(StorageError):
             self.checkpoint(outcome, None)
             if is_hopeless:

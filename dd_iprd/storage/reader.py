@@ -144,8 +144,15 @@ class StoredRun:
         """The file and its parts, with the step at which each ends."""
         if self.outcome and not self.is_set:
             self._follow_parts(self.file_step)
-        elif not self.outcome and identity_at(RunFolder(path).start) == self.identity:
-            self.outcome = {"status": "unfinished, with a checkpoint", "n_steps": 0, "error": ""}
+        elif not self.outcome and (step := self._last_checkpoint_step()) is not None:
+            self.outcome = {"status": "unfinished, with a checkpoint", "n_steps": step, "error": ""}
+
+    def _last_checkpoint_step(self) -> int | None:
+        for checkpoint in reversed(RunFolder(self.path).after("checkpoint", -1)):
+            with suppress(InputError), open_hdf5(checkpoint) as file:
+                if identity_of(read_json(file, "provenance")) == self.identity:
+                    return int(read_json(file, "outcome")["n_steps"])
+        return None
 
     def _follow_parts(self, step: int) -> None:
         """As far as they are whole, belong to this run and leave no gap."""

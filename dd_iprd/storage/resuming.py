@@ -15,6 +15,7 @@ from ..model.system import as_plain, from_plain
 from .file_system import RunLock, commit, set_aside, write_failure
 from .folder import RunFolder
 from .reader import StoredRun, identity_at, open_hdf5
+from .rollback import roll_back
 
 _ABSENT = "absent"
 
@@ -22,25 +23,26 @@ _ABSENT = "absent"
 def mend(path: str, may_start_afresh: bool) -> list[str]:
     """Makes way for the next attempt, if a kill or a full disk left a file that is of no use.
 
-    A spoilt file yields to the run's start. One without any checkpoint yields to a new run, if
-    there may be one. Nothing is deleted. Returns the warnings.
+    A spoilt file is rolled back, or yields to the run's start. One without any checkpoint yields
+    to a new run, if there may be one. Returns the warnings.
     """
     if not os.path.isfile(path):
         return []
-    try:
-        stored = StoredRun(path)
-    except InputError:
-        stored = None
-    start = RunFolder(path).start
-    is_spoilt = stored is None and identity_at(start) is not None
+    stored, folder = _readable(path), RunFolder(path)
+    checkpoints = folder.after("checkpoint", -1)
+    is_spoilt = stored is None and checkpoints
     if not is_spoilt and not (may_start_afresh and stored and _has_no_checkpoint(stored)):
         return []
     lock = RunLock(path)  # the file of a job that is still going may look just like this
     try:
         if not is_spoilt:
             return [set_aside(path, "has no checkpoint, and the run starts afresh")]
+        if any(roll_back(path, checkpoint) for checkpoint in reversed(checkpoints)):
+            return []
+        if _readable(folder.start) is None:
+            return []
         warning = set_aside(path, "is damaged, and the run goes on from its start")
-        commit(start, path)
+        commit(folder.start, path)
         return [warning]
     except OSError as error:
         raise write_failure(path, error) from None
@@ -48,12 +50,18 @@ def mend(path: str, may_start_afresh: bool) -> list[str]:
         lock.release()
 
 
+def _readable(path: str) -> StoredRun | None:
+    try:
+        return StoredRun(path)
+    except InputError:
+        return None
+
+
 def _has_no_checkpoint(stored: StoredRun) -> bool:
-    if stored.is_set or RunFolder(stored.path).after("checkpoint", 0):
-        return False
     with open_hdf5(stored.path) as file:
-        has_state = "progress" in file and "outcome" in file
-    return not has_state and identity_at(RunFolder(stored.path).start) != stored.identity
+        if stored.is_set or ("progress" in file and "outcome" in file):
+            return False
+    return stored.identity not in map(identity_at, RunFolder(stored.path).after("checkpoint", -1))
 
 
 def check_same_model(stored: StoredRun, model: Any, counts: dict[str, int]) -> None:

@@ -22,6 +22,7 @@ from .file_system import commit, is_seen_by_all, lock_path, sync, write_failure
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
 from .layout import FORMAT, FORMAT_VERSION, series_path, write_json
+from .rollback import rollback_point
 from .shares import PIECE_BYTES, SharedReader
 
 # Small frames are gathered, as each write has a fixed cost.
@@ -304,10 +305,22 @@ class RunWriter:
                 self.flush()
         finally:
             self.discard()
-        shares = {key: c.checksum for key, c in self._columns.items() if key.startswith("series/")}
-        checksums = checksums_of(self._world, shares)
-        self._world.done_by_all(self._sync)  # after which no rank still has the file open
+        checksums = self._checksums()
+        # After this, no rank still has the file open.
+        self._world.done_by_all(lambda: self._sync(self._parallel))
         self._world.done_by_root(lambda: self._commit(place, {"checksums": checksums} | documents))
+
+    def settle(self) -> dict[str, Any] | None:
+        """Puts all samples so far on the disk. Rank 0 gets the point that leads back to here."""
+        self.publish()
+        checksums, points = self._checksums(), []
+        self._world.done_by_all(lambda: self._sync(self._parallel or self._world.is_root))
+        self._world.done_by_root(lambda: points.append(rollback_point(self.path, checksums)))
+        return points[0] if points else None
+
+    def _checksums(self) -> dict[str, str]:
+        shares = {key: c.checksum for key, c in self._columns.items() if key.startswith("series/")}
+        return checksums_of(self._world, shares)
 
     def discard(self) -> None:
         """Closes the file with the frames of the last flush."""
@@ -316,9 +329,9 @@ class RunWriter:
                 self._file.close()
             self._file = None
 
-    def _sync(self) -> None:
+    def _sync(self, has_written: bool) -> None:
         try:
-            if self._parallel:
+            if has_written:
                 sync(self.path)
         except OSError as error:
             raise write_failure(self._name, error) from None
