@@ -99,3 +99,12 @@ def test_domains_have_the_least_surface():
     assert shape((100, 100, 100), 64) == (4, 4, 4)
     assert shape((400, 100, 100), 4) == (4, 1, 1)
     assert shape((100, 100, 1), 9) == (3, 3, 1)
+
+
+def test_ranks_idle_where_a_compact_grid_is_less_work():
+    def shape(side, n_ranks):
+        return choose_domains(Box((side,) * 3, (True,) * 3), n_ranks, 1.0).shape
+
+    assert shape(40, 62) == (3, 4, 5)
+    assert shape(4000, 62) == (1, 2, 31)  # here ghosts are few, and every rank pays
+    assert [np.prod(shape(3.1, n_ranks)) for n_ranks in (2, 3, 4, 8)] == [2, 3, 4, 8]

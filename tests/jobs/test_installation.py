@@ -62,6 +62,8 @@ def test_without_any_extra(wheel, python):
     assert "not installed, so runs use one rank" in command("doctor", python=python).stdout
     assert digest_in(command(*RUN, python=python)) == digest_in(command(*RUN))
     assert "dd_iprd" in call(python.with_name("dd-iprd"), "--version")
+    assert command("examples", "slurm", python=python).returncode == 0
+    assert Path("slurm/run.sh").read_text() == (PROJECT / "slurm/run.sh").read_text()
     assert "pip install plotly" in command("report", "abc.h5", python=python).stderr
     assert "class Viewer" in Path("abc.html").read_text()
     assert command("export", "abc.h5", "--to", "h5md", python=python).returncode == 0

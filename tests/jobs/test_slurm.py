@@ -70,7 +70,8 @@ def test_a_hybrid_run():
     assert digest_in(command("info", "run.h5")) == digest_in(command("run", "abc", "--steps", 20))
 
 
-def test_a_job_that_is_signalled_and_requeued_ends_with_the_same_digest():
+def test_a_job_that_is_signalled_and_requeued_ends_with_the_same_digest(monkeypatch):
+    monkeypatch.setenv("SLURM_KILL_BAD_EXIT", "1")  # as KillOnBadExit does for a whole site
     job = submit("until-done", nodes=1, ntasks_per_node=2, cpus_per_task=1, CHECKPOINT_EVERY=500)
     wait_until(Path("run.h5").exists, 60)
     call("scancel", "--signal=USR1", job)
@@ -80,6 +81,18 @@ def test_a_job_that_is_signalled_and_requeued_ends_with_the_same_digest():
     log = log_after(job)
     assert "SIGUSR1 stopped the run" in log and "resumed at step" in log
     assert digest_in(command("info", "run.h5")) == digest_in(command("run", "abc"))
+
+
+def test_a_step_of_one_task_needs_no_mpi_plugin():
+    words = "srun", "--mpi=none", "-n1", sys.executable, "-m", "dd_iprd", "run", "abc"
+    assert "Digest" in call(*words, "--steps", "2")
+
+
+def test_a_command_that_is_typed_in_an_interactive_step_of_several_tasks():
+    typed = f"{sys.executable} -m dd_iprd run abc --steps 2 >log 2>&1; exit\n"
+    shell = "script", "-qec", "srun --mpi=pmix -n2 --pty bash --norc", "/dev/null"
+    subprocess.run(shell, input=typed, capture_output=True, text=True, timeout=60, check=True)
+    assert re.search(r"\b1 rank\b.*Digest", Path("log").read_text(), re.S)
 
 
 def test_an_array():
