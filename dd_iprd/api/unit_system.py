@@ -5,17 +5,19 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..formats.quantities import read_unit, split_quantity
 from ..model import checks
 from ..model.checks import Vector, refuse
 from ..model.errors import InputError
 from ..model.geometry import Points
 from .types import Floats, Quantity, Unit, UnitRegistry
+from .warning import warn
 
 _Bare = TypeVar("_Bare", float, Floats)
 
@@ -51,13 +53,8 @@ _BASES = {
     "temperature_unit": ("kelvin", TEMPERATURE),
 }
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*(.*?)\s*")
-# pint evaluates what it is given, so only names, products and small powers get that far.
-_POWER = re.compile(
-    r"(?<=[^\W\d]|\))\s*(?:\^|\*\*)\s*(?:[-+]?\d|\([-+]?\d\))(?![\d.]|\s*(?:\^|\*\*))"
-)
-_NAMES_AND_PRODUCTS = re.compile(r"(?:1\s*/)?(?:[^\W\d]|[ /*()·°⁻])+")
-_LONGEST_TEXT = 100
+_NEEDS_BRACKETS = "what follows a slash is ambiguous: write brackets, as in 'kJ/(mol nm^2)'"
+_THERMAL_ENERGY = ("kT", "kBT", "KT", "kbT", "k_BT")
 
 
 @cache
@@ -79,34 +76,42 @@ def is_quantity(value: object) -> bool:
 
 
 def parse_unit(key: str, text: str, whole_text: str) -> Any:
-    text = "1" + text if text.startswith("/") else text
-    plain = _POWER.sub("", text)
-    if len(text) <= _LONGEST_TEXT and "**" not in plain and _NAMES_AND_PRODUCTS.fullmatch(plain):
+    written = read_unit(key, text, whole_text)
+    unit = _unit_of(key, written.powers, whole_text)
+    if written.powers_by_habit != written.powers:
+        # As a mole is a pure number, the dimension cannot always tell the two readings apart.
+        other = _unit_of(key, written.powers_by_habit, whole_text)
+        is_alike = unit.dimensionality == other.dimensionality
+        if is_alike and registry().get_root_units(unit / other)[0] != 1:
+            raise refuse(key, whole_text, _NEEDS_BRACKETS)
+    return unit
+
+
+def _unit_of(key: str, powers: dict[str, int], whole_text: str) -> Any:
+    for name in powers:
+        if name in _THERMAL_ENERGY:
+            remedy = f"{name} is no unit here: give kJ/mol, of which kT is 2.436 at 293 K"
+            raise refuse(key, whole_text, remedy)
         try:
-            return registry().parse_units(text)
-        except Exception as error:  # pint's parser raises many kinds
-            if names := getattr(error, "unit_names", None):
-                hint = checks.suggestion(names[0], [name for name in registry() if name[0] != "_"])
-                hint = hint if hint.startswith("did") else "use one such as nm, us or kJ/mol."
-                raise InputError(
-                    f"{key} is {checks.shown(whole_text)}, with the unknown unit {names[0]!r}; "
-                    + hint,
-                    key,
-                ) from None
-    raise refuse(key, whole_text, "write a number and then its unit, as in '143.1 um^2/s'")
+            registry().parse_units(name)
+        except Exception:  # pint's parser raises many kinds
+            hint = checks.suggestion(name, [known for known in registry() if known[0] != "_"])
+            hint = hint if hint.startswith("did") else "use one such as nm, us or kJ/mol."
+            raise InputError(
+                f"{key} is {checks.shown(whole_text)}, with the unknown unit {name!r}; {hint}", key
+            ) from None
+    return _product_of(" * ".join(f"{name}**{power}" for name, power in powers.items() if power))
+
+
+@lru_cache(maxsize=256)
+def _product_of(factors: str) -> Any:
+    return registry().parse_units(factors)
 
 
 def parse_quantity(key: str, text: str) -> Any:
     """A float if the text has no unit."""
-    if re.search(r"\d,\d", text[:_LONGEST_TEXT]):
-        raise refuse(key, text, "a comma is ambiguous: write a decimal point and no separators")
-    tidy = " ".join(text[: _LONGEST_TEXT + 1].replace("−", "-").split())
-    match = _QUANTITY.fullmatch(tidy) if len(text) <= _LONGEST_TEXT else None
-    if match is None:
-        raise refuse(key, text, "write a finite number and then its unit, as in '143.1 um^2/s'")
-    if not match[2]:
-        return float(match[1])
-    return registry().Quantity(float(match[1]), parse_unit(key, match[2], text))
+    number, unit = split_quantity(key, text)
+    return registry().Quantity(number, parse_unit(key, unit, text)) if unit else number
 
 
 class UnitSystem:
@@ -170,8 +175,15 @@ class UnitSystem:
             raise refuse(key, shown, "this system has no units, so give a bare number")
         unit = self.unit(dimension)
         if not self.fits(key, value, dimension):
-            raise refuse(key, shown, f"give {dimension.name}, in a unit such as {unit:~C}")
-        magnitude = self._adopted(value).m_as(unit)
+            remedy = f"give {dimension.name}, in a unit such as {unit:~C}"
+            if isinstance(given, str) and re.search(r"/[^(/]*\w[ *·]+[^\W\d]", given):
+                remedy = f"{_NEEDS_BRACKETS}, and {remedy}"
+            raise refuse(key, shown, remedy)
+        _doubt_unit(key, value, shown)
+        try:
+            magnitude = self._adopted(value).m_as(unit)
+        except (ArithmeticError, TypeError):  # a logarithmic or a shifted unit, or a vast factor
+            raise refuse(key, shown, f"it cannot be converted, so give it in {unit:~C}") from None
         if (
             np.size(magnitude) > 3
             or dimension == ANGLE
@@ -229,6 +241,15 @@ class UnitSystem:
                 f"row {is_fine.argmin()} of {key}", points[is_fine.argmin()], "give finite numbers"
             )
         return points
+
+
+def _doubt_unit(key: str, quantity: Any, shown: str) -> None:
+    """Units that fit their dimension, but that are a slip far more often than they are meant."""
+    powers = dict(quantity.unit_items())
+    if "megasecond" in powers and "megasecond" not in shown:
+        warn(f"{key} is {checks.shown(shown)}, in which Ms is a megasecond, not M times s.")
+    if powers.keys() & {"kilojoule", "kilocalorie"} and not any("mol" in name for name in powers):
+        warn(f"{key} is {checks.shown(shown)} for a single particle; is '/ mol' missing?")
 
 
 class HasUnits:

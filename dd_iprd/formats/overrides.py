@@ -1,12 +1,12 @@
 """`--set KEY=VALUE`: changes values of a model file after it is read."""
 
-import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..model import checks
 from ..model.errors import InputError
+from .quantities import split_quantity
 
 _LONGEST_SETTING = 1000
 _SHORT_KEYS = {
@@ -16,7 +16,6 @@ _SHORT_KEYS = {
 # Any of these names an entry of a list.
 _LABELS = ("name", "descriptor", "molecule", "template", "type", "kind")
 _RIVALS = {"steps": "duration", "duration": "steps", "stride": "interval", "interval": "stride"}
-_UNIT = re.compile(r"\s*[-+.\d]+(?:[eE][-+]?\d+)?(\s*[^\d\s.].*)")
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -33,22 +32,24 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> list[str]:
+    """Returns what the user should be warned of."""
+    doubts: list[str] = []
     for given, value in overrides.items():
         for key in _SHORT_KEYS.get(given, [given]):
             try:
-                _assign(document, key, value, is_top=True)
+                _assign(document, key, value, doubts, is_top=True)
             except InputError as error:
                 raise InputError(f"--set {given}: {error}") from None
+    return doubts
 
 
-def _assign(table: dict[str, Any], path: str, value: Any, is_top: bool = False) -> None:
+def _assign(
+    table: dict[str, Any], path: str, value: Any, doubts: list[str], is_top: bool = False
+) -> None:
     key, dot, rest = path.partition(".")
     if not dot and not is_top:
-        # A bare number keeps the unit that the file has there.
-        old = table.get(key)
-        unit = _UNIT.fullmatch(old) if isinstance(old, str) else None
-        table[key] = f"{value!r}{unit[1]}" if unit and type(value) in (int, float) else value
+        table[key] = _in_unit_of(table.get(key), value, key, doubts)
         table.pop(_RIVALS.get(key, ""), None)
         return
     if is_top and key in ("run", "sites"):
@@ -60,7 +61,29 @@ def _assign(table: dict[str, Any], path: str, value: Any, is_top: bool = False) 
         raise InputError(f"name a key in it, as in {key}.KEY.")
     if isinstance(member, list):
         member, rest = _entry_of(member, rest)
-    _assign(member, rest, value)
+    _assign(member, rest, value, doubts)
+
+
+def _in_unit_of(old: object, value: object, key: str, doubts: list[str]) -> object:
+    """A bare number keeps the unit that the file has there."""
+    olds, values = (x if isinstance(x, list | tuple) else [x] for x in (old, value))
+    unit = next(filter(None, map(_unit_in, olds)), "")
+    if not unit or not any(type(member) in (int, float) for member in values):
+        return value
+    if isinstance(old, str) and type(value) in (int, float):
+        return f"{value!r} {unit}"
+    doubts.append(
+        f"the new {key} has bare numbers, which in or for a list are in the system's units, and "
+        f"not in the file's {unit}; write their unit to be sure."
+    )
+    return value
+
+
+def _unit_in(value: object) -> str:
+    try:
+        return split_quantity("", value)[1] if isinstance(value, str) else ""
+    except InputError:
+        return ""
 
 
 def _entry_of(entries: list[Any], path: str) -> tuple[dict[str, Any], str]:

@@ -36,6 +36,8 @@ class Table:
     index: int | None = None
     origins: dict[tuple[str, int | None], int] | None = None
     """For a file that was translated: the line that each section and entry comes from."""
+    doubts: tuple[str, ...] = ()
+    """What its reader wants the user to be warned of."""
 
     def table(self, section: str) -> "Table":
         values = self.values.get(section, {})

@@ -66,7 +66,8 @@ def whole(key: str, value: Any, low: int = 0, high: int = 2**62) -> int:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not low <= number <= high or number != int(number):
         limit = f"of at least {low}" if high == 2**62 else f"from {low} to {high:,}"
-        raise refuse(key, value, f"give a whole number {limit}")
+        form = ", without quotes or separators" * isinstance(value, str)
+        raise refuse(key, value, f"give a whole number {limit}{form}")
     return int(number)
 
 

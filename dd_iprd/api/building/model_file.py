@@ -29,6 +29,7 @@ from ..arguments import checked_path
 from ..running.simulation import Simulation
 from ..types import FilePath
 from ..unit_system import TIME
+from ..warning import warn
 from .system import ReactionDiffusionSystem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -68,7 +69,8 @@ def load(
 
 def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
     top = _read(find_model(checked_path("path", path)))
-    apply_overrides(top.values, overrides)
+    for doubt in (*top.doubts, *apply_overrides(top.values, overrides)):
+        warn(doubt)
     return top
 
 
