@@ -1,6 +1,5 @@
-"""Cuts a SpringSaLaD file into sections, and its lines into words."""
+"""Cuts the lines of a SpringSaLaD file into words, names and numbers."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -8,45 +7,64 @@ from contextlib import contextmanager
 
 from ..model import checks
 from ..model.errors import InputError
+from .text import check_decoded
 
-SECTIONS = (
-    "TIME INFORMATION",
-    "SYSTEM INFORMATION",
-    "MOLECULES",
-    "MOLECULE FILES",
-    "CREATION/DECAY REACTIONS",
-    "STATE TRANSITION REACTIONS",
-    "ALLOSTERIC REACTIONS",
-    "BIMOLECULAR BINDING REACTIONS",
-    "MOLECULE COUNTERS",
-    "STATE COUNTERS",
-    "BOND COUNTERS",
-    "SITE PROPERTY COUNTERS",
-    "CLUSTER COUNTERS",
-    "SYSTEM ANNOTATIONS",
-    "MOLECULE ANNOTATIONS",
-    "REACTION ANNOTATIONS",
-    "SIMULATION STATE",
-    "SIMULATION OPTIONS",
-)
-"""In the order of SpringSaLaD's own interface."""
-
-_HEADER = re.compile(r"\s*\*\*\*([^*]{1,100})\*\*\*\s*")
-# Some exports leave the last quote of a line open.
-_WORD = re.compile(r""""[^"]*"?|'[^']*'?|:+|[^\s:]+""")
+# A name may hold an apostrophe, so a single quote closes it only at the end of a word. Some
+# exports leave the last quote of a line open.
+_WORD = re.compile(r""""[^"]*"?|'(?:.*?'(?=[\s:]|$|\+\s|-->)|.*)|:+|[^\s:]+""")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
+
+
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# SpringSaLaD's interface writes these with a fixed number of decimals, in the user's locale.
+_FIXED_DECIMALS = ("Radius", "D", "a coordinate")
+
+
+class File:
+    """Learns the decimal mark from the numbers that are read, as 1,000 alone has two meanings."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.doubts: list[str] = []
+        """What the user should be warned of."""
+        self._sure_marks: set[str] = set()
+        self._unsure: dict[tuple[str, bool], tuple[int, str, str]] = {}
+        """By its mark and whether it is typed by hand: the line, the meaning and the word."""
+
+    def at(self, line: int, message: str) -> str:
+        return f"{self.path}, line {line}: {message}"
+
+    def note_number(self, line: int, what: str, word: str) -> None:
+        if mark := "," if "," in word else "." * ("." in word):
+            if _MAY_BE_THOUSANDS.fullmatch(word):
+                self._unsure.setdefault((mark, what not in _FIXED_DECIMALS), (line, what, word))
+            else:
+                self._sure_marks.add(mark)
+
+    def check_decimal_marks(self) -> None:
+        """After the last number."""
+        for (mark, is_typed), (line, what, word) in self._unsure.items():
+            whole, decimal = word.replace(mark, ""), f"{float(word.replace(',', '.')):g}"
+            problem = f"{what} is {word!r}, which may mean {whole} or {decimal}"
+            if mark == "," and mark not in self._sure_marks:
+                remedy = "no other number has a decimal comma, so write one of those two"
+                raise InputError(self.at(line, f"{problem}; {remedy}."))
+            if is_typed and self._sure_marks == ({".", ","} if mark == "," else {","}):
+                remedy = f"it is read as {decimal}, but the file mixes points and commas"
+                self.doubts.append(self.at(line, f"{problem}; {remedy}."))
 
 
 class Line:
     """Each method takes the next word or words."""
 
-    def __init__(self, path: str, number: int, text: str) -> None:
-        self.path, self.number, self.text = path, number, text
+    def __init__(self, file: File, number: int, text: str) -> None:
+        self._file, self.number, self.text = file, number, text
         self._words: list[str] | None = None
 
     @property
     def _rest(self) -> list[str]:
         if self._words is None:
+            check_decoded(self._file.path, self.text, self.number)
             self._words = _WORD.findall(self.text.replace("\u2212", "-"))[::-1]
         return self._words
 
@@ -55,7 +73,10 @@ class Line:
         return not self._rest
 
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.number}: {message}")
+        return InputError(self._file.at(self.number, message))
+
+    def doubt(self, message: str) -> None:
+        self._file.doubts.append(self._file.at(self.number, message))
 
     @contextmanager
     def errors(self) -> Iterator[None]:
@@ -97,7 +118,7 @@ class Line:
             return checks.one_of(what, name, known, what)
 
     def real(self, what: str, is_signed: bool = False) -> float:
-        """A comma is a decimal mark, as the format has no other use for one."""
+        """A comma is a decimal mark, unless the file as a whole says otherwise."""
         word = self._take(what)
         value = (
             float(word.replace(",", "."))
@@ -106,6 +127,7 @@ class Line:
         )
         if not abs(value) <= checks.LARGEST or (value < 0 and not is_signed):
             raise self._misfit(word, f"{what}, a {'' if is_signed else 'non-negative '}number,")
+        self._file.note_number(self.number, what, word)
         return value
 
     def whole(self, what: str, digits: int = 12) -> int:
@@ -117,31 +139,3 @@ class Line:
     def end(self) -> None:
         if self._rest:
             raise self._misfit(self._rest[-1], "the end of the line")
-
-
-def has_sections(text: str) -> bool:
-    return any(f"*** {name} ***" in text for name in SECTIONS)
-
-
-def split_sections(path: str, text: str) -> dict[str, list[Line]]:
-    """The known sections: each one's header, and then its lines that are not blank."""
-    sections: dict[str, list[Line]] = {}
-    current: list[Line] | None = None
-    for number, content in enumerate(text.split("\n"), 1):
-        line = Line(path, number, content)
-        if header := _HEADER.fullmatch(content):
-            name, current = " ".join(header[1].split()), [line]
-            if name in sections:
-                raise line.error(f"the section {name} appears a second time; merge the two.")
-            if name in SECTIONS:
-                sections[name] = current
-            elif near := difflib.get_close_matches(name.upper(), SECTIONS, 1, 0.9):
-                raise line.error(f"unknown section {name!r}; did you mean {near[0]!r}?")
-        elif content.strip() and current is not None:
-            current.append(line)
-        elif content.strip():
-            raise line.error(
-                f"{checks.shown(content.strip())} stands before any section; a SpringSaLaD file "
-                "begins with the header *** TIME INFORMATION ***."
-            )
-    return sections

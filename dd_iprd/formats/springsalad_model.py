@@ -6,8 +6,8 @@ from ..model.molecules import Binding, Molecule, Pattern, SiteModel, SiteType, T
 from ..model.system import Model
 from ..model.walls import compartment_volume
 from .scales import Scales
-from .springsalad_lines import SECTIONS
 from .springsalad_reader import ANY_STATE, LOCATIONS
+from .springsalad_sections import SECTIONS
 
 _COLOURS = ("RED", "BLUE", "LIME", "ORANGE", "CYAN", "MAGENTA", "PINK", "YELLOW", "GRAY", "PURPLE")
 _LOCATION_NAMES = {ours: theirs for theirs, ours in LOCATIONS.items()} | {

@@ -3,11 +3,13 @@
 Its box is shifted along z to be centred on the origin, so the membrane is not at z = 0.
 """
 
+from collections import Counter
 from typing import Any
 
 from ..model import checks
 from ..model.errors import InputError
-from .springsalad_lines import Line, split_sections
+from .springsalad_lines import File, Line
+from .springsalad_sections import split_sections
 from .toml_file import Table
 
 Entry = dict[str, Any]
@@ -22,12 +24,13 @@ _PARTITIONS = ("Partition Nx", "Partition Ny", "Partition Nz")
 
 
 def read_springsalad(path: str, text: str) -> Table:
-    return _Translator(path, split_sections(path, text)).translate()
+    return _Translator(path, text).translate()
 
 
 class _Translator:
-    def __init__(self, path: str, sections: dict[str, list[Line]]) -> None:
-        self._path, self._sections = path, sections
+    def __init__(self, path: str, text: str) -> None:
+        self._path, self._file = path, File(path)
+        self._sections = split_sections(self._file, text)
         self._document: dict[str, Any] = {}
         self._origins: dict[tuple[str, int | None], int] = {}
         self._molecules: dict[str, Entry] = {}
@@ -50,10 +53,13 @@ class _Translator:
         self._check_counters()
         if not self._molecules:
             raise InputError(f"{self._path} defines no molecule; add one under *** MOLECULES ***.")
-        return Table(self._path, [], self._document, origins=self._origins)
+        self._file.check_decimal_marks()
+        self._tell_changes_apart()
+        doubts = tuple(self._file.doubts)
+        return Table(self._path, [], self._document, origins=self._origins, doubts=doubts)
 
     def _lines(self, section: str) -> list[Line]:
-        return self._sections.get(section, [])[1:]
+        return self._sections[section].lines() if section in self._sections else []
 
     def _add(self, section: str, line: Line, **entry: Any) -> None:
         entries = self._document.setdefault(section, [])
@@ -79,7 +85,7 @@ class _Translator:
                 raise line.error(f"{key} is 0; give a positive number.")
         for key in keys:
             if key not in values:
-                raise self._sections[section][0].error(f"this section gives no {key}; add it.")
+                raise self._sections[section].header.error(f"this section gives no {key}; add it.")
         return [values[key] for key in keys]
 
     def _read_box_and_times(self) -> None:
@@ -90,7 +96,7 @@ class _Translator:
             float(f"{1e3 * um:.14g}")
             for um in self._settings("SYSTEM INFORMATION", _LENGTHS, _PARTITIONS)
         )
-        times, box = self._sections["TIME INFORMATION"][0], self._sections["SYSTEM INFORMATION"][0]
+        times, box = (self._sections[f"{what} INFORMATION"].header for what in ("TIME", "SYSTEM"))
         self._membrane = (outside - inside) / 2
         self._document |= {
             "system": {
@@ -135,7 +141,7 @@ class _Translator:
         block.check(head, declared)
         molecule = {"name": name, "site_types": list(block.types.values()), "sites": block.sites}
         self._add("molecules", head, **molecule, links=block.links, location=location, is_2d=is_2d)
-        self._molecules[name] = {"types": block.types, "sites": block.sites}
+        self._molecules[name] = {"types": block.types, "sites": block.sites, "null": block.null}
         placement: Entry = {"count": declared["Number"]}
         if block.is_set:
             rows = zip(*(block.positions[axis] for axis in "xyz"), strict=True)
@@ -169,6 +175,8 @@ class _Translator:
             line.expect(": kcreate").real("kcreate"),
             line.expect("kdecay").real("kdecay"),
         )
+        if creation and (site := self._molecules[molecule]["null"]):
+            raise site.error(f"{molecule!r} is created, so this site needs a state; give it one.")
         for kind, rate in (("creation", f"{creation!r} uM/s"), ("decay", f"{decay!r} / s")):
             self._add(
                 "reactions",
@@ -226,6 +234,16 @@ class _Translator:
             raise line.error(f"RandomSeed is {text!r}; give a whole number.")
         self._document["run"]["seed"] = int(text) % 2**64
 
+    def _tell_changes_apart(self) -> None:
+        """SpringSaLaD lets changes of state share a name. Each is counted here, so they cannot."""
+        rules = self._document.get("reactions", [])
+        changes = [rule for rule in rules if rule["kind"] in ("transition", "allostery")]
+        uses = Counter(r["name"] for r in rules if r["kind"] not in ("transition", "allostery"))
+        for rule in changes:
+            uses[name := rule["name"]] += 1
+            if uses[name] > 1:
+                rule["name"] = f"{name} ({uses[name]})"
+
     def _check_counters(self) -> None:
         """Everything is counted anyway, but a name that is unknown points to a mistake."""
         for line in self._lines("MOLECULE COUNTERS"):
@@ -252,6 +270,8 @@ class _Block:
         self.links: list[list[int]] = []
         self.positions: dict[str, list[float]] = {axis: [] for axis in "xyz"}
         self._site_lines: list[Line] = []
+        self.null: Line | None = None
+        """Of the first site without a state, which only a molecule without copies may have."""
 
     def read(self, line: Line) -> None:
         keyword = line.choice(("{", "TYPE", "SITE", "LINK", "Initial_Positions", *"xyz"), "keyword")
@@ -316,8 +336,14 @@ class _Block:
         for site, line in zip(self.sites, self._site_lines, strict=True):
             for key in {"type", "position"} - site.keys():
                 raise line.error(f"this site has no {key}; add its TYPE line and its x y z line.")
+            states = self.types[site["type"]]["states"]
+            # SpringSaLaD's interface writes this for a state that was deleted.
+            if site["state"] == "null" and "null" not in states and not declared["Number"]:
+                if not self.null:
+                    line.doubt(f"this site has no state; a copy would begin in {states[0]!r}.")
+                site["state"], self.null = states[0], self.null or line
             with line.errors():
-                checks.one_of("state", site["state"], self.types[site["type"]]["states"], "state")
+                checks.one_of("state", site["state"], states, "state")
         found = [
             ("Site_Types", "site types", len(self.types)),
             ("Total_Sites", "sites", len(self.sites)),

@@ -19,7 +19,10 @@ _MARKS = (
 
 
 def read_text(path: str) -> str:
-    """The text with plain line ends, and without byte-order marks or an end-of-file mark."""
+    """The text with plain line ends, and without byte-order marks or an end-of-file mark.
+
+    Bytes that are not UTF-8 are kept as escapes. Call `check_decoded` on all that has a meaning.
+    """
     try:
         with open(path, "rb") as file:
             data = file.read(LARGEST_FILE + 1)
@@ -35,15 +38,25 @@ def read_text(path: str) -> str:
         )
     encoding = _encoding_of(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not {encoding.upper()}, "
-            "and another encoding cannot be guessed safely; save the file as UTF-8."
-        ) from None
+        raise _undecodable(path, line, data[error.start], encoding) from None
     text = unicodedata.normalize("NFC", text)  # an accent can be typed in two ways
     return re.sub(r"\r\r\n|\r\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\0")
+
+
+def check_decoded(path: str, text: str, first_line: int = 1) -> None:
+    if not text.isascii() and (escape := re.search("[\udc80-\udcff]", text)):
+        line = first_line + text.count("\n", 0, escape.start())
+        raise _undecodable(path, line, ord(escape[0]) - 0xDC00, "utf-8")
+
+
+def _undecodable(path: str, line: int, byte: int, encoding: str) -> InputError:
+    return InputError(
+        f"{path}, line {line}: the byte 0x{byte:02X} is not {encoding.upper()}, and another "
+        "encoding cannot be guessed safely; save the file as UTF-8."
+    )
 
 
 def _encoding_of(data: bytes) -> str:

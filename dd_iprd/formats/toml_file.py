@@ -9,6 +9,7 @@ from typing import Any
 
 from ..model import checks
 from ..model.errors import InputError
+from .text import check_decoded
 
 FORMAT_VERSION = 1
 DEEPEST_NESTING = 16
@@ -94,6 +95,7 @@ class Table:
 
 
 def read_toml(path: str, text: str) -> Table:
+    check_decoded(path, text)
     lines = text.split("\n")
     _check_nesting(path, text)
     try:

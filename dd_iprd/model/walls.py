@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from .checks import refuse
 from .errors import InputError
 from .geometry import Box, Cuboid, Points
 from .molecules import Location, Molecule, SiteModel
@@ -53,11 +52,15 @@ def checked_within(box: Box, room: Cuboid, origins: Points) -> Points:
     origins = box.wrapped(origins)
     inside = np.clip(origins, room.low, room.high)
     if (is_out := (np.abs(inside - origins) > 1e-9 * max(box.size)).any(axis=1)).any():
-        remedy = (
-            f"the molecule would poke out of its compartment, so stay between {room.low} and "
-            f"{room.high}"
+        # A distance means the same in a file whose coordinates are shifted against ours.
+        row = is_out.argmax()
+        axis = np.abs(excess := origins[row] - inside[row]).argmax()
+        raise InputError(
+            f"position {row + 1} would let the molecule poke out of its compartment; "
+            f"{'lower' if excess[axis] > 0 else 'raise'} its {'xyz'[axis]} by at least "
+            f"{abs(excess[axis]):g}.",
+            "positions",
         )
-        raise refuse(f"position {is_out.argmax() + 1}", origins[is_out.argmax()], remedy)
     return inside
 
 

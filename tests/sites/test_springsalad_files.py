@@ -128,6 +128,7 @@ def test_a_mistake_gets_its_line_and_its_cause(old, new, message):
         loaded(SAMPLE.replace(old, new))
 
 
+@pytest.mark.filterwarnings("ignore::dd_iprd.ModelWarning")
 def test_a_fuzzed_file_loads_or_gets_a_message():
     chance, words = random.Random(5), re.split(r"(\s+)", SAMPLE)
     strange = [

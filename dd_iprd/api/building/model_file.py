@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from ...formats.overrides import apply_overrides
-from ...formats.springsalad_lines import has_sections
 from ...formats.springsalad_reader import SUFFIXES, read_springsalad
+from ...formats.springsalad_sections import has_sections
 from ...formats.text import read_text
 from ...formats.toml_file import Table, read_toml
 from ...halo.dispatcher import the_dispatcher
