@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -100,12 +100,8 @@ def _unit_of(key: str, powers: dict[str, int], whole_text: str) -> Any:
             raise InputError(
                 f"{key} is {checks.shown(whole_text)}, with the unknown unit {name!r}; {hint}", key
             ) from None
-    return _product_of(" * ".join(f"{name}**{power}" for name, power in powers.items() if power))
-
-
-@lru_cache(maxsize=256)
-def _product_of(factors: str) -> Any:
-    return registry().parse_units(factors)
+    factors = (f"{name}**{power}" for name, power in powers.items() if power)
+    return registry().parse_units(" * ".join(factors))
 
 
 def parse_quantity(key: str, text: str) -> Any:
@@ -118,6 +114,9 @@ class UnitSystem:
     def __init__(self, choice: object) -> None:
         """`choice` is 'default', None for no units, or a dict of the base units that differ."""
         self.bases: dict[str, Any] | None = None
+        # pint is slow, and a large model gives the same few units thousands of times.
+        self._fitting: dict[tuple[str, Dimension], bool] = {}
+        self._factors: dict[tuple[str, Dimension], float] = {}
         if choice is None:
             return
         if not isinstance(choice, dict) and choice != "default":
@@ -159,7 +158,10 @@ class UnitSystem:
 
     def fits(self, key: str, value: Any, dimension: Dimension) -> bool:
         """Whether `value` has a unit, and one of that dimension."""
-        value = parse_quantity(key, value) if isinstance(value, str) else value
+        if isinstance(value, str):
+            if (known := (split_quantity(key, value)[1], dimension)) not in self._fitting:
+                self._fitting[known] = self.fits(key, parse_quantity(key, value), dimension)
+            return self._fitting[known]
         has_unit = self.bases is not None and is_quantity(value)
         return (
             has_unit and self._adopted(value).dimensionality == self.unit(dimension).dimensionality
@@ -167,6 +169,18 @@ class UnitSystem:
 
     def strip(self, key: str, given: Any, dimension: Dimension) -> Any:
         """The magnitude of a quantity or of text. Anything else is returned as it is."""
+        if not isinstance(given, str) or dimension in (ANGLE, TEMPERATURE):
+            return self._converted(key, given, dimension)
+        number, unit = split_quantity(key, given)
+        if (factor := self._factors.get((unit, dimension))) is not None:
+            return number if number * factor == number else _rounded(number * factor)
+        magnitude = self._converted(key, given, dimension)
+        if unit:
+            one = registry().Quantity(1.0, parse_unit(key, unit, given))
+            self._factors[unit, dimension] = one.m_as(self.unit(dimension))
+        return magnitude
+
+    def _converted(self, key: str, given: Any, dimension: Dimension) -> Any:
         value = parse_quantity(key, given) if isinstance(given, str) else given
         if not is_quantity(value):
             return value
@@ -190,8 +204,7 @@ class UnitSystem:
             or np.array_equal(magnitude, value.magnitude)
         ):
             return magnitude
-        # Dropping the rounding error of the conversion makes "143.1 um^2/s" and 0.1431 one model.
-        return np.vectorize(lambda x: float(f"{x:.14g}"))(magnitude)[()]
+        return np.vectorize(_rounded)(magnitude)[()]
 
     @staticmethod
     def _adopted(quantity: Any) -> Any:
@@ -241,6 +254,11 @@ class UnitSystem:
                 f"row {is_fine.argmin()} of {key}", points[is_fine.argmin()], "give finite numbers"
             )
         return points
+
+
+def _rounded(converted: float) -> float:
+    """Dropping the rounding error of a conversion makes "143.1 um^2/s" and 0.1431 one model."""
+    return float(f"{converted:.14g}")
 
 
 def _doubt_unit(key: str, quantity: Any, shown: str) -> None:

@@ -4,10 +4,14 @@ Its box is shifted along z to be centred on the origin, so the membrane is not a
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from ..model import checks
 from ..model.errors import InputError
+from ..model.molecules import MOST_SITES
+from ..model.system import MOST_REACTIONS, MOST_SPECIES
+from ..model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
 from .springsalad_lines import File, Line
 from .springsalad_sections import split_sections
 from .toml_file import Table
@@ -37,9 +41,9 @@ class _Translator:
 
     def translate(self) -> Table:
         self._read_box_and_times()
-        lines = self._lines("MOLECULES")[::-1]
-        while lines:
-            self._read_molecule(lines)
+        self._check_counts()
+        for head in (lines := self._lines("MOLECULES")):
+            self._read_molecule(head, lines)
         for name, read in (
             ("CREATION/DECAY REACTIONS", self._read_turnover),
             ("STATE TRANSITION REACTIONS", self._read_transition),
@@ -58,8 +62,16 @@ class _Translator:
         doubts = tuple(self._file.doubts)
         return Table(self._path, [], self._document, origins=self._origins, doubts=doubts)
 
-    def _lines(self, section: str) -> list[Line]:
-        return self._sections[section].lines() if section in self._sections else []
+    def _check_counts(self) -> None:
+        """Before any line is read, which takes far longer."""
+        for name, section in self._sections.items():
+            if name == "MOLECULES":
+                section.check_count("MOLECULE ?:", MOST_TOPOLOGY_TYPES, "molecules")
+            elif name.endswith("REACTIONS"):
+                section.check_count(r"\S.*", MOST_REACTIONS, "rules of molecules")
+
+    def _lines(self, section: str) -> Iterator[Line]:
+        return self._sections[section].lines() if section in self._sections else iter(())
 
     def _add(self, section: str, line: Line, **entry: Any) -> None:
         entries = self._document.setdefault(section, [])
@@ -118,9 +130,8 @@ class _Translator:
         self._add("observables", times, kind="trajectory", interval=image)
         self._add("observables", times, kind="topologies", interval=image)
 
-    def _read_molecule(self, lines: list[Line]) -> None:
-        """Takes one block off the end of `lines`."""
-        head = lines.pop()
+    def _read_molecule(self, head: Line, lines: Iterator[Line]) -> None:
+        """Takes its block from `lines`."""
         name = head.expect("MOLECULE :").name()
         location = _MOLECULE_LOCATIONS[head.choice(_MOLECULE_LOCATIONS, "location")]
         declared = {
@@ -129,15 +140,24 @@ class _Translator:
         }
         is_2d = head.accept("is2D") and head.choice(("true", "false"), "is2D value") == "true"
         head.end()
+        for key, most in (
+            ("Site_Types", MOST_SPECIES),
+            ("Total_Sites", MOST_SITES),
+            ("Total_Links", declared["Total_Sites"] * MOST_BONDS // 2),
+        ):
+            with head.errors():
+                checks.whole(key, declared[key], 0, most)
         block = _Block(name)
-        while lines and not lines[-1].accept("}"):
-            if lines[-1].accept("MOLECULE :"):
-                raise lines[-1].error(f"the block of {name!r} is still open; close it with }}.")
-            block.read(line := lines.pop())
+        for line in lines:
+            if line.accept("}"):
+                break
+            if line.accept("MOLECULE :"):
+                raise line.error(f"the block of {name!r} is still open; close it with }}.")
+            block.read(line)
             line.end()
-        if not lines:
+        else:
             raise head.error(f"the block of {name!r} is never closed; end it with }}.")
-        lines.pop().end()
+        line.end()
         block.check(head, declared)
         molecule = {"name": name, "site_types": list(block.types.values()), "sites": block.sites}
         self._add("molecules", head, **molecule, links=block.links, location=location, is_2d=is_2d)
@@ -319,6 +339,8 @@ class _Block:
         states = [line.expect("STATES").name()]
         while not line.is_done:
             states.append(line.name())
+            if len(states) > MOST_SPECIES:
+                raise line.error(f"{name!r} has too many states; give at most {MOST_SPECIES:,}.")
         if self.sites:  # only the name counts in the line that is repeated under a site
             self._describe_site(line, "type", name)
         elif name in self.types or not entry["radius"]:

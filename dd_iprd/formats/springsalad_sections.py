@@ -1,8 +1,9 @@
 """Cuts a SpringSaLaD file into sections, and sees that no part of the model is skipped unsaid."""
 
 import difflib
+import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ..model import checks
 from ..model.errors import InputError
@@ -47,6 +48,7 @@ _READ = (
 )
 _MOST_SECTIONS = 200
 
+_FILLED_LINE = re.compile(r"\S.*")
 _STARRED_LINE = re.compile(r"\n[^\S\n]*+(\*\*++)([^*\n]{1,100})(\**+)[^\S\n]*+(?=\n)")
 
 
@@ -61,10 +63,19 @@ class Section:
         """`body` begins with the end of the header's line."""
         self._file, self.header, self.body = file, header, body
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> Iterator[Line]:
         """Those that are not blank."""
-        numbered = enumerate(self.body.split("\n"), self.header.number)
-        return [Line(self._file, number, text) for number, text in numbered if text.strip()]
+        number, place = self.header.number, 0
+        for found in _FILLED_LINE.finditer(self.body):
+            number, place = number + self.body.count("\n", place, found.start()), found.start()
+            yield Line(self._file, number, found[0])
+
+    def check_count(self, pattern: str, most: int, what: str) -> None:
+        """Refuses more than `most` matches."""
+        for found in itertools.islice(re.finditer(pattern, self.body), most, most + 1):
+            raise self.line_at(found.start()).error(
+                f"this is too many, as a model has at most {most:,} {what}; leave some out."
+            )
 
     def line_at(self, offset: int) -> Line:
         """Only for a message about the line that holds this place in `body`."""

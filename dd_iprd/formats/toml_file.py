@@ -10,13 +10,10 @@ from typing import Any
 from ..model import checks
 from ..model.errors import InputError
 from .text import check_decoded
+from .toml_sizes import check_sizes
 
 FORMAT_VERSION = 1
-DEEPEST_NESTING = 16
 
-_STRING_OR_COMMENT = re.compile(
-    r"""'''.*?'''|\"\"\".*?\"\"\"|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#[^\n]*""", re.DOTALL
-)
 _HINTS = (
     (r"=\s*[-+]?\d+,\d", "write a decimal point in place of the comma"),
     ("[\u201c\u201d\u201e\u2018\u2019]", "use straight quotes in place of the curly ones"),
@@ -96,8 +93,8 @@ class Table:
 
 def read_toml(path: str, text: str) -> Table:
     check_decoded(path, text)
+    check_sizes(path, text)
     lines = text.split("\n")
-    _check_nesting(path, text)
     try:
         top = Table(path, lines, tomllib.loads(text))
     except ValueError as error:
@@ -108,17 +105,6 @@ def read_toml(path: str, text: str) -> Table:
             remedy = f"this dd_iprd reads model files up to version {FORMAT_VERSION}, so upgrade it"
             raise checks.refuse("format_version", version, remedy)
     return top
-
-
-def _check_nesting(path: str, text: str) -> None:
-    """tomllib recurses into brackets, and takes quadratic time over a dotted key."""
-    code, depth = _STRING_OR_COMMENT.sub("s", text), 0
-    too_deep = re.search(rf"(?:\.[\w \t-]*+){{{DEEPEST_NESTING}}}", code) is not None
-    for bracket in re.findall(r"[\[\]{}]", code):
-        depth += 1 if bracket in "[{" else -1
-        too_deep |= depth > DEEPEST_NESTING
-    if too_deep:
-        raise InputError(f"{path} nests deeper than {DEEPEST_NESTING} levels; no model needs that.")
 
 
 def _explain(path: str, lines: list[str], message: str) -> str:

@@ -1,6 +1,7 @@
 """Checks of single values. Each returns the value in its plain form or raises InputError."""
 
 import difflib
+import heapq
 import math
 import numbers
 import reprlib
@@ -16,6 +17,7 @@ Vector = tuple[float, float, float]
 # Squares and products of a few such numbers stay finite and normal.
 LARGEST = 1e60
 LONGEST_NAME = 200
+_MOST_COMPARED = 40
 _RESERVED = ("[", "]", "(", ")", ":", "->", "--")
 
 _SHORT = reprlib.Repr()
@@ -119,15 +121,24 @@ def type_name(key: str, value: object) -> str:
 
 def one_of(key: str, value: object, known: Iterable[str], what: str) -> str:
     """`value` if it is among `known`; otherwise an error that suggests the nearest."""
-    known = list(known)
+    known = known if isinstance(known, dict) else list(known)
     if isinstance(value, str) and value in known:
         return str(value)
-    raise InputError(f"unknown {what} {shown(value)}; {suggestion(value, known)}", key)
+    raise InputError(f"unknown {what} {shown(value)}; {suggestion(value, list(known))}", key)
 
 
 def suggestion(value: object, known: list[str]) -> str:
     by_lower = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(str(value)[:LONGEST_NAME].lower(), by_lower, 1, 0.5)
+    word = str(value)[:LONGEST_NAME].lower()
+    matcher = difflib.SequenceMatcher(b=word)
+
+    def shared_letters(name: str) -> float:
+        matcher.set_seq1(name)
+        return matcher.quick_ratio()
+
+    # The full comparison is too slow for thousands of long names.
+    likely = heapq.nlargest(_MOST_COMPARED, by_lower, shared_letters)
+    nearest = difflib.get_close_matches(word, likely, 1, 0.5)
     if nearest:
         return f"did you mean {by_lower[nearest[0]]!r}?"
     if not known:

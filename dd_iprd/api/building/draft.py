@@ -11,7 +11,7 @@ from ...model.molecules import Pattern, SiteModel, SiteType
 from ...model.potentials import ExternalPotential, PairPotential, TabulatedField, VesicleMembrane
 from ...model.reactions import Reaction
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
-from ...model.topologies import BondedPotential, Template, TopologyReaction
+from ...model.topologies import MOST_TOPOLOGY_TYPES, BondedPotential, Template, TopologyReaction
 from ..arguments import check_not_site, checked_species, checked_topology_type
 from ..running.recipes import Functions
 from ..unit_system import RATE_CONSTANT, UnitSystem
@@ -40,6 +40,9 @@ class Draft:
     templates: dict[str, Template] = field(default_factory=dict)
     compartments: list[Compartment] = field(default_factory=list)
     sites: SiteModel | None = None
+    molecule_ids: dict[str, int] = field(default_factory=dict)
+    site_rules: dict[str, None] = field(default_factory=dict)
+    """The names of their events."""
     site_patterns: dict[str, Pattern] = field(default_factory=dict)
     functions: Functions = field(default_factory=dict)
     rate_constants: dict[tuple[bool, str], float] = field(default_factory=dict)
@@ -53,13 +56,13 @@ class Draft:
     """By place among the external potentials."""
 
     def add_species(self, species: Species) -> None:
-        check_new("species", species.name, self.species, MOST_SPECIES)
+        check_new("species", species.name, MOST_SPECIES, self.species)
         self.species[species.name] = species
 
     def add_reactions(self, *reactions: Reaction) -> None:
         for reaction in reactions:
             check_new(
-                "reaction", checks.text("name", reaction.name), self.reactions, MOST_REACTIONS
+                "reaction", checks.text("name", reaction.name), MOST_REACTIONS, self.reactions
             )
             # Only a catalyst, which stands second, may be part of a topology.
             n_changing = 1 if reaction.kind == "enzymatic" else 2
@@ -75,23 +78,26 @@ class Draft:
             return self.units.number("rate", rate, RATE_CONSTANT, checks.non_negative)
         return None
 
-    def with_rate(self, reaction: R, constant: float, model: Model | None = None) -> R:
+    def with_rate(self, reaction: R, constant: float) -> R:
         """The reaction, with the rate that yields `constant` under the potentials so far."""
         pair: Any
         if isinstance(reaction, Reaction):
             pair, radius = reaction.educts, reaction.distance
         else:
             pair, radius = reaction.species, reaction.radius
-        name, model = f"reaction {reaction.name!r}", model or self.freeze()
+        name, model = f"reaction {reaction.name!r}", self.model_of_pair(pair)
         return replace(reaction, rate=microscopic(model, self.units, pair, radius, constant, name))
+
+    def model_of_pair(self, pair: tuple[str, ...]) -> Model:
+        """Enough for a rate constant, and much cheaper than the whole."""
+        return self._model_of(tuple(self.species[name] for name in dict.fromkeys(pair)))
 
     def finished(self) -> Model:
         """The frozen model, whose terms allow for all that was set or added after them."""
         self._fit_to_box()
-        model = self.freeze()
         for (is_spatial, name), constant in self.rate_constants.items():
             reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
-            reactions[name] = self.with_rate(reactions[name], constant, model)
+            reactions[name] = self.with_rate(reactions[name], constant)
         return self.freeze()
 
     def _fit_to_box(self) -> None:
@@ -120,42 +126,47 @@ class Draft:
     def known_type(self, key: str, name: object) -> str:
         return checked_topology_type(key, name, self.topology_types, self.sites)
 
-    def all_topology_types(self) -> dict[str, None]:
-        molecules = self.sites.molecules if self.sites else ()
-        return self.topology_types | dict.fromkeys(molecule.name for molecule in molecules)
+    def check_new_type(self, what: str, name: str) -> None:
+        """A molecule is a topology type too."""
+        check_new(what, name, MOST_TOPOLOGY_TYPES, self.topology_types, self.molecule_ids)
 
     def freeze(self) -> Model:
         """Good for questions about pairs and species. A simulation needs `finished`."""
-        for place in self.wells_of_default_depth:
-            well = cast(VesicleMembrane, self.pair_potentials[place])
-            self.pair_potentials[place] = with_default_depth(well, self.kbt)
-        sites = self.sites and with_creation_rates(
-            self.sites, self.molecule_creation_densities, self.box
-        )
         spatial = [
             replace(r, fewest_hops=0)
             if r.fewest_hops == 2 and self.allows_bonded_self_fusion
             else r
             for r in self.spatial_reactions.values()
         ]
+        sites = self.sites and with_creation_rates(
+            self.sites, self.molecule_creation_densities, self.box
+        )
+        return replace(
+            self._model_of(tuple(self.species.values())),
+            reactions=tuple(self.reactions.values()),
+            units=self.units.labels(),
+            topology_types=(*self.topology_types, *self.molecule_ids),
+            bonded_potentials=tuple(self.bonded_potentials),
+            topology_reactions=(*spatial, *self.structural_reactions.values()),
+            topology_conflicts=self.topology_conflicts,
+            templates=tuple(self.templates.values()),
+            compartments=tuple(self.compartments),
+            sites=sites and _scaled(sites, self.diffusion_factor),
+        )
+
+    def _model_of(self, species: tuple[Species, ...]) -> Model:
+        """With the potentials and the hard spheres, but nothing that reacts."""
+        for place in self.wells_of_default_depth:
+            well = cast(VesicleMembrane, self.pair_potentials[place])
+            self.pair_potentials[place] = with_default_depth(well, self.kbt)
+        factor = self.diffusion_factor
         return Model(
             self.box,
             self.kbt,
-            tuple(
-                replace(s, diffusion_constant=s.diffusion_constant * self.diffusion_factor)
-                for s in self.species.values()
-            ),
+            tuple(replace(s, diffusion_constant=s.diffusion_constant * factor) for s in species),
             tuple(self.pair_potentials),
             tuple(self.external_potentials),
-            tuple(self.reactions.values()),
-            self.units.labels(),
-            tuple(self.all_topology_types()),
-            tuple(self.bonded_potentials),
-            (*spatial, *self.structural_reactions.values()),
-            self.topology_conflicts,
-            tuple(self.templates.values()),
-            tuple(self.compartments),
-            sites and _scaled(sites, self.diffusion_factor),
+            sites=self.sites,
         )
 
 
@@ -167,8 +178,8 @@ def _scaled(sites: SiteModel, factor: float) -> SiteModel:
     return replace(sites, molecules=tuple(molecules))
 
 
-def check_new(what: str, name: str, existing: dict[str, Any], limit: int) -> None:
-    if name in existing:
+def check_new(what: str, name: str, limit: int, *groups: dict[str, Any]) -> None:
+    if any(name in group for group in groups):
         raise InputError(f"the {what} {name!r} is already defined; choose another name.", "name")
-    if len(existing) >= limit:
+    if sum(map(len, groups)) >= limit:
         raise InputError(f"the {what} {name!r} is one too many; a model has at most {limit:,}.")

@@ -30,6 +30,7 @@ from ..running.simulation import Simulation
 from ..types import FilePath
 from ..unit_system import TIME
 from ..warning import warn
+from .file_limits import check_counts
 from .system import ReactionDiffusionSystem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -76,9 +77,10 @@ def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
 
 def build(top: Table, seed: int | None) -> Simulation:
     """Collective."""
-    top = replace(top, values=copy.deepcopy(top.values))
     with top.errors():
         checks.keys(top.values, _SECTIONS, ["system"], "section")
+    check_counts(top)
+    top = replace(top, values=copy.deepcopy(top.values))
     system = _build_system(top.table("system"))
     reader = _Reader(top, system)
     topologies, molecules = system.topologies, system.molecules

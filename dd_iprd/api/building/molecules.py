@@ -25,7 +25,7 @@ from ...model.molecules import (
     Turnover,
 )
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
-from ...model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
+from ...model.topologies import MOST_BONDS
 from ...model.walls import arms_of
 from ..arguments import checked_edges
 from ..types import Edges, InverseArea, Length, Rate, RateConstant, RateDensity, Time
@@ -56,13 +56,15 @@ class Molecules:
 
     @property
     def _sites(self) -> SiteModel:
+        if self._draft.sites:
+            return self._draft.sites
         springs = Springs(
             "current",
             self._constant(100, "/ nm^2", INVERSE_AREA),
             self._constant(1e8, "/ s", RATE),
             None,
         )
-        return self._draft.sites or SiteModel(springs)
+        return SiteModel(springs)
 
     def _constant(self, number: float, unit: str, dimension: Dimension) -> float:
         """One of SpringSaLaD's. Without units, numbers count as nanometres and seconds."""
@@ -76,6 +78,10 @@ class Molecules:
         sites = self._sites
         change: dict[str, Any] = {member: (*getattr(sites, member), item)}
         self._draft.sites = replace(sites, **change)
+        if isinstance(item, Binding | Transition | Turnover):
+            self._draft.site_rules[item.name] = None
+        if isinstance(item, Binding):
+            self._draft.site_rules[f"{item.name} release"] = None
 
     def configure(
         self,
@@ -127,7 +133,7 @@ class Molecules:
         location. `links` is (m, 2) places in `sites`. A link keeps the length that it has here.
         """
         draft, name = self._draft, checks.text("name", name)
-        check_new("molecule", name, draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
+        draft.check_new_type("molecule", name)
         where = _location(location)
         types = [self._site_type(entry) for entry in _entries("site_types", site_types)]
         if len(set(names := [kind.name for kind in types])) < len(names):
@@ -152,15 +158,17 @@ class Molecules:
             "the number of links at a site", max(map(len, graph.neighbours())), 0, MOST_BONDS
         )
 
-        species, patterns = dict(draft.species), {}
+        species: dict[str, Species] = {}
+        patterns = {}
         for index, kind in enumerate(types):
             patterns[f"{name}.{kind.name}"] = Pattern(len(self._sites.molecules), index, None)
             for state, full_name in enumerate(molecule.species_of(index)):
-                check_new("species", full_name, species, MOST_SPECIES)
+                check_new("species", full_name, MOST_SPECIES, draft.species, species)
                 species[full_name] = Species(full_name, kind.diffusion_constant, True, is_site=True)
                 patterns[full_name] = Pattern(len(self._sites.molecules), index, state)
-        draft.species = species
+        draft.species |= species
         draft.site_patterns |= patterns
+        draft.molecule_ids[name] = len(draft.molecule_ids)
         self._extend("molecules", molecule)
 
     def _site_type(self, entry: Mapping[str, Any]) -> SiteType:
@@ -177,8 +185,8 @@ class Molecules:
         ) <= radius:
             raise checks.refuse("reaction_radius", reach, f"give more than the radius, {radius:g}")
         states = entry.get("states", ["default"])
-        if not isinstance(states, list | tuple) or not states:
-            raise checks.refuse("states", states, "give a list of names")
+        if not isinstance(states, list | tuple) or not 0 < len(states) <= MOST_SPECIES:
+            raise checks.refuse("states", states, f"give a list of 1 to {MOST_SPECIES:,} names")
         return SiteType(
             checks.text("name", entry["name"]),
             radius,
@@ -207,7 +215,7 @@ class Molecules:
     ) -> None:
         """Gives another species a volume and reflecting walls; with radius 0, only walls."""
         name = self._draft.known_species("particle_type", particle_type)
-        check_new("hard sphere", name, self._sites.radii, MOST_SPECIES + 1)
+        check_new("hard sphere", name, MOST_SPECIES + 1, self._sites.radii)
         radius = self._units.number("radius", radius, LENGTH, checks.non_negative)
         self._extend("hard_spheres", HardSphere(name, radius, _location(location)))
 
@@ -302,21 +310,15 @@ class Molecules:
         )
 
     def _new_name(self, *names: str) -> str:
-        taken = dict.fromkeys(
-            [
-                *self._sites.event_names,
-                *self._draft.spatial_reactions,
-                *self._draft.structural_reactions,
-            ]
-        )
+        draft = self._draft
+        taken = draft.site_rules, draft.spatial_reactions, draft.structural_reactions
         for name in names:
-            check_new("reaction", checks.text("name", name), taken, MOST_REACTIONS)
+            check_new("reaction", checks.text("name", name), MOST_REACTIONS, *taken)
         return names[0]
 
     def _molecule(self, name: object) -> int:
-        return _place_of(
-            "molecule", name, [molecule.name for molecule in self._sites.molecules], "molecule"
-        )
+        ids = self._draft.molecule_ids
+        return ids[checks.one_of("molecule", name, ids, "molecule")]
 
     def _pattern(self, key: str, name: object) -> Pattern:
         patterns = self._draft.site_patterns
@@ -335,7 +337,9 @@ def _location(name: object) -> Any:
 
 
 def _entries(key: str, entries: Any) -> list[Mapping[str, Any]]:
-    is_list = isinstance(entries, list | tuple) and 0 < len(entries) <= MOST_SITES
+    is_list = isinstance(entries, list | tuple) and len(entries) > 0
+    if is_list and len(entries) > MOST_SITES:
+        raise InputError(f"{key} has {len(entries):,} entries; give at most {MOST_SITES:,}.", key)
     if not is_list or not all(isinstance(entry, Mapping) for entry in entries):
         raise checks.refuse(key, entries, f"give a list of 1 to {MOST_SITES:,} dicts")
     return list(entries)

@@ -57,7 +57,7 @@ class Topologies:
     def add_type(self, name: str) -> None:
         """A type of topology. Reactions choose the topologies that they act on by it."""
         name = checks.type_name("name", name)
-        check_new("topology type", name, self._draft.all_topology_types(), MOST_TOPOLOGY_TYPES)
+        self._draft.check_new_type("topology type", name)
         self._draft.topology_types[name] = None
 
     def configure_harmonic_bond(
@@ -254,7 +254,7 @@ class Topologies:
         `edges` is (m, 2). Without them it is a chain.
         """
         draft, name = self._draft, checks.text("name", name)
-        check_new("template", name, draft.templates, MOST_TOPOLOGY_TYPES)
+        check_new("template", name, MOST_TOPOLOGY_TYPES, draft.templates)
         names, points = checked_members(self._units, particle_types, positions)
         chain = [(index - 1, index) for index in range(1, len(names))]
         draft.templates[name] = Template(
@@ -284,8 +284,7 @@ class Topologies:
         what, group = "structural reaction", draft.structural_reactions
         if reaction.is_spatial:
             what, group = "spatial reaction", draft.spatial_reactions
-        of_sites: dict[str, Any] = dict.fromkeys(draft.sites.event_names if draft.sites else ())
-        check_new(what, checks.text("name", reaction.name), group | of_sites, MOST_REACTIONS)
+        check_new(what, checks.text("name", reaction.name), MOST_REACTIONS, group, draft.site_rules)
         group[reaction.name] = reaction
         if reaction.rate is None:
             draft.functions[reaction.is_spatial, reaction.name] = functions
