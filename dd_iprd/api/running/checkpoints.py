@@ -98,8 +98,11 @@ def _bound_rows(run: Source, span: slice, ids: Integers) -> Integers:
     return ids.searchsorted(np.column_stack((bonds["id"], bonds["mate"])))
 
 
-def check_resumable(model: Model, plan: Plan, seed: int | None, filename: str) -> int:
-    """Raises unless the plan goes on with the stored run. Returns that run's seed."""
+def check_resumable(model: Model, plan: Plan, seeds: tuple[int, ...], filename: str) -> int:
+    """Raises unless the plan goes on with the stored run. Returns that run's seed.
+
+    That must be one of `seeds`, unless there is none.
+    """
     stored = StoredRun(filename)
     if stored.is_set or stored.outcome is None:
         cause = (
@@ -113,7 +116,10 @@ def check_resumable(model: Model, plan: Plan, seed: int | None, filename: str) -
         **from_plain(stored.provenance["plan"]).substance(),
     }
     theirs["seed"] = stored_seed = int(stored.provenance["seed"])
-    mine = {"model": as_plain(model), "seed": stored_seed if seed is None else seed}
+    mine = {
+        "model": as_plain(model),
+        "seed": stored_seed if stored_seed in seeds or not seeds else seeds[0],
+    }
     for what, ours in (mine | plan.substance()).items():
         if json.dumps(ours) != json.dumps(theirs[what]):
             raise InputError(

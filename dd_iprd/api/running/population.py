@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from functools import partial
 from typing import Any
 
@@ -50,12 +51,16 @@ class Population(HasUnits):
         self._graph_of_particle: dict[int, Graph] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
         self._additions = PendingParticles(model)
-        self._is_seeded = seed is not None or Defaults.seed is not None
+        self._given_seeds: tuple[int, ...] = ()
+        """On rank 0: those of the stored runs that this may resume. Any, if there is none."""
 
         def start() -> tuple[int, int]:
-            chosen = (
-                Defaults.next_seed() if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
+            self._given_seeds = given = (
+                Defaults.next_seeds()
+                if seed is None
+                else (checks.whole("seed", seed, 0, 2**64 - 1),)
             )
+            chosen = given[0] if given else secrets.randbits(63)
             return chosen, self._dispatcher.create(self, Engine, model, chosen)
 
         self._seed, self._engine = self._dispatcher.on_root(start)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import numbers
 import re
-import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ClassVar, Generic, TypeVar
@@ -75,15 +75,22 @@ class Defaults:
 
     n_threads = -1
     seed: int | None = None
+    _n_seeded = 0
     settings: ClassVar[dict[str, Any]] = {}
 
     @classmethod
-    def next_seed(cls) -> int:
-        """Each simulation gets another."""
+    def next_seeds(cls) -> tuple[int, ...]:
+        """The next simulation's seed, and any other with which its stored run may have begun.
+
+        The first has the seed itself. The others have a hash, as counting on would give batches
+        with neighbouring seeds the same runs. Version 0.1.0 did count on, and its runs resume.
+        """
         if cls.seed is None:
-            return secrets.randbits(63)
-        seed, cls.seed = cls.seed, (cls.seed + 1) % 2**64
-        return seed
+            return ()
+        number, cls._n_seeded = cls._n_seeded, cls._n_seeded + 1
+        digest = hashlib.sha256(f"simulation {number} of {cls.seed}".encode()).digest()
+        hashed = int.from_bytes(digest[:8]) >> 1
+        return (hashed, (cls.seed + number) % 2**64) if number else (cls.seed,)
 
 
 class KernelConfiguration:

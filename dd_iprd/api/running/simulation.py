@@ -218,8 +218,7 @@ class Simulation(Population):
                 self._unit_system.number("timestep", timestep, TIME),
             )
             if plan.restarts.resumes:
-                given = self._seed if self._is_seeded else None
-                self._seed = check_resumable(self._model, plan, given, self.output_file)
+                self._seed = check_resumable(self._model, plan, self._given_seeds, self.output_file)
                 self._additions.clear(with_topologies=True)
             self._additions.hand_to(self._call, with_topologies=True)
             if self._relaxes_first and not plan.restarts.resumes:
