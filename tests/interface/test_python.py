@@ -59,7 +59,8 @@ def test_a_simulation_is_a_snapshot(system):
     simulation = quiet_simulation(system)
     system.reactions.add("fade: B ->", 1e9)
     simulation.add_particle("B", [0, 0, 0])
-    run(simulation, 3, 1.0)
+    with pytest.warns(ModelWarning, match="later change of its reactions"):
+        run(simulation, 3, 1.0)
     assert len(simulation.current_particles) == 1
 
 

@@ -64,7 +64,7 @@ def test_a_uniform_gas_has_a_flat_profile_and_the_ideal_pressure(axis, borders, 
     simulation = quiet_simulation(plain_system([6, 8, 10], kbt=2.0, A=1, B=1), output_file="run.h5")
     simulation.add_random_particles("A", 48_000)
     simulation.add_random_particles("B", 100)
-    simulation.observe.density_profile(1, borders, axis, "A", [2, 3, 4])
+    simulation.observe.density_profile(1, borders, axis, "A", [2, 3 * (axis == "r"), 4])
     simulation.observe.pressure(1, ["A"])
     run(simulation, 0, 1)
     stored = dd_iprd.Trajectory("run.h5")

@@ -11,6 +11,7 @@ from ...model.compartments import Compartment, HalfSpace
 from ...model.geometry import Shape
 from ...model.reactions import INSTANT, Reaction
 from ..arguments import checked_solid
+from ..running.settings import HasSettings
 from ..types import Concentration, Direction, Length, Position, Rate
 from ..unit_system import DENSITY, LENGTH, RATE
 from .dependent_terms import check_source
@@ -18,7 +19,7 @@ from .draft import Draft
 from .geometry import Geometry
 
 
-class Compartments:
+class Compartments(HasSettings):
     """Regions that convert, absorb or supply particles. Points are (3,).
 
     `conversions` maps a species to what it becomes at the start of a step, keeping its id.

@@ -43,6 +43,8 @@ class Draft:
     molecule_ids: dict[str, int] = field(default_factory=dict)
     site_rules: dict[str, None] = field(default_factory=dict)
     """The names of their events."""
+    spring_settings: set[str] = field(default_factory=set)
+    """The names of those that were given."""
     site_patterns: dict[str, Pattern] = field(default_factory=dict)
     functions: Functions = field(default_factory=dict)
     rate_constants: dict[tuple[bool, str], float] = field(default_factory=dict)

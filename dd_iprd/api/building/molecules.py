@@ -28,6 +28,7 @@ from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
 from ...model.topologies import MOST_BONDS
 from ...model.walls import arms_of
 from ..arguments import checked_edges
+from ..running.settings import HasSettings
 from ..types import Edges, InverseArea, Length, Rate, RateConstant, RateDensity, Time
 from ..unit_system import (
     DIFFUSION,
@@ -45,7 +46,7 @@ from .draft import Draft, check_new
 _LAWS = ("current", "classic")
 
 
-class Molecules:
+class Molecules(HasSettings):
     """Molecules of linked hard spheres with states, as in SpringSaLaD, and their rules.
 
     A site is named "molecule.type.state", or "molecule.type" for any state.
@@ -116,6 +117,7 @@ class Molecules:
                 "rate_mapping", rate_mapping, _LAWS, "rate mapping"
             )
         self._draft.sites = replace(sites, **changes)
+        self._draft.spring_settings |= {f"spring_{name}" for name in springs}
 
     def add(
         self,

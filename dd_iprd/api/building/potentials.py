@@ -24,6 +24,7 @@ from ...model.potentials import (
     TabulatedPair,
 )
 from ..arguments import checked_array, checked_ascending, checked_shape, checked_solid
+from ..running.settings import HasSettings
 from ..types import (
     Direction,
     Energies,
@@ -46,7 +47,7 @@ EnergyFunction = Callable[..., Energy | Energies]
 """Of bare coordinates, which are arrays if it can take them, and otherwise numbers."""
 
 
-class Potentials:
+class Potentials(HasSettings):
     """External and pair potentials. Every call adds a term; docs/methods.md has the formulas.
 
     A `force_constant` k is an energy per area, and gives the energy k d^2 / 2 at a distance d

@@ -9,6 +9,7 @@ from ...model import checks
 from ...model.geometry import Shape
 from ...model.reactions import Reaction, parse_descriptor
 from ..arguments import checked_region, checked_solid
+from ..running.settings import HasSettings
 from ..types import Length, Measure, Rate, RateConstant, RateDensity
 from ..unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
 from ..warning import warn
@@ -16,7 +17,7 @@ from .draft import Draft
 from .rate_constants import macroscopic, microscopic
 
 
-class Reactions:
+class Reactions(HasSettings):
     """Reactions of free particles.
 
     A rate is per time: for each particle, or for each pair within the distance. That of a pair may

@@ -14,6 +14,7 @@ from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
 from ..peers.readdy_helpers import context_of
+from ..running.settings import HasSettings
 from ..running.simulation import Simulation
 from ..summary import describe_model
 from ..types import (
@@ -40,6 +41,7 @@ from ..unit_system import (
 from .compartments import Compartments
 from .draft import Draft
 from .geometry import Geometry
+from .lost_changes import LostChanges
 from .molecules import Molecules
 from .potentials import Potentials
 from .reactions import Reactions
@@ -48,7 +50,7 @@ from .topologies import Topologies
 _ROOM_KELVIN = 293.0
 
 
-class ReactionDiffusionSystem(HasUnits):
+class ReactionDiffusionSystem(HasUnits, HasSettings):
     """A model. A number may be a pint quantity, text with a unit, or bare, in the system's units.
 
     The box is centred on the origin. An axis that is not periodic has no wall of its own.
@@ -69,6 +71,7 @@ class ReactionDiffusionSystem(HasUnits):
     ) -> None:
         self._unit_system = UnitSystem(unit_system)
         self._draft = Draft(self._unit_system, Box((1.0, 1.0, 1.0), (True, True, True)))
+        self._lost_changes = LostChanges(self._draft)
         self._scales_diffusion = checks.flag(
             "room_temperature_diffusion", room_temperature_diffusion
         )
@@ -81,8 +84,9 @@ class ReactionDiffusionSystem(HasUnits):
 
     @property
     def box_size(self) -> Measures:
-        """(3,) the lengths of the box along x, y and z."""
-        return self._unit_system.attach(np.array(self._draft.box.size), LENGTH)
+        """(3,) the lengths of the box along x, y and z. Assign all three to change one."""
+        self._lost_changes.note_copy("box_size", size := np.array(self._draft.box.size))
+        return self._unit_system.attach(size, LENGTH)
 
     @box_size.setter
     def box_size(self, value: Size) -> None:
@@ -94,6 +98,7 @@ class ReactionDiffusionSystem(HasUnits):
             for size in self._unit_system.vector("box_size", value)
         )
         self._draft.box = replace(self._draft.box, size=(x, y, z))
+        self._lost_changes.note_assignment("box_size")
 
     @property
     def box_volume(self) -> Measure:
@@ -103,7 +108,9 @@ class ReactionDiffusionSystem(HasUnits):
     @property
     def periodic_boundary_conditions(self) -> list[bool]:
         """(3,) whether x, y and z are periodic. Assign all three to change one."""
-        return list(self._draft.box.periodic)
+        periodic = list(self._draft.box.periodic)
+        self._lost_changes.note_copy("periodic_boundary_conditions", periodic)
+        return periodic
 
     @periodic_boundary_conditions.setter
     def periodic_boundary_conditions(self, value: Iterable[bool]) -> None:
@@ -113,6 +120,7 @@ class ReactionDiffusionSystem(HasUnits):
         key = "periodic_boundary_conditions"
         x, y, z = (checks.flag(key, axis) for axis in checks.triple(key, value, "of true or false"))
         self._draft.box = replace(self._draft.box, periodic=(x, y, z))
+        self._lost_changes.note_assignment(key)
 
     @property
     def temperature(self) -> Measure:
@@ -249,6 +257,8 @@ class ReactionDiffusionSystem(HasUnits):
         simulation = Simulation(
             self._draft.finished(), self._unit_system, self._draft.functions, seed
         )
+        self._lost_changes.note_simulation()
+        simulation._warn_of_later_changes = self._lost_changes.check
         simulation.output_file = output_file
         simulation.integrator = integrator
         simulation.reaction_handler = reaction_handler

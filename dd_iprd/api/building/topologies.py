@@ -20,6 +20,7 @@ from ...model.topologies import (
 )
 from ..arguments import checked_edges, checked_members
 from ..running.recipes import StructuralReactionRecipe
+from ..running.settings import HasSettings
 from ..running.topology import Topology
 from ..types import (
     Angle,
@@ -36,7 +37,7 @@ from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
 from .draft import Draft, check_new
 
 
-class Topologies:
+class Topologies(HasSettings):
     """The types of topologies, which are graphs of bonded particles, and what acts on them."""
 
     def __init__(self, draft: Draft) -> None:

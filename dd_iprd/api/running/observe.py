@@ -25,6 +25,7 @@ from ..arguments import checked_ascending
 from ..peers.vec import Vec, vecs
 from ..types import Concentration, Length, Lengths, Position, Save, SpeciesNames
 from ..unit_system import DENSITY, LENGTH, UnitSystem
+from ..warning import warn
 
 Callback = Callable[[Any], object] | None
 
@@ -213,7 +214,9 @@ class Observe:
         `bin_borders` is (B + 1,) ascending lengths, and both results are (B,). Shells lie around
         `center`.
         """
-        borders = self._borders(bin_borders)
+        borders, middle = self._borders(bin_borders), self._units.vector("center", center)
+        if axis in ("x", "y", "z") and middle["xyz".index(axis)]:
+            warn(f"center has no effect on slabs across {axis}; shift bin_borders instead.")
         self._add(
             "density_profile",
             stride,
@@ -223,7 +226,7 @@ class Observe:
             bin_borders=borders,
             axis=checks.one_of("axis", axis, "xyzr", "axis"),
             types=self._species("types", types),
-            center=self._units.vector("center", center),
+            center=middle,
         )
 
     def mean_squared_displacement(

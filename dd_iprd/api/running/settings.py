@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import numbers
 import re
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from ...engine.resources import MOST_THREADS
 from ...model import checks
 from ...model.errors import InputError, SettingError
 from ..unit_system import TIME, UnitSystem, is_quantity
+from ..warning import warn
 
 T = TypeVar("T")
 
@@ -33,6 +35,24 @@ class Setting(Generic[T]):
             instance.__dict__[self._name] = self._check(self._name, value)
         except InputError as error:
             raise SettingError(str(error), error.key) from None
+
+
+class HasSettings:
+    """Warns of an assignment that would be lost: Python takes any name as a new attribute."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        kind = type(self)
+        # A user's subclass may have attributes of its own.
+        is_new = not (name.startswith("_") or hasattr(kind, name) or name in vars(self))
+        if is_new and kind.__module__.startswith("dd_iprd."):
+            settings = [
+                known
+                for known, member in inspect.getmembers_static(kind)
+                if isinstance(member, Setting) or (isinstance(member, property) and member.fset)
+            ]
+            hint = checks.suggestion(name, settings) if settings else "use its methods."
+            warn(f"{kind.__name__} has no setting {name!r}, so this changes no run; {hint}")
+        super().__setattr__(name, value)
 
 
 def choice(*names: str) -> Setting[str]:
@@ -93,7 +113,7 @@ class Defaults:
         return (hashed, (cls.seed + number) % 2**64) if number else (cls.seed,)
 
 
-class KernelConfiguration:
+class KernelConfiguration(HasSettings):
     """`simulation.kernel_configuration`: how a run uses the machine. It changes no result."""
 
     n_threads = Setting(-1, _thread_count)

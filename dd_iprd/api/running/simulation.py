@@ -37,6 +37,7 @@ from .recipes import Functions
 from .script_state import ScriptState, calls_functions
 from .settings import (
     Defaults,
+    HasSettings,
     KernelConfiguration,
     Setting,
     at_least_one,
@@ -46,7 +47,7 @@ from .settings import (
 )
 
 
-class Simulation(Population):
+class Simulation(Population, HasSettings):
     """Particles that move and react by a model. Made by `system.simulation()` or `dd_iprd.load()`.
 
     When a script runs on several ranks, every rank must call the methods that are marked
@@ -84,6 +85,9 @@ class Simulation(Population):
         self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
     ) -> None:
         super().__init__(model, units, functions, seed)
+        self._is_in_callback = False
+        self._warn_of_later_changes: Callable[[], None] = lambda: None
+        """Of those to the system that this was made of."""
         self._observe = Observe(model, units)
         self._kernel_configuration = KernelConfiguration()
         self._kernel_configuration.n_threads = Defaults.n_threads
@@ -94,6 +98,12 @@ class Simulation(Population):
         self._relaxes_first = False
         self._default_steps: int | None = None
         self._default_timestep: float | None = None
+
+    def __setattr__(self, name: str, value: object) -> None:
+        is_setting = isinstance(vars(Simulation).get(name), Setting)
+        if is_setting and self._is_in_callback and value != getattr(self, name):
+            warn(f"{name} is set during a run, and takes effect only in the next; run in stages.")
+        super().__setattr__(name, value)
 
     @property
     def observe(self) -> Observe:
@@ -296,6 +306,7 @@ class Simulation(Population):
         )
 
     def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
+        self._warn_of_later_changes()
         output = Output(self.output_file, self.compress, self.overwrite)
         n_threads = self.kernel_configuration.n_threads
         plan = Plan(
@@ -342,5 +353,9 @@ class Simulation(Population):
         subscription = self._observe._subscriptions[index]
         assert subscription.callback is not None
         self._graph_of_particle = None
-        subscription.callback(subscription.present(sample))
+        self._is_in_callback = True
+        try:
+            subscription.callback(subscription.present(sample))
+        finally:
+            self._is_in_callback = False
         self._additions.hand_to(self._call, with_topologies=True)
