@@ -13,6 +13,8 @@ def write_gsd(model: Model, frames: Iterable[Frame], radii: NDArray[np.float64],
     """`radii` is (n_species,). An open axis of the box grows to hold a frame's particles."""
     import gsd.hoomd
 
+    # The format holds UTF-8, but the package encodes text as ASCII. It also needs a name or None.
+    names = [name.encode() for name in model.species_names] or None
     with gsd.hoomd.open(path, "w") as file:
         for frame in frames:
             positions, stored = frame.positions.astype(np.float32), gsd.hoomd.Frame()
@@ -22,7 +24,7 @@ def write_gsd(model: Model, frames: Iterable[Frame], radii: NDArray[np.float64],
             sides = np.maximum(model.box.size, needed).astype(np.float32)
             stored.configuration.step, stored.configuration.box = frame.step, [*sides, 0, 0, 0]
             particles, bonds = stored.particles, stored.bonds
-            particles.N, particles.types = len(positions), model.species_names
+            particles.N, particles.types = len(positions), names
             # Rounding may land on the upper face, which is outside.
             particles.position = np.where(positions < sides / 2, positions, -sides / 2)
             particles.typeid, particles.diameter = frame.species, 2 * radii[frame.species]

@@ -43,13 +43,13 @@ class Chart:
 def charts_of(replicas: Iterable[Source]) -> tuple[list[Chart], list[str]]:
     """The means over the replicas, and notes on what is left out."""
     runs = iter(replicas)
-    charts, notes = list(_Charter(next(runs)).charts()), []
+    charts, notes = _charts_with_curves(next(runs)), []
     if len(charts) > _MOST_CHARTS:
         notes.append(f"Thinned: {_MOST_CHARTS} of the {len(charts):,} charts are shown.")
     means = [np.array([y for _, y in chart.curves], float) for chart in charts]
     squares, count = [np.zeros_like(mean) for mean in means], 1
     for count, run in enumerate(runs, 2):  # Welford's running mean and sum of squares
-        for chart, mean, square in zip(_Charter(run).charts(), means, squares, strict=True):
+        for chart, mean, square in zip(_charts_with_curves(run), means, squares, strict=True):
             change = np.array([y for _, y in chart.curves]) - mean
             mean += change / count
             square += change * change * (1 - 1 / count)
@@ -62,6 +62,11 @@ def charts_of(replicas: Iterable[Source]) -> tuple[list[Chart], list[str]]:
     if count > 1:
         notes.append(f"Curves are means over {count:,} replicas, with one standard deviation.")
     return charts[:_MOST_CHARTS], notes
+
+
+def _charts_with_curves(run: Source) -> list[Chart]:
+    """A model may have no species or no reactions to count."""
+    return [chart for chart in _Charter(run).charts() if chart.curves]
 
 
 def timing_chart(outcome: dict[str, Any]) -> Chart:
