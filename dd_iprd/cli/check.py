@@ -3,7 +3,8 @@
 from argparse import Namespace
 
 from ..api.building.model_file import load
-from ..api.summary import describe_model, labelled, plural, tally
+from ..api.model_summary import describe_model, with_unit
+from ..api.summary import labelled, plural, tally
 from ..api.warning import warn
 from ..formats.overrides import parse_overrides
 from ..halo.domains import choose_domains
@@ -12,6 +13,8 @@ from ..model import checks
 from ..model.advice import run_warnings, step_limits, unconfined_species
 
 _MOST_RANKS = _MOST_PLACED = 10**6
+_FAR_TOO_LONG = 2
+"""Times a limit. From here on, the Euler step diverges in a parabola."""
 
 
 def check(arguments: Namespace) -> None:
@@ -26,23 +29,35 @@ def check(arguments: Namespace) -> None:
     if model.sites and sum(simulation._additions.counts.values()) <= _MOST_PLACED:
         simulation._ask("count_particles")  # places the molecules, which may find no room
     counts = [simulation._additions.counts[name] for name in model.species_names]
+    limits = step_limits(model)
+
+    def time(value: float) -> str:
+        return with_unit(float(f"{value:.3g}"), "{time}", model.units)
+
     advice = [
-        f"{'within' if timestep <= limit.timestep else 'ABOVE'} the limit of {limit.timestep:.3g} "
-        f"set by {limit.cause}"
-        for limit in step_limits(model)
+        f"{'within' if timestep <= limit.timestep else 'ABOVE'} the limit of "
+        f"{time(limit.timestep)} set by {limit.cause}"
+        for limit in limits
     ]
     domains = choose_domains(model.box, n_ranks, model.cutoff).describe(n_ranks)
     rows: list[tuple[str, str | list[str]]] = [
         ("Particles", tally(model.species_names, counts)),
-        ("Time step", [f"{timestep:g}", *advice]),
+        ("Time step", [with_unit(timestep, "{time}", model.units), *advice]),
         ("Domains", f"on {plural(n_ranks, 'rank')}: {domains}"),
     ]
     print(f"{describe_model(model)}\n{labelled(rows)}", flush=True)
-    for warning in run_warnings(model, timestep):
-        warn(warning)
+    doubts = run_warnings(model, timestep)
     if names := unconfined_species(model):
-        warn(
+        doubts.append(
             f"the box is not periodic and no potential confines {', '.join(names)}, "
             "which can leave it."
         )
-    print(f"\n{arguments.model} is valid.")
+    verdict = f"{arguments.model} is valid{', but see the warnings' * bool(doubts)}."
+    if limits and (excess := timestep / limits[0].timestep) > _FAR_TOO_LONG:
+        problem = f"time step is far too long, at {excess:.3g} times the limit"
+        remedy = f"use at most {time(limits[0].timestep)}"
+        doubts.insert(0, f"the {problem} set by {limits[0].cause}; {remedy}.")
+        verdict = f"The {problem}; {remedy}. Apart from that, {verdict}"
+    for doubt in doubts:
+        warn(doubt)
+    print(f"\n{verdict}")

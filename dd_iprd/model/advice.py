@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .errors import InputError
 from .potentials import Confinement, TabulatedField, VesicleMembrane, core_of, stiffness_of
 from .site_advice import check_site_timestep, site_warnings
 from .system import Model
-from .topologies import HarmonicBond
+from .topologies import HarmonicAngle, HarmonicBond
 
 LARGEST_RATE_STEP = 0.1
 MOST_CREATED_PER_STEP = 1e7
@@ -23,9 +24,8 @@ class Limit:
 
 
 def step_limits(model: Model) -> list[Limit]:
-    """The tightest limit from the rates, from the stiffnesses and from the reaction radii."""
+    """The tightest limit from the rates, from the stiffnesses and from the ranges of pairs."""
     diffusion = {species.name: species.diffusion_constant for species in model.species}
-    reactions = [reaction for reaction in model.reactions if reaction.educts and reaction.rate]
     rates = [
         Limit(LARGEST_RATE_STEP / rate, f"the rate of {name!r}") for name, rate in _rates(model)
     ]
@@ -34,22 +34,43 @@ def step_limits(model: Model) -> list[Limit]:
     bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
     # In a chain, the fastest mode is twice as stiff as a lone bond.
     chains = [(bond.species, 4 * bond.force_constant) for bond in bonds]
+    lengths = {frozenset(bond.species): bond.length for bond in bonds}
+    # The middle of an angle turns it by twice its sidestep over the length of a bond.
+    bends = [
+        (p.species[1:2], 8 * p.force_constant / (length * length))
+        for p in model.bonded_potentials
+        if isinstance(p, HarmonicAngle) and (length := lengths.get(frozenset(p.species[:2])))
+    ]
     walls = [((p.species,), stiffness_of(p)) for p in model.external_potentials]
     # One relaxation time is where the Euler step starts to overshoot; two is where it diverges.
     relaxations = [
         Limit(model.kbt / speed, f"the stiffness of a potential on {' and '.join(names)}")
-        for names, stiffness in [*springs, *chains, *walls]
+        for names, stiffness in [*springs, *chains, *bends, *walls]
         if (speed := stiffness * sum(diffusion[name] for name in names))
     ]
-    # A pair should not jump more than half its reaction radius along an axis.
+    # A pair should not jump more than half its reach along an axis.
     crossings = [
-        Limit(r.distance * r.distance / (8 * relative), f"the radius of {r.name!r}")
-        for r in reactions
-        if len(r.educts) == 2 and (relative := sum(diffusion[name] for name in r.educts))
+        Limit(reach * reach / (8 * relative), cause)
+        for pair, reach, cause in _reaches(model)
+        if reach and (relative := sum(diffusion[name] for name in pair if name))
     ]
     groups = [group for group in (rates, relaxations, crossings) if group]
     tightest = [min(group, key=lambda limit: limit.timestep) for group in groups]
     return sorted(tightest, key=lambda limit: limit.timestep)
+
+
+def _reaches(model: Model) -> Iterator[tuple[tuple[str | None, ...], float, str]]:
+    """The pairs that act on each other, the distance within which they do, and what it is of."""
+    for r in model.reactions:
+        if len(r.educts) == 2 and r.rate:
+            yield r.educts, r.distance, f"the radius of {r.name!r}"
+    for t in model.topology_reactions:
+        if t.is_spatial and t.rate != 0:
+            yield t.species, t.radius, f"the radius of {t.name!r}"
+    for p in model.pair_potentials:
+        yield p.pair, p.cutoff, f"the range of a potential on {' and '.join(p.pair)}"
+    for name, radius in model.sites.radii.items() if model.sites else ():
+        yield (name, name), 2 * radius, f"the size of {name!r}"
 
 
 def _rates(model: Model) -> list[tuple[str, float]]:

@@ -58,9 +58,9 @@ class Reaction:
         kept = Context(prec=40).exp(Decimal(-min(self.rate * timestep, 100.0)))
         return self.held * float(1 - kept)
 
-    @property
-    def equation(self) -> str:
-        plus = f" +({self.distance:g}) "
+    def equation(self, distance: str) -> str:
+        """As in a descriptor, with this text for the distance."""
+        plus = f" +({distance}) "
         right = (" + " if self.kind == "enzymatic" else plus).join(self.products)
         return f"{plus.join(self.educts)} -> {right}".strip()
 

@@ -78,7 +78,7 @@ class TopologyReaction:
             tuple(new or old for new, old in pairs),
             self.form == "joining",
         )
-        return f"{left} -> {right}" + (f" within {self.radius:g}" if self.is_spatial else "")
+        return f"{left} -> {right}"
 
 
 def _side(types: tuple[str | None, ...], species: tuple[str | None, ...], bonded: bool) -> str:

@@ -13,10 +13,10 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
+from ..model_summary import describe_model
 from ..peers.readdy_helpers import context_of
 from ..running.settings import HasSettings
 from ..running.simulation import Simulation
-from ..summary import describe_model
 from ..types import (
     BaseUnits,
     DiffusionConstant,

@@ -15,6 +15,7 @@ from ...view.charts import charts_of, timing_chart
 from ...view.page import Page
 from ...view.scene import Scene, scene_of, shape_scenes
 from .. import summary
+from ..model_summary import model_rows
 from ..warning import warn
 from .outputs import require, write_whole
 from .run_summary import run_rows
@@ -108,7 +109,7 @@ def _add_model(page: Page, run: Source, scene: Scene) -> None:
         page.heading("Molecules")
         page.gallery(shapes)
     page.heading("Model")
-    page.table(summary.model_rows(model))
+    page.table(model_rows(model))
     if not run.provenance:
         reactions = [
             f"{r['name']}: {' + '.join(r['educts'])} -> {' + '.join(r['products'])}, "

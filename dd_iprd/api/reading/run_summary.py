@@ -21,7 +21,10 @@ def run_rows(run: Source) -> list[tuple[str, str | list[str]]]:
             f"with {provenance['writing']}",
         ),
         ("Units", summary.describe_units(model["units"])),
-        ("Box", summary.describe_box(model["box"]["size"], model["box"]["periodic"])),
+        (
+            "Box",
+            summary.describe_box(model["box"]["size"], model["box"]["periodic"], model["units"]),
+        ),
         ("Particles", summary.tally(species, provenance["counts"])),
         *summary.provenance_rows(provenance, model["units"]),
         ("Recorded", series or "nothing"),
@@ -50,7 +53,7 @@ def _foreign_rows(run: Source) -> list[tuple[str, str | list[str]]]:
     box = run.model["box"]
     return [
         ("File", f"{run.path}, made by ReaDDy"),
-        ("Box", summary.describe_box(box["size"], box["periodic"])),
+        ("Box", summary.describe_box(box["size"], box["periodic"], None)),
         ("Species", [species["name"] for species in run.model["species"]]),
         ("Recorded", [f"{n}: {summary.plural(len(run.steps(n)), 'sample')}" for n in run.series]),
     ]
