@@ -1,7 +1,7 @@
 """A change either reaches a run or gets a warning. Here any other warning is an error."""
 
 import pytest
-from support import collect, plain_system, quiet_simulation, run
+from support import collect, plain_system, quiet_simulation, run, site_type
 
 from dd_iprd import ModelWarning, ReactionDiffusionSystem
 
@@ -118,3 +118,9 @@ def test_a_centre_for_slabs_is_reported():
     collect(profile, bin_borders=[0, 1], axis="r", center=[0, 0, 2])
     with pytest.warns(ModelWarning, match="center has no effect on slabs across z"):
         collect(profile, bin_borders=[0, 1], center=[0, 0, 2])
+
+
+def test_a_name_of_two_kinds_of_site_is_reported():
+    types = [site_type("s", states="u"), site_type("s.u")]
+    with pytest.warns(ModelWarning, match="'M.s.u' names two kinds of site"):
+        a_system().molecules.add("M", types, [{"type": "s"}])

@@ -40,6 +40,7 @@ from ..unit_system import (
     TIME,
     Dimension,
 )
+from ..warning import warn
 from .dependent_terms import molecule_creation_rate
 from .draft import Draft, check_new
 
@@ -161,15 +162,21 @@ class Molecules(HasSettings):
         )
 
         species: dict[str, Species] = {}
-        patterns = {}
+        patterns = []
         for index, kind in enumerate(types):
-            patterns[f"{name}.{kind.name}"] = Pattern(len(self._sites.molecules), index, None)
+            patterns.append((f"{name}.{kind.name}", Pattern(len(draft.molecule_ids), index, None)))
             for state, full_name in enumerate(molecule.species_of(index)):
                 check_new("species", full_name, MOST_SPECIES, draft.species, species)
                 species[full_name] = Species(full_name, kind.diffusion_constant, True, is_site=True)
-                patterns[full_name] = Pattern(len(self._sites.molecules), index, state)
+                patterns.append((full_name, Pattern(len(draft.molecule_ids), index, state)))
         draft.species |= species
-        draft.site_patterns |= patterns
+        for spelling, pattern in patterns:
+            if spelling in draft.site_patterns:
+                warn(
+                    f"{spelling!r} names two kinds of site, and rules will mean the later one; "
+                    "leave the dots out of the names of molecules, site types and states."
+                )
+            draft.site_patterns[spelling] = pattern
         draft.molecule_ids[name] = len(draft.molecule_ids)
         self._extend("molecules", molecule)
 
