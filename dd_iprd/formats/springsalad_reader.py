@@ -290,6 +290,7 @@ class _Block:
         self.links: list[list[int]] = []
         self.positions: dict[str, list[float]] = {axis: [] for axis in "xyz"}
         self._site_lines: list[Line] = []
+        self._stale_copy: Line | None = None
         self.null: Line | None = None
         """Of the first site without a state, which only a molecule without copies may have."""
 
@@ -343,6 +344,8 @@ class _Block:
                 raise line.error(f"{name!r} has too many states; give at most {MOST_SPECIES:,}.")
         if self.sites:  # only the name counts in the line that is repeated under a site
             self._describe_site(line, "type", name)
+            if any(entry[key] != self.types[name][key] for key in ("radius", "diffusion_constant")):
+                self._stale_copy = self._stale_copy or line
         elif name in self.types or not entry["radius"]:
             problem = "is defined twice" if name in self.types else "has a radius of 0"
             raise line.error(f"the site type {name!r} {problem}; correct it.")
@@ -366,6 +369,15 @@ class _Block:
                 site["state"], self.null = states[0], self.null or line
             with line.errors():
                 checks.one_of("state", site["state"], states, "state")
+        if self._stale_copy:
+            self._stale_copy.doubt(
+                "this Radius or D differs from the TYPE line at the top of the block, which is the "
+                "one that counts; make them agree."
+            )
+        if any(self.positions.values()) and not self.is_set:
+            head.doubt(
+                f"the positions of {self._name!r} are not used; write Initial_Positions: Set."
+            )
         found = [
             ("Site_Types", "site types", len(self.types)),
             ("Total_Sites", "sites", len(self.sites)),

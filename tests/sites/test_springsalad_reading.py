@@ -100,6 +100,23 @@ def test_rules_that_are_skipped_get_a_warning(heading):
         assert len(model_of(text).sites.transitions) == 2
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            """'off'\nTYPE: Name "tip" Radius 1""",
+            """'off'\nTYPE: Name "tip" Radius 2""",
+            "line 20: this Radius",
+        ),
+        ("Random", "Random\nx: 1\ny: 2\nz: 0", "line 14: the positions of 'Receptor' are not used"),
+    ],
+)
+def test_an_edit_that_has_no_effect_gets_a_warning(old, new, message):
+    with pytest.warns(ModelWarning, match=message):
+        model = model_of(SAMPLE.replace(old, new, 1))
+    assert model == model_of(SAMPLE)
+
+
 def test_a_starred_word_among_the_notes_is_no_heading():
     assert model_of(SAMPLE.replace("Free text", "**MOLECULES**\nFree text")) == model_of(SAMPLE)
 
