@@ -8,6 +8,7 @@ step, so it aborts the job.
 
 import atexit
 import itertools
+import math
 import os
 import sys
 import time
@@ -167,7 +168,9 @@ class Dispatcher:
 
     def _abort(self, error: BaseException) -> NoReturn:
         if isinstance(error, StorageError):
-            print(f"error: {error}", file=sys.stderr)
+            # A full disk strikes many ranks. The lowest ends the job before the next speaks.
+            time.sleep(_GRACE_SECONDS * math.log2(1 + self.world.rank))
+            sys.stderr.write(f"error: {error}\n")
         else:
             trace = "".join(traceback.format_exception(error))
             print(f"dd_iprd: rank {self.world.rank} failed:\n{trace}", file=sys.stderr)

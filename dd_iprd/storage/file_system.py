@@ -5,10 +5,13 @@ import fcntl
 import itertools
 import os
 import re
+import tempfile
 from contextlib import suppress
 
 from ..halo.world import World
 from ..model.errors import InputError, StorageError
+
+_TRIAL_BYTES = 2**18
 
 
 def write_failure(path: str, cause: object) -> StorageError:
@@ -41,6 +44,12 @@ def sync(path: str) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+def try_writing(folder: str) -> None:
+    """Raises OSError if the disk or a quota is full. No other way to ask knows about quotas."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.write(os.urandom(_TRIAL_BYTES))  # zeros may take no room
 
 
 def is_seen_by_all(world: World, path: str) -> bool:

@@ -36,12 +36,12 @@ def mend(path: str, may_start_afresh: bool) -> list[str]:
     lock = RunLock(path)  # the file of a job that is still going may look just like this
     try:
         if not is_spoilt:
-            return [set_aside(path, "has no checkpoint, and the run starts afresh")]
+            return [set_aside(path, "has no checkpoint") + " The run starts afresh."]
         if any(roll_back(path, checkpoint) for checkpoint in reversed(checkpoints)):
             return []
         if _readable(folder.start) is None:
             return []
-        warning = set_aside(path, "is damaged, and the run goes on from its start")
+        warning = set_aside(path, "is damaged") + " The run goes on from its start."
         commit(folder.start, path)
         return [warning]
     except OSError as error:

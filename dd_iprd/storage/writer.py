@@ -18,7 +18,7 @@ from ..halo.world import Rows, World, row_size
 from ..model.errors import InputError, StorageError
 from ..model.recording import Output
 from .checksums import checksums_of, share_of_checksum
-from .file_system import commit, is_seen_by_all, lock_path, sync, write_failure
+from .file_system import commit, is_seen_by_all, lock_path, sync, try_writing, write_failure
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
 from .layout import FORMAT, FORMAT_VERSION, series_path, write_json
@@ -32,6 +32,7 @@ _CHUNK_BYTES = 2**19
 _SPARE_BYTES = 2**23  # for chunks that are not yet full, and for closing the file
 _TRANSFER_BYTES = 2**30  # MPI-IO fails near 2 GiB
 _LONGEST_PATH = 220  # Open MPI adds to it, in a buffer of 256 bytes
+_MPI_IO_FAILED = "MPI-IO failed, as it does when the disk or a quota is full"  # it gives no cause
 
 Block = tuple[int, Rows]
 """Rows, and the row of the dataset at which they start."""
@@ -214,6 +215,28 @@ class RunWriter:
             raise
         with self._errors():
             self._write_columns()
+        if self._parallel:
+            self._confirm_writes()
+
+    def _confirm_writes(self) -> None:
+        """Open MPI hides that a collective write failed, and HDF5 would hang on closing."""
+
+        def confirm() -> None:
+            try:
+                try_writing(os.path.dirname(self.path) or ".")
+            except OSError as error:
+                raise write_failure(self._name, error) from None
+
+        self._world.anywhere(False)  # every rank has written
+        try:
+            self._world.done_by_root(confirm)
+        except StorageError:
+            self._spoil()
+            raise
+
+    def _spoil(self) -> None:
+        self.is_spoilt = True
+        atexit.register(_exit_past_hdf5, self)
 
     def publish(self) -> None:
         """Lets readers see all samples so far, even if the job is then killed."""
@@ -233,9 +256,8 @@ class RunWriter:
         try:
             yield
         except (OSError, RuntimeError) as error:
-            self.is_spoilt = True
-            atexit.register(_exit_past_hdf5, self)
-            raise write_failure(self._name, error) from None
+            self._spoil()
+            raise write_failure(self._name, _MPI_IO_FAILED if self._parallel else error) from None
 
     def _write_columns(self) -> None:
         for path, column in self._columns.items():

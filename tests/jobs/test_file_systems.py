@@ -80,6 +80,34 @@ def test_rank_0_writes_where_mpi_io_cannot(path, cause):
     assert_unbroken(path=path)
 
 
+BLIND_TO_QUOTAS = """
+import shutil, sys, types
+from dd_iprd.cli.main import main
+
+shutil.disk_usage = lambda folder: types.SimpleNamespace(free=2**40)
+sys.exit(main())
+"""
+
+
+@pytest.fixture
+def small_disk(in_tmp):
+    (folder := in_tmp / "disk").mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "none", folder]).returncode:
+        pytest.skip("this machine allows no mounts")
+    yield folder
+    subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def test_a_full_quota_ends_all_ranks_with_one_message(small_disk):
+    words = *RUN, "--output", "disk/run.h5", "--resume"
+    done = launch("-c", BLIND_TO_QUOTAS, *words, n_ranks=3, timeout=60)
+    assert done.returncode == 1
+    assert done.stderr.count("cannot be written (No space left on device)") == 1
+    subprocess.run(["mount", "-o", "remount,size=50m", small_disk], check=True)
+    assert carry_out(*words) == 0
+    assert_unbroken(path="disk/run.h5")
+
+
 def on_two_nodes(*words):
     """Each rank has a working folder of its own, so a relative path names another place."""
     words = "-m", "dd_iprd", *words
