@@ -9,11 +9,15 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
-KERNELS = Path("dd_iprd/kernels")
+PACKAGE = Path("dd_iprd")
+KERNELS = PACKAGE / "kernels"
 # Without contraction, a * b + c rounds twice on every processor: the same bits depend on it.
 EXACT = ["-ffp-contract=off", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"]
-FLAGS = [*EXACT, "-O2", "-g0", "-fwrapv", "-Wno-psabi"]
 CHECKED = os.environ.get("DD_IPRD_CHECKED_BUILD") == "1"
+# A checked build aborts at an index beyond a buffer, the particles or an array of fixed size.
+CHECKS = ["-O0", "-DDD_IPRD_CHECKED", "-fsanitize=bounds", "-fsanitize-undefined-trap-on-error"]
+FLAGS = [*EXACT, *(CHECKS if CHECKED else ["-O2"]), "-g0", "-fwrapv", "-Wno-psabi"]
+FLAGS += ["-Wno-unused-function"]  # Cython writes converters that no module needs
 
 
 class BuildKernels(build_ext):
@@ -48,14 +52,15 @@ def extension_for(source):
         [str(path) for path in [source, *vector_loops]],
         include_dirs=[str(KERNELS)],
         depends=sorted(map(str, headers)),
-        extra_compile_args=[*FLAGS, "-O3"] if vector_loops else FLAGS,
+        extra_compile_args=[*FLAGS, "-O3", "-fno-sanitize=bounds"] if vector_loops else FLAGS,
     )
 
 
 setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
-        [extension_for(source) for source in sorted(KERNELS.glob("*.pyx"))],
+        [extension_for(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
+        nthreads=min(os.cpu_count() or 1, 8),
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
@@ -65,6 +70,7 @@ setup(
             "cdivision": True,
             "cpow": True,
             "auto_pickle": False,
+            "binding": False,
         },
     ),
 )

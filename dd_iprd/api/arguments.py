@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..model import checks
 from ..model.errors import InputError
-from ..model.geometry import Box, Plane, Shape, is_surface
+from ..model.geometry import Box, Plane, Shape
 from ..model.graphs import edge_between
 from ..model.molecules import SiteModel
 from ..model.potentials import MOST_TABLE_POINTS
@@ -73,7 +73,7 @@ def checked_shape(key: str, value: object) -> Shape:
 
 
 def checked_solid(key: str, value: object) -> Shape:
-    if is_surface(shape := checked_shape(key, value)):
+    if (shape := checked_shape(key, value)).is_surface:
         raise InputError(
             f"{key} is a surface, which has no inside; give a shape with a volume.", key
         )

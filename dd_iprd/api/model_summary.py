@@ -4,8 +4,8 @@ import dataclasses
 import re
 from typing import Any
 
-from ..model.compartments import Compartment, HalfSpace
-from ..model.geometry import Capsule, Cuboid, Cylinder, Plane, Shell
+from ..model.compartments import Compartment
+from ..model.geometry import Capsule, Cuboid, Cylinder, HalfSpace, Plane, Shell
 from ..model.molecules import Pattern, SiteModel
 from ..model.reactions import INSTANT, Reaction
 from ..model.system import Model

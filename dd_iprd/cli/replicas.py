@@ -15,10 +15,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..api.running.simulation import Simulation
 from ..api.summary import duration, labelled, plural
 from ..api.warning import warn
-from ..engine.streams import Stream
+from ..engine._streams import Stream
 from ..formats.toml_file import Table
 from ..halo.dispatcher import Dispatcher, as_team, the_dispatcher
 from ..halo.signals import noting
@@ -43,7 +45,8 @@ _LASTING_OPTIONS = ("steps", "compress", "checkpoint_every")
 
 def seed_of(seed: int, replica: int) -> int:
     """Replica 0 is the run that the seed gives alone."""
-    return Generator(seed).word(Stream.REPLICA_SEED, 0, replica) >> 1 if replica else seed
+    bits = Generator(seed).bits(Stream.REPLICA_SEED, 0, np.array([replica]), np.array([0]))
+    return int(bits[0, 0]) >> 1 if replica else seed
 
 
 def new_recipe(top: Table, arguments: Namespace, first: Simulation) -> Recipe:

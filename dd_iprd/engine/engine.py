@@ -15,13 +15,16 @@ from ..model.graphs import Graph
 from ..model.recording import Plan
 from ..model.system import Model
 from ..model.topologies import Template
-from .manual import ManualStepper
-from .monte_carlo import relax
+from .features import columns_of
+from .molecules.loading import StoredMolecules, add_stored_molecules
+from .molecules.placement import add_molecules
+from .placement.particles import add_proteins, add_random
 from .resources import check_memory, choose_threads, instruction_path
-from .run import Audience, Run
-from .sites.loading import StoredMolecules, add_stored_molecules
-from .sites.placement import Placer
+from .run.custom_loop import CustomLoop
+from .run.relaxation import relax
+from .run.run import Audience, Run
 from .state import State
+from .topologies.placement import add_copies, add_graphs
 
 
 class Engine:
@@ -29,9 +32,10 @@ class Engine:
 
     def __init__(self, dispatcher: Dispatcher, model: Model, seed: int) -> None:
         instruction_path(dispatcher.world)
-        self._dispatcher, self._state = dispatcher, State(dispatcher.world, model, seed)
+        self._dispatcher = dispatcher
+        self._state = State(dispatcher.world, model, seed, columns_of(model))
         self._obstacle: str | None = None
-        self._loop: tuple[Run, ManualStepper] | None = None
+        self._loop: tuple[Run, CustomLoop] | None = None
 
     def add_particles(
         self, *, batch: tuple[Points, NDArray[np.int32], NDArray[np.int64]] | None = None
@@ -42,45 +46,45 @@ class Engine:
 
     def add_random_particles(self, species: int, first_id: int, count: int, region: Shape) -> None:
         check_memory(self._dispatcher.world, count)
-        self._state.add_random(species, first_id, count, region)
+        add_random(self._state, species, first_id, count, region)
 
     def add_proteins(
         self, species: int, host: int, radius: float, serials: range, later: range
     ) -> None:
-        self._state.add_proteins(species, host, radius, serials, later)
+        add_proteins(self._state, species, host, radius, serials, later)
 
     def relax(self, most_sweeps: int, n_threads: int | None) -> bool:
         with self._exclusively():
             self._drop_loop()
-            return relax(
-                self._state, choose_threads(self._dispatcher.world, n_threads)[0], most_sweeps
-            )
+            n_threads, _ = choose_threads(self._dispatcher.world, n_threads)
+            return relax(self._dispatcher, self._state, n_threads, most_sweeps)
 
     def add_topologies(self, *, graphs: list[Graph] | None = None) -> None:
-        self._state.add_graphs(graphs or [])
+        add_graphs(self._state, graphs or [])
 
     def add_random_topologies(
         self, template: Template, first_id: int, count: int, region: Shape, rotate: bool
     ) -> None:
         check_memory(self._dispatcher.world, count * len(template.species))
-        self._state.add_copies(template, first_id, count, region, rotate)
+        add_copies(self._state, template, first_id, count, region, rotate)
 
     def add_molecules(self, index: int, first_id: int, count: int, origins: Points | None) -> None:
         sites = self._state.model.sites
         assert sites is not None
-        placer = Placer(self._state, sites, index)
         try:
             if origins is None:
                 check_memory(self._dispatcher.world, 4 * count * len(sites.molecules[index].sites))
-                placer.scatter(first_id, count)
-            else:
-                placer.put(first_id, origins)
+            add_molecules(self._state, index, first_id, count, origins)
         except InputError:
             self._obstacle = "some molecules of this simulation found no room; make a new one."
             raise
 
     def add_stored_molecules(self, index: int, *, stored: StoredMolecules | None = None) -> None:
         add_stored_molecules(self._state, index, stored)
+
+    def set_model(self, model: Model) -> None:
+        """One that differs in its parameters alone. A run takes it up before its next step."""
+        self._state.model = model
 
     def count_particles(self) -> int:
         return int(self._state.species_counts().sum())
@@ -100,15 +104,15 @@ class Engine:
         with self._exclusively():
             self._drop_loop()
             run = Run(self._dispatcher, self._state, plan, audience)
-            self._loop = run, run.open(ManualStepper)
+            self._loop = run, CustomLoop(run.open())
 
     def act(self, action: str, *arguments: Any) -> None:
-        """Calls a method of the manual stepper, or `observe` or `checkpoint` of its run."""
+        """Calls a method of the custom loop, or `observe` or `checkpoint` of its run."""
         assert self._loop is not None
-        run, stepper = self._loop
+        run, loop = self._loop
         with self._exclusively():
-            stepper.clock.skip()
-            getattr(run if action in ("observe", "checkpoint") else stepper, action)(*arguments)
+            loop.begin_action()
+            getattr(run if action in ("observe", "checkpoint") else loop, action)(*arguments)
 
     def close_loop(self, error: str | None) -> dict[str, Any] | None:
         assert self._loop is not None

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.geometry import Points
+from ._exchange import Halo
 from .domains import GHOST_SHARE, HEADROOM, Domains, possible_grids
-from .exchange import Halo
 
 Weights = NDArray[np.float64]
 

@@ -1,10 +1,8 @@
 # Raw memory: a growable list that works without the GIL, and the address of an array.
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from cpython.module cimport PyImport_AddModule
 from libc.stdint cimport int32_t, int64_t
 from libc.stdio cimport fputs, stderr
 from libc.stdlib cimport abort, realloc
-from libc.string cimport memcpy
 
 
 cdef struct Buffer:
@@ -41,16 +39,3 @@ cdef inline void *address_of(object array) except? NULL:
     cdef void *address = view.buf
     PyBuffer_Release(&view)
     return address
-
-
-cdef inline object drain(Buffer *buffer, items):
-    """Move the contents into an array of `count` items, and return that."""
-    if buffer.count:
-        memcpy(address_of(items), buffer.data, <size_t>items.nbytes)
-    buffer.count = 0
-    return items
-
-
-cdef inline object drained(Buffer *buffer):
-    """The same for what `push` has added."""
-    return drain(buffer, (<object>PyImport_AddModule("numpy")).empty(buffer.count, "i4"))

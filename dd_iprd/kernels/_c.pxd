@@ -86,13 +86,13 @@ cdef extern from "c/scalar.h" nogil:
         double mobility
         float inner[2][3]
     ctypedef struct Joint:
-        int32_t place, strut
+        int32_t place, crosslink
         double sign, keep
     ctypedef struct Chains:
         const Motion *motion
         const Body *bodies
         double inverse_side
-        int64_t room, strut_room
+        int64_t room, crosslink_room
         double *x
         double *extra
         double *rest
@@ -100,9 +100,9 @@ cdef extern from "c/scalar.h" nogil:
         float *inner
         int32_t *slot
         int32_t *body
-        int32_t *strut_ends
-        double *strut_rest
-        double *strut_pulls
+        int32_t *crosslink_ends
+        double *crosslink_rest
+        double *crosslink_pulls
         const Joint *joints
     ctypedef struct Sink:
         Force *forces
@@ -129,11 +129,11 @@ cdef extern from "c/scalar.h" nogil:
         int (*bend)(const Period *, const Site *, Angles *, int64_t, double,
                     Sink *) noexcept nogil
         void (*load_chains)(const Chains *, const Site *, int32_t, int32_t) noexcept nogil
-        void (*stretch_struts)(const Chains *, int32_t, int32_t) noexcept nogil
+        void (*stretch_crosslinks)(const Chains *, int32_t, int32_t) noexcept nogil
         void (*yield_to_springs)(const Chains *, Site *, double, const int32_t *, const int32_t *,
                                  bint) noexcept nogil
-        void (*shove)(const Chains *, const int32_t *, Site *, Force *, double, int32_t,
-                      int32_t) noexcept nogil
+        void (*displace)(const Motion *, const Body *, const int32_t *, Site *, Force *, double, int32_t,
+                         int32_t) noexcept nogil
         double (*farthest2)(const Period *, const Site *, const Site *, int32_t, int32_t,
                             int32_t) noexcept nogil
 
@@ -147,16 +147,18 @@ cdef extern from "c/scalar.h" nogil:
     int lowest_set_bit(uint64_t bits)
     void add_at_once(int64_t *total, int64_t term)
     int64_t bounded_units(double units)
+    void check_index(int64_t index, int64_t count)
+    void wrap_point(const Period *period, double *x)
     void prefetch(const void *address)
     double separation(const Period *period, const double *a, const double *b, double *delta)
     double unit_exponential(uint64_t bits)
 
 
-cdef inline Period period_of(const double[::1] lengths) noexcept:
+cdef inline Period period_of(lengths) except *:
     """`lengths` is 0 on an open axis."""
     cdef Period period
     cdef int axis
     for axis in range(4):
-        period.length[axis] = lengths[axis] if axis < 3 else 0
+        period.length[axis] = lengths[axis] if axis < 3 else 0.0
         period.inverse[axis] = 1 / period.length[axis] if period.length[axis] else 0
     return period

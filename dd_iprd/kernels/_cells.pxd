@@ -3,12 +3,24 @@ from libc.stdint cimport int32_t, uint32_t
 
 from ._buffer cimport Buffer
 from ._c cimport Grid, PairConsumer, Site
-from ._particles cimport Particles
+from ._particles cimport Particles, Record
 from ._workspace cimport Part, Workspace
 
 
 cdef enum:
     LEVELS = 4
+
+# One axis of a torus of cells, whose length is `fold`.
+cdef struct Axis:
+    int32_t n_cells
+    double centre, fold
+
+
+# A level's torus, and its search radius with each level; 0 where nothing interacts.
+cdef struct Level:
+    Axis axes[3]
+    double reaches[LEVELS]
+
 
 cdef struct Run:
     int32_t low, high
@@ -22,11 +34,11 @@ cdef class Cells:
     cdef double reaches[LEVELS][LEVELS]
     cdef double widest, drift
     cdef int32_t n_levels
-    cdef const int32_t[::1] level_of
-    cdef readonly bint has_strays
-    cdef readonly int32_t n_sorted
+    cdef const int32_t *level_of
+    cdef bint has_strays
+    cdef int32_t n_sorted, room
     cdef int32_t n_cells
-    cdef object start_array, slot_arrays, plan_array
+    cdef object level_array, start_array, slot_arrays, plan_array
     cdef int32_t *start
     cdef int32_t *cell
     cdef uint32_t *code
@@ -40,6 +52,13 @@ cdef class Cells:
     cdef Buffer *outbox
     cdef Py_ssize_t n_outboxes
 
+    cdef inline int32_t new_slot(self, int32_t old_slot) noexcept:
+        """Where the last sort put a particle."""
+        return self.unsorted_code[old_slot]
+
+    cdef int reshape(self, const Level *levels, int32_t n_levels, level_of, double drift) except -1
+    cpdef sort(self)
+    cdef int32_t find(self, const Record *record) noexcept
     cdef void count_part(self, Part *part) noexcept nogil
     cdef void place_part(self, Part *part) noexcept nogil
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil

@@ -10,12 +10,15 @@ has changed to a species of another level since the sort.
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport Buffer, address_of, append_to, push
 from ._c cimport BATCH, CELL_STEPS, GONE, Grid, PairConsumer, Site, nearest_integer, prefetch
+from ._particles cimport Record
+from ._rows cimport RowBuffer, rows_from
 from ._workspace cimport Part, Workspace
 
 from ._particles import padded_zeros
@@ -48,7 +51,7 @@ cdef inline void place(const Move *move, int32_t slot, int32_t target) noexcept 
     memcpy(move.new_site + target, move.site + slot, sizeof(Site))
     move.new_id[target] = id
     move.new_cell[target], move.new_code[target] = cell, code
-    move.code[slot] = target  # for `new_slots`
+    move.code[slot] = target  # for `new_slot`
     if move.extra_size:
         memcpy(move.new_extra + target * move.extra_size, move.extra + slot * move.extra_size,
                move.extra_size)
@@ -72,38 +75,44 @@ cdef class Cells:
             free(self.outbox[index].data)
         free(self.outbox)
 
-    def reshape(self, tori, level_of, reaches, double drift):
-        """Sort next. Each level's torus has, per axis, a number of cells, a middle and a length.
-
-        `reaches` (n_levels, n_levels) are the search radii, 0 where nothing interacts, and `drift`
-        is how far a particle may move between sorts.
+    cdef int reshape(self, const Level *levels, int32_t n_levels, level_of, double drift) except -1:
+        """Sort next. `level_of` has each species' level as int32, and `drift` is how far a particle
+        may move between sorts.
         """
         cdef Grid *grid
-        self.n_levels, self.n_cells, self.level_of = len(tori), 0, np.asarray(level_of, np.int32)
-        self.widest, self.drift = reaches.max(), drift
-        for level, axes in enumerate(tori):
-            grid, finest = self.grids + <int>level, np.inf
+        cdef const Axis *along
+        cdef double finest
+        cdef int32_t level, axis, other
+        self.level_array, self.level_of = level_of, <int32_t *>address_of(level_of)
+        self.n_levels, self.n_cells, self.widest, self.drift = n_levels, 0, 0, drift
+        for level in range(n_levels):
+            grid, finest = self.grids + level, INFINITY
             grid.period, grid.first_cell = self.workspace.period, self.n_cells
-            for axis, (n_cells, centre, fold) in enumerate(axes):
-                grid.shape[axis], grid.centre[axis], grid.inverse_fold[axis] = n_cells, centre, 1 / fold
-                grid.steps[axis] = n_cells * CELL_STEPS if n_cells > 1 else 0
-                if n_cells > 1:
-                    finest = min(finest, fold / grid.steps[axis])
+            for axis in range(3):
+                along = &levels[level].axes[axis]
+                grid.shape[axis], grid.centre[axis] = along.n_cells, along.centre
+                grid.inverse_fold[axis] = 1 / along.fold
+                grid.steps[axis] = <double>along.n_cells * CELL_STEPS if along.n_cells > 1 else 0
+                if along.n_cells > 1:
+                    finest = min(finest, along.fold / grid.steps[axis])
             # A code rounds down, so each of three differences is wrong by less than one step.
-            grid.reach2 = int((reaches[level, level] / finest + 1.75) ** 2) + 1
+            grid.reach2 = <int32_t>((levels[level].reaches[level] / finest + 1.75) ** 2) + 1
             self.n_cells += 1 + (grid.shape[0] + 1) * grid.shape[1] * grid.shape[2]
-            for other, reach in enumerate(reaches[level]):
-                self.reaches[level][other] = reach
+            for other in range(n_levels):
+                self.reaches[level][other] = levels[level].reaches[other]
+                self.widest = max(self.widest, levels[level].reaches[other])
         self.start_array = padded_zeros(self.n_cells + 1, np.int32)
         self.start = <int32_t *>address_of(self.start_array)
         self.n_sorted = 0
+        return 0
 
-    def sort(self):
+    cpdef sort(self):
         """Order the slots by cell and reclaim the empty ones. Forces are lost."""
         cdef Workspace workspace = self.workspace
         cdef int32_t number, sender, n_parts
-        if self.slot_arrays is None or len(self.slot_arrays[0]) < self.particles.capacity:
-            self.slot_arrays = [padded_zeros(self.particles.capacity, np.int32) for _ in range(4)]
+        if self.room < self.particles.capacity:
+            self.room = self.particles.capacity
+            self.slot_arrays = [padded_zeros(self.room, np.int32) for _ in range(4)]
             self.cell = <int32_t *>address_of(self.slot_arrays[0])
             self.code = <uint32_t *>address_of(self.slot_arrays[1])
             self.unsorted_cell = <int32_t *>address_of(self.slot_arrays[2])
@@ -127,7 +136,7 @@ cdef class Cells:
 
         self.particles.swap_with_spare()
         self.particles.count = self.n_sorted = self.start[self.n_cells] = self.first_slot[n_parts]
-        self.has_strays = False
+        self.has_strays, self.particles.is_sorted = False, True
         workspace.divide()
 
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil:
@@ -211,15 +220,6 @@ cdef class Cells:
                 start[cells[slot]] -= 1
                 place(&move, slot, start[cells[slot]])
 
-    def new_slots(self, const int32_t[::1] old_slots):
-        """Where the last sort put the particles of these slots."""
-        slots = np.empty(old_slots.shape[0], np.int32)
-        cdef int32_t *slot = <int32_t *>address_of(slots)
-        cdef Py_ssize_t k
-        for k in range(old_slots.shape[0]):
-            slot[k] = self.unsorted_code[old_slots[k]]
-        return slots
-
     cdef Run slots_of(self, int32_t level) noexcept nogil:
         cdef bint is_last = level + 1 == self.n_levels
         cdef int32_t end = self.n_cells if is_last else self.grids[level + 1].first_cell
@@ -230,12 +230,8 @@ cdef class Cells:
         cdef Run own
         if self.n_levels > 1 and slot < self.n_sorted:
             own = self.slots_of(self.level_of[self.particles.site[slot].species])
-            self.has_strays |= not own.low <= slot < own.high
-
-    def note_all_species(self):
-        cdef int32_t slot
-        for slot in range(self.n_sorted if self.n_levels > 1 else 0):
-            self.note_species(slot)
+            if not own.low <= slot < own.high:
+                self.has_strays = True
 
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil:
         """Append the slots of a level's cells that touch the cube x ± reach."""
@@ -309,38 +305,30 @@ cdef class Cells:
         if count:
             consume(part, &part.pairs, count)
 
-    def crowding(self, const int32_t[::1] slots):
+    def crowding(self, slots):
         """For each slot, how many sorted particles are in the cells around it."""
-        counts = np.zeros(slots.shape[0])
+        cdef RowBuffer chosen = rows_from(slots)
+        counts = np.zeros(chosen.count)
         cdef double *count = <double *>address_of(counts)
         cdef Part *part = self.workspace.part(0)
         cdef Py_ssize_t k, run
-        for k in range(slots.shape[0]):
-            for run in range(self.runs_near(part, self.particles.site + slots[k])):
+        for k in range(chosen.count):
+            for run in range(self.runs_near(part, self.particles.site + chosen.int_at(k))):
                 count[k] += (<Run *>part.runs.data)[run].high - (<Run *>part.runs.data)[run].low
         return counts
 
-    def find(self, records):
-        """The sorted slot that holds each record's id near its position, or -1."""
-        slots = np.full(len(records), -1, np.int32)
-        cdef int32_t *found = <int32_t *>address_of(slots)
-        cdef const char *data = <char *>address_of(records)
-        cdef Py_ssize_t k, size = records.dtype.itemsize
+    cdef int32_t find(self, const Record *record) noexcept:
+        """The sorted slot that holds the record's id near its position, or -1."""
         cdef Buffer *runs = &self.workspace.part(0).runs
         cdef int32_t level, run, slot
-        cdef int64_t wanted
-        cdef Site site
-        for k in range(len(records)):
-            memcpy(&site, data + k * size, sizeof(Site))
-            memcpy(&wanted, data + k * size + sizeof(Site), sizeof(int64_t))
-            runs.count = 0
-            for level in range(self.n_levels):
-                self.add_runs(runs, level, site.x, self.drift)
-            for run in range(runs.count):
-                for slot in range((<Run *>runs.data)[run].low, (<Run *>runs.data)[run].high):
-                    if self.particles.id[slot] == wanted and self.particles.site[slot].owner != GONE:
-                        found[k] = slot
-        return slots
+        runs.count = 0
+        for level in range(self.n_levels):
+            self.add_runs(runs, level, record.site.x, self.drift)
+        for run in range(runs.count):
+            for slot in range((<Run *>runs.data)[run].low, (<Run *>runs.data)[run].high):
+                if self.particles.id[slot] == record.id and self.particles.site[slot].owner != GONE:
+                    return slot
+        return -1
 
 
 cdef inline int32_t folded(int32_t index, int32_t n) noexcept nogil:

@@ -4,8 +4,9 @@ import numpy as np
 cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
-from ._buffer cimport address_of, drain, push
+from ._buffer cimport address_of, push
 from ._c cimport Close, Pairs, Site
 from ._cells cimport Cells
 from ._pair_terms cimport PairTerms
@@ -22,7 +23,8 @@ cdef class Census:
     cdef Workspace workspace
     cdef Cells cells
     cdef PairTerms terms
-    cdef const double[::1] reach2
+    cdef object reach_array
+    cdef const double *reach2
     cdef const double *borders
     cdef int64_t *counts
     cdef int32_t n_bins
@@ -30,13 +32,15 @@ cdef class Census:
     def __init__(self, Workspace workspace, Cells cells, reaches):
         """The pairs have an owned particle, and are within (n_species, n_species) `reaches`."""
         self.workspace, self.cells = workspace, cells
-        self.reach2 = reach2 = np.append(0.0, reaches * reaches)
+        self.reach_array = reach2 = np.append(0.0, reaches * reaches)
+        self.reach2 = <double *>address_of(reach2)
         classes = 1 + np.arange(reaches.size).reshape(reaches.shape)
         self.terms = PairTerms(workspace, classes, reach2, [], False)
 
-    def histogram(self, const double[::1] borders):
+    def histogram(self, borders):
         """For each bin, the ordered pairs of an owned centre and a neighbour."""
-        self.borders, self.n_bins = &borders[0], borders.shape[0] - 1
+        borders = np.ascontiguousarray(borders, float)
+        self.borders, self.n_bins = <double *>address_of(borders), len(borders) - 1
         counts = np.zeros((self.workspace.n_parts, self.n_bins), np.int64)
         self.counts = <int64_t *>address_of(counts)
         self.workspace.run(search_part, <void *>self)
@@ -49,7 +53,10 @@ cdef class Census:
         self.workspace.run(search_part, <void *>self)
         for number in range(self.workspace.n_parts):
             part = self.workspace.part(number)
-            found.append(drain(&part.listed_first, np.empty(part.listed_first.count, np.int32)))
+            slots = np.empty(part.listed_first.count, np.int32)
+            memcpy(address_of(slots), part.listed_first.data, 4 * part.listed_first.count)
+            part.listed_first.count = 0
+            found.append(slots)
         return np.concatenate(found).reshape(-1, 2)
 
     cdef void take(self, Part *part, const Pairs *pairs, int32_t count) noexcept nogil:
@@ -90,14 +97,16 @@ cdef void take_found(void *part, const Pairs *pairs, int32_t count) noexcept nog
     (<Census>(<Part *>part).kernel).take(<Part *>part, pairs, count)
 
 
-def components(Py_ssize_t n_nodes, const int32_t[:, :] edges):
+def components(Py_ssize_t n_nodes, edges):
     """For each node, the lowest node that the (n, 2) edges connect it to."""
     roots = np.arange(n_nodes, dtype=np.int32)
     cdef int32_t *parent = <int32_t *>address_of(roots)
     cdef int32_t a, b
     cdef Py_ssize_t k
-    for k in range(edges.shape[0]):
-        a, b = root_of(parent, edges[k, 0]), root_of(parent, edges[k, 1])
+    edges = np.ascontiguousarray(edges, np.int32)
+    cdef const int32_t *ends = <int32_t *>address_of(edges)
+    for k in range(len(edges)):
+        a, b = root_of(parent, ends[2 * k]), root_of(parent, ends[2 * k + 1])
         parent[max(a, b)] = min(a, b)
     for k in range(n_nodes):
         parent[k] = parent[parent[k]]

@@ -1,5 +1,6 @@
 # A hash map from non-negative 64-bit keys to 32-bit values, with linear probing.
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport free
 from libc.string cimport memset
 
 from ._buffer cimport Buffer, room_for
@@ -39,3 +40,18 @@ cdef inline void store(Map *map, int64_t key, int32_t value) noexcept nogil:
     cdef Entry *entry = entry_for(map, key)
     map.room -= entry.key < 0
     entry.key, entry.value = key, value
+
+
+cdef inline void reserve(Map *map) noexcept nogil:
+    """Make `room` for one more key."""
+    if map.room > 0:
+        return
+    cdef Map old = map[0]
+    cdef const Entry *entries = <Entry *>old.memory.data
+    cdef uint64_t k
+    map.memory = Buffer(NULL, 0, 0)
+    clear_map(map, old.mask + 1)
+    for k in range(old.mask + 1):
+        if entries[k].key >= 0:
+            store(map, entries[k].key, entries[k].value)
+    free(old.memory.data)

@@ -1,14 +1,10 @@
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._workspace import Workspace
 
 class Mover:
-    marks: NDArray[np.uint8]
+    displacement: float
     def __init__(
         self, workspace: Workspace, limits: ArrayLike, stream: int, averages_noise: bool
     ) -> None: ...
     def set_step(self, mobility: ArrayLike, spread: ArrayLike, is_flat: ArrayLike) -> None: ...
-    def watch(self, inner_low: ArrayLike, inner_high: ArrayLike) -> None: ...
-    def start_journey(self, summed: bool) -> None: ...
-    def move(self) -> float: ...

@@ -23,27 +23,30 @@ cdef class Mover:
             self.motion.low[axis], self.motion.high[axis] = -limit, limit
         self.motion.inner_low, self.motion.inner_high = self.motion.low, self.motion.high
         self.motion.stream, self.motion.averages_noise = stream, averages_noise
-        self.motion.rank = self.particles.rank
+        self.motion.rank, self.is_only_mover = self.particles.rank, True
 
     def set_step(self, mobility, spread, is_flat):
-        """Per species: D dt / kT, sqrt(2 D dt), and whether z is fixed. Start a journey next."""
+        """Per species: D dt / kT, sqrt(2 D dt), and whether z is fixed."""
         self.constants = np.zeros((3, max(len(spread), SHORT_TABLE)))
         self.constants[:, :len(spread)] = (
             np.divide(mobility, self.workspace.force_scale), spread, np.logical_not(is_flat)
         )
         self.motion.constants = <double *>address_of(self.constants)
         self.motion.n_species, self.motion.stride = len(spread), self.constants.shape[1]
-        self.motion.inverse_unit = 1 / (max(spread, default=0) or 1)
+        if not self.has_unit:  # it must stay, once displacements are summed in it
+            self.has_unit, self.motion.inverse_unit = any(spread), 1 / (max(spread, default=0) or 1)
 
-    def watch(self, inner_low, inner_high):
-        """After each move, `marks` is 0 only at the owned particles between these corners."""
+    cdef void watch(self, const double *inner_low, const double *inner_high) noexcept:
+        """After each move, the marks are 0 only at the owned particles between these corners."""
+        cdef int axis
         for axis in range(3):
             self.motion.inner_low[axis] = max(inner_low[axis], self.motion.low[axis])
             self.motion.inner_high[axis] = min(inner_high[axis], self.motion.high[axis])
 
-    def start_journey(self, bint summed):
-        """After a sort: whether `move` reports the sum of all later steps, or just the last."""
-        self.summed, self.n_travelling, self.travel = summed, 0, NULL
+    cdef void after_sort(self, bint summed) noexcept:
+        """`summed` says whether `displacement` is that of all later steps, or just of the last."""
+        self.summed, self.n_travelling, self.travel = summed and self.is_only_mover, 0, NULL
+        self.displacement, self.n_marked = 0, -1
 
     cdef int enrol_newcomers(self) except -1:
         # The loop has kept the spare lanes of its last vector at 0.
@@ -58,25 +61,24 @@ cdef class Mover:
         self.n_travelling = n_new
         return 0
 
-    cdef void find_origins(self) noexcept:
-        self.motion.origins = self.particles.field("origin")
-        self.motion.origin_stride = self.particles.extra_size
-
-    def move(self):
-        """Move the owned particles one step. Returns a bound on the longest journey."""
+    cdef int move(self) except -1:
+        """Move the owned particles one step."""
         cdef int32_t number
         cdef float farthest2 = 0
         if self.summed and self.n_travelling < self.particles.count:
             self.enrol_newcomers()
-        if self.marks is None or len(self.marks) < self.particles.count:
-            self.marks = padded_zeros(self.particles.capacity, np.uint8)
-            self.motion.marks = <uint8_t *>address_of(self.marks)
+        if self.mark_room < self.particles.capacity:
+            self.mark_room = self.particles.capacity
+            self.mark_array = padded_zeros(self.mark_room, np.uint8)
+            self.motion.marks = <uint8_t *>address_of(self.mark_array)
         self.find_origins()
         self.workspace.run(move_part, <void *>self)
         for number in range(self.workspace.n_parts):
             farthest2 = max(farthest2, self.workspace.part(number).farthest2)
         # The margin covers the rounding of single-precision sums.
-        return 1.001 * sqrt(farthest2) / self.motion.inverse_unit
+        self.displacement = 1.001 * sqrt(farthest2) / self.motion.inverse_unit
+        self.n_marked = self.particles.count
+        return 0
 
     cdef void move_slots(self, Part *part) noexcept nogil:
         cdef int32_t runaway = self.workspace.loops.move(

@@ -1,15 +1,13 @@
 """The one pass over close pairs that yields forces and reaction candidates, and its correction."""
-import numpy as np
-
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ._buffer cimport address_of, append_to, room_for
+from ._buffer cimport append_to, room_for
 from ._c cimport BATCH, GONE, Force, Pairs, Site, nearest_integer
 from ._cells cimport Cells, Run
 from ._pair_terms cimport PairTerms
-from ._particles cimport Particles
+from ._particles cimport Record
 from ._rules cimport Rules
 from ._workspace cimport Part, Workspace
 
@@ -21,29 +19,17 @@ cdef double HIGHEST_TERM = 2.0**52
 
 @cython.final
 cdef class PairPass:
-    cdef Workspace workspace
-    cdef Particles particles
-    cdef Cells cells
-    cdef PairTerms terms
-    cdef Rules rules
-    cdef bint reacting, searching, listing
+    """After a sort, set `searching`, and `listing` if that search is to keep a list for later."""
 
-    def __init__(self, Workspace workspace, Cells cells, PairTerms terms, Rules rules):
-        """`terms` is None if no pair interacts, and `rules` if no pair reacts."""
-        self.workspace, self.particles = workspace, workspace.particles
-        self.cells, self.terms, self.rules = cells, terms, rules
+    def __init__(self, Workspace workspace, Cells cells):
+        self.workspace, self.particles, self.cells = workspace, workspace.particles, cells
 
-    def use(self, PairTerms terms):
-        """Switch to other terms over the same pair classes."""
-        self.terms = terms
+    cdef void run(self, PairTerms terms, Rules rules) noexcept:
+        """Set all forces to the sums of `terms`, and draw for the pairs within reach of `rules`.
 
-    def after_sort(self, bint listing):
-        """Make the next pass search the cells, and say whether it keeps a list for later ones."""
-        self.searching, self.listing = True, listing
-
-    def run(self, bint reacting):
-        """Set all forces to their pair terms and, if `reacting`, draw for the pairs in range."""
-        self.reacting = reacting and self.rules is not None
+        Either may be None. All that one pass is ever given must have the same pair classes.
+        """
+        self.terms, self.rules = terms, rules
         self.workspace.run(pass_part, <void *>self)
         self.workspace.settle_spills()
         self.searching = not self.listing
@@ -66,73 +52,43 @@ cdef class PairPass:
                          <int32_t *>part.listed_second.data + done,
                          min(LIST_BATCH, part.listed_first.count - done))
             done += LIST_BATCH
-        if self.reacting:
+        if self.rules is not None:
             self.rules.draw(part)
 
     cdef void consume(self, Part *part, const int32_t *first, const int32_t *second,
                       int32_t count) noexcept nogil:
         self.terms.select(part, first, second, count)
         self.terms.add(part, 1)
-        if self.reacting:
+        if self.rules is not None:
             self.rules.propose_pairs(part)
 
-    def replace(self, const int32_t[::1] slots, records, bint correcting):
-        """Overwrite sorted slots with records at the same positions; NO_OWNER removes one.
+    cdef void overwrite(self, int32_t slot, const Record *record) noexcept:
+        """With a whole record at the same position. The pair sums and tallies follow exactly."""
+        cdef bint differs = record.site.species != self.particles.site[slot].species
+        if differs:
+            self.add_terms_of(slot, -1, self.particles.count)
+        self.particles.overwrite(slot, record, self.particles.record_size)
+        if differs:
+            self.cells.note_species(slot)
+            self.add_terms_of(slot, 1, self.particles.count)
 
-        A slot of -1 is skipped. If `correcting`, the pair forces and tallies follow exactly.
-        """
-        cdef const char *data = <char *>address_of(records)
-        cdef Py_ssize_t k, size = records.dtype.itemsize
-        cdef Site new
-        cdef bint differs
-        for k in range(slots.shape[0]):
-            if slots[k] < 0:
-                continue
-            memcpy(&new, data + k * size, sizeof(Site))
-            differs = new.owner == GONE or new.species != self.particles.site[slots[k]].species
-            if correcting and differs:
-                self.add_terms_of(slots[k], -1, self.particles.count)
-            self.particles.read_record(slots[k], data + k * size)
-            self.cells.note_species(slots[k])
-            if correcting and differs and new.owner != GONE:
-                self.add_terms_of(slots[k], 1, self.particles.count)
-
-    def introduce(self, int32_t first):
-        """Add the pair terms of the particles that were appended from slot `first` on."""
-        cdef int32_t slot
-        for slot in range(first, self.particles.count):
-            self.add_terms_of(slot, 1, slot)
-
-    def probe(self, probes):
-        """The fixed-point energy that each probe would have with the owned particles.
-
-        A probe is a site and then the ids of two particles to leave out.
-        """
-        energies = np.zeros(len(probes), np.int64)
-        if self.terms is None:
-            return energies
-        cdef int64_t *energy = <int64_t *>address_of(energies)
-        cdef const char *data = <char *>address_of(probes)
-        cdef Py_ssize_t k, size = probes.dtype.itemsize
+    cdef int64_t probe(self, PairTerms terms, const Site *site, const int64_t *absent) noexcept:
+        """The fixed-point energy that a particle would have with the owned ones, but for two ids."""
         cdef Part *part = self.workspace.part(0)
-        cdef const Run *runs
-        cdef int64_t[2] absent
-        cdef int32_t run, other, count, slot = self.particles.count  # in the padding
-        for k in range(len(probes)):
-            memcpy(self.particles.site + slot, data + k * size, sizeof(Site))
-            memcpy(absent, data + k * size + sizeof(Site), sizeof(absent))
-            runs, count = self.runs_near(part, slot, slot), 0
-            for run in range(part.runs.count):
-                for other in range(runs[run].low, runs[run].high):
-                    part.pairs.first[count], part.pairs.second[count] = slot, other
-                    count += self.particles.site[other].owner == self.particles.rank and (
-                        self.particles.id[other] not in (absent[0], absent[1])
-                    )
-                    if count == BATCH:
-                        energy[k] += self.energy_of_batch(part, count)
-                        count = 0
-            energy[k] += self.energy_of_batch(part, count)
-        return energies
+        cdef int64_t energy = 0
+        cdef int32_t run, other, count = 0, slot = self.particles.count  # in the padding
+        self.particles.site[slot] = site[0]
+        cdef const Run *runs = self.runs_near(part, slot, slot)
+        for run in range(part.runs.count):
+            for other in range(runs[run].low, runs[run].high):
+                part.pairs.first[count], part.pairs.second[count] = slot, other
+                count += self.particles.owns(other) and (
+                    self.particles.id[other] not in (absent[0], absent[1])
+                )
+                if count == BATCH:
+                    energy += self.energy_of_batch(terms, part, count)
+                    count = 0
+        return energy + self.energy_of_batch(terms, part, count)
 
     cdef const Run *runs_near(self, Part *part, int32_t slot, int32_t end) noexcept:
         """The sorted slots near one, and the unsorted ones before `end`."""
@@ -140,12 +96,12 @@ cdef class PairPass:
         (<Run *>append_to(&part.runs, sizeof(Run)))[0] = Run(self.cells.n_sorted, end)
         return <Run *>part.runs.data
 
-    cdef int64_t energy_of_batch(self, Part *part, int32_t count) noexcept:
+    cdef int64_t energy_of_batch(self, PairTerms terms, Part *part, int32_t count) noexcept:
         cdef int64_t total = 0
         cdef double units
         cdef int32_t k
-        self.terms.select(part, part.pairs.first, part.pairs.second, count)
-        self.workspace.loops.evaluate(&self.terms.table, &part.close)
+        terms.select(part, part.pairs.first, part.pairs.second, count)
+        self.workspace.loops.evaluate(&terms.table, &part.close)
         for k in range(part.close.count):
             units = part.close.energy[k] * self.workspace.energy_scale
             total += <int64_t>nearest_integer(max(units, -HIGHEST_TERM) if units < HIGHEST_TERM
@@ -154,7 +110,7 @@ cdef class PairPass:
 
     cdef void add_terms_of(self, int32_t slot, double sign, int32_t end) noexcept:
         """Add or take back a particle's terms with the slots before `end`, on one thread."""
-        if self.terms is None:
+        if self.terms is None or self.terms.table.n_layers == 0:
             return
         cdef Part *part = self.workspace.part(0)
         cdef const Run *runs = self.runs_near(part, slot, end)

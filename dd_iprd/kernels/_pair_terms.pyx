@@ -41,14 +41,14 @@ cdef class PairTerms:
             layer.columns, layer.cubics = <double *>address_of(columns), address_of(cubics)
             layer += 1
 
-    def energies(self, int32_t kind, const double[::1] distances):
+    def energies(self, int32_t kind, distances):
         """Of a pair of this class."""
         cdef Close *close = &self.workspace.part(0).close
-        energies = np.empty(distances.shape[0])
+        energies = np.empty(len(distances))
         for k in range(PADDING):
             close.kind[k] = 0
-        for k in range(distances.shape[0]):
-            close.count, close.kind[0], close.r2[0] = 1, kind, distances[k] * distances[k]
+        for k, distance in enumerate(distances.tolist()):
+            close.count, close.kind[0], close.r2[0] = 1, kind, distance * distance
             self.workspace.loops.evaluate(&self.table, close)
             energies[k] = close.energy[0]
         return energies

@@ -1,29 +1,42 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
-from ._c cimport Force, Site
+from ._c cimport GONE, Force, Site, check_index
 
 
-# How the extra fields begin in a model with topologies; see engine/topologies/members.py.
+# How every record begins. Its columns follow.
+cdef struct Record:
+    Site site
+    int64_t id
+
+
+# The columns of a topology's member; see engine/topologies/members.py.
 cdef struct Member:
     int64_t topology, place
     int32_t kind, degree
     int64_t partners[0]
 
 
-# How they end in a model with sites: the id that a site is bound to or -1, and that bond's rule.
+# The columns of a molecule's site: the id that it is bound to or -1, and that bond's rule.
 cdef struct Mating:
     int64_t mate, bond
 
 
 @cython.final
 cdef class Particles:
-    cdef readonly int32_t count, capacity, rank
-    cdef readonly object record_dtype
-    cdef object extra_dtype, site_array, id_array, extra_array, force_array, spare_arrays
-    cdef Py_ssize_t extra_size
+    cdef readonly int32_t count, capacity, rank, width
+    cdef readonly object record_dtype, blank
+    cdef object columns, extra_dtype, site_array, id_array, extra_array, force_array
+    cdef object spare_id_array, spare_extra_array
+    cdef Py_ssize_t extra_size, record_size, ghost_size
+    # Where the columns that kernels read begin among the extras, or -1.
+    cdef Py_ssize_t member_offset, mating_offset, origin_offset, rates_offset
+    cdef const char *defaults
     # Counts the changes to which particle is in a slot, and to its species and bonds.
     cdef int64_t version
+    # False from when a particle is added or removed until the next sort.
+    cdef bint is_sorted
     cdef Site *site
     cdef int64_t *id
     cdef char *extra
@@ -32,13 +45,45 @@ cdef class Particles:
     cdef int64_t *spare_id
     cdef char *spare_extra
 
+    cdef inline char *column(self, int32_t slot, Py_ssize_t offset) noexcept nogil:
+        check_index(slot, self.count)
+        return self.extra + slot * self.extra_size + offset
+
     cdef inline Member *member(self, int32_t slot) noexcept nogil:
-        return <Member *>(self.extra + slot * self.extra_size)
+        return <Member *>self.column(slot, self.member_offset)
 
     cdef inline Mating *mating(self, int32_t slot) noexcept nogil:
-        return <Mating *>(self.extra + (slot + 1) * self.extra_size) - 1
+        return <Mating *>self.column(slot, self.mating_offset)
+
+    cdef inline double *rates(self, int32_t slot) noexcept nogil:
+        return <double *>self.column(slot, self.rates_offset)
+
+    cdef inline Member *member_in(self, Record *record) noexcept nogil:
+        return <Member *>(<char *>(record + 1) + self.member_offset)
+
+    cdef inline Mating *mating_in(self, Record *record) noexcept nogil:
+        return <Mating *>(<char *>(record + 1) + self.mating_offset)
+
+    cdef inline bint owns(self, int32_t slot) noexcept nogil:
+        check_index(slot, self.count)
+        return self.site[slot].owner == self.rank
+
+    cdef inline void copy_to(self, int32_t slot, void *record, Py_ssize_t size) noexcept nogil:
+        """The first `size` bytes of the slot's record."""
+        check_index(slot, self.count)
+        (<Record *>record).site, (<Record *>record).id = self.site[slot], self.id[slot]
+        if size > <Py_ssize_t>sizeof(Record):
+            memcpy(<Record *>record + 1, self.column(slot, 0), size - sizeof(Record))
+
+    cdef inline void remove(self, int32_t slot) noexcept nogil:
+        """The next sort reclaims the slot."""
+        check_index(slot, self.count)
+        self.site[slot].owner, self.is_sorted = GONE, False
+        self.version += 1
 
     cdef int allocate(self, Py_ssize_t capacity) except -1
     cdef void swap_with_spare(self) noexcept
-    cdef char *field(self, name) noexcept
-    cdef void read_record(self, int32_t slot, const char *record) noexcept nogil
+    cdef void overwrite(self, int32_t slot, const void *record, Py_ssize_t size) noexcept nogil
+    cdef int32_t add(self, const void *records, int64_t count, Py_ssize_t size) except -1
+    cpdef widen(self, int32_t width)
+    cpdef void clear_forces(self) noexcept

@@ -1,6 +1,7 @@
 """One rank's particles, owned ones and ghosts alike, in slots that every sort reassigns.
 
-A *record* is a whole particle as it travels: position, species, owner, id, then any extra fields.
+A *record* is a whole particle as it travels: position, species, owner, id, then its columns.
+A ghost travels as the first `ghost_size` bytes of one.
 """
 import numpy as np
 
@@ -9,13 +10,13 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport address_of
-from ._c cimport GONE, PADDING, Force, Site
+from ._c cimport GONE, PADDING, Force, Site, check_index
+from ._rows cimport RowBuffer, rows_from
 
-SITE = np.dtype([("position", "f8", 3), ("species", "i4"), ("owner", "i4")])
+_SITE_FIELDS = [("position", "f8", (3,)), ("species", "i4"), ("owner", "i4")]
+SITE = np.dtype(_SITE_FIELDS)
 NO_OWNER = GONE
 MOST_SLOTS = 2**31 - 2**12
-
-cdef Py_ssize_t ID_OFFSET = sizeof(Site), EXTRA_OFFSET = sizeof(Site) + sizeof(int64_t)
 
 
 def padded_zeros(count, dtype):
@@ -29,63 +30,95 @@ def padded_zeros(count, dtype):
 @cython.final
 cdef class Particles:
     def __init__(self, rank):
-        self.rank = rank
-        self.extra_dtype = np.dtype([])
-        self.define_extras([])
+        self.rank, self.width, self.extra_dtype = rank, 2, np.dtype([])
+        self.define_columns([])
 
-    def define_extras(self, fields):
-        """Set the extra fields, as for a numpy dtype. Values stay; new places hold 0."""
+    def define_columns(self, columns):
+        """Each has the attributes of engine/columns.py's. Values stay; new places get the default."""
         old = self.extras if self.count else None
+        self.columns = [c for c in columns if c.goes_to_ghosts]
+        n_shared = len(self.columns)
+        self.columns += [c for c in columns if not c.goes_to_ghosts]
+        fields = [(c.name, c.dtype, (self.width,) if c.counted_by else c.shape) for c in self.columns]
         self.extra_dtype = np.dtype(fields)
-        self.extra_size = self.extra_dtype.itemsize
-        self.record_dtype = np.dtype(SITE.descr + [("id", "i8")] + list(fields))
+        self.record_dtype = np.dtype(_SITE_FIELDS + [("id", "i8")] + fields)
+        self.extra_size, self.record_size = self.extra_dtype.itemsize, self.record_dtype.itemsize
+        self.ghost_size = sizeof(Record) + np.dtype(fields[:n_shared]).itemsize
+        self.member_offset, self.mating_offset, self.origin_offset, self.rates_offset = [
+            self.extra_dtype.fields.get(name, (None, -1))[1]
+            for name in ("topology", "mate", "origin", "rates")
+        ]
+        self.blank = np.zeros(1, self.record_dtype)
+        self.defaults = <char *>address_of(self.blank)
         self.extra_array = None
         self.allocate(max(self.capacity, 64))
-        if old is not None:
-            for name in set(old.dtype.names) & set(self.extra_dtype.names):
-                self.extras[name][tuple([slice(n) for n in old[name].shape])] = old[name]
+        for column in self.columns:
+            self.blank[column.name] = self.extras[column.name] = column.default
+            if old is not None and column.name in old.dtype.names:
+                values = old[column.name]
+                self.extras[column.name][tuple([slice(n) for n in values.shape])] = values
+        self.version += 1
+
+    cpdef widen(self, int32_t width):
+        """Make room for so many entries in each column that holds a list."""
+        if width > self.width:
+            self.width = width
+            self.define_columns(self.columns)
 
     cdef int allocate(self, Py_ssize_t capacity) except -1:
         dtypes = SITE, np.int64, self.extra_dtype, SITE
         arrays = [self.site_array, self.id_array, self.extra_array, self.force_array]
         self.site_array = self.id_array = self.extra_array = self.force_array = None
-        self.spare_arrays = None
+        self.spare_id_array = self.spare_extra_array = None
         for index, dtype in enumerate(dtypes):
             old, arrays[index] = arrays[index], padded_zeros(capacity, dtype)
             if old is not None:
                 memcpy(address_of(arrays[index]), address_of(old), self.count * old.itemsize)
         self.site_array, self.id_array, self.extra_array, self.force_array = arrays
-        self.spare_arrays = tuple([padded_zeros(capacity, dtype) for dtype in dtypes[1:3]])
+        self.spare_id_array = padded_zeros(capacity, np.int64)
+        self.spare_extra_array = padded_zeros(capacity, self.extra_dtype)
         self.capacity = capacity
         self.site, self.id, self.extra, self.force = (
             <Site *>address_of(self.site_array), <int64_t *>address_of(self.id_array),
             <char *>address_of(self.extra_array), <Force *>address_of(self.force_array),
         )
-        self.spare_id = <int64_t *>address_of(self.spare_arrays[0])
-        self.spare_extra = <char *>address_of(self.spare_arrays[1])
+        self.spare_id = <int64_t *>address_of(self.spare_id_array)
+        self.spare_extra = <char *>address_of(self.spare_extra_array)
         return 0
 
     cdef void swap_with_spare(self) noexcept:
-        arrays = self.id_array, self.extra_array
-        self.id_array, self.extra_array = self.spare_arrays
-        self.spare_arrays = arrays
+        self.id_array, self.spare_id_array = self.spare_id_array, self.id_array
+        self.extra_array, self.spare_extra_array = self.spare_extra_array, self.extra_array
         self.site_array, self.force_array = self.force_array, self.site_array
         self.site, self.force = <Site *>self.force, <Force *>self.site
         self.id, self.spare_id = self.spare_id, self.id
         self.extra, self.spare_extra = self.spare_extra, self.extra
         self.version += 1
 
-    cdef char *field(self, name) noexcept:
-        """An extra field of slot 0, or NULL if there is none of that name."""
-        found = self.extra_dtype.fields.get(name)
-        return NULL if found is None else self.extra + <Py_ssize_t>found[1]
-
-    cdef void read_record(self, int32_t slot, const char *record) noexcept nogil:
+    cdef void overwrite(self, int32_t slot, const void *record, Py_ssize_t size) noexcept nogil:
+        """The columns beyond the record's `size` in bytes get their defaults."""
+        cdef Py_ssize_t n_given = size - sizeof(Record)
+        check_index(slot, self.count)
         self.version += 1
-        memcpy(self.site + slot, record, sizeof(Site))
-        memcpy(self.id + slot, record + ID_OFFSET, sizeof(int64_t))
-        if self.extra_size:
-            memcpy(self.extra + slot * self.extra_size, record + EXTRA_OFFSET, self.extra_size)
+        self.site[slot], self.id[slot] = (<const Record *>record).site, (<const Record *>record).id
+        if n_given:
+            memcpy(self.column(slot, 0), <const Record *>record + 1, n_given)
+        if size < self.record_size:
+            memcpy(self.column(slot, n_given), self.defaults + size, self.record_size - size)
+
+    cdef int32_t add(self, const void *records, int64_t count, Py_ssize_t size) except -1:
+        """Put records into new slots, with no force on them. Returns the first of these slots."""
+        cdef int64_t k, first = self.count
+        if first + count > self.capacity:
+            if first + count > MOST_SLOTS:
+                raise MemoryError(f"a rank holds at most {MOST_SLOTS:,} particles; use more ranks")
+            self.allocate(min((first + count) * 3 // 2, MOST_SLOTS))
+        self.count += count
+        self.is_sorted &= count == 0
+        for k in range(count):
+            self.overwrite(first + k, <const char *>records + k * size, size)
+        memset(self.force + first, 0, count * sizeof(Force))
+        return first
 
     @property
     def sites(self):
@@ -117,60 +150,39 @@ cdef class Particles:
             count[self.site[slot].species] += self.site[slot].owner == self.rank
         return counts
 
-    def pack(self, const int32_t[::1] slots):
+    def pack(self, slots):
         """The records of these slots."""
-        records = np.empty(slots.shape[0], self.record_dtype)
+        cdef RowBuffer chosen = rows_from(np.asarray(slots, np.int32))
+        records = np.empty(chosen.count, self.record_dtype)
         cdef char *record = <char *>address_of(records)
-        cdef Py_ssize_t k
-        cdef int32_t slot
-        for k in range(slots.shape[0]):
-            slot = slots[k]
-            memcpy(record, self.site + slot, sizeof(Site))
-            memcpy(record + ID_OFFSET, self.id + slot, sizeof(int64_t))
-            if self.extra_size:
-                memcpy(record + EXTRA_OFFSET, self.extra + slot * self.extra_size, self.extra_size)
-            record += EXTRA_OFFSET + self.extra_size
+        cdef int64_t k
+        for k in range(chosen.count):
+            self.copy_to(chosen.int_at(k), record + k * self.record_size, self.record_size)
         return records
 
     def append(self, records):
-        """Put records into new slots, with no force on them. Returns the first of these slots."""
-        cdef Py_ssize_t k, axis, first = self.count, n_new = len(records)
-        if records.dtype.itemsize != EXTRA_OFFSET + self.extra_size:
+        if records.dtype.itemsize != self.record_size:
             raise TypeError(f"records of {records.dtype} do not fit {self.record_dtype}")
-        if first + n_new > self.capacity:
-            if first + n_new > MOST_SLOTS:
-                raise MemoryError(f"a rank holds at most {MOST_SLOTS:,} particles; use more ranks")
-            self.allocate(min((first + n_new) * 3 // 2, MOST_SLOTS))
-        cdef const char *record = <char *>address_of(records)
-        for k in range(n_new):
-            self.read_record(first + k, record + k * (EXTRA_OFFSET + self.extra_size))
-            for axis in range(4):
-                self.force[first + k].f[axis] = 0
-        self.count += n_new
-        return first
+        self.add(address_of(records), len(records), self.record_size)
 
-    def positions_at(self, const int32_t[::1] slots):
+    def positions_at(self, slots):
         """(len(slots), 3)"""
-        positions = np.empty((slots.shape[0], 3))
+        cdef RowBuffer chosen = rows_from(np.asarray(slots, np.int32))
+        positions = np.empty((chosen.count, 3))
         cdef double *position = <double *>address_of(positions)
-        cdef Py_ssize_t k
-        for k in range(slots.shape[0]):
-            memcpy(position + 3 * k, self.site[slots[k]].x, 3 * sizeof(double))
+        cdef int64_t k
+        for k in range(chosen.count):
+            memcpy(position + 3 * k, self.site[chosen.int_at(k)].x, 3 * sizeof(double))
         return positions
 
-    def set_positions(self, const int32_t[::1] slots, const double[:, ::1] positions):
-        cdef Py_ssize_t k
-        for k in range(slots.shape[0]):
-            memcpy(self.site[slots[k]].x, &positions[k, 0], 3 * sizeof(double))
-
-    def clear_forces(self):
+    cpdef void clear_forces(self) noexcept:
         memset(self.force, 0, self.count * sizeof(Force))
 
     def clear(self):
-        self.count = 0
+        self.count, self.is_sorted = 0, False
 
-    def discard(self, const int32_t[::1] slots):
-        """Empty these slots; the next sort reclaims them."""
-        cdef Py_ssize_t k
-        for k in range(slots.shape[0]):
-            self.site[slots[k]].owner = GONE
+    def discard(self, slots):
+        cdef RowBuffer chosen = rows_from(np.asarray(slots, np.int32))
+        cdef int64_t k
+        for k in range(chosen.count):
+            self.remove(chosen.int_at(k))

@@ -8,22 +8,16 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from ._buffer cimport Buffer, address_of, drained, push
+from ._buffer cimport address_of
 from ._c cimport GONE, Site
 from ._particles cimport Particles
+from ._rows cimport RowBuffer, rows_from
 
 
 @cython.final
 cdef class Regions:
-    cdef object wall_arrays
-    cdef const double *walls[3]
-    cdef int32_t shape[3]
-    cdef double period[3]
-    cdef Buffer rows, domains, near_wall
-
     def __init__(self, walls, period):
         """`walls` holds n + 1 ascending coordinates for each axis; `period` is 0 on open axes."""
         self.wall_arrays = [np.array(axis_walls, float) for axis_walls in walls]
@@ -32,13 +26,9 @@ cdef class Regions:
             if not period[axis] or len(axis_walls) == 2:
                 axis_walls[0], axis_walls[len(axis_walls) - 1] = -INFINITY, INFINITY
             self.walls[axis] = <double *>address_of(axis_walls)
+        self.near_wall = RowBuffer(4)
 
-    def __dealloc__(self):
-        free(self.rows.data)
-        free(self.domains.data)
-        free(self.near_wall.data)
-
-    cdef inline int32_t index_on(self, int axis, double x) noexcept nogil:
+    cdef int32_t index_on(self, int axis, double x) noexcept nogil:
         cdef int32_t half, index = 0, count = self.shape[axis]
         while count > 1:
             half = count // 2
@@ -46,12 +36,12 @@ cdef class Regions:
             count -= half
         return index
 
-    cdef inline int32_t owner_of(self, double x, double y, double z) noexcept nogil:
-        return self.index_on(0, x) + self.shape[0] * (
-            self.index_on(1, y) + self.shape[1] * self.index_on(2, z)
+    cdef int32_t owner_of(self, const double *x) noexcept nogil:
+        return self.index_on(0, x[0]) + self.shape[0] * (
+            self.index_on(1, x[1]) + self.shape[1] * self.index_on(2, x[2])
         )
 
-    cdef inline void span_on(self, int axis, double x, double margin, int32_t *span) noexcept nogil:
+    cdef void span_on(self, int axis, double x, double margin, int32_t *span) noexcept nogil:
         """The first index within `margin` of x, and how many follow, going round the box."""
         cdef int32_t n = self.shape[axis], first = 0, last = n - 1
         cdef double low = x - margin, high = x + margin, period = self.period[axis]
@@ -62,32 +52,37 @@ cdef class Regions:
                     else self.index_on(axis, high))
         span[0], span[1] = first + n if first < 0 else first, min(last - first + 1, n)
 
-    def owners(self, const double[:, :] positions):
-        """(n,) the domain that holds each position."""
-        domains = np.empty(positions.shape[0], np.int32)
-        cdef int32_t *domain = <int32_t *>address_of(domains)
-        cdef Py_ssize_t k
-        for k in range(positions.shape[0]):
-            domain[k] = self.owner_of(positions[k, 0], positions[k, 1], positions[k, 2])
-        return domains
-
-    def holders(self, const double[:, :] positions, double margin):
-        """(rows, domains): each row of `positions` with each domain within `margin` of it."""
+    cdef int32_t add_holders(self, const double *x, double margin, RowBuffer domains) noexcept:
+        """Append the domains within `margin` of x, and count them."""
         cdef int32_t[3][2] spans
-        cdef int32_t row, x, y, z, domain
-        cdef int axis
-        for row in range(positions.shape[0]):
-            for axis in range(3):
-                self.span_on(axis, positions[row, axis], margin, spans[axis])
-            for z in range(spans[2][0], spans[2][0] + spans[2][1]):
-                for y in range(spans[1][0], spans[1][0] + spans[1][1]):
-                    for x in range(spans[0][0], spans[0][0] + spans[0][1]):
-                        domain = wrapped(x, self.shape[0]) + self.shape[0] * (
-                            wrapped(y, self.shape[1]) + self.shape[1] * wrapped(z, self.shape[2])
-                        )
-                        push(&self.rows, row)
-                        push(&self.domains, domain)
-        return drained(&self.rows), drained(&self.domains)
+        cdef int32_t i, j, k
+        for i in range(3):
+            self.span_on(i, x[i], margin, spans[i])
+        for k in range(spans[2][0], spans[2][0] + spans[2][1]):
+            for j in range(spans[1][0], spans[1][0] + spans[1][1]):
+                for i in range(spans[0][0], spans[0][0] + spans[0][1]):
+                    domains.push(wrapped(i, self.shape[0]) + self.shape[0] * (
+                        wrapped(j, self.shape[1]) + self.shape[1] * wrapped(k, self.shape[2])
+                    ))
+        return spans[0][1] * spans[1][1] * spans[2][1]
+
+    def owners(self, positions):
+        """(n,) the domain that holds each of (n, 3) positions."""
+        cdef RowBuffer points = rows_from(np.asarray(positions, float)), domains = RowBuffer(4)
+        cdef int64_t row
+        for row in range(points.count):
+            domains.push(self.owner_of(<double *>points.at(row)))
+        return domains.to_array(np.int32)
+
+    def holders(self, positions, double margin):
+        """(rows, domains): each row of `positions` with each domain within `margin` of it."""
+        cdef RowBuffer points = rows_from(np.asarray(positions, float))
+        cdef RowBuffer rows = RowBuffer(4), domains = RowBuffer(4)
+        cdef int32_t row
+        for row in range(points.count):
+            for _ in range(self.add_holders(<double *>points.at(row), margin, domains)):
+                rows.push(row)
+        return rows.to_array(np.int32), domains.to_array(np.int32)
 
     cdef void corners(self, int32_t domain, double margin, double *low, double *high) noexcept:
         cdef int axis
@@ -96,46 +91,38 @@ cdef class Regions:
             high[axis] = self.walls[axis][domain % self.shape[axis] + 1] - margin
             domain //= self.shape[axis]
 
-    def interior(self, int32_t domain, double margin):
-        """The corners of what is at least `margin` from all of a domain's walls."""
-        cdef double[3] low, high
-        self.corners(domain, margin, low, high)
-        return low, high
-
-    def emigrants(self, Particles particles, marks):
+    cdef void emigrants(self, Particles particles, const uint8_t *marks, RowBuffer records,
+                        RowBuffer owners) noexcept:
         """Empty the slots of the ghosts and of the particles that left the domain.
 
-        Returns the records of the latter, with their new owners, and those owners. Padded `marks`
-        may be 0 at owned particles in the interior, which both this and `border` then skip.
+        Lists the records of the latter, with their new owners, and those owners. Padded `marks`, if
+        given, may be 0 at owned particles in the interior, which both this and `border` then skip.
         """
-        cdef const uint8_t *mark = <uint8_t *>address_of(marks)
         cdef double[3] low, high
         cdef int32_t slot, octet, rank = particles.rank
         cdef Site *site
         self.corners(rank, 0, low, high)
-        self.near_wall.count = 0
+        self.near_wall.count = owners.count = 0
+        records.restart(particles.record_size)
         for octet in range((particles.count + 7) // 8):
-            if (<const int64_t *>mark)[octet] == 0:
+            if marks and (<const int64_t *>marks)[octet] == 0:
                 continue
             for slot in range(8 * octet, min(8 * octet + 8, particles.count)):
                 site = particles.site + slot
-                if not mark[slot]:
+                if marks and not marks[slot]:
                     continue
-                if site.owner != rank:
-                    site.owner = GONE
-                elif within(site.x, low, high):
-                    push(&self.near_wall, slot)
-                else:
-                    site.owner = self.owner_of(site.x[0], site.x[1], site.x[2])
-                    push(&self.rows, slot)
-                    push(&self.domains, site.owner)
-        leaving = drained(&self.rows)
-        records = particles.pack(leaving)
-        particles.discard(leaving)
-        return records, drained(&self.domains)
+                if site.owner == rank and within(site.x, low, high):
+                    self.near_wall.push(slot)
+                    continue
+                if site.owner == rank:
+                    site.owner = self.owner_of(site.x)
+                    particles.copy_to(slot, records.extend(1), records.size)
+                    owners.push(site.owner)
+                site.owner = GONE
 
-    def border(self, Particles particles, int32_t first_arrival, double margin):
-        """(slots, domains): each owned particle with each other domain within `margin` of it.
+    cdef void border(self, Particles particles, int32_t first_arrival, double margin, RowBuffer slots,
+                     RowBuffer holders) noexcept:
+        """List each owned particle with each other domain within `margin` of it.
 
         Follows `emigrants` and the arrivals. No domain may be narrower than `margin`.
         """
@@ -145,19 +132,19 @@ cdef class Regions:
         cdef int axis
         cdef const double *x
         self.corners(particles.rank, margin, inner_low, inner_high)
+        slots.count = holders.count = 0
         for slot in range(first_arrival, particles.count):
-            push(&self.near_wall, slot)
+            self.near_wall.push(slot)
         for k in range(self.near_wall.count):
-            slot = (<int32_t *>self.near_wall.data)[k]
+            slot = self.near_wall.int_at(k)
             x, faces = particles.site[slot].x, 0
             for axis in range(3):
                 faces |= ((x[axis] < inner_low[axis]) + 2 * (x[axis] >= inner_high[axis])) << 2 * axis
             if faces != known:
                 known, n_domains = faces, self.beyond_faces(particles.rank, faces, domains)
             for index in range(n_domains):
-                push(&self.rows, slot)
-                push(&self.domains, domains[index])
-        return drained(&self.rows), drained(&self.domains)
+                slots.push(slot)
+                holders.push(domains[index])
 
     cdef int32_t beyond_faces(self, int32_t domain, int32_t faces, int32_t *found) noexcept:
         """List the other domains across some faces: two bits an axis, for below and above."""
@@ -178,41 +165,6 @@ cdef class Regions:
             stride *= size
         memcpy(found, domains + 1, (count - 1) * sizeof(int32_t))
         return count - 1
-
-
-def group_by_peer(const int32_t[::1] destinations, const int32_t[::1] peers):
-    """A stable order that sorts rows by destination, and how many go to each of the sorted peers."""
-    order_array = np.empty(destinations.shape[0], np.int32)
-    count_array = np.zeros(peers.shape[0], np.int64)
-    cdef int32_t *order = <int32_t *>address_of(order_array)
-    cdef int64_t *counts = <int64_t *>address_of(count_array)
-    cdef int32_t k, place = 0, n_rows = destinations.shape[0]
-    cdef int64_t start = 0
-    for k in range(n_rows):
-        place = place_among(peers, destinations[k], place)
-        counts[place] += 1
-    for k in range(peers.shape[0]):
-        start, counts[k] = start + counts[k], start
-    for k in range(n_rows):
-        place = place_among(peers, destinations[k], place)
-        order[counts[place]] = k
-        counts[place] += 1
-    for k in range(peers.shape[0] - 1, 0, -1):
-        counts[k] -= counts[k - 1]
-    return order_array, count_array
-
-
-cdef inline int32_t place_among(const int32_t[::1] peers, int32_t rank, int32_t guess) except -1:
-    if peers[guess] == rank:
-        return guess
-    cdef int32_t half, place = 0, count = peers.shape[0]
-    while count > 1:
-        half = count // 2
-        place += half if peers[place + half] <= rank else 0
-        count -= half
-    if peers[place] != rank:
-        raise RuntimeError(f"there are rows for rank {rank}, which is out of reach")
-    return place
 
 
 cdef inline bint within(const double *x, const double *low, const double *high) noexcept nogil:

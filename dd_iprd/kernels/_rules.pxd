@@ -1,7 +1,8 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t
 
 from ._particles cimport Particles
+from ._rows cimport RowBuffer
 from ._workspace cimport Part, Workspace
 
 
@@ -12,23 +13,23 @@ cdef packed struct Rule:
     uint32_t stream
     int32_t rate_index, relation
     int32_t kinds[2]
-    int32_t mate_species, place, other_place, other_species, unused
+    int32_t mate_species, place, other_place, other_species, of_topologies
 
 
 @cython.final
 cdef class Rules:
     cdef Workspace workspace
     cdef Particles particles
-    cdef readonly object rule_array
-    cdef object start_array
-    cdef const Rule *rule
+    cdef object rule_array, start_array
+    cdef Rule *rule
     cdef const int32_t *start
     cdef int32_t n_groups
     cdef bint needs_energies, has_screens
-    cdef const int64_t[:, ::1] screens
-    cdef const char *rates
+    cdef RowBuffer screens
 
-    cdef int make_screens(self) except -1
+    cdef void make_screens(self) noexcept
+    cdef void fire_singles(self) noexcept
+    cdef void fire_leaders(self) noexcept
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil
     cdef void propose_pairs(self, Part *part) noexcept nogil
     cdef void propose_slots(self, Part *part) noexcept nogil

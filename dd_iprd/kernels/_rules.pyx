@@ -6,22 +6,25 @@ rule's horizon (the time step). Only the owner of its first particle draws, so i
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ._buffer cimport address_of, append_to
 from ._c cimport SCREEN_BLOCK, SHORT_TABLE, Close, Site, lowest_set_bit, unit_exponential
 from ._particles cimport Member
+from ._rows cimport RowBuffer
 from ._workspace cimport DRAWS, Candidates, Event, Part, Workspace
 
 from .tables import group_rows
 
 # `kinds` are the topology types that the particles need, or -1. A `rate_index` other than -1 takes
-# the rate from that column of the particle's own `rates`. The last four are for _sites.pyx.
+# the rate from that column of the particle's own `rates`, and an infinite `rate` lets every
+# candidate through, with the time for a rate of 1. From `mate_species` on, four are for sites.
 RULE = np.dtype([
     ("rate", "f8"), ("horizon", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("number", "i4"),
     ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"), ("relation", "i4"),
     ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"), ("other_place", "i4"),
-    ("other_species", "i4"), ("unused", "i4"),
+    ("other_species", "i4"), ("of_topologies", "i4"),
 ])
 
 # How two members may stand to each other: in any way, without a bond, in different topologies, or
@@ -38,33 +41,43 @@ cdef class Rules:
         self.rule_array, self.start_array = group_rows(rules, groups, n_groups)
         self.rule = <Rule *>address_of(self.rule_array)
         self.start = <int32_t *>address_of(self.start_array)
-        self.n_groups = n_groups
+        self.n_groups, self.screens = n_groups, RowBuffer(8 * max(n_groups, SHORT_TABLE))
         self.needs_energies = (rules["least_energy"] > -np.inf).any()
 
-    def set_horizons(self, horizons):
-        """One for each row of `rule_array`."""
-        self.rule_array["horizon"], self.has_screens = horizons, False
+    def set_timesteps(self, double for_particles, double for_topologies):
+        """A step of 0 turns those rules off."""
+        cdef Rule *rule
+        cdef int32_t k
+        for k in range(self.start[self.n_groups]):
+            rule = self.rule + k
+            rule.horizon = for_topologies if rule.of_topologies else for_particles
+            if rule.horizon and rule.rate == INFINITY and rule.rate_index < 0:
+                rule.horizon = INFINITY
+        self.has_screens = False
 
-    cdef int make_screens(self) except -1:
+    cdef void make_screens(self) noexcept:
         """Row k is for the k-th rule of each species; see `screen` in c/random.h."""
-        rules, sizes = self.rule_array, np.diff(self.start_array)
-        screens = np.zeros((sizes.max(), max(self.n_groups, SHORT_TABLE)), np.int64)
-        species = np.arange(self.n_groups).repeat(sizes)
-        bounds = np.minimum(rules["rate"] * rules["horizon"] * 2.0**32 + 1, 2**32 - 1).astype(np.int64)
-        turns = np.arange(len(rules)) - self.start_array[species]
-        screens[turns, species] = rules["stream"].astype(np.int64) << 32 | bounds
-        self.screens, self.has_screens = screens, True
-        return 0
+        cdef const Rule *rule
+        cdef int32_t species, turn, n_turns = 0
+        for species in range(self.n_groups):
+            n_turns = max(n_turns, self.start[species + 1] - self.start[species])
+        self.screens.zeros(n_turns)
+        for species in range(self.n_groups):
+            for turn in range(self.start[species + 1] - self.start[species]):
+                rule = self.rule + self.start[species] + turn
+                (<int64_t *>self.screens.at(turn))[species] = <int64_t>rule.stream << 32 | <int64_t>min(
+                    rule.rate * rule.horizon * 2.0**32 + 1, 2.0**32 - 1
+                )
+        self.has_screens = True
 
-    def fire_singles(self):
+    cdef void fire_singles(self) noexcept:
         """Draw for every owned particle and every rule of its species."""
         if not self.has_screens:
             self.make_screens()
         self.workspace.run(fire_part, <void *>self)
 
-    def fire_leaders(self):
+    cdef void fire_leaders(self) noexcept:
         """Draw for every topology whose leader is owned, and every rule of its kind."""
-        self.rates = self.particles.field("rates")
         self.workspace.run(fire_leaders_part, <void *>self)
 
     cdef void stage(self, Part *part, int32_t rule, int32_t first, int32_t second) noexcept nogil:
@@ -80,11 +93,11 @@ cdef class Rules:
         cdef int32_t[SCREEN_BLOCK] found
         cdef int32_t k, turn, base = part.low
         while base < part.high:
-            for turn in range(self.screens.shape[0]):
+            for turn in range(self.screens.count):
                 for k in range(self.workspace.loops.screen(
-                    self.workspace.moment, &self.screens[turn, 0], self.n_groups, self.particles.site,
-                    self.particles.id, self.particles.rank, base, min(base + SCREEN_BLOCK, part.high),
-                    found,
+                    self.workspace.moment, <int64_t *>self.screens.at(turn), self.n_groups,
+                    self.particles.site, self.particles.id, self.particles.rank, base,
+                    min(base + SCREEN_BLOCK, part.high), found,
                 )):
                     self.stage(part, self.start[self.particles.site[found[k]].species] + turn,
                                found[k], -1)
@@ -113,7 +126,7 @@ cdef class Rules:
         cdef int32_t slot, rule
         for slot in range(part.low, part.high):
             member = self.particles.member(slot)
-            if member.topology == self.particles.id[slot]:
+            if member.topology == self.particles.id[slot] and self.particles.owns(slot):
                 for rule in range(self.start[member.kind], self.start[member.kind + 1]):
                     self.stage(part, rule, slot, -1)
 
@@ -151,7 +164,8 @@ cdef class Rules:
         cdef const Rule *rule
         cdef int32_t k, first, second
         cdef double time, rate
-        cdef const char *rates
+        if not waiting.count:
+            return
         for k in range(waiting.count):
             rule, first, second = self.rule + waiting.rule[k], waiting.first[k], waiting.second[k]
             if second >= 0 and (
@@ -166,10 +180,9 @@ cdef class Rules:
                                   waiting.stream, waiting.count, waiting.time_bits, waiting.key_bits)
         for k in range(waiting.count):
             rule, first, second = self.rule + waiting.rule[k], waiting.first[k], waiting.second[k]
-            rate = rule.rate
+            rate = 1 if rule.rate == INFINITY else rule.rate
             if rule.rate_index >= 0:
-                rates = self.rates + first * self.particles.extra_size
-                rate = (<const double *>rates)[rule.rate_index]
+                rate = self.particles.rates(first)[rule.rate_index]
             # As -ln(1 - u) > u, nearly every candidate is ruled out without the logarithm.
             if <int64_t>(waiting.time_bits[k] >> 1) > rate * rule.horizon * 2.0**63:
                 continue

@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from ._buffer cimport Buffer
 from ._c cimport Close, Loops, Moment, Pairs, Period, Sink, Total
 from ._particles cimport Particles
+from ._rows cimport RowBuffer
 
 
 cdef enum:
@@ -22,7 +23,7 @@ cdef struct Fault:
 cdef struct Event:
     double time
     int64_t key
-    int32_t rule, first, second, unused
+    int32_t rule, first, second, verdict
 
 # Reaction candidates that wait for their random numbers.
 cdef struct Candidates:
@@ -57,6 +58,8 @@ cdef class Workspace:
     cdef readonly Particles particles
     cdef readonly int32_t n_threads, n_parts
     cdef public bint tallying
+    # An operation sets this, on all ranks, to return to Python after the step.
+    cdef bint pause
     cdef int32_t smallest_part
     cdef readonly double force_scale, energy_scale
     cdef Moment moment
@@ -69,6 +72,15 @@ cdef class Workspace:
     cdef inline Part *part(self, int32_t number) noexcept nogil:
         return <Part *>(self.part_bytes + number * self.part_size)
 
+    cdef inline bint has_fault(self) noexcept:
+        cdef int32_t number
+        for number in range(self.n_threads):
+            if self.part(number).fault.kind != NO_FAULT:
+                return True
+        return False
+
+    cpdef void clear_tallies(self) noexcept
+    cdef void take_events(self, RowBuffer events) noexcept
     cdef void divide(self) noexcept
     cdef void run(self, Work work, void *kernel) noexcept
     cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil

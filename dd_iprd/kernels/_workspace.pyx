@@ -14,6 +14,7 @@ from libc.string cimport memcpy, memset
 from ._buffer cimport Buffer, address_of, room_for
 from ._c cimport PADDING, Force, Sink, Spill, Total, period_of, total_high, total_low
 from ._particles cimport Particles
+from ._rows cimport RowBuffer
 from ._simd cimport active_loops
 
 from ._particles import padded_zeros
@@ -31,7 +32,7 @@ cdef extern from *:
 
 HAS_OPENMP = WITH_OPENMP
 EVENT = np.dtype(
-    [("time", "f8"), ("key", "i8"), ("rule", "i4"), ("slots", "i4", 2), ("unused", "i4")]
+    [("time", "f8"), ("key", "i8"), ("rule", "i4"), ("slots", "i4", 2), ("verdict", "i4")]
 )
 
 
@@ -155,7 +156,7 @@ cdef class Workspace:
                 first = min(first or found, found)
         return first
 
-    def clear_tallies(self):
+    cpdef void clear_tallies(self) noexcept:
         cdef int32_t number
         for number in range(self.n_threads):
             memset(self.part(number).tallies, 0, N_TALLIES * sizeof(Total))
@@ -172,31 +173,13 @@ cdef class Workspace:
             totals.append(int(total_high(total)) * 2**64 + int(total_low(total)))
         return totals
 
-    def count_events(self):
-        cdef int64_t count = 0
+    cdef void take_events(self, RowBuffer events) noexcept:
+        """Fill `events` with the candidates that fired since the last call, in no special order."""
+        cdef Buffer *fired
         cdef int32_t number
+        events.count = 0
         for number in range(self.n_threads):
-            count += self.part(number).events.count
-        return count
-
-    def add_events(self, events):
-        """EVENT records that were drawn outside the kernels."""
-        cdef Buffer *fired = &self.part(0).events
-        if len(events):
-            memcpy(room_for(fired, len(events), sizeof(Event)), address_of(events),
-                   <size_t>events.nbytes)
-            fired.count += len(events)
-
-    def take_events(self):
-        """The candidates that fired since the last call, as EVENT records in no special order."""
-        events = np.empty(self.count_events(), EVENT)
-        cdef Event *event = <Event *>address_of(events)
-        cdef Part *part
-        cdef int32_t number
-        for number in range(self.n_threads):
-            part = self.part(number)
-            if part.events.count:
-                memcpy(event, part.events.data, part.events.count * sizeof(Event))
-            event += part.events.count
-            part.events.count = 0
-        return events
+            fired = &self.part(number).events
+            if fired.count:
+                memcpy(events.extend(fired.count), fired.data, fired.count * sizeof(Event))
+                fired.count = 0

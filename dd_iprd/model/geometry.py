@@ -1,12 +1,16 @@
-"""The simulation box, and the shapes that potentials and regions use."""
+"""The simulation box, and the shapes of regions, potentials, compartments and pictures."""
 
+import itertools
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels import _shapes
 from .checks import Vector, refuse
+from .wireframes import Lines, capsule_profile, revolved, tube_profile
 
 Points = NDArray[np.float64]
 
@@ -58,8 +62,31 @@ class Box:
         return Cuboid((-x, -y, -z), (x, y, z))
 
 
+class Shape(ABC):
+    """A solid or a surface. A new kind is a subclass here, and one in kernels/_shapes.pyx."""
+
+    @property
+    @abstractmethod
+    def volume(self) -> float: ...
+
+    @property
+    def is_surface(self) -> bool:
+        return not self.volume
+
+    def bounds(self) -> tuple[Points, Points]:
+        """The corners of a cuboid around it."""
+        return np.full(3, -math.inf), np.full(3, math.inf)
+
+    @abstractmethod
+    def compiled(self, box: Box) -> _shapes.Shape:
+        """What it contains, its random points, nearest points and first crossings."""
+
+    @abstractmethod
+    def outline(self, box: Box) -> Lines: ...
+
+
 @dataclass(frozen=True)
-class Cuboid:
+class Cuboid(Shape):
     low: Vector
     high: Vector
 
@@ -71,9 +98,25 @@ class Cuboid:
     def volume(self) -> float:
         return math.prod(high - low for low, high in zip(self.low, self.high, strict=True))
 
+    @property
+    def is_surface(self) -> bool:
+        return False
+
+    def bounds(self) -> tuple[Points, Points]:
+        return np.array(self.low), np.array(self.high)
+
+    def compiled(self, box: Box) -> _shapes.Cuboid:
+        return _shapes.Cuboid(self.low, self.high)
+
+    def outline(self, box: Box) -> Lines:
+        corners = np.array(list(itertools.product(*zip(self.low, self.high, strict=True))))
+        for corner, bit in itertools.product(range(8), (1, 2, 4)):
+            if not corner & bit:
+                yield corners[[corner, corner | bit]]
+
 
 @dataclass(frozen=True)
-class Capsule:
+class Capsule(Shape):
     """Everything within `radius` of a segment. A sphere has length 0, a cylinder `None`."""
 
     center: Vector
@@ -82,13 +125,32 @@ class Capsule:
     length: float | None = 0.0
 
     @property
+    def _length(self) -> float:
+        return math.inf if self.length is None else self.length
+
+    @property
     def volume(self) -> float:
-        length = math.inf if self.length is None else self.length
-        return math.pi * self.radius * self.radius * (length + 4 / 3 * self.radius)
+        return math.pi * self.radius * self.radius * (self._length + 4 / 3 * self.radius)
+
+    def bounds(self) -> tuple[Points, Points]:
+        if self.length is None:
+            return super().bounds()
+        half = np.abs(self.axis) * self.length / 2 + self.radius
+        return self.center - half, self.center + half
+
+    def compiled(self, box: Box, is_hollow: bool = False) -> _shapes.Shape:
+        return _shapes.Capsule(self.center, _frame(self.axis), self.radius, self._length, is_hollow)
+
+    def outline(self, box: Box, is_hollow: bool = False) -> Lines:
+        if self.length is None:
+            profile = tube_profile(self.radius, max(box.size), 9 if is_hollow else 2)
+        else:
+            profile = capsule_profile(self.radius, self.length)
+        return revolved(self.center, _frame(self.axis), profile, is_hollow)
 
 
 @dataclass(frozen=True)
-class Cylinder:
+class Cylinder(Shape):
     """With flat ends. A disk has length 0."""
 
     center: Vector
@@ -100,51 +162,98 @@ class Cylinder:
     def volume(self) -> float:
         return math.pi * self.radius * self.radius * self.length
 
+    def bounds(self) -> tuple[Points, Points]:
+        axis = np.abs(self.axis)
+        half = axis * self.length / 2 + self.radius * np.sqrt(np.maximum(1 - axis * axis, 0))
+        return self.center - half, self.center + half
+
+    def compiled(self, box: Box, is_hollow: bool = False) -> _shapes.Shape:
+        return _shapes.Cylinder(self.center, _frame(self.axis), self.radius, self.length, is_hollow)
+
+    def outline(self, box: Box, is_hollow: bool = False) -> Lines:
+        if self.length or is_hollow:
+            profile = tube_profile(self.radius, self.length, 9 if is_hollow else 2)
+        else:
+            profile = np.outer(np.linspace(0, self.radius, 6), [1, 0])
+        return revolved(self.center, _frame(self.axis), profile, is_hollow or not self.length)
+
 
 @dataclass(frozen=True)
-class Plane:
+class Shell(Shape):
+    """The surface of a sphere, or the side of a cylinder."""
+
+    of: Capsule | Cylinder
+
+    @property
+    def volume(self) -> float:
+        return 0.0
+
+    def bounds(self) -> tuple[Points, Points]:
+        return self.of.bounds()
+
+    def compiled(self, box: Box) -> _shapes.Shape:
+        return self.of.compiled(box, is_hollow=True)
+
+    def outline(self, box: Box) -> Lines:
+        return self.of.outline(box, is_hollow=True)
+
+
+@dataclass(frozen=True)
+class Plane(Shape):
     point: Vector
     normal: Vector
-    volume = 0.0
+
+    @property
+    def volume(self) -> float:
+        return 0.0
+
+    def _steepest_axis(self, box: Box) -> int:
+        return int(np.abs(np.multiply(self.normal, box.size)).argmax())
 
     def above(self, box: Box, spots: Points) -> Points:
         """(n, 3) `spots`, moved onto the plane along the axis that it is most nearly across."""
-        axis = int(np.abs(np.multiply(self.normal, box.size)).argmax())
-        points = spots.copy()
+        axis, points = self._steepest_axis(box), spots.copy()
         points[:, axis] = self.point[axis]
         x, y, z = ((points - self.point) * self.normal).T
         points[:, axis] -= (x + y + z) / self.normal[axis]
         return points
 
+    def compiled(self, box: Box) -> _shapes.Shape:
+        whole = box.as_cuboid().compiled(box)
+        return _shapes.Plane(self.point, _frame(self.normal), whole, self._steepest_axis(box))
+
+    def outline(self, box: Box) -> Lines:
+        """A grid, as far as it lies in the box."""
+        axis = self._steepest_axis(box)
+        spots = np.insert(np.indices((37, 37)).reshape(2, -1).T / 36 - 0.5, axis, 0, axis=1)
+        grid = self.above(box, spots * box.size).reshape(37, 37, 3)
+        for line in (*grid[::3], *grid.swapaxes(0, 1)[::3]):
+            inside = line[np.abs(line[:, axis]) <= box.size[axis] / 2]
+            if len(inside) > 1:
+                yield inside[[0, -1]]
+
 
 @dataclass(frozen=True)
-class Shell:
-    """The surface of a sphere, or the side of a cylinder."""
+class HalfSpace(Shape):
+    """normal . x > distance"""
 
-    of: Capsule | Cylinder
-    volume = 0.0
+    normal: Vector
+    distance: float
 
+    @property
+    def volume(self) -> float:
+        return math.inf
 
-Shape = Cuboid | Capsule | Cylinder | Plane | Shell
+    def compiled(self, box: Box) -> _shapes.Shape:
+        return _shapes.HalfSpace(self.normal, self.distance)
 
-
-def is_surface(shape: Shape) -> bool:
-    return not isinstance(shape, Cuboid) and not shape.volume
-
-
-def bounds_of(shape: Cuboid | Capsule | Cylinder) -> tuple[Points, Points]:
-    """The corners of the least cuboid around a shape with a length."""
-    if isinstance(shape, Cuboid):
-        return np.array(shape.low), np.array(shape.high)
-    assert shape.length is not None
-    axis = np.abs(shape.axis)
-    width = np.sqrt(np.maximum(1 - axis * axis, 0)) if isinstance(shape, Cylinder) else 1.0
-    half = axis * shape.length / 2 + shape.radius * width
-    return shape.center - half, shape.center + half
+    def outline(self, box: Box) -> Lines:
+        x, y, z = (self.distance * component for component in self.normal)
+        return Plane((x, y, z), self.normal).outline(box)
 
 
-def perpendiculars(axis: Vector) -> tuple[Vector, Vector]:
-    """Two unit vectors that make a right-angled frame with `axis`."""
+def _frame(axis: Vector) -> tuple[Vector, Vector, Vector]:
+    """Two unit vectors that make a right-angled frame with `axis`, and `axis`."""
     x, y, z = axis
     if abs(x) > abs(z):
         length = math.sqrt(x * x + y * y)
@@ -152,4 +261,4 @@ def perpendiculars(axis: Vector) -> tuple[Vector, Vector]:
     else:
         length = math.sqrt(y * y + z * z)
         a, b, c = 0.0, -z / length, y / length
-    return (a, b, c), (y * c - z * b, z * a - x * c, x * b - y * a)
+    return (a, b, c), (y * c - z * b, z * a - x * c, x * b - y * a), axis

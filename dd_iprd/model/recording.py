@@ -12,6 +12,8 @@ INTEGRATORS = EULER, LEIMKUHLER_MATTHEWS, MONTE_CARLO = (
     "MonteCarlo",
 )
 
+RELAXATION = "relaxation"
+"""In place of an integrator, while `relax` removes overlaps."""
 CHECKPOINT_TRAJECTORY, CHECKPOINT_TOPOLOGIES = "trajectory_ckpt", "topologies_ckpt"
 
 

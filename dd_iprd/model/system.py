@@ -141,7 +141,7 @@ _RECORDS: dict[str, type] = {
     "TabulatedPair": potentials.TabulatedPair,
     "TabulatedField": potentials.TabulatedField,
     "Reaction": reactions.Reaction,
-    "HalfSpace": compartments.HalfSpace,
+    "HalfSpace": geometry.HalfSpace,
     "Compartment": compartments.Compartment,
     "HarmonicBond": topologies.HarmonicBond,
     "HarmonicAngle": topologies.HarmonicAngle,

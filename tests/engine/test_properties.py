@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import collect, energy_and_forces, plain_system, quiet_simulation, run
 
-from dd_iprd.engine.conflicts import Claims, resolve
 from dd_iprd.engine.state import State
+from dd_iprd.engine.step._conflicts import Conflicts
 from dd_iprd.halo.domains import choose_domains
 from dd_iprd.halo.world import World
 from dd_iprd.kernels._regions import Regions
@@ -59,15 +59,13 @@ CLAIMS = st.dictionaries(st.integers(0, 15), st.booleans(), min_size=1, max_size
 
 @given(st.lists(st.tuples(st.integers(0, 5), CLAIMS)))
 def test_the_resolver_agrees_with_a_serial_pass(candidates):
-    events = np.array([(time, key) for key, (time, _) in enumerate(candidates)], "f8, i8")
-    events.dtype.names = "time", "key"
+    times = [time for time, _ in candidates]
     rows = [(i, *claim) for i, (_, claims) in enumerate(candidates) for claim in claims.items()]
-    indices, things, shared = np.array(rows, np.int64).reshape(-1, 3).T.copy()
-    halo = State(World(None), Model(Box((1, 1, 1), (True,) * 3), 1.0), 0).halo
-    won = resolve(halo, events, Claims(indices, things, np.zeros(len(rows), np.int32), shared))
+    halo = State(World(None), Model(Box((1, 1, 1), (True,) * 3), 1.0), 0, []).halo
+    won = Conflicts(halo).winners(times, rows)
 
     taken, expected = {}, [False] * len(candidates)
-    for index in np.argsort(events):
+    for index in np.argsort(times, kind="stable"):
         claims = candidates[index][1]
         if all(claims[thing] and taken[thing] for thing in claims.keys() & taken.keys()):
             taken |= claims

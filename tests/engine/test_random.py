@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dd_iprd.engine.sampling import Poisson
 from dd_iprd.kernels import _simd
-from dd_iprd.kernels._random import Generator, exponentials
+from dd_iprd.kernels._random import Generator, Poisson, exponentials
 
 # Counter, key and result: the known answers published with Threefry-4x32-20 (Salmon et al. 2011).
 KNOWN_ANSWERS = [

@@ -77,7 +77,6 @@ def documented_layers():
 @pytest.fixture(scope="module")
 def imports():
     pairs = imports_in(ROOT)
-    pairs = {pair for pair in pairs if not all(name[1:2] == ("engine",) for name in pair)}
     pairs -= {((PACKAGE, "halo", "world"), (PACKAGE, "halo", "launch"))}
     return pairs
 

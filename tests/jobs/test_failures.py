@@ -9,7 +9,7 @@ SCRIPT = """
 import sys
 from mpi4py import MPI
 import dd_iprd
-from dd_iprd.engine.stepper import Stepper
+from dd_iprd.engine.run.stepper import Stepper
 
 def fail(*arguments, **options):
     raise OSError("on one rank")
@@ -29,7 +29,7 @@ simulation.run(10, 0.1)
 @pytest.mark.parametrize(
     ("sabotage", "message"),
     [
-        ("Stepper.step = fail", "OSError: on one rank"),
+        ("Stepper.advance = fail", "OSError: on one rank"),
         ("fail()", "OSError: on one rank"),
         ("sys.exit(0)", "every rank must make the same calls"),
     ],

@@ -9,9 +9,7 @@ from same_bits import assert_same_bits, shared_folder
 from support import collect, plain_system, positions_of, quiet_simulation, run
 
 import dd_iprd
-from dd_iprd.engine import levels, search
-from dd_iprd.engine.changes import Changes
-from dd_iprd.engine.search import Search
+from dd_iprd.engine.neighbours import levels, tuner
 from dd_iprd.halo.launch import the_world
 from dd_iprd.kernels import _simd
 
@@ -68,10 +66,8 @@ def test_grids_along_each_axis(long_axis, periodic):
 
 
 def test_pair_lists_with_rare_events(monkeypatch):
-    skins, rebuild = [], Search.rebuild
-    monkeypatch.setattr(
-        Search, "rebuild", lambda self, *marks: (skins.append(self.skin), rebuild(self, *marks))
-    )
+    skins, layout = [], tuner.CellLayout
+    monkeypatch.setattr(tuner, "CellLayout", lambda *a: skins.append(a[-1]) or layout(*a))
     result = assert_same_bits(
         partial(soup, (12, 12, 12), count=250, rate=0.3), 200, 2e-4, stride=20
     )
@@ -79,16 +75,11 @@ def test_pair_lists_with_rare_events(monkeypatch):
     assert sum(result.outcome["events"]) > 5
 
 
-def test_more_events_than_the_correction_is_worth(monkeypatch):
-    corrected, apply = [], Changes.apply
-
-    def spy(*arguments):
-        corrected.append(apply(*arguments))
-        return corrected[-1]
-
-    monkeypatch.setattr(Changes, "apply", spy)
-    assert_same_bits(partial(soup, (12, 12, 12), count=600, rate=300), 4, 0.01, stride=1)
-    assert False in corrected[-4:]
+def test_more_events_than_the_correction_is_worth():
+    result = assert_same_bits(partial(soup, (12, 12, 12), count=600, rate=300), 4, 0.01, stride=1)
+    assert (
+        min(counts.sum() for counts in result.series["reaction_counts", "value"][0][""][1:]) > 500
+    )
 
 
 def test_chains_of_conflicts_through_a_corner():
@@ -256,7 +247,7 @@ def test_collective_and_streamed_output(parallel, compress, monkeypatch):
     if not parallel:
         monkeypatch.setattr("dd_iprd.storage.writer.is_parallel", lambda world: False)
     # Small limits make many flushes, chunks and pieces.
-    for name in ("_BUFFERED_BYTES", "_CHUNK_BYTES", "_PIECE_BYTES", "_TRANSFER_BYTES"):
+    for name in ("_BUFFERED_BYTES", "_CHUNK_BYTES", "PIECE_BYTES", "_TRANSFER_BYTES"):
         monkeypatch.setattr(
             f"dd_iprd.storage.writer.{name}", 3000 if name != "_BUFFERED_BYTES" else 60_000
         )
@@ -292,7 +283,7 @@ def test_size_classes_change_no_bit(rate, timestep, monkeypatch):
         run(simulation, n_steps, timestep)
 
     threads = []
-    monkeypatch.setattr(search, "choose_levels", only_on_two_threads)
+    monkeypatch.setattr(tuner, "choose_levels", only_on_two_threads)
     build = partial(crowded_by_size, rate)
     result = assert_same_bits(build, 40, timestep, stride=20, drive=drive, n_threads=2)
     assert min(n_levels) >= 3 and sum(result.outcome["events"]) > 5

@@ -91,16 +91,9 @@ def test_the_walls_follow_the_work_and_the_bits_stay(case):
 @pytest.mark.parametrize(
     ("build", "timestep"), [(partial(soup, rate=1e-12), 0.01), (partial(melt, speed=1e-12), 1e-6)]
 )
-def test_a_quiet_step_has_two_collectives(build, timestep, monkeypatch):
-    from dd_iprd.engine.stepper import Stepper
-
-    counts, step = [], Stepper.step
-
-    def counted(stepper, *arguments, **options):
-        before = stepper.world.n_collectives
-        step(stepper, *arguments, **options)
-        counts.append(stepper.world.n_collectives - before)
-
-    monkeypatch.setattr(Stepper, "step", counted)
-    run(build(), 40, timestep)
-    assert np.median(counts) == (2 if the_world().size > 1 else 0)
+def test_a_quiet_step_has_two_collectives(build, timestep):
+    counts = []
+    for n_steps in (30, 70):  # the search is tuned after steps 4, 20 and 84
+        run(simulation := build(), n_steps, timestep)
+        counts.append(simulation._outcome["ranks"]["collectives"][0])
+    assert (counts[1] - counts[0]) // 40 == (2 if the_world().size > 1 else 0)

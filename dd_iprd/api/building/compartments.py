@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...model import checks
-from ...model.compartments import Compartment, HalfSpace
-from ...model.geometry import Shape
+from ...model.compartments import Compartment
+from ...model.geometry import HalfSpace, Shape
 from ...model.reactions import INSTANT, Reaction
 from ..arguments import checked_solid
 from ..running.settings import HasSettings
@@ -110,7 +110,7 @@ class Compartments(HasSettings):
             inside=checks.flag("inside", inside),
         )
 
-    def _add(self, conversions: object, name: str, region: Shape | HalfSpace, inside: bool) -> None:
+    def _add(self, conversions: object, name: str, region: Shape, inside: bool) -> None:
         draft = self._draft
         if not isinstance(conversions, Mapping) or not conversions:
             raise checks.refuse("conversions", conversions, "map at least one species to another")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...model.errors import InputError
-from ...model.geometry import Box, Cuboid, Plane, Shell, bounds_of
+from ...model.geometry import Box, Cuboid
 from ...model.molecules import SiteModel, Turnover
 from ...model.potentials import TabulatedField, VesicleMembrane
 from ...model.reactions import Reaction
@@ -61,8 +61,8 @@ def check_source(source: Reaction, box: Box) -> None:
     if source.held is None:
         checked_region(source.region, box)
         return
-    assert source.region is not None and not isinstance(source.region, Plane | Shell)
-    low, high = bounds_of(source.region)
+    assert source.region is not None
+    low, high = source.region.bounds()
     if (np.maximum(-low, high) > 1.000001 * box.limits).any():
         remedy = "keep a reservoir within the box along the periodic axes"
         raise InputError(f"geometry reaches from {low} to {high}; {remedy}.", "geometry")

@@ -210,7 +210,6 @@ def _build_simulation(
             setattr(simulation, key, values[key])
             simulation._plan(0, timestep)
         if checks.flag("relax", values.get("relax", False)):
-            simulation._check_without_sites("relax", "relax")
             simulation._relaxes_first = True
     return simulation
 

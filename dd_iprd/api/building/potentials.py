@@ -10,7 +10,7 @@ import numpy as np
 from ...model import checks
 from ...model.checks import finite, non_negative
 from ...model.errors import InputError
-from ...model.geometry import Capsule, Cuboid, Shape, is_surface
+from ...model.geometry import Capsule, Cuboid, Shape
 from ...model.potentials import (
     LARGEST_EXPONENT,
     MOST_TABLE_POINTS,
@@ -128,7 +128,7 @@ class Potentials(HasSettings):
         self, particle_type: str, force_constant: ForceConstant, geometry: Shape
     ) -> None:
         """Holds a species on a disk, a plane, or the surface of a sphere or a cylinder."""
-        if not is_surface(checked_shape("geometry", geometry)):
+        if not checked_shape("geometry", geometry).is_surface:
             remedy = "give a disk, a plane, a sphere_surface or a cylinder_surface"
             raise InputError(f"geometry has a volume; {remedy}.", "geometry")
         self.add_harmonic_geometry(particle_type, force_constant, geometry, True)

@@ -2,9 +2,8 @@
 
 from functools import lru_cache
 
-from ...engine.pair_tables import pair_energies
+from ...engine.forces.pair_potentials import pair_energies
 from ...model.errors import InputError
-from ...model.geometry import is_surface
 from ...model.potentials import Confinement, VesicleMembrane
 from ...model.rate_theory import Encounter
 from ...model.system import Model
@@ -50,7 +49,7 @@ def _part_for(model: Model, pair: Pair, name: str) -> Model:
     flat |= {
         p.species
         for p in model.external_potentials
-        if isinstance(p, Confinement) and is_surface(p.shape)
+        if isinstance(p, Confinement) and p.shape.is_surface
     }
     species = tuple(s for s in model.species if s.name in pair)
     if flat.issuperset(pair) or not any(s.diffusion_constant for s in species):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...analysis.records import TopologyRecord
-from ...engine.sites.loading import StoredMolecules
+from ...engine.molecules.loading import StoredMolecules
 from ...model import checks
 from ...model.errors import InputError
 from ...model.molecules import Molecule

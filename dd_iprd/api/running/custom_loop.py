@@ -6,10 +6,10 @@ import os
 from collections.abc import Callable
 from functools import partial
 
+from ...engine.features import features_of
 from ...model import checks
 from ...model.advice import check_timestep
-from ...model.balance import reverses
-from ...model.recording import Checkpoints
+from ...model.recording import Checkpoints, Plan
 from ...model.system import Model
 from ...model.topologies import TopologyReaction
 from ..arguments import check_not_site, checked_path
@@ -80,7 +80,7 @@ class Actions:
 
     def reaction_handler_detailed_balance(self, time_step: Time) -> Action:
         """Likewise, with reversible pairs of reactions in detailed balance."""
-        reverses(self._model.reactions)
+        features_of(self._model, Plan(0, 0.0, detailed_balance=True))  # refuses what it cannot pair
         return partial(self._act, "react_particles", self._timestep(time_step), True)
 
     def topology_reaction_handler(self, time_step: Time) -> Action:

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 from typing import Any, Self
 
-from ...engine.observables import Sample
-from ...engine.restart import Memory
-from ...engine.topologies.callbacks import Scripts
+from ...engine.observables.meters import Sample
+from ...engine.run.restart import Memory
+from ...engine.topologies.functions import Scripts
 from ...model.recording import Plan
 from ...model.system import Model
 from ..summary import describe_timing, duration, labelled, outcome_rows, provenance_rows, tally

@@ -14,7 +14,7 @@ from ...analysis.records import (
     reaction_records,
     topology_records,
 )
-from ...engine.observables import Sample
+from ...engine.observables.meters import Sample
 from ...model import checks
 from ...model.errors import InputError
 from ...model.molecules import SiteModel

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.sites.loading import StoredMolecules
+from ...engine.molecules.loading import StoredMolecules
 from ...engine.state import PIECE
 from ...model.checks import refuse
 from ...model.geometry import Points, Shape

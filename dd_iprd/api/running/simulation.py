@@ -6,13 +6,13 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from ...engine.observables import Sample
+from ...engine.features import features_of
+from ...engine.observables.meters import Sample
 from ...model import checks
 from ...model.advice import check_timestep
-from ...model.balance import reverses
 from ...model.errors import InputError
+from ...model.parameters import with_parameter
 from ...model.recording import (
-    EULER,
     INTEGRATORS,
     MOST_STEPS,
     Checkpoints,
@@ -186,7 +186,6 @@ class Simulation(Population, HasSettings):
             checks.whole("max_sweeps", max_sweeps, 1),
             self.kernel_configuration.n_threads,
         )
-        self._check_without_sites("relax")
         if self._is_in_custom_loop:
             raise InputError("relax() cannot be called in a custom loop; call it before.")
         self._has_loop = self._relaxes_first = False
@@ -196,11 +195,10 @@ class Simulation(Population, HasSettings):
                 "density."
             )
 
-    def _check_without_sites(self, what: str, key: str | None = None) -> None:
-        if self._model.sites:
-            raise InputError(
-                f"{what} does not support molecules or hard spheres; use a plain run.", key
-            )
+    def _set_parameter(self, path: str, value: float) -> None:
+        """A number of the model, in its units, from the next step on. Collective."""
+        self._model = with_parameter(self._model, path, value)
+        self._ask("set_model", self._model)
 
     def run(
         self,
@@ -323,17 +321,7 @@ class Simulation(Population, HasSettings):
             self.integrator,
         )
         check_timestep(self._model, plan.timestep)
-        if not timestep:
-            self._check_without_sites("a custom loop")
-        if plan.integrator != EULER:
-            self._check_without_sites(f"the {plan.integrator} integrator", "integrator")
-            if not timestep:
-                raise InputError(
-                    f"a custom loop has no {plan.integrator} integrator; use a plain run."
-                )
-        if plan.detailed_balance:
-            self._check_without_sites("the DetailedBalance handler", "reaction_handler")
-            reverses(self._model.reactions)
+        features_of(self._model, plan)  # refuses those that have no meaning together
         if plan.output and not plan.restarts.resumes:
             check_output(output)
         return plan

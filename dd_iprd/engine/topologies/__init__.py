@@ -1,1 +1,1 @@
-"""Topologies that span ranks. docs/architecture.md describes how they are kept."""
+"""The feature of topologies, which may span ranks."""

@@ -2,47 +2,36 @@
 
 `topology` is the lowest id among the members, and -1 for a free particle, like `kind`. Vertices are
 in the order of (`place`, id). `partners` holds `degree` sorted ids, then zeros. The member whose id
-is the label leads the topology: it carries the `rates` of the recipes for its kind, which are
-NaN until they have been asked for.
+is the label leads the topology: recipes are drawn for it, with its `rates` for its kind. If the
+first of those is NaN in any member, the rate functions are asked again.
 """
 
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...halo.world import Rows
-from ...kernels._random import Generator
-from ...model.geometry import Box, Points, Shape
 from ...model.graphs import Graph, split_by_topology, vertex_pairs
 from ...model.system import Model
-from ...model.topologies import Template
-from ..sampling import normalised, points_in
-from ..streams import Stream
+from ..columns import Column
 
 FREE = -1
 
 
-def member_fields(model: Model, width: int) -> list[tuple[Any, ...]]:
-    """Begins as `Member` in kernels/_particles.pxd does."""
-    if not model.has_members:
-        return []
+def member_columns(model: Model) -> list[Column]:
+    """The first five are `Member` in kernels/_particles.pxd."""
+    n_rates = max(map(len, model.recipes_by_type), default=0)
     return [
-        ("topology", "i8"),
-        ("place", "i8"),
-        ("kind", "i4"),
-        ("degree", "i4"),
-        ("partners", "i8", (width,)),
-        ("rates", "f8", (max(map(len, model.recipes_by_type), default=0),)),
+        Column("topology", "i8", FREE, goes_to_ghosts=True),
+        Column("place", "i8", goes_to_ghosts=True),
+        Column("kind", "i4", FREE, goes_to_ghosts=True),
+        Column("degree", "i4", goes_to_ghosts=True, in_digest=False),
+        Column("partners", "i8", counted_by="degree", goes_to_ghosts=True),
+        *[Column("rates", "f8", math.nan, (n_rates,), in_digest=False)] * bool(n_rates),
     ]
-
-
-def joining_place(tick: int) -> int:
-    """Behind all that were placed or joined earlier."""
-    return 2**62 + (tick << 14)
 
 
 def in_vertex_order(records: Rows) -> NDArray[np.intp]:
@@ -89,25 +78,3 @@ def joined_edges(graphs: list[Graph]) -> NDArray[np.int64]:
     starts = itertools.accumulate((len(graph.ids) for graph in graphs), initial=0)
     edges = [(a + n, b + n) for g, n in zip(graphs, starts, strict=False) for a, b in g.edges]
     return np.array(edges, np.int64).reshape(-1, 2)
-
-
-def scatter_template(
-    template: Template,
-    generator: Generator,
-    labels: NDArray[np.int64],
-    region: Shape,
-    box: Box,
-    rotate: bool,
-) -> Points:
-    """(len(labels), n, 3): copies whose centres are uniform in `region`."""
-    centre = [math.fsum(x) / len(x) for x in zip(*template.positions, strict=True)]
-    arms = np.subtract(template.positions, centre)
-    positions: Points = points_in(region, box, generator, Stream.PLACEMENT, 0, labels)[:, None]
-    if not rotate:
-        return np.add(positions, arms)
-    # Two isotropic directions span a uniformly random frame.
-    first = normalised(generator.points(Stream.ORIENTATION, 0, labels, 1.0, 0.0))
-    second = normalised(np.cross(first, generator.points(Stream.ORIENTATION, 1, labels, 1.0, 0.0)))
-    for axis, direction in enumerate((first, second, np.cross(first, second))):
-        positions = positions + direction[:, None] * arms[:, axis, None]
-    return positions

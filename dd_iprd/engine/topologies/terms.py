@@ -1,26 +1,28 @@
-"""Lays out the bonded potentials as kernels/_bonded.pyx reads them."""
+"""Lays out the bonded potentials as _bonded.pyx reads them."""
 
 import math
 from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
-from ...kernels._bonded import PATH_TERM, Bonded, path_of
-from ...kernels._graph import Graph
 from ...kernels._workspace import Workspace
 from ...model.system import Model
 from ...model.topologies import CosineDihedral, HarmonicAngle, HarmonicBond
-from ..pair_tables import PairClasses, Shape, Term, build_terms
+from ..step.pair_tables import Form, PairClasses, Term, build_terms
+from ._bonded import PATH_TERM, Bonded, path_of
+from ._network import Network
 
 
-def build_bonded(workspace: Workspace, graph: Graph, model: Model) -> tuple[Bonded, PairClasses]:
+def build_bonded(
+    workspace: Workspace, network: Network, model: Model
+) -> tuple[Bonded, PairClasses]:
     bonds, rows = [], []
     for potential in model.bonded_potentials:
         match potential:
             case HarmonicBond((first, second), stiffness, length):
                 # A bond is a pair term without a cutoff, and without the half.
                 bonds.append(
-                    Term((first, second), math.inf, Shape.PARABOLA, (2 * stiffness, length))
+                    Term((first, second), math.inf, Form.PARABOLA, (2 * stiffness, length))
                 )
                 continue
             case HarmonicAngle(_, stiffness, angle):
@@ -31,7 +33,7 @@ def build_bonded(workspace: Workspace, graph: Graph, model: Model) -> tuple[Bond
         rows += [(path, *columns) for path in {path_of(species), path_of(species[::-1])}]
     classes = PairClasses(model, [(bond.pair, bond.cutoff) for bond in bonds])
     terms = build_terms(workspace, classes, bonds, has_virial=False)
-    return Bonded(workspace, graph, terms, np.array(rows, PATH_TERM)), classes
+    return Bonded(network.graph, network.n_hops, terms, np.array(rows, PATH_TERM)), classes
 
 
 def _cos_and_sin(angle: float) -> tuple[float, float]:

@@ -13,4 +13,4 @@
 #include "springs.h"
 
 const Loops LOOPS = {draw, screen, move, locate, search, select_close, evaluate, scatter, bend,
-                     load_chains, stretch_struts, yield_to_springs, shove, farthest2};
+                     load_chains, stretch_crosslinks, yield_to_springs, displace, farthest2};

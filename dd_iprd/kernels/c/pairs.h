@@ -140,7 +140,7 @@ INLINE Term parabola(Doubles r, Doubles stiffness, Doubles rest) {
 
 #define COLUMN(number) look_up(layer->columns + (number) * layer->stride, layer->n_classes, kinds)
 
-/* The columns of each shape are laid out by engine/pair_tables.py. */
+/* The columns of each shape are laid out by engine/forces/pair_potentials.py. */
 INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
     switch (layer->shape) {
     case WELL: {

@@ -20,6 +20,16 @@ static inline uint64_t total_low(Total total) { return (uint64_t)total; }
 
 static inline int lowest_set_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 
+/* Cython checks no index of a pointer, so the checked build does it here. */
+#ifdef DD_IPRD_CHECKED
+#include <stdio.h>
+#include <stdlib.h>
+#define check_index(index, count) \
+    ((uint64_t)(index) < (uint64_t)(count) ? (void)0 : (fprintf(stderr, "%s: index out of bounds\n", __func__), abort()))
+#else
+#define check_index(index, count) ((void)0)
+#endif
+
 #define prefetch(address) __builtin_prefetch(address)
 
 #define add_at_once(total, term) __atomic_fetch_add(total, term, __ATOMIC_RELAXED)
@@ -41,6 +51,16 @@ static inline double separation(const Period *period, const double *a, const dou
         delta[axis] = plain - period->length[axis] * nearest_integer(plain * period->inverse[axis]);
     }
     return (delta[0] * delta[0] + delta[2] * delta[2]) + delta[1] * delta[1];
+}
+
+/* The image of a point inside the box. One that is inside keeps its bits. */
+static inline void wrap_point(const Period *period, double *x) {
+    for (int axis = 0; axis < 3; axis++) {
+        double size = period->length[axis], half = size / 2;
+        if (size == 0 || !(x[axis] < -half || x[axis] >= half)) continue;
+        double image = x[axis] - size * __builtin_floor((x[axis] + half) / size);
+        x[axis] = image < -half || image >= half ? -half : image; /* rounding can land on either face */
+    }
 }
 
 /* 2 atanh(t) = ln((1 + t) / (1 - t)), for |t| < 0.18. */

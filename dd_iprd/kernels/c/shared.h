@@ -98,22 +98,22 @@ typedef struct {
     float inner[2][3];      /* just within the walls, in units of the box's longest side */
 } Body;
 
-/* One end of a strut. `keep` is 0 for a place's first joint, and 1 for those that add to it. */
-typedef struct { int32_t place, strut; double sign, keep; } Joint;
+/* One end of a crosslink. `keep` is 0 for a place's first joint, and 1 for those that add to it. */
+typedef struct { int32_t place, crosslink; double sign, keep; } Joint;
 
-/* Links and bonds; see springs.h. An array has one or more columns, `room` or `strut_room` apart. */
+/* Links and bonds; see springs.h. An array has one or more columns, `room` or `crosslink_room` apart. */
 typedef struct {
     const Motion *motion;
     const Body *bodies;
     double inverse_side;
-    int64_t room, strut_room;
-    double *x, *extra;    /* positions, and the sum of the struts' pulls */
+    int64_t room, crosslink_room;
+    double *x, *extra;    /* positions, and the sum of the crosslinks' pulls */
     double *rest;         /* of the link to the next place; negative if there is none */
     double *mobility;     /* along x and y, and along z; 0 for ghosts and padding */
     float *inner;
     int32_t *slot, *body; /* padding repeats the slot before it */
-    int32_t *strut_ends;
-    double *strut_rest, *strut_pulls;
+    int32_t *crosslink_ends;
+    double *crosslink_rest, *crosslink_pulls;
     const Joint *joints;
 } Chains;
 
@@ -138,9 +138,9 @@ typedef struct {
     int (*scatter)(const Close *, double scale, Sink *);
     int (*bend)(const Period *, const Site *, Angles *, int64_t count, double scale, Sink *);
     void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);
-    void (*stretch_struts)(const Chains *, int32_t low, int32_t high);
+    void (*stretch_crosslinks)(const Chains *, int32_t low, int32_t high);
     void (*yield_to_springs)(const Chains *, Site *, double timestep, const int32_t places[2], const int32_t joints[2], int stores);
-    void (*shove)(const Chains *, const int32_t *bodies, Site *, Force *, double length_unit, int32_t low, int32_t high);
+    void (*displace)(const Motion *, const Body *, const int32_t *body_of, Site *, Force *, double length_unit, int32_t low, int32_t high);
     double (*farthest2)(const Period *, const Site *, const Site *anchors, int32_t rank, int32_t low, int32_t high);
 } Loops;
 

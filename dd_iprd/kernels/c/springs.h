@@ -1,9 +1,9 @@
 /* Stiff springs, overlap removal and reflecting walls: what moves a site besides forces and noise.
  *
  * The sites with springs are copied to *places*, where those with consecutive ids that are linked
- * follow each other. Such *chains* need no gathering. Every other spring is a *strut*.
+ * follow each other. Such *chains* need no gathering. Every other spring is a *crosslink*.
  *
- * All sites move together from the same old positions. Each adds its struts in the order of its
+ * All sites move together from the same old positions. Each adds its crosslinks in the order of its
  * partners' ids, then the link before it, then the one after. So no result depends on the order of
  * the slots, or on who owns a partner.
  */
@@ -19,17 +19,17 @@ INLINE Arrows pull_of(const Period *period, Arrows first, Arrows second, Doubles
     return scaled(gap, only_if((r > 0.0) & (rest >= 0.0), 1.0 - rest / r));
 }
 
-static void stretch_struts(const Chains *shared_chains, int32_t low, int32_t high) {
+static void stretch_crosslinks(const Chains *shared_chains, int32_t low, int32_t high) {
     const Chains chains = *shared_chains;
     const Period period = chains.motion->period;
     for (int64_t k = low; k < high; k += DOUBLES) {
         Arrows ends[2];
 #pragma GCC unroll 2
         for (int side = 0; side < 2; side++) {
-            const int32_t *places = chains.strut_ends + side * chains.strut_room + k;
+            const int32_t *places = chains.crosslink_ends + side * chains.crosslink_room + k;
             ends[side] = (Arrows){gather(chains.x, places), gather(chains.x + chains.room, places), gather(chains.x + 2 * chains.room, places)};
         }
-        store_arrows(chains.strut_pulls + k, chains.strut_room, pull_of(&period, ends[0], ends[1], AT(Doubles, chains.strut_rest + k), 1));
+        store_arrows(chains.crosslink_pulls + k, chains.crosslink_room, pull_of(&period, ends[0], ends[1], AT(Doubles, chains.crosslink_rest + k), 1));
     }
 }
 
@@ -85,14 +85,14 @@ INLINE void move_chains(const Chains *shared_chains, Site *sites, double timeste
     }
 }
 
-/* Follows `stretch_struts` on all struts. If `stores`, the sites then get their new positions. */
+/* Follows `stretch_crosslinks` on all crosslinks. If `stores`, the sites then get their new positions. */
 static void yield_to_springs(const Chains *chains, Site *sites, double timestep, const int32_t places[2], const int32_t joints[2], int stores) {
-    const int64_t room = chains->room, strut_room = chains->strut_room;
+    const int64_t room = chains->room, crosslink_room = chains->crosslink_room;
     double *extra = chains->extra, sum[3] = {0};
-    const double *pulls = chains->strut_pulls;
+    const double *pulls = chains->crosslink_pulls;
     for (const Joint *joint = chains->joints + joints[0]; joint < chains->joints + joints[1]; joint++)
         for (int axis = 0; axis < 3; axis++)
-            extra[axis * room + joint->place] = sum[axis] = (joint->keep ? sum[axis] : 0) + joint->sign * pulls[axis * strut_room + joint->strut];
+            extra[axis * room + joint->place] = sum[axis] = (joint->keep ? sum[axis] : 0) + joint->sign * pulls[axis * crosslink_room + joint->crosslink];
     if (any_periodic(&chains->motion->period))
         move_chains(chains, sites, timestep, places[0], places[1], 1);
     else
@@ -108,11 +108,12 @@ static void yield_to_springs(const Chains *chains, Site *sites, double timestep,
 }
 
 /* Moves each site by its force times `length_unit` and zeroes that; without forces, only reflects. */
-static void shove(const Chains *chains, const int32_t *bodies, Site *sites, Force *forces, double length_unit, int32_t low, int32_t high) {
+static void displace(const Motion *motion, const Body *bodies, const int32_t *body_of, Site *sites, Force *forces, double length_unit,
+                     int32_t low, int32_t high) {
     for (int32_t slot = low; slot < high; slot++) {
         for (; slot < high; slot++) { /* a call in this loop would cost it its registers */
-            if (bodies[slot] < 0) continue;
-            const Body *body = chains->bodies + bodies[slot];
+            if (body_of[slot] < 0) continue;
+            const Body *body = bodies + body_of[slot];
             Row x = position_of(sites + slot);
             if (forces) {
                 x += ((Row)(AT(BitRow, forces + slot) + ROUNDER_BITS) - ROUNDER) * length_unit * AT(Row, body->freedom);
@@ -121,7 +122,7 @@ static void shove(const Chains *chains, const int32_t *bodies, Site *sites, Forc
             }
             if (UNLIKELY(outside(x, AT(Row, body->low), AT(Row, body->high)))) break;
         }
-        if (slot < high) reflect(chains->motion, chains->bodies + bodies[slot], sites + slot, slot);
+        if (slot < high) reflect(motion, bodies + body_of[slot], sites + slot, slot);
     }
 }
 

@@ -1,0 +1,21 @@
+from enum import IntEnum
+
+class Stream(IntEnum):
+    DIFFUSION = 0
+    PLACEMENT = 1
+    PRODUCT_ID = 2
+    FISSION = 3
+    CREATION_COUNT = 4
+    CREATION_KEY = 5
+    CREATION_PLACE = 6
+    DIGEST = 7
+    ORIENTATION = 8
+    APPENDED_ID = 9
+    SEPARATION = 10
+    ACCEPTANCE = 11
+    MOLECULE_PLACE = 12
+    REPLICA_SEED = 13
+    TRIAL = 14
+    TURN = 15
+    PROTEIN_ID = 16
+    FIRST_RULE = 256

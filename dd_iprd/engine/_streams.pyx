@@ -1,0 +1,1 @@
+"""Gives Python the purposes of random numbers, which _streams.pxd lists."""

@@ -1,0 +1,26 @@
+"""What a particle carries beside its position, species and id."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Column:
+    """An array over the particles. Sorting and migration keep every value with its particle."""
+
+    name: str
+    """Also its name in stored files."""
+    dtype: str
+    default: float = 0
+    """What a new particle has."""
+    shape: tuple[int, ...] = ()
+    counted_by: str | None = None
+    """Makes it a list of ids that grows as needed. That other column holds its length."""
+    goes_to_ghosts: bool = False
+    """Otherwise a ghost has the default."""
+    is_stored: bool = True
+    """Otherwise it has the default after a restart."""
+    in_digest: bool = True
+
+
+ORIGIN = Column("origin", "f8", float("inf"), (3,), in_digest=False)
+"""Where a particle was when the run began. It wraps with the particle; a newborn's is infinite."""

@@ -1,0 +1,89 @@
+"""Hard spheres: their reflecting walls, and the removal of their overlaps.
+
+A *body* is a row of constants: one for each site of each molecule, and one for each other hard sphere.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t
+
+from ...kernels._motion cimport Mover
+from ...kernels._rows cimport RowBuffer, rows_from
+from ...kernels._schedule cimport AFTER_MOVING, CONSTRAIN, LATE, MOVE, OVERLAPS, Operation
+from ...kernels._workspace cimport Part
+
+BODY = np.dtype([("low", "f8", 4), ("high", "f8", 4), ("freedom", "f8", 4), ("mobility", "f8"),
+                 ("inner", "f4", (2, 3))])
+
+
+@cython.final
+cdef class Bodies:
+    def __init__(self, Mover mover, bodies, first_of_kind, of_species):
+        """`bodies` are BODY records. The other two give the body of each topology kind's first site
+        and of each species, or -1.
+        """
+        self.mover, self.workspace, self.particles = mover, mover.workspace, mover.particles
+        self.table, self.of_slot, self.version = rows_from(bodies), RowBuffer(4), -1
+        self.first_of_kind = rows_from(np.asarray(first_of_kind, np.int32))
+        self.of_species = rows_from(np.asarray(of_species, np.int32))
+
+    cdef void update(self) noexcept:
+        if self.version == self.particles.version:
+            return
+        cdef int32_t *body = <int32_t *>self.of_slot.resize(self.particles.count)
+        cdef int32_t slot, first
+        self.version = self.particles.version
+        for slot in range(self.particles.count):
+            first = self.first_of(self.particles.member(slot).kind)
+            if not self.particles.owns(slot):
+                body[slot] = -1
+            elif first < 0:
+                body[slot] = self.of_species.int_at(self.particles.site[slot].species)
+            else:
+                body[slot] = first + self.particles.member(slot).place
+
+    cdef void displace(self, double length_unit) noexcept:
+        """Use up the force array as displacements in that unit, unless it is 0, and reflect."""
+        self.update()
+        self.length_unit, self.pushes = length_unit, self.particles.force if length_unit else NULL
+        self.mover.find_origins()
+        self.workspace.run(displace_part, <void *>self)
+
+
+cdef void displace_part(void *bodies, Part *part) noexcept nogil:
+    (<Bodies>bodies).workspace.loops.displace(
+        &(<Bodies>bodies).mover.motion, (<Bodies>bodies).rows(),
+        <int32_t *>(<Bodies>bodies).of_slot.data, (<Bodies>bodies).particles.site,
+        (<Bodies>bodies).pushes, (<Bodies>bodies).length_unit, part.low, part.high,
+    )
+
+
+@cython.final
+cdef class ReflectAtWalls(Operation):
+    cdef Bodies bodies
+
+    def __init__(self, Bodies bodies):
+        super().__init__("move", MOVE, 0, 0, LATE)
+        self.bodies = bodies
+
+    cpdef int run(self) except -1:
+        self.bodies.displace(0)
+        return AFTER_MOVING
+
+
+@cython.final
+cdef class RemoveOverlaps(Operation):
+    """Moves each sphere by half of each of its overlaps."""
+
+    cdef Bodies bodies
+    cdef double length_unit
+
+    def __init__(self, Bodies bodies, double length_unit):
+        """The overlaps are summed in whole multiples of `length_unit`."""
+        super().__init__("springs", CONSTRAIN, OVERLAPS)
+        self.bodies, self.length_unit = bodies, length_unit
+
+    cpdef int run(self) except -1:
+        self.bodies.displace(self.length_unit)
+        return AFTER_MOVING

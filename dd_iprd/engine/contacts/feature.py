@@ -1,0 +1,105 @@
+"""Hard spheres, be they free particles, members of topologies or the sites of molecules."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...kernels._schedule import Operation
+from ...model.errors import InputError
+from ...model.molecules import Location, SiteModel
+from ...model.recording import LEIMKUHLER_MATTHEWS, MONTE_CARLO, RELAXATION, Plan
+from ...model.system import Model
+from ...model.walls import walls_of
+from ..step.feature import Feature
+from ..step.pair_tables import Contributions, Form, Term
+from ..step.parts import StepParts
+from ..step.rule_tables import Pair
+from ..step.scales import force_scale
+from ._bodies import BODY, Bodies, ReflectAtWalls, RemoveOverlaps
+
+_MEANINGLESS = {
+    MONTE_CARLO: "it weighs moves by their energy, and neither overlaps nor links have one",
+    LEIMKUHLER_MATTHEWS: "its correlated noise is right for smooth forces, and biased at a contact",
+}
+# In kT, the energy that relaxing gives to two spheres at one place.
+_FULL_OVERLAP = 1000.0
+
+
+class Contacts(Feature):
+    def __init__(self, model: Model, plan: Plan) -> None:
+        super().__init__(model, plan)
+        assert model.sites is not None
+        self._sites: SiteModel = model.sites
+        self._length_unit = math.ldexp(1.0, math.frexp(model.sites.cutoff)[1] - 40)
+
+    @staticmethod
+    def applies_to(model: Model) -> bool:
+        return model.sites is not None
+
+    def check(self) -> None:
+        if reason := _MEANINGLESS.get(self.plan.integrator):
+            raise InputError(
+                f"the {self.plan.integrator} integrator does not support molecules or hard "
+                f"spheres: {reason}. Use the EulerBDIntegrator.",
+                "integrator",
+            )
+
+    def contribute(self, shared: Contributions) -> None:
+        # The "forces" of these terms are half of each overlap, in the fixed-point unit of length.
+        stiffness = 0.5 / self._length_unit / force_scale(self.model)
+        shared.overlaps += [
+            _parabola(pair, contact, stiffness) for pair, contact in self._contacts()
+        ]
+        if self.plan.integrator == RELAXATION:  # trial moves also part spheres that coincide
+            plain = {sphere.species for sphere in self._sites.hard_spheres}
+            shared.forces += [
+                _parabola(pair, contact, 2 * _FULL_OVERLAP * self.model.kbt / (contact * contact))
+                for pair, contact in self._contacts()
+                if plain.intersection(pair)
+            ]
+
+    def operations(self, parts: StepParts) -> Iterator[Operation]:
+        bodies = parts.share(self._bodies(parts))
+        yield ReflectAtWalls(bodies)
+        if any(self._sites.radii.values()):
+            yield RemoveOverlaps(bodies, self._length_unit)
+
+    def _contacts(self) -> Iterator[tuple[Pair, float]]:
+        pairs = itertools.combinations_with_replacement(self._sites.radii.items(), 2)
+        return (((a, b), ra + rb) for (a, ra), (b, rb) in pairs if ra and rb)
+
+    def _bodies(self, parts: StepParts) -> Bodies:
+        model, sites = self.model, self._sites
+        rows: list[tuple[object, ...]] = []
+        first_of_kind = [-1] * model.first_molecule_type
+        for molecule in sites.molecules:
+            first_of_kind.append(len(rows))
+            for site in molecule.sites:
+                kind, is_flat = molecule.site_types[site.type], molecule.is_flat(site.type)
+                mobility = sites.springs.mobility(kind)
+                rows.append(self._body(kind.radius, site.location, mobility, is_flat))
+        of_species = [-1] * len(model.species)
+        for sphere in sites.hard_spheres:
+            of_species[model.species_ids[sphere.species]] = len(rows)
+            rows.append(self._body(sphere.radius, sphere.location, 0.0, False))
+        return Bodies(parts.mover, np.array(rows, BODY), first_of_kind, of_species)
+
+    def _body(
+        self, radius: float, location: Location, mobility: float, is_flat: bool
+    ) -> tuple[object, ...]:
+        box = self.model.box
+        walls = walls_of(box, self._sites, radius, location)
+        if is_flat:
+            walls[:, 2] = -math.inf, math.inf
+        low, high = np.clip(walls, -box.limits, box.limits)
+        freedom = np.array([1, 1, not is_flat, 0], float)
+        # Single precision must not let a site slip past.
+        margin = 1e-6 * np.maximum(np.abs(low), np.abs(high))
+        inner = np.array([low + margin, high - margin]) / max(box.size)
+        return (*low, -1), (*high, 1), freedom, mobility, inner
+
+
+def _parabola(pair: Pair, contact: float, stiffness: float) -> Term:
+    return Term(pair, contact, Form.PARABOLA, (stiffness, contact))

@@ -1,0 +1,1 @@
+"""The feature of pair potentials and external potentials."""

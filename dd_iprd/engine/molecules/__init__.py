@@ -1,0 +1,1 @@
+"""The feature of molecules made of sites."""

@@ -1,0 +1,174 @@
+"""Lays out the springs of sites as chains and crosslinks, which c/springs.h describes, and runs them."""
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from ...kernels._buffer cimport address_of, append_to
+from ...kernels._c cimport Body, Joint
+from ...kernels._workspace cimport Part
+from ..contacts._bodies cimport Bodies
+
+from ...kernels._particles import padded_zeros
+
+
+@cython.final
+cdef class Springs:
+    def __init__(self, Bodies bodies, int32_t width, double side):
+        """The caller keeps the bodies. A site has at most `width` springs."""
+        self.workspace, self.particles, self.width = bodies.workspace, bodies.particles, width
+        self.chains.motion, self.chains.bodies = &bodies.mover.motion, bodies.rows()
+        self.chains.inverse_side = 1 / side
+
+    def __dealloc__(self):
+        free(self.joints.data)
+
+    cdef int begin(self) except -1:
+        """Forget all springs."""
+        cdef int64_t room, n_threads = self.workspace.n_threads
+        self.n_slots, self.n_crosslinks = self.particles.count, 0
+        if self.chains.room < self.n_slots + 8 * n_threads + 16:
+            # An odd number of cache lines keeps the columns in different sets.
+            room = self.chains.room = (self.particles.capacity + 8 * n_threads) // 16 * 16 + 40
+            self.chains.crosslink_room = room * self.width
+            sizes = [room * sizeof(Knot), 4 * room * self.width, 4 * n_threads + 4, 4 * n_threads + 4,
+                     *[room * size for size in (24, 24, 8, 16, 24, 4, 4)],
+                     *[room * self.width * size for size in (8, 8, 24)]]
+            arrays = self.arrays = [padded_zeros(size + 64, np.uint8) for size in sizes]
+            self.knots, self.ends = <Knot *>address_of(arrays[0]), <int32_t *>address_of(arrays[1])
+            self.first_places = <int32_t *>address_of(arrays[2])
+            self.first_joints = <int32_t *>address_of(arrays[3])
+            self.chains.x = <double *>address_of(arrays[4])
+            self.chains.extra = <double *>address_of(arrays[5])
+            self.chains.rest = <double *>address_of(arrays[6])
+            self.chains.mobility = <double *>address_of(arrays[7])
+            self.chains.inner = <float *>address_of(arrays[8])
+            self.chains.slot = <int32_t *>address_of(arrays[9])
+            self.chains.body = <int32_t *>address_of(arrays[10])
+            self.chains.crosslink_ends = <int32_t *>address_of(arrays[11])
+            self.chains.crosslink_rest = <double *>address_of(arrays[12])
+            self.chains.crosslink_pulls = <double *>address_of(arrays[13])
+        memset(self.knots, 0, self.n_slots * sizeof(Knot))
+        return 0
+
+    cdef void add(self, int32_t slot, int32_t column, int32_t other, int32_t other_column,
+                  double rest) noexcept:
+        """The columns order each site's springs. Column 0 is a bond, which is always a crosslink."""
+        cdef int64_t gap = self.particles.id[other] - self.particles.id[slot]
+        cdef int32_t side, end
+        if column and gap in (1, -1):
+            slot, other = (slot, other) if gap == 1 else (other, slot)
+            self.knots[slot].next, self.knots[slot].rest = other + 1, rest
+            self.knots[other].has_previous = True
+            return
+        for side in range(2):
+            end = other if side else slot
+            if not self.knots[end].has_crosslinks:
+                self.knots[end].has_crosslinks = True
+                memset(self.ends + <int64_t>end * self.width, 0xff, self.width * sizeof(int32_t))
+            self.ends[<int64_t>end * self.width + (other_column if side else column)] = (
+                2 * self.n_crosslinks + side
+            )
+            self.chains.crosslink_ends[side * self.chains.crosslink_room + self.n_crosslinks] = end
+        self.chains.crosslink_rest[self.n_crosslinks] = rest
+        self.n_crosslinks += 1
+
+    cdef void lay_out(self, const int32_t *bodies) noexcept:
+        """After the last `add`. `bodies` has each slot's, or -1 for a ghost."""
+        cdef int32_t head, slot, side, k, share = 0
+        cdef int32_t *ends
+        cdef const Knot *knot
+        self.n_places, self.n_shares, self.joints.count = 0, self.workspace.n_parts, 0
+        for head in range(self.n_slots):
+            knot = self.knots + head
+            if knot.has_previous or not (knot.next or knot.has_crosslinks):
+                continue
+            if share + 1 < self.n_shares and (
+                self.n_places >= <int64_t>self.n_slots * (share + 1) // self.n_shares
+            ):
+                self.pad()  # so no link crosses from one thread's share to the next
+                share += 1
+                self.first_places[share], self.first_joints[share] = self.n_places, self.joints.count
+            slot = head
+            while slot >= 0:
+                knot = self.knots + slot
+                if knot.has_crosslinks:
+                    self.add_joints(slot)
+                self.fill_place(slot, bodies[slot], knot.rest if knot.next else -1)
+                slot = knot.next - 1
+        self.pad()
+        for share in range(share + 1, self.n_shares + 1):
+            self.first_places[share], self.first_joints[share] = self.n_places, self.joints.count
+        self.chains.joints = <Joint *>self.joints.data
+        for side in range(2):
+            ends = self.chains.crosslink_ends + side * self.chains.crosslink_room
+            for k in range(self.n_crosslinks):
+                ends[k] = self.knots[ends[k]].place
+            memset(ends + self.n_crosslinks, 0, 8 * sizeof(int32_t))
+        for k in range(3):
+            memset(self.chains.extra + k * self.chains.room, 0, self.n_places * sizeof(double))
+
+    cdef void add_joints(self, int32_t slot) noexcept:
+        cdef int32_t column, end
+        cdef double keep = 0
+        self.knots[slot].place = self.n_places
+        for column in range(self.width):
+            end = self.ends[<int64_t>slot * self.width + column]
+            if end >= 0:
+                (<Joint *>append_to(&self.joints, sizeof(Joint)))[0] = Joint(
+                    self.n_places, end // 2, 1 - 2 * (end % 2), keep
+                )
+                keep = 1
+
+    cdef void fill_place(self, int32_t slot, int32_t body, double rest) noexcept:
+        cdef int64_t axis, room = self.chains.room, place = self.n_places
+        cdef const Body *own = self.chains.bodies + max(body, 0)
+        self.chains.slot[place], self.chains.body[place], self.chains.rest[place] = slot, body, rest
+        self.chains.mobility[place] = own.mobility if body >= 0 else 0
+        self.chains.mobility[room + place] = self.chains.mobility[place] * own.freedom[2]
+        for axis in range(3):
+            self.chains.inner[axis * room + place] = own.inner[0][axis] if body >= 0 else -INFINITY
+            self.chains.inner[(3 + axis) * room + place] = own.inner[1][axis] if body >= 0 else INFINITY
+        self.n_places += 1
+
+    cdef void pad(self) noexcept:
+        while self.n_places % 8:
+            self.fill_place(self.chains.slot[self.n_places - 1], -1, -1)
+
+    cdef void relax(self, double timestep, int32_t n_substeps) noexcept:
+        cdef int32_t substep
+        if not self.n_places:
+            return
+        self.timestep = timestep
+        self.workspace.run(load_part, <void *>self)
+        for substep in range(n_substeps):
+            self.stores = substep + 1 == n_substeps
+            if self.n_crosslinks:
+                self.workspace.run(stretch_part, <void *>self)
+            self.workspace.run(yield_part, <void *>self)
+
+
+cdef void load_part(void *springs, Part *part) noexcept nogil:
+    cdef const int32_t *places = (<Springs>springs).first_places + part.number
+    (<Springs>springs).workspace.loops.load_chains(
+        &(<Springs>springs).chains, (<Springs>springs).particles.site, places[0], places[1]
+    )
+
+
+cdef void stretch_part(void *springs, Part *part) noexcept nogil:
+    cdef int64_t n_eights = ((<Springs>springs).n_crosslinks + 7) // 8, n = (<Springs>springs).n_shares
+    (<Springs>springs).workspace.loops.stretch_crosslinks(
+        &(<Springs>springs).chains, n_eights * part.number // n * 8,
+        n_eights * (part.number + 1) // n * 8,
+    )
+
+
+cdef void yield_part(void *springs, Part *part) noexcept nogil:
+    (<Springs>springs).workspace.loops.yield_to_springs(
+        &(<Springs>springs).chains, (<Springs>springs).particles.site, (<Springs>springs).timestep,
+        (<Springs>springs).first_places + part.number, (<Springs>springs).first_joints + part.number,
+        (<Springs>springs).stores,
+    )

@@ -1,0 +1,111 @@
+"""Whole molecules come and go, once the step has moved all sites to where they end up."""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport qsort
+
+from ...kernels._random cimport Poisson
+from ...kernels._rows cimport RowBuffer
+from ...kernels._rules cimport Rules
+from ...kernels._schedule cimport AFTER_ADDING, LINKS, NOTHING, TURNOVER, Operation
+from ...kernels._workspace cimport Event, Workspace
+from .._streams cimport CREATION_COUNT
+from ..step._conflicts cimport Conflicts
+from ..step._resolver cimport EventLog, RuleOwner
+from ..topologies._network cimport Network
+from ..topologies._walks cimport Walks
+from ._placer cimport Placer
+
+# Created molecules take their ids from here on, in the order of their creation.
+cdef int64_t FIRST_CREATED_ID = <int64_t>1 << 62
+
+
+@cython.final
+cdef class DecayMolecules(RuleOwner):
+    """Removes those whose decay fired, unless they have a bond by then.
+
+    The resolver only tells it that some did. It draws the same events again, for the present slots.
+    """
+
+    cdef Workspace workspace
+    cdef Rules decays
+    cdef Walks walks
+    cdef RowBuffer members
+
+    def __init__(self, parts, rules, Rules decays, Network network):
+        super().__init__("turnover", parts, rules, TURNOVER, LINKS)
+        self.workspace, self.decays, self.walks = parts.workspace, decays, Walks(network)
+        self.members = RowBuffer(4)
+
+    cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
+        pass
+
+    cpdef int run(self) except -1:
+        cdef Walks walks = self.walks
+        cdef const Event *event
+        cdef int32_t k, slot
+        self.decays.fire_leaders()
+        self.workspace.take_events(self.events)
+        qsort(self.events.data, self.events.count, sizeof(Event), compare)
+        walks.begin_flood()
+        for k in range(self.events.count):
+            walks.seed((<Event *>self.events.at(k)).first, 0)
+        walks.flood()
+        self.members, walks.slots = walks.slots, self.members
+        walks.begin_flood()
+        for k in range(self.members.count):
+            slot = self.members.int_at(k)
+            walks.seed(slot, self.particles.mating(slot).mate >= 0)
+        walks.flood()
+        for k in range(walks.slots.count):
+            if not walks.component_at(k).stamp:
+                self.particles.remove(walks.slots.int_at(k))
+        slot = -1
+        for k in range(self.events.count):
+            event = <Event *>self.events.at(k)
+            if event.first != slot and not self.particles.owns(event.first):
+                self.log.count(event.rule, 1)
+            slot = event.first
+        return AFTER_ADDING
+
+
+cdef int compare(const void *first, const void *second) noexcept nogil:
+    """By molecule, and then by time."""
+    cdef const Event *a = <const Event *>first
+    cdef const Event *b = <const Event *>second
+    return a.first - b.first if a.first != b.first else (a.time > b.time) - (a.time < b.time)
+
+
+@cython.final
+cdef class CreateMolecules(Operation):
+    """All ranks draw the same counts. If none is made, no rank talks."""
+
+    cdef Workspace workspace
+    cdef EventLog log
+    cdef object state
+    cdef list sources
+
+    def __init__(self, parts):
+        super().__init__("turnover", TURNOVER)
+        self.workspace, self.log, self.state = parts.workspace, parts.events, parts.state
+        self.sources = []
+
+    def set_sources(self, sources):
+        """Each is a rule's number, its mean count in a step, and its molecule's placer."""
+        self.sources = [(number, Poisson(mean), placer) for number, mean, placer in sources if mean]
+
+    cpdef int run(self) except -1:
+        cdef uint64_t tick = self.workspace.moment.tick
+        cdef int stale = NOTHING
+        cdef int64_t count
+        cdef int32_t number
+        cdef Poisson poisson
+        cdef Placer placer
+        for number, poisson, placer in self.sources:
+            count = poisson.count(placer.generator.draw(CREATION_COUNT, tick, number, 0).first)
+            if count:
+                placer.scatter(FIRST_CREATED_ID + self.state.n_created_sites, count)
+                self.state.n_created_sites += count * placer.n_sites
+                self.log.count(number, count if self.workspace.particles.rank == 0 else 0)
+                stale = AFTER_ADDING
+        return stale

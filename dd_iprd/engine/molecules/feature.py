@@ -1,0 +1,131 @@
+"""Molecules: topologies of hard-sphere sites with stiff links, a mate each, and local rules."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...kernels._schedule import Operation, Phase
+from ...model.molecules import SiteModel
+from ...model.recording import RELAXATION, Plan
+from ...model.system import Model
+from ..columns import Column
+from ..contacts._bodies import Bodies
+from ..step._operations import DrawTopologies
+from ..step.feature import Feature
+from ..step.pair_tables import Contributions
+from ..step.parts import StepParts, Timesteps
+from ..step.rule_tables import RuleSpec
+from ..topologies._network import Network
+from ._site_rules import DrawSites, SiteRules
+from ._sites import RelaxSprings, Sites
+from ._turnover import CreateMolecules, DecayMolecules
+from .placement import build_placer, most_links
+from .rules import BondClasses, effects_of, site_rules
+
+_RELAXING_SUBSTEPS = 10
+
+
+class Molecules(Feature):
+    def __init__(self, model: Model, plan: Plan) -> None:
+        super().__init__(model, plan)
+        assert model.sites is not None
+        self._sites: SiteModel = model.sites
+        self._specs = [spec for spec in site_rules(model, model.sites) if spec.rate]
+
+    @staticmethod
+    def applies_to(model: Model) -> bool:
+        return model.sites is not None
+
+    @staticmethod
+    def columns(model: Model) -> list[Column]:
+        """They are `Mating` in kernels/_particles.pxd."""
+        return [
+            Column("mate", "i8", -1, goes_to_ghosts=True),
+            Column("bond", "i8", goes_to_ghosts=True),
+        ]
+
+    def contribute(self, shared: Contributions) -> None:
+        shared.rules += self._rules("particles")
+        shared.thread_starts = 4  # for the substeps of the springs
+
+    def operations(self, parts: StepParts) -> Iterator[Operation]:
+        if not self._sites.molecules:
+            return
+        model, network, classes = self.model, parts.find(Network), BondClasses(self.model)
+        sites = self._build_sites(network, parts.find(Bodies), classes)
+        network.dependents.append(sites)
+        yield from self._springs(parts, sites)
+        releases = parts.rule_table(self._rules("release"), classes)
+        transitions = parts.rule_table(self._rules("transition"))
+        if releases or transitions:
+            yield DrawSites(sites, releases, transitions)
+        if releases or transitions or self._rules("particles"):
+            yield SiteRules(parts, sites, model.first_site_rule, effects_of(model, self._sites))
+        yield from self._turnover(parts, network)
+
+    def _rules(self, scope: str) -> list[RuleSpec]:
+        return [spec for spec in self._specs if spec.scope == scope]
+
+    def _build_sites(self, network: Network, bodies: Bodies, classes: BondClasses) -> Sites:
+        model, molecules = self.model, self._sites.molecules
+        firsts = np.cumsum([0, *(len(molecule.sites) for molecule in molecules)])
+        others = defaultdict(set)
+        for rule in self._sites.transitions:
+            if rule.allostery:
+                others[firsts[rule.before.molecule] + rule.allostery[0]].add(rule.allostery[1])
+        watched = np.full((firsts[-1], max(map(len, others.values()), default=0)), -1)
+        for row, places in others.items():
+            watched[row, : len(places)] = sorted(places)
+        changing = {spec.species[0] for spec in self._rules("transition")}
+        return Sites(
+            network,
+            bodies,
+            [site.position for molecule in molecules for site in molecule.sites],
+            watched,
+            classes.table,
+            [rule.length for rule in model.bond_rules],
+            [name in changing for name in model.species_names],
+            max(map(most_links, molecules)),
+            max(model.box.size),
+        )
+
+    def _springs(self, parts: StepParts, sites: Sites) -> Iterator[Operation]:
+        """They act for a whole step along with the noise, and then again in substeps."""
+        molecules, springs = self._sites.molecules, self._sites.springs
+        if not self._sites.bindings and not any(molecule.links for molecule in molecules):
+            return
+        with_noise, alone = RelaxSprings(sites, Phase.MOVE), RelaxSprings(sites, Phase.CONSTRAIN)
+        if self.plan.integrator == RELAXATION:
+            fastest = max(springs.mobility(kind) for m in molecules for kind in m.site_types)
+            alone.substep = 0.5 / ((1 + max(map(most_links, molecules))) * fastest or 1)
+            alone.n_substeps = _RELAXING_SUBSTEPS
+            yield alone
+            return
+
+        def set_timestep(steps: Timesteps) -> None:
+            if steps.motion:
+                with_noise.n_substeps, with_noise.substep = 1, steps.motion
+                alone.n_substeps, alone.substep = springs.substeps(steps.motion)
+
+        parts.when_timed(set_timestep)
+        yield from (with_noise, alone)
+
+    def _turnover(self, parts: StepParts, network: Network) -> Iterator[Operation]:
+        sites = self._sites
+        first = self.model.first_site_rule + 2 * len(sites.bindings) + len(sites.transitions)
+        if decays := parts.rule_table(specs := self._rules("topology")):
+            yield DrawTopologies(decays)
+            yield DecayMolecules(parts, [spec.number for spec in specs], decays, network)
+        sources = [
+            (number, creation.rate, build_placer(parts.state, creation.molecule))
+            for number, creation in enumerate(sites.creations, first)
+            if creation.rate
+        ]
+        if sources:
+            yield (creator := CreateMolecules(parts))
+            parts.when_timed(
+                lambda steps: creator.set_sources(
+                    (number, rate * steps.topologies, placer) for number, rate, placer in sources
+                )
+            )

@@ -1,0 +1,55 @@
+"""How particles move: by a Brownian integrator, or by a Monte Carlo sweep in its place."""
+
+import math
+from collections.abc import Iterator
+
+from ...kernels._schedule import Operation
+from ...model.errors import InputError
+from ...model.recording import EULER, MONTE_CARLO, RELAXATION, Plan
+from ...model.system import Model
+from ..step.feature import Feature
+from ..step.pair_tables import Contributions
+from ..step.parts import StepParts, Timesteps
+from ._brownian import BrownianMove
+from ._sweep import MonteCarloSweep
+from .trial_moves import RELAXING_SHARES, flat_species, margin_for, relaxing_sizes, sampling_sizes
+
+
+class Motion(Feature):
+    def __init__(self, model: Model, plan: Plan) -> None:
+        super().__init__(model, plan)
+        if plan.integrator == RELAXATION:
+            self._sizes = max(RELAXING_SHARES) * relaxing_sizes(model)
+        else:
+            self._sizes = sampling_sizes(model, plan.timestep * (plan.integrator == MONTE_CARLO))
+        self._margin = margin_for(model, self._sizes)
+
+    def check(self) -> None:
+        if self.plan.integrator not in (EULER, RELAXATION) and not self.plan.timestep:
+            raise InputError(
+                f"a custom loop has no {self.plan.integrator} integrator, as its one action that "
+                "moves particles is the Euler step; use a plain run."
+            )
+
+    def contribute(self, shared: Contributions) -> None:
+        shared.margin = max(shared.margin, self._margin)
+
+    def operations(self, parts: StepParts) -> Iterator[Operation]:
+        model, is_flat = self.model, flat_species(self.model)
+        diffusion = [species.diffusion_constant for species in model.species]
+        timed: list[float] = []
+
+        def set_timestep(steps: Timesteps) -> None:
+            if timed != [dt := steps.motion]:
+                timed[:] = [dt]
+                mobility = [constant * dt / model.kbt for constant in diffusion]
+                spread = [math.sqrt(2 * constant * dt) for constant in diffusion]
+                parts.mover.set_step(mobility, spread, is_flat)
+
+        parts.when_timed(set_timestep)
+        if self._margin or self.plan.integrator == RELAXATION:
+            sweep = parts.share(MonteCarloSweep(parts, self.plan.integrator == RELAXATION))
+            sweep.set_sizes(self._sizes, self._margin)
+            yield sweep
+        else:
+            yield BrownianMove(parts.mover)

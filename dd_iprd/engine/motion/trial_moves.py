@@ -1,0 +1,59 @@
+"""The sizes of Monte Carlo moves: for each species, half the side of a box along each axis."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.potentials import core_of, stiffness_of, thermal_length
+from ...model.system import Model
+from ...model.topologies import HarmonicBond
+from ..neighbours._cell_layout import padded_reach
+
+Sizes = NDArray[np.float64]
+
+# Relaxing tries moves of these shares of a particle's size in turn.
+RELAXING_SHARES = (0.25, 0.08, 0.025)
+
+
+def flat_species(model: Model) -> NDArray[np.bool_]:
+    """Which never move along z."""
+    is_flat = np.zeros(len(model.species), bool)
+    for molecule in model.sites.molecules if model.sites else ():
+        for index in filter(molecule.is_flat, range(len(molecule.site_types))):
+            is_flat[[model.species_ids[name] for name in molecule.species_of(index)]] = True
+    return is_flat
+
+
+def sampling_sizes(model: Model, timestep: float) -> Sizes:
+    """With the variance of a Brownian step."""
+    variances = [6 * species.diffusion_constant * timestep for species in model.species]
+    return _along_axes(model, np.sqrt(variances))
+
+
+def relaxing_sizes(model: Model) -> Sizes:
+    """A species' smallest core or bond, or else its wall's depth; 0 if it is fixed."""
+    cores: list[tuple[tuple[str, ...], float]] = [
+        (p.pair, core_of(p)) for p in model.pair_potentials
+    ]
+    bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond) and p.force_constant]
+    cores += [(p.species, p.length + thermal_length(p.force_constant, model.kbt)) for p in bonds]
+    cores += [((s.species,), 2 * s.radius) for s in model.sites.hard_spheres] if model.sites else []
+    walls = [(p.species, stiffness_of(p)) for p in model.external_potentials]
+    sizes = {name: 16 * thermal_length(k, model.kbt) for name, k in walls if k}
+    if cores:  # a soft wall must not widen the search
+        sizes = {name: min(size, max(core for _, core in cores)) for name, size in sizes.items()}
+    for names, core in sorted(cores, key=lambda entry: -entry[1]):
+        sizes |= dict.fromkeys(names if core else (), core)
+    mobile = [sizes.get(s.name, 0.0) * (s.diffusion_constant > 0) for s in model.species]
+    return _along_axes(model, np.array(mobile))
+
+
+def margin_for(model: Model, sizes: Sizes) -> float:
+    """How much closer two trial moves can bring a pair."""
+    largest = float(sizes.max(initial=0))
+    return padded_reach(model.box, 2.001 * math.sqrt(3) * largest) if largest else 0.0
+
+
+def _along_axes(model: Model, sizes: NDArray[np.float64]) -> Sizes:
+    return np.column_stack((sizes, sizes, sizes * ~flat_species(model)))

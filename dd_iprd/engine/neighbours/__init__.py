@@ -1,0 +1,1 @@
+"""The neighbour search, which is only a filter and tunes itself."""

@@ -1,0 +1,184 @@
+"""What can be measured. Each quantity is computed where the particles are, and then reduced."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...halo.world import Rows
+from ...kernels._workspace import Workspace
+from ...model.recording import Observable, pressure_of
+from ..state import State
+from ..step._resolver import EventLog
+from ..topologies.members import FREE, edges_of
+
+_COLUMNS = {
+    "species": ("species", "u2"),
+    "position": ("position", "f8", 3),
+    "force": ("force", "f8", 3),
+}
+_MEMBER = np.dtype([("id", "i8"), ("topology", "i8"), ("place", "i8"), ("kind", "u2")])
+_BOND = np.dtype([("id", "i8"), ("mate", "i8")])
+
+
+@dataclass(frozen=True)
+class Sample:
+    values: dict[str, Rows] = field(default_factory=dict)
+    """Alike on all ranks."""
+    tables: dict[str, Rows] = field(default_factory=dict)
+    """This rank's records."""
+
+
+class Observed(Protocol):
+    """A run between two steps."""
+
+    state: State
+    workspace: Workspace
+    events: EventLog
+
+
+class Meter:
+    """Measures one observable. A subclass registers itself under the name of its kind."""
+
+    kinds: ClassVar[dict[str, type["Meter"]]] = {}
+    needs_tallies = False
+
+    def __init_subclass__(cls, kind: str) -> None:
+        Meter.kinds[kind] = cls
+
+    def __init__(self, run: Observed, observable: Observable) -> None:
+        self.run, self.observable = run, observable
+        self.state, self.world, self.options = run.state, run.state.world, observable.options
+
+    def measure(self) -> Sample:
+        """Collective."""
+        raise TypeError(f"{type(self).__name__} defines no measurement")
+
+    def memory(self) -> Any:
+        """What it carries from one sample to the next, for JSON. Collective."""
+
+    def recall(self, memory: Any) -> None:
+        """After a restart."""
+
+    def slots_of(self, option: str = "types") -> NDArray[np.int32]:
+        """The owned particles of the species that an option names, or of all."""
+        particles, species = self.state.particles, self.species_ids(option)
+        slots = particles.owned_slots()
+        return (
+            slots if species is None else slots[np.isin(particles.sites["species"][slots], species)]
+        )
+
+    def species_ids(self, option: str = "types") -> list[int] | None:
+        names = self.options.get(option)
+        return None if names is None else [self.state.model.species_ids[name] for name in names]
+
+
+class ParticleTable(Meter, kind="particles"):
+    """A row for each particle, or for each of some species."""
+
+    columns: tuple[str, ...] = ("species", "position")
+
+    def measure(self) -> Sample:
+        particles, slots = self.state.particles, self.slots_of()
+        table = np.empty(len(slots), [("id", "i8"), *(_COLUMNS[name] for name in self.columns)])
+        table["id"] = particles.ids[slots]
+        if "species" in self.columns:
+            table["species"] = particles.sites["species"][slots]
+        if "position" in self.columns:
+            table["position"] = particles.positions_at(slots)
+        if "force" in self.columns:
+            table["force"] = particles.forces[slots] / self.run.workspace.force_scale
+        return Sample(tables={"particles": table})
+
+
+class Frames(ParticleTable, kind="trajectory"):
+    pass
+
+
+class Positions(ParticleTable, kind="particle_positions"):
+    columns = ("position",)
+
+
+class Forces(ParticleTable, kind="forces"):
+    columns = ("force",)
+
+
+class Topologies(Meter, kind="topologies"):
+    """The free particles are listed too, as readers number the members among all particles."""
+
+    def measure(self) -> Sample:
+        records = self.state.owned_records()
+        members, edges = np.empty(0, _MEMBER), np.empty(0, [("ids", "i8", 2)])
+        bonds = np.empty(0, _BOND)
+        if self.state.model.sites:
+            bonds = records[["id", "mate"]][records["mate"] > records["id"]].astype(_BOND)
+        if self.state.model.has_members:
+            is_member = records["kind"] != FREE
+            members = records[list(_MEMBER.names or ())][is_member].astype(_MEMBER)
+            edges = edges_of(records).view(edges.dtype).ravel()
+            records = records[~is_member]
+        free = records["id"].astype([("id", "i8")])
+        return Sample(tables={"members": members, "edges": edges, "free": free, "bonds": bonds})
+
+
+class Counts(Meter, kind="number_of_particles"):
+    def measure(self) -> Sample:
+        counts, species = self.state.species_counts(), self.species_ids()
+        return Sample({"value": counts.sum(keepdims=True) if species is None else counts[species]})
+
+
+class Energy(Meter, kind="energy"):
+    needs_tallies = True
+
+    def measure(self) -> Sample:
+        workspace = self.run.workspace
+        (units,) = self.world.exact_total(workspace.tallies()[:1])
+        return Sample({"value": np.array(units / workspace.energy_scale)})
+
+
+class Virial(Meter, kind="virial"):
+    needs_tallies = True
+
+    def measure(self) -> Sample:
+        workspace = self.run.workspace
+        units = self.world.exact_total(workspace.tallies()[1:])
+        entries = np.array([entry / workspace.energy_scale for entry in units])
+        return Sample({"value": entries[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]})
+
+
+class Pressure(Virial, kind="pressure"):
+    def measure(self) -> Sample:
+        counts, model = self.state.species_counts(), self.state.model
+        count = counts[self.species_ids() or slice(None)].sum()
+        virial = super().measure().values["value"]
+        return Sample({"value": np.array(pressure_of(count, virial, model.kbt, model.box.volume))})
+
+
+class Reactions(Meter, kind="reactions"):
+    def __init__(self, run: Observed, observable: Observable) -> None:
+        super().__init__(run, observable)
+        run.events.keeps_entries = True
+
+    def measure(self) -> Sample:
+        return Sample(tables={"events": self.run.events.entries()})
+
+
+class ReactionCounts(Meter, kind="reaction_counts"):
+    """The events of the last step, or of all steps since the last sample."""
+
+    def __init__(self, run: Observed, observable: Observable) -> None:
+        super().__init__(run, observable)
+        self._counted = run.events.totals.copy()
+
+    def memory(self) -> Any:
+        return self.world.total(self._counted).tolist()
+
+    def recall(self, memory: Any) -> None:
+        self._counted = np.array(memory, np.int64) * self.world.is_root
+
+    def measure(self) -> Sample:
+        events = self.run.events
+        earlier, self._counted = self._counted, events.totals.copy()
+        counts = events.totals - earlier if self.options["whole_stride"] else events.recent
+        return Sample({"value": self.world.total(counts)})

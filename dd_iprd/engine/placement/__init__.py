@@ -1,0 +1,1 @@
+"""Random positions for new particles."""

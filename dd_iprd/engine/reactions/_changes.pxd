@@ -1,0 +1,22 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from ...halo._exchange cimport Halo
+from ...halo._routes cimport Route
+from ...kernels._pair_pass cimport PairPass
+from ...kernels._particles cimport Record
+from ...kernels._rows cimport RowBuffer
+from ..neighbours._neighbour_list cimport NeighbourList
+
+
+@cython.final
+cdef class Changes:
+    cdef Halo halo
+    cdef NeighbourList neighbours
+    cdef PairPass pair_pass
+    cdef Route route
+    cdef RowBuffer records, sources, received
+
+    cdef void remove(self, const Record *record) noexcept
+    cdef void add(self, const Record *record) noexcept
+    cdef int apply(self, int64_t most_events) except -1

@@ -1,0 +1,61 @@
+"""Carries births and removals to every rank that holds the particles, and corrects the pair sums."""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from ...halo._routes cimport Route
+from ...kernels._c cimport GONE
+from ...kernels._particles cimport Particles, Record
+from ...kernels._rows cimport RowBuffer
+from ...kernels._schedule cimport AFTER_EDITS, SUMS
+
+# Newborns are not in the cells yet, so each is compared with all others. Beyond this many such
+# comparisons for each particle, a fresh search is faster.
+cdef double COMPARISONS_PER_PARTICLE = 40
+
+
+@cython.final
+cdef class Changes:
+    def __init__(self, parts):
+        self.halo, self.neighbours, self.pair_pass = parts.halo, parts.neighbours, parts.pair_pass
+        self.records, self.sources = RowBuffer(sizeof(Record)), RowBuffer(4)
+        self.route, self.received = Route(), RowBuffer()
+
+    cdef void remove(self, const Record *record) noexcept:
+        """At the next `apply`. It must have been there at the last sort."""
+        self.records.append(record)
+        (<Record *>self.records.at(self.records.count - 1)).site.owner = GONE
+
+    cdef void add(self, const Record *record) noexcept:
+        """At the next `apply`. Its columns get their defaults."""
+        self.records.append(record)
+        (<Record *>self.records.at(self.records.count - 1)).site.owner = self.halo.regions.owner_of(
+            record.site.x
+        )
+
+    cdef int apply(self, int64_t most_events) except -1:
+        """Returns what is stale. Collective; all ranks give the same bound on any one's events."""
+        cdef Particles particles = self.halo.particles
+        cdef RowBuffer records = self.halo.send_near(
+            self.route, self.records, self.neighbours.holding_range(), self.sources, self.received
+        )
+        cdef bint corrects = most_events * (2.0 * most_events + 300) < (
+            COMPARISONS_PER_PARTICLE * self.neighbours.most_slots + 20_000
+        )
+        cdef const Record *record
+        cdef int32_t k, slot
+        for k in range(records.count):
+            record = <Record *>records.at(k)
+            slot = self.pair_pass.cells.find(record) if record.site.owner == GONE else -1
+            if slot >= 0:
+                if corrects:
+                    self.pair_pass.add_terms_of(slot, -1, particles.count)
+                particles.remove(slot)
+        for k in range(records.count):
+            record = <Record *>records.at(k)
+            if record.site.owner != GONE:
+                slot = particles.add(record, 1, sizeof(Record))
+                if corrects:
+                    self.pair_pass.add_terms_of(slot, 1, slot)
+        self.records.count = 0
+        return AFTER_EDITS | (0 if corrects else SUMS)

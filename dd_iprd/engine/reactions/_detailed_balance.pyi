@@ -1,0 +1,19 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..step.parts import StepParts
+from ._reactions import ParticleReactions
+
+PAIRING: np.dtype[np.void]
+
+class DetailedBalance(ParticleReactions):
+    weighs_proposals: bool
+    def __init__(
+        self,
+        parts: StepParts,
+        outcomes: NDArray[Any],
+        pairings: NDArray[Any],
+        separations: NDArray[np.float64],
+    ) -> None: ...

@@ -1,0 +1,37 @@
+from libc.stdint cimport int32_t
+
+from ...kernels._particles cimport Record
+from ...kernels._random cimport Generator
+from ...kernels._rows cimport RowBuffer
+from ...kernels._workspace cimport Event, Workspace
+from ..step._resolver cimport RuleOwner
+from ._changes cimport Changes
+
+
+# Mirrors OUTCOME in _reactions.pyx.
+cdef struct Outcome:
+    int32_t consumes[2]
+    int32_t products[2]
+    double shares[2]
+    double radius
+
+
+# What an event would do. A lone educt stands in for the second; a missing product has species -1.
+cdef struct Proposal:
+    Event event
+    Record educts[2]
+    Record products[2]
+
+
+cdef class ParticleReactions(RuleOwner):
+    cdef Workspace workspace
+    cdef Generator generator
+    cdef Changes changes
+    cdef RowBuffer outcomes
+
+    cdef inline const Outcome *outcome_of(self, const Event *event) noexcept:
+        return <Outcome *>self.outcomes.at(event.rule)
+
+    cdef void propose(self, const Event *event, const double *separation, Proposal *proposal) noexcept
+    cdef void name_products(self, Proposal *proposal) noexcept
+    cdef void carry_out(self, const Proposal *proposal) noexcept

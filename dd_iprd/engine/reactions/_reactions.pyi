@@ -1,0 +1,19 @@
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels._schedule import Operation
+from ...kernels._shapes import Shape
+from ..step._resolver import RuleOwner
+from ..step.parts import StepParts
+
+OUTCOME: np.dtype[np.void]
+
+class ParticleReactions(RuleOwner):
+    def __init__(self, parts: StepParts, outcomes: NDArray[Any]) -> None: ...
+
+class CreateParticles(Operation):
+    def __init__(self, reactions: ParticleReactions, n_ranks: int) -> None: ...
+    def set_sources(self, sources: Iterable[tuple[int, float, Shape]]) -> None: ...

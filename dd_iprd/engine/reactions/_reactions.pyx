@@ -1,0 +1,146 @@
+"""What the reactions of free particles do. Rule k is the model's reaction k."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport rint
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from ...kernels._c cimport Period, wrap_point
+from ...kernels._particles cimport Record
+from ...kernels._random cimport Bits, Poisson
+from ...kernels._rows cimport rows_from
+from ...kernels._schedule cimport NOTHING, RESOLVE, SEARCH, Operation
+from ...kernels._shapes cimport Key, Shape
+from ...kernels._workspace cimport Event
+from .._streams cimport CREATION_COUNT, CREATION_KEY, CREATION_PLACE, FISSION, PRODUCT_ID
+from ..step._resolver cimport LogEntry, RuleOwner
+from ._changes cimport Changes
+
+# A product lies at the first educt plus its share of the offset: the way to the second educt in a
+# fusion, a random vector within `radius` in a fission.
+OUTCOME = np.dtype([("consumes", "i4", 2), ("products", "i4", 2), ("shares", "f8", 2), ("radius", "f8")])
+
+
+cdef class ParticleReactions(RuleOwner):
+    def __init__(self, parts, outcomes):
+        """`outcomes` has an OUTCOME record for each reaction."""
+        super().__init__("apply", parts, range(len(outcomes)))
+        self.workspace, self.generator = parts.workspace, parts.state.generator
+        self.changes, self.outcomes = Changes(parts), rows_from(outcomes)
+
+    cpdef int run(self) except -1:
+        cdef Proposal proposal
+        cdef int64_t k
+        for k in range(self.events.count):
+            self.propose(<Event *>self.events.at(k), NULL, &proposal)
+            self.carry_out(&proposal)
+        return self.changes.apply(self.most_events)
+
+    cdef void propose(self, const Event *event, const double *separation, Proposal *proposal) noexcept:
+        """A fission's `separation` is in units of its radius. By default it is uniform in a ball."""
+        cdef const Outcome *outcome = self.outcome_of(event)
+        cdef const double *origin = proposal.educts[0].site.x
+        cdef double[3] offset, drawn
+        cdef int side, axis
+        proposal.event = event[0]
+        self.particles.copy_to(event.first, proposal.educts, sizeof(Record))
+        self.particles.copy_to(event.first if event.second < 0 else event.second, proposal.educts + 1,
+                               sizeof(Record))
+        way_between(&self.workspace.period, proposal.educts, offset)
+        if outcome.radius and separation == NULL:
+            self.generator.draw_point(FISSION, self.workspace.moment.tick, event.key, 1, 0, drawn)
+            separation = drawn
+        for axis in range(3):
+            if outcome.radius:
+                offset[axis] += outcome.radius * separation[axis]
+            for side in range(2):
+                proposal.products[side].site.x[axis] = origin[axis] + outcome.shares[side] * offset[axis]
+        self.name_products(proposal)
+
+    cdef void name_products(self, Proposal *proposal) noexcept:
+        """Give them their species, a 63-bit hash of the event as an id, and a place in the box."""
+        cdef int64_t key = proposal.event.key
+        cdef Bits bits = self.generator.draw(PRODUCT_ID, self.workspace.moment.tick, key, key)
+        cdef int side
+        proposal.products[0].id, proposal.products[1].id = bits.first >> 1, bits.second >> 1
+        for side in range(2):
+            proposal.products[side].site.species = self.outcome_of(&proposal.event).products[side]
+            wrap_point(&self.workspace.period, proposal.products[side].site.x)
+
+    cdef void carry_out(self, const Proposal *proposal) noexcept:
+        """At the changes' next `apply`."""
+        cdef const Event *event = &proposal.event
+        cdef const Outcome *outcome = self.outcome_of(event)
+        cdef LogEntry entry
+        cdef double[3] position
+        cdef int side, axis
+        self.log.count(event.rule, 1)
+        entry.id, entry.reaction = event.key, event.rule
+        for side in range(2):
+            entry.educts[side] = (
+                proposal.educts[side].id if (event.second if side else event.first) >= 0 else -1
+            )
+            entry.products[side] = entry.educts[side]  # a catalyst stands on both sides
+            if outcome.consumes[side]:
+                self.changes.remove(proposal.educts + side)
+                entry.products[side] = -1
+            if outcome.products[side] >= 0:
+                self.changes.add(proposal.products + side)
+                entry.products[side] = proposal.products[side].id
+        if self.log.keeps_entries:
+            way_between(&self.workspace.period, proposal.educts, position)
+            for axis in range(3):
+                position[axis] = proposal.educts[0].site.x[axis] + position[axis] / 2
+            wrap_point(&self.workspace.period, position)
+            for axis in range(3):
+                entry.position[axis] = position[axis]
+            self.log.log.append(&entry)
+
+
+cdef inline void way_between(const Period *period, const Record *pair, double *way) noexcept:
+    cdef int axis
+    for axis in range(3):
+        way[axis] = pair[1].site.x[axis] - pair[0].site.x[axis]
+        if period.length[axis]:
+            way[axis] -= period.length[axis] * rint(way[axis] / period.length[axis])
+
+
+@cython.final
+cdef class CreateParticles(Operation):
+    """All ranks draw the same counts without a word, and each makes its share."""
+
+    cdef ParticleReactions reactions
+    cdef list sources
+    cdef int32_t n_ranks
+
+    def __init__(self, ParticleReactions reactions, int32_t n_ranks):
+        super().__init__("apply", RESOLVE, SEARCH)
+        self.reactions, self.n_ranks, self.sources = reactions, n_ranks, []
+
+    def set_sources(self, sources):
+        """Each is a reaction's number, its mean count in a step, and its region."""
+        self.sources = [(number, Poisson(mean), region) for number, mean, region in sources if mean]
+
+    cpdef int run(self) except -1:
+        cdef ParticleReactions reactions = self.reactions
+        cdef uint64_t tick = reactions.workspace.moment.tick
+        cdef int64_t count, index, key, total = 0
+        cdef Proposal proposal
+        cdef int32_t number
+        cdef Poisson poisson
+        cdef Shape region
+        for number, poisson, region in self.sources:
+            count = poisson.count(reactions.generator.draw(CREATION_COUNT, tick, number, 0).first)
+            total, index = total + count, reactions.particles.rank
+            while index < count:
+                key = reactions.generator.draw(CREATION_KEY, tick, number, index).first
+                proposal.event = Event(0, key, number, -1, -1, 0)
+                region.sample(reactions.generator, Key(CREATION_PLACE, tick, key),
+                              proposal.products[0].site.x)
+                proposal.products[1] = proposal.products[0]
+                reactions.name_products(&proposal)
+                proposal.educts[0] = proposal.educts[1] = proposal.products[0]
+                reactions.carry_out(&proposal)
+                index += self.n_ranks
+        return reactions.changes.apply(total) if total else NOTHING

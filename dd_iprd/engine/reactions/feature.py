@@ -1,0 +1,80 @@
+"""Reactions of free particles. Rule k is the model's reaction k."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...kernels._schedule import Operation
+from ...model.balance import reverses
+from ...model.errors import InputError
+from ...model.reactions import Reaction
+from ...model.system import Model
+from ..step._operations import DrawParticles
+from ..step.feature import Feature
+from ..step.pair_tables import Contributions
+from ..step.parts import StepParts, Timesteps
+from ..step.rule_tables import RuleSpec
+from ._reactions import OUTCOME, CreateParticles, ParticleReactions
+from .detailed_balance import build_detailed_balance
+
+
+class Reactions(Feature):
+    @staticmethod
+    def applies_to(model: Model) -> bool:
+        return bool(model.reactions)
+
+    def check(self) -> None:
+        model = self.model
+        for number in reverses(model.reactions) if self.plan.detailed_balance else ():
+            reaction = model.reactions[number]
+            for name in reaction.educts if model.sites else ():
+                if model.sites and model.sites.radii.get(name):
+                    raise InputError(
+                        f"DetailedBalance cannot weigh the reaction {reaction.name!r}: {name!r} is "
+                        "a hard sphere, whose overlaps are removed by moves and have no energy. "
+                        "Give it a repulsive potential instead, or choose another handler.",
+                        "reaction_handler",
+                    )
+
+    def contribute(self, shared: Contributions) -> None:
+        shared.rules += self._rules(2)
+
+    def operations(self, parts: StepParts) -> Iterator[Operation]:
+        model = self.model
+        if singles := parts.rule_table(self._rules(1)):
+            yield DrawParticles(singles)
+        outcomes = np.array([self._outcome_of(reaction) for reaction in model.reactions], OUTCOME)
+        build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
+        reactions = build(parts, outcomes)
+        yield reactions
+        sources = [
+            (number, reaction, (reaction.region or model.box.as_cuboid()).compiled(model.box))
+            for number, reaction in enumerate(model.reactions)
+            if not reaction.educts
+        ]
+        if sources:
+            creation = CreateParticles(reactions, parts.halo.world.size)
+
+            def set_timestep(steps: Timesteps) -> None:
+                creation.set_sources(
+                    (number, r.mean_created(steps.particles), shape) for number, r, shape in sources
+                )
+
+            parts.when_timed(set_timestep)
+            yield creation
+
+    def _rules(self, n_educts: int) -> list[RuleSpec]:
+        return [
+            RuleSpec(number, reaction.educts, reaction.rate, reaction.distance)
+            for number, reaction in enumerate(self.model.reactions)
+            if len(reaction.educts) == n_educts and reaction.rate and not reaction.region
+        ]
+
+    def _outcome_of(self, reaction: Reaction) -> tuple[object, ...]:
+        kind, (w1, w2) = reaction.kind, reaction.weights
+        products = [self.model.species_ids[name] for name in reaction.products]
+        if kind == "enzymatic":
+            products.pop()
+        shares = {"fusion": (w1, 0.0), "fission": (w1, -w2)}.get(kind, (0.0, 0.0))
+        radius = reaction.distance if kind == "fission" else 0.0
+        return (kind != "creation", kind == "fusion"), [*products, -1, -1][:2], shares, radius

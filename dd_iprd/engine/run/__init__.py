@@ -1,0 +1,1 @@
+"""A run: the loop around the schedule, custom loops, samples, restarts and reports."""

@@ -1,0 +1,165 @@
+"""Saves the whole state of a run, and loads it on any number of ranks."""
+
+import hashlib
+import json
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...halo.world import Rows, World, agreed
+from ...model.errors import InputError
+from ...model.recording import Output
+from ...storage.folder import RunFolder
+from ...storage.layout import IDENTITY, read_json
+from ...storage.reader import StoredRun, identity_at, open_hdf5, reading
+from ...storage.resuming import location_of
+from ...storage.rollback import end_at
+from ...storage.shares import SharedReader, has_whole_samples
+from ...storage.writer import RunWriter, describe_writing
+from ..state import State, hash_rows
+
+_ROWS = 2**18
+
+DEFAULT_CHECKPOINT_SECONDS = 540.0
+"""With a minute to write the next, a kill loses at most ten minutes."""
+
+
+class Memory(Protocol):
+    """The user's side of the state, as JSON."""
+
+    def save(self) -> dict[str, Any]: ...
+    def recall(self, saved: dict[str, Any]) -> None: ...
+
+
+def save_state(state: State, writer: RunWriter, progress: dict[str, Any]) -> dict[str, Any]:
+    """Writes the particles, and returns `progress` with the rest and a checksum. Collective."""
+    slots, total = state.particles.owned_slots(), np.zeros(2, np.uint64)
+    names = ["position", "species", "id", *(c.name for c in state.columns if c.is_stored)]
+    for start in range(0, max(1, int(state.world.largest(len(slots))[0])), _ROWS):
+        records = state.particles.pack(slots[start : start + _ROWS])
+        records = records[names]
+        total += _hash_of({name: records[name] for name in records.dtype.names or ()})
+        writer.write_rows("state", records)
+    progress = {**progress, **state.counters()}
+    return {**progress, "checksum": _checksum(state.world.total(total), progress)}
+
+
+@dataclass(frozen=True)
+class Restart:
+    progress: dict[str, Any]
+    provenance: dict[str, Any]
+    file_step: int
+    warnings: list[str]
+
+    @property
+    def is_start(self) -> bool:
+        """Whether this is the state before the first sample, from which the run begins anew."""
+        return "meters" not in self.progress
+
+
+def lineage(world: World, output: Output | None, restart: Restart | None) -> dict[str, Any]:
+    """The part of a provenance that tells which run this is, and where it lies. Collective."""
+    if output is None:
+        return {"writing": "HDF5"}
+    known = world.done_by_root(
+        lambda: {"run_id": secrets.token_hex(16), "location": location_of(output.path)}
+    )
+    inherited = {key: restart.provenance.get(key) for key in IDENTITY} if restart else {}
+    return known | inherited | {"writing": describe_writing(world, output)}
+
+
+def restore(state: State, path: str) -> Restart:
+    """Loads the newest checkpoint that is whole, as all samples before it must be. Collective."""
+    world = state.world
+    run = world.done_by_root(lambda: StoredRun(path))
+    warnings: list[str] = []
+    for checkpoint, progress, file_step in _usable_checkpoints(world, run, warnings):
+        state.reset(progress)
+        for columns in SharedReader(world, checkpoint, "state").table():
+            state.add(state.records_from(columns))
+        return Restart(progress, run.provenance, file_step, warnings)
+    cause = "its samples or checkpoints are damaged" if warnings else "it has no checkpoint"
+    raise agreed(InputError(f"{path!r} cannot be resumed, as {cause}; repeat the run."))
+
+
+def _usable_checkpoints(
+    world: World, run: StoredRun, warnings: list[str]
+) -> Iterator[tuple[str, dict[str, Any], int]]:
+    """From the newest back: its path, its progress, and where the run's own file then ends."""
+    last_whole = -1
+    for segment, end in run.segments.items():
+        if end < 0 or not has_whole_samples(world, segment):
+            break
+        last_whole = end
+    candidates = world.done_by_root(lambda: _candidates(run))
+    damage = "the samples up to step {:,} are damaged, so they are made again."
+    for step, checkpoint, must_roll_back in candidates:
+        if not must_roll_back and step > last_whole and (step or checkpoint == run.path):
+            warnings[:] = warnings or [damage.format(step)]
+        elif (progress := _verified(world, checkpoint)) is None:
+            warnings.append(f"the checkpoint {checkpoint!r} is damaged, so an earlier one is used.")
+        elif not must_roll_back:
+            yield checkpoint, progress, run.file_step
+        elif world.done_by_root(partial(end_at, run.path, checkpoint)) and has_whole_samples(
+            world, run.path
+        ):
+            yield checkpoint, progress, step
+        else:
+            warnings[:] = warnings or [damage.format(step)]
+
+
+def _candidates(run: StoredRun) -> list[tuple[int, str, bool]]:
+    """From the newest back: a step, a path, and whether that rolls the run's file back."""
+    candidates = []
+    for step, path in RunFolder(run.path).checkpoints():
+        if (identity := identity_at(path)) is None:
+            candidates.append((step, path, False))
+        elif identity == run.identity:
+            with open_hdf5(path) as file:
+                rolls_back = "rollback" in file
+            if rolls_back or step == 0 or step > run.file_step:
+                candidates.append((step, path, rolls_back))
+    with open_hdf5(run.path) as file:
+        if "progress" in file and run.file_step >= 0:
+            candidates.append((run.file_step, run.path, False))
+    return sorted(candidates, key=lambda candidate: candidate[0])[::-1]
+
+
+def _verified(world: World, path: str) -> dict[str, Any] | None:
+    """Read once without being used, as damaged numbers could send a kernel astray."""
+
+    def read_progress() -> dict[str, Any]:
+        with open_hdf5(path) as file:
+            return dict(read_json(file, "progress"))
+
+    def hash_of(columns: dict[str, Rows]) -> Rows:
+        with reading(path):
+            return _hash_of(columns)
+
+    total = np.zeros(2, np.uint64)
+    try:
+        progress = world.done_by_root(read_progress)
+        for columns in SharedReader(world, path, "state").table():
+            total += world.done_by_all(partial(hash_of, columns))
+    except InputError:
+        return None
+    is_whole = progress.pop("checksum", "") == _checksum(world.total(total), progress)
+    return progress if is_whole else None
+
+
+def _hash_of(columns: dict[str, Rows]) -> Rows:
+    words = []
+    for _, column in sorted(columns.items()):
+        wide = column.view(np.int64) if column.dtype.kind == "f" else column.astype(np.int64)
+        words += list(wide.T) if wide.ndim > 1 else [wide]
+    return hash_rows(words)
+
+
+def _checksum(total: Rows, progress: dict[str, Any]) -> str:
+    return hashlib.sha256(
+        json.dumps([total.tolist(), progress], sort_keys=True).encode()
+    ).hexdigest()

@@ -1,0 +1,159 @@
+"""Builds the schedule from the model's features, and advances a state with it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...halo.dispatcher import Dispatcher
+from ...halo.signals import Signals
+from ...kernels._clock import Clock
+from ...kernels._schedule import Derived, Operation, Phase, Schedule, Stale
+from ...model.recording import Plan
+from ..features import features_of
+from ..state import State
+from ..step._operations import ClearForces, Force
+from ..step._resolver import EventLog
+from ..step.faults import raise_fault
+from ..step.pair_tables import Contributions
+from ..step.parts import RunContext, StepParts, Timesteps
+from ..topologies.functions import Scripts
+
+# In the order in which a run reports them.
+_TIMERS = (
+    *("compartments", "move", "agree", "migrate", "ghosts", "sort", "link", "pairs", "draw"),
+    *("resolve", "apply", "springs", "turnover", "bonds", "other forces", "balance", "observe"),
+    "checkpoint",
+)
+
+
+class Stepper:
+    """Serves one run. Every method is collective."""
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        state: State,
+        plan: Plan,
+        n_threads: int,
+        scripts: Scripts | None,
+        is_under_way: bool = False,
+        checks_faults: bool = True,
+    ) -> None:
+        """`is_under_way` is for a run that goes on from a checkpoint."""
+        self.state, self.plan, self.world, self.first_tick = state, plan, state.world, state.tick
+        self.clock = Clock(_TIMERS)
+        self.events = EventLog(len(state.model.reaction_names), len(state.model.reactions))
+
+        def call_scripts(function: Callable[[Any], None]) -> None:
+            dispatcher.on_root((lambda: function(scripts)) if scripts else None)
+
+        on_fault = self._raise_fault if checks_faults else None
+        self._context = RunContext(
+            state, plan, n_threads, self.clock, self.events, on_fault, call_scripts, is_under_way
+        )
+        self._timesteps = Timesteps(*[plan.timestep] * 3)
+        self._with_forces, self._tallying = True, False
+        self.build()
+        state.run = self
+
+    def build(self) -> None:
+        """Makes all tables and operations anew, from the state's model as it is now."""
+        features, shared = features_of(self.state.model, self.plan), Contributions()
+        for feature in features:
+            feature.contribute(shared)
+        self.parts = parts = StepParts(self._context, shared)
+        self.workspace, self.news = parts.workspace, parts.news
+        self.workspace.tallying = self._tallying
+        operations = [operation for feature in features for operation in feature.operations(parts)]
+        parts.forces += [operation for operation in operations if isinstance(operation, Force)]
+        self._operations = [*parts.common_operations(operations), *operations]
+        parts.set_timesteps(self._timesteps)
+        parts.tuner.start(any(op.provides & Derived.LINKS for op in operations))
+        self._context.is_under_way = True
+        self._make_schedule()
+
+    def follow_model(self) -> None:
+        """Takes up the parameters that were set since the tables were made."""
+        if self.state.model is not self.parts.model:
+            self.build()
+
+    def replan(self, plan: Plan) -> None:
+        self.plan = self._context.plan = plan
+        self.build()
+
+    def _make_schedule(self) -> None:
+        operations = self._operations
+        if not self._with_forces:
+            operations = [
+                *(op for op in operations if not _sums_forces(op)),
+                ClearForces(self.workspace),
+                ClearForces(self.workspace, Phase.FORCES),
+            ]
+        self._schedule = Schedule(self.workspace, self.clock, operations)
+
+    def tally(self, wanted: bool) -> None:
+        """Whether forces computed outside `advance` leave the energy and the virial."""
+        self.workspace.tallying = self._tallying = wanted
+
+    def use_forces(self, wanted: bool) -> None:
+        """Without them, all forces are zero."""
+        if wanted != self._with_forces:
+            self._with_forces = wanted
+            self._make_schedule()
+
+    def set_timesteps(self, timesteps: Timesteps) -> None:
+        if timesteps != self._timesteps:
+            self._timesteps = timesteps
+            self.parts.set_timesteps(timesteps)
+
+    def advance(self, n_steps: int, tallying: bool, seconds: float) -> None:
+        """Up to `n_steps`. If `tallying`, the last of those leaves the energy and the virial.
+
+        A rank returns early on its own after `seconds`, or at a signal, and must then go on before
+        it does anything collective. All return together once there is an `agreed_request`.
+        """
+        self._call(Schedule.advance, n_steps, tallying, seconds, Signals)
+
+    def run_phases(self, first: Phase, last: Phase) -> None:
+        self._call(Schedule.run_phases, first, last)
+
+    def perform(self, operations: list[Operation]) -> None:
+        """Runs operations that are not part of the step."""
+        self._call(Schedule.perform, operations)
+
+    def refresh(self, wanted: int) -> None:
+        self._call(Schedule.refresh, wanted)
+
+    def prepare_sample(self) -> None:
+        """Brings the forces and all else up to date, and raises if the run has blown up."""
+        self.run_phases(Phase.FORCES, Phase.FORCES)
+        self.news.check()
+
+    def skip_tick(self) -> None:
+        """So that rules get fresh random numbers without a move."""
+        self.workspace.tick = self.state.tick = self.state.tick + 1
+
+    def note_addition(self) -> None:
+        self._schedule.invalidate(Stale.AFTER_ADDING)
+
+    def _call(self, method: Callable[..., object], *arguments: object) -> None:
+        self.follow_model()
+        try:
+            method(self._schedule, *arguments)
+        except BaseException:
+            self._schedule.invalidate(Stale.AFTER_ADDING)  # the operation could not report
+            raise
+        finally:
+            self.state.tick = self.workspace.tick
+        if self.parts.neighbours.wants_tuning:
+            self._schedule.invalidate(self.parts.tuner.tune())
+            self.clock.lap_as("balance")
+
+    def _raise_fault(self) -> None:
+        raise_fault(self.state, self.workspace, self.first_tick, self.plan.timestep)
+
+
+def _sums_forces(operation: Operation) -> bool:
+    is_refresher = operation.phase == Phase.SYNCHRONISE
+    return operation.phase == Phase.FORCES or (
+        is_refresher and operation.provides == Derived.PAIR_FORCES
+    )

@@ -1,0 +1,124 @@
+"""Decides which fired events take place: earliest first, skipping any that needs something taken.
+
+An event names what it claims, and for each claim the rank that arbitrates it. In a round, an event
+that is the earliest contender for all of its claims wins. Its rivals drop out, and the rest go
+round again. The earliest undecided event always wins, so this ends, and with the same winners as
+a serial pass in order of time.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcpy, memset
+
+from ...halo._exchange cimport Halo
+from ...halo._routes cimport Route
+from ...kernels._rows cimport RowBuffer
+from ...kernels._workspace cimport Event
+
+
+cdef struct Claim:
+    int64_t thing
+    double time
+    int64_t key
+    int32_t is_shared, row
+
+
+@cython.final
+cdef class Conflicts:
+    def __init__(self, Halo halo):
+        self.halo, self.route = halo, Route()
+        self.claims, self.sorted = RowBuffer(sizeof(Claim)), RowBuffer(sizeof(Claim))
+        self.claimants, self.arbiters, self.received = RowBuffer(4), RowBuffer(4), RowBuffer()
+        self.states, self.verdicts = RowBuffer(1), RowBuffer(1)
+        self.returned, self.worst = RowBuffer(1), RowBuffer(1)
+
+    cdef void claim(self, RowBuffer events, int32_t index, int64_t thing, int32_t arbiter,
+                    bint is_shared) noexcept:
+        """An event claims a thing at most once, and all claims on a thing name the same arbiter.
+
+        Shared claims do not stand in each other's way.
+        """
+        cdef const Event *event = <Event *>events.at(index)
+        (<Claim *>self.claims.extend(1))[0] = Claim(thing, event.time, event.key, is_shared, 0)
+        self.claimants.push(index)
+        self.arbiters.push(arbiter)
+
+    cdef int decide(self, RowBuffer events) except -1:
+        """Set the verdict of each of this rank's events, and forget the claims. Collective."""
+        cdef RowBuffer received, verdicts
+        cdef int32_t k
+        for k in range(events.count):
+            (<Event *>events.at(k)).verdict = UNDECIDED
+        self.route.plan(self.halo.peers_for(self.arbiters), self.arbiters)
+        received = self.route.send(self.claims, self.received)
+        cdef Claim *claims = <Claim *>self.sorted.resize(received.count)
+        memcpy(claims, received.data, received.count * sizeof(Claim))
+        for k in range(received.count):
+            claims[k].row = k
+        qsort(claims, received.count, sizeof(Claim), compare)
+        received = self.states
+        memset(received.resize(self.sorted.count), UNDECIDED, self.sorted.count)
+        while True:
+            self.judge(received.data)
+            verdicts = self.route.answer(self.verdicts, self.returned)
+            if not self.halo.reductions.anywhere(self.update(events, verdicts.data) > 0):
+                break
+            self.states.resize(self.claimants.count)
+            for k in range(self.claimants.count):
+                self.states.data[k] = (<Event *>events.at(self.claimants.int_at(k))).verdict
+            received = self.route.send(self.states, self.received)
+        self.claims.count = self.claimants.count = self.arbiters.count = 0
+        return 0
+
+    cdef void judge(self, const char *states) noexcept:
+        """A verdict for each claim that this rank arbitrates, given the states of their events."""
+        cdef char *verdicts = <char *>self.verdicts.resize(self.sorted.count)
+        cdef const Claim *claims = <Claim *>self.sorted.data
+        cdef int of_all = WON, of_exclusive = WON, obstacle
+        cdef int64_t k
+        for k in range(self.sorted.count):
+            if k and claims[k].thing != claims[k - 1].thing:
+                of_all = of_exclusive = WON
+            verdicts[claims[k].row] = of_exclusive if claims[k].is_shared else of_all
+            # An earlier winner makes a claim lose, and an earlier loser leaves it free to win.
+            obstacle = LOST - states[claims[k].row]
+            of_all = max(of_all, obstacle)
+            if not claims[k].is_shared:
+                of_exclusive = max(of_exclusive, obstacle)
+
+    cdef int64_t update(self, RowBuffer events, const char *verdicts) noexcept:
+        """Apply the verdicts on this rank's claims. Returns how many events stay undecided."""
+        cdef char *worst = <char *>self.worst.zeros(events.count)
+        cdef Event *event
+        cdef int64_t k, n_undecided = 0
+        for k in range(self.claimants.count):
+            worst[self.claimants.int_at(k)] = max(worst[self.claimants.int_at(k)], verdicts[k])
+        for k in range(events.count):
+            event = <Event *>events.at(k)
+            if event.verdict == UNDECIDED:
+                event.verdict = worst[k]
+                n_undecided += worst[k] == UNDECIDED
+        return n_undecided
+
+    def winners(self, times, claims):
+        """Which events win, given their times and (event, thing, is_shared) claims on rank 0."""
+        cdef RowBuffer events = RowBuffer(sizeof(Event))
+        for key, time in enumerate(times):
+            (<Event *>events.extend(1))[0] = Event(time, key, 0, -1, -1, 0)
+        for index, thing, is_shared in claims:
+            self.claim(events, index, thing, 0, is_shared)
+        self.decide(events)
+        return np.array([(<Event *>events.at(k)).verdict == WON for k in range(events.count)], bool)
+
+
+cdef int compare(const void *first, const void *second) noexcept nogil:
+    cdef const Claim *a = <const Claim *>first
+    cdef const Claim *b = <const Claim *>second
+    if a.thing != b.thing:
+        return -1 if a.thing < b.thing else 1
+    if a.time != b.time:
+        return -1 if a.time < b.time else 1
+    return (a.key > b.key) - (a.key < b.key)

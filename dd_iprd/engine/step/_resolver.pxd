@@ -1,0 +1,47 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from ...kernels._particles cimport Particles
+from ...kernels._rows cimport RowBuffer
+from ...kernels._schedule cimport Operation
+from ._conflicts cimport Conflicts
+
+
+# A reaction of free particles, in which -1 is no particle.
+cdef packed struct LogEntry:
+    int64_t id
+    int32_t reaction
+    int64_t educts[2]
+    int64_t products[2]
+    double position[3]
+
+
+@cython.final
+cdef class EventLog:
+    cdef readonly object totals, recent
+    cdef public bint keeps_entries
+    cdef int64_t *total_counts
+    cdef int64_t *recent_counts
+    cdef RowBuffer log
+    cdef int32_t n_rules, n_particle_rules, first_active, end_active
+    cdef bint has_recent
+
+    cdef inline void count(self, int32_t rule, int64_t n_events) noexcept:
+        self.total_counts[rule] += n_events
+        self.recent_counts[rule] += n_events
+        self.has_recent = True
+
+    cdef void forget_recent(self) noexcept
+
+
+cdef class RuleOwner(Operation):
+    cdef readonly object rules
+    cdef Particles particles
+    cdef EventLog log
+    cdef RowBuffer events
+    cdef int64_t most_events
+
+    cdef int confirm(self) except -1
+    cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept
+    cdef void drop_lost(self) noexcept
+    cdef void count_events(self) noexcept

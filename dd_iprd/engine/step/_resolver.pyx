@@ -1,0 +1,161 @@
+"""Takes the events that the rule tables drew, picks the winners, and hands them to their owners."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from ...halo._reductions cimport MOST_VALUES, News
+from ...kernels._buffer cimport address_of
+from ...kernels._rows cimport RowBuffer
+from ...kernels._schedule cimport EARLY, NORMAL, NOTHING, RESOLVE, SEARCH, Operation
+from ...kernels._workspace cimport Event, Workspace
+from ._conflicts cimport LOST, Conflicts
+
+LOG_ENTRY = np.dtype([
+    ("id", "i8"), ("reaction", "i4"), ("educts", "i8", 2), ("products", "i8", 2), ("position", "f8", 3),
+])
+
+
+@cython.final
+cdef class EventLog:
+    """The events that a rank has carried out: `totals`, and those of the last step in `recent`."""
+
+    def __init__(self, int32_t n_rules, int32_t n_particle_rules):
+        self.totals, self.recent = np.zeros((2, n_rules), np.int64)
+        self.total_counts = <int64_t *>address_of(self.totals)
+        self.recent_counts = <int64_t *>address_of(self.recent)
+        self.n_rules, self.n_particle_rules = n_rules, n_particle_rules
+        self.log, self.end_active = RowBuffer(sizeof(LogEntry)), n_rules
+
+    def set_timesteps(self, double for_particles, double for_topologies):
+        """Rules that are turned off keep their `recent` counts."""
+        self.first_active = 0 if for_particles else self.n_particle_rules
+        self.end_active = self.n_rules if for_topologies else self.n_particle_rules
+
+    cdef void forget_recent(self) noexcept:
+        memset(self.recent_counts + self.first_active, 0,
+               max(self.end_active - self.first_active, 0) * sizeof(int64_t))
+        self.has_recent = self.end_active - self.first_active < self.n_rules
+        if self.first_active == 0:
+            self.log.count = 0
+
+    def entries(self):
+        """The last step's reactions of free particles as LOG_ENTRY records, if `keeps_entries`."""
+        return self.log.to_array(LOG_ENTRY)
+
+
+cdef class RuleOwner(Operation):
+    """Carries out the `events` of some rules. It is idle in a step in which no rank has any.
+
+    `most_events` is the most that any rank had drawn.
+    """
+
+    def __init__(self, str name, parts, rules, int phase=RESOLVE, int needs=0, int order=NORMAL):
+        """`rules` are numbers."""
+        super().__init__(name, phase, needs, 0, order)
+        self.rules, self.particles, self.log = rules, parts.workspace.particles, parts.events
+        self.events, self.is_idle = RowBuffer(sizeof(Event)), True
+
+    cdef int confirm(self) except -1:
+        """Drop the candidates that the kernels let through for lack of knowledge. Collective."""
+        return 0
+
+    cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
+        """By default an event claims its particles from their owners."""
+        cdef const Event *event = <Event *>events.at(index)
+        cdef int32_t slot
+        for slot in (event.first, event.second):
+            if slot >= 0:
+                conflicts.claim(events, index, self.particles.id[slot], self.particles.site[slot].owner,
+                                False)
+
+    cdef void drop_lost(self) noexcept:
+        cdef Event *events = <Event *>self.events.data
+        cdef int64_t k, count = 0
+        for k in range(self.events.count):
+            events[count] = events[k]
+            count += events[k].verdict != LOST
+        self.events.count = count
+
+    cdef void count_events(self) noexcept:
+        cdef int64_t k
+        for k in range(self.events.count):
+            self.log.count((<Event *>self.events.at(k)).rule, 1)
+
+
+@cython.final
+cdef class Resolver(Operation):
+    cdef Workspace workspace
+    cdef News news
+    cdef Conflicts conflicts
+    cdef EventLog log
+    cdef tuple owners
+    cdef RowBuffer owner_of, contenders
+    cdef bint are_all_idle
+
+    def __init__(self, parts, owners):
+        super().__init__("resolve", RESOLVE, SEARCH, 0, EARLY)
+        if len(owners) > MOST_VALUES - 2:
+            raise ValueError(f"a step has at most {MOST_VALUES - 2} owners of rules")
+        self.workspace, self.news, self.conflicts = parts.workspace, parts.news, parts.conflicts
+        self.log, self.owners = parts.events, tuple(owners)
+        self.owner_of, self.contenders = RowBuffer(4), RowBuffer(sizeof(Event))
+        self.owner_of.zeros(self.log.n_rules)
+        for index, owner in enumerate(owners):
+            for rule in owner.rules:
+                (<int32_t *>self.owner_of.at(rule))[0] = index
+
+    cdef inline RuleOwner owner(self, const Event *event):
+        return <RuleOwner>self.owners[self.owner_of.int_at(event.rule)]
+
+    cpdef int run(self) except -1:
+        cdef double[MOST_VALUES] counts
+        cdef int32_t index, n_owners = len(self.owners)
+        cdef RuleOwner owner
+        if self.log.has_recent:
+            self.log.forget_recent()
+        if not n_owners:
+            return NOTHING
+        self.workspace.take_events(self.contenders)
+        if self.are_all_idle and self.news.reductions.is_alone and not self.contenders.count:
+            return NOTHING
+        self.deal_out()
+        for index in range(n_owners):
+            counts[index] = (<RuleOwner>self.owners[index]).events.count
+        self.news.share(counts, n_owners)
+        self.are_all_idle = True
+        for index in range(n_owners):
+            owner = <RuleOwner>self.owners[index]
+            owner.most_events, owner.is_idle = <int64_t>counts[index], counts[index] == 0
+            self.are_all_idle &= owner.is_idle
+        if not self.are_all_idle:
+            self.pick_winners()
+        return NOTHING
+
+    cdef int deal_out(self) except -1:
+        """Move the contenders that have not lost to their owners."""
+        cdef const Event *event
+        cdef int64_t k
+        for owner in self.owners:
+            (<RuleOwner>owner).events.count = 0
+        for k in range(self.contenders.count):
+            event = <Event *>self.contenders.at(k)
+            if event.verdict != LOST:
+                self.owner(event).events.append(event)
+        return 0
+
+    cdef int pick_winners(self) except -1:
+        cdef RowBuffer contenders = self.contenders
+        cdef RuleOwner owner
+        cdef int32_t k
+        contenders.count = 0
+        for owner in self.owners:
+            if not owner.is_idle:
+                owner.confirm()
+            for k in range(owner.events.count):
+                contenders.append(owner.events.at(k))
+                owner.add_claims(self.conflicts, contenders, contenders.count - 1)
+        self.conflicts.decide(contenders)
+        return self.deal_out()

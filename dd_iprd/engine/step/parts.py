@@ -1,0 +1,143 @@
+"""The kernels and tables that all features of a step share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ...halo._reductions import News
+from ...kernels._cells import Cells
+from ...kernels._clock import Clock
+from ...kernels._motion import Mover
+from ...kernels._pair_pass import PairPass
+from ...kernels._pair_terms import PairTerms
+from ...kernels._rules import Rules
+from ...kernels._schedule import Derived, Operation
+from ...kernels._workspace import Workspace
+from ...model.recording import LEIMKUHLER_MATTHEWS, Plan
+from .._streams import Stream
+from ..neighbours._cell_layout import padded_reach
+from ..neighbours._neighbour_list import MeasureDisplacement, NeighbourList, RefreshGhosts
+from ..neighbours.tuner import Tuner
+from ..state import State
+from ._conflicts import Conflicts
+from ._operations import ClearForces, Force, SumPairs
+from ._resolver import EventLog, Resolver, RuleOwner
+from .pair_tables import Contributions, PairClasses, Term, build_terms
+from .rule_tables import Classes, RuleSpec, build_rules
+from .scales import energy_scale, force_scale
+
+T = TypeVar("T")
+
+# Starting a thread costs more than it saves on fewer particles than this.
+PARTICLES_PER_THREAD = 1024
+
+
+class Timesteps(NamedTuple):
+    """In a plain run all three are alike. A step of 0 turns those rules off."""
+
+    motion: float
+    particles: float
+    topologies: float
+
+
+@dataclass
+class RunContext:
+    """What outlasts a rebuilding of the step."""
+
+    state: State
+    plan: Plan
+    n_threads: int
+    clock: Clock
+    events: EventLog
+    on_fault: Callable[[], object] | None
+    call_scripts: Callable[[Callable[[Any], None]], None]
+    """Calls a function with the user's topology functions, on rank 0. Collective."""
+    is_under_way: bool
+    """Whether the particles already carry what features work out when a run begins."""
+
+
+class StepParts:
+    def __init__(self, context: RunContext, shared: Contributions) -> None:
+        """Collective."""
+        self.context, self.state, self.model = context, context.state, context.state.model
+        state, model, self._shared = self.state, self.model, shared
+        state.fit_domains(model.cutoff + shared.margin)
+        self.halo, self.clock, self.events = state.halo, context.clock, context.events
+        self.workspace = workspace = Workspace(
+            state.particles,
+            model.box.period,
+            state.seed,
+            force_scale(model),
+            energy_scale(model),
+            context.n_threads,
+            PARTICLES_PER_THREAD * shared.thread_starts,
+        )
+        workspace.tick = state.tick
+        self.news = News(self.halo.reductions, workspace, context.on_fault)
+        self.conflicts, self.cells = Conflicts(self.halo), Cells(workspace)
+        averages_noise = context.plan.integrator == LEIMKUHLER_MATTHEWS
+        self.mover = Mover(workspace, model.box.limits, Stream.DIFFUSION, averages_noise)
+        self.pair_pass = PairPass(workspace, self.cells)
+        self.neighbours = NeighbourList(self, padded_reach(model.box, model.cutoff + shared.margin))
+
+        self.pair_classes = classes = PairClasses(model, shared.reaches())
+        self.force_terms = self.pair_terms(shared.forces, has_virial=True)
+        reaches = np.sqrt(classes.reach2)[classes.table]
+        self.tuner = Tuner(
+            state, self.neighbours, self.cells, self.pair_pass, reaches, shared.margin
+        )
+        self.forces: list[Force] = []
+        """Complete once all features have given their operations."""
+        self._services: dict[type, Any] = {}
+        self._timed: list[Callable[[Timesteps], object]] = []
+        self.when_timed(lambda steps: context.events.set_timesteps(*steps[1:]))
+
+    def pair_terms(self, terms: list[Term], has_virial: bool) -> PairTerms | None:
+        """None if no pair interacts at all. The terms must reach no farther than those shared."""
+        if len(self.pair_classes) == 1:
+            return None
+        return build_terms(self.workspace, self.pair_classes, terms, has_virial)
+
+    def rule_table(self, specs: list[RuleSpec], classes: Classes | None = None) -> Rules | None:
+        """None if there are no `specs`. It follows the time steps."""
+        rules = build_rules(self.workspace, self.model, specs, classes)
+        if rules:
+            self.when_timed(lambda steps: rules.set_timesteps(*steps[1:]))
+        return rules
+
+    def when_timed(self, function: Callable[[Timesteps], object]) -> None:
+        """It is called before the first step, and whenever the time steps change."""
+        self._timed.append(function)
+
+    def set_timesteps(self, timesteps: Timesteps) -> None:
+        for function in self._timed:
+            function(timesteps)
+
+    def share(self, service: T) -> T:
+        """Lets later features `find` it by its class."""
+        self._services[type(service)] = service
+        return service
+
+    def find(self, kind: type[T]) -> T:
+        service: T = self._services[kind]
+        return service
+
+    def has(self, kind: type) -> bool:
+        return kind in self._services
+
+    def common_operations(self, others: list[Operation]) -> Iterator[Operation]:
+        """The search, the pass over pairs and the resolver, given the features' operations."""
+        shared, pair_pass = self._shared, self.pair_pass
+        yield from (MeasureDisplacement(self.neighbours), self.neighbours, RefreshGhosts(self.halo))
+        terms, sums = self.force_terms, Derived.PAIR_FORCES
+        yield SumPairs(pair_pass, terms, sums) if shared.forces else ClearForces(self.workspace)
+        if shared.overlaps:  # those particles move again, so their forces take a second pass
+            terms, sums = self.pair_terms(shared.overlaps, has_virial=False), Derived.OVERLAPS
+            yield SumPairs(pair_pass, terms, sums)
+        if owners := [operation for operation in others if isinstance(operation, RuleOwner)]:
+            rules = self.rule_table(shared.rules, self.pair_classes)
+            yield SumPairs(pair_pass, terms, sums, True, rules)
+        if self.model.reaction_names:
+            yield Resolver(self, owners)

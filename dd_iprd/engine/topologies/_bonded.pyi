@@ -1,0 +1,23 @@
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels._pair_terms import PairTerms
+from ...kernels._rules import Rules
+from ...kernels._schedule import Operation
+from ..step._operations import Force
+from ._graph import Graph
+
+PATH_TERM: np.dtype[np.void]
+
+def path_of(species: Iterable[int]) -> int: ...
+
+class Bonded(Force):
+    def __init__(
+        self, graph: Graph, n_hops: int, bonds: PairTerms, terms: NDArray[Any]
+    ) -> None: ...
+
+class DrawBonds(Operation):
+    def __init__(self, bonded: Bonded, rules: Rules) -> None: ...

@@ -1,0 +1,143 @@
+"""Topologies: their bonded terms and their reactions.
+
+Topology reaction k is the rule that follows the particle reactions by k.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels._rules import Relation
+from ...kernels._schedule import Derived, Operation
+from ...model.system import MOST_REACTIONS, Model
+from ...model.topologies import HarmonicBond, TopologyReaction
+from ..columns import Column
+from ..step._operations import DrawParticles, DrawTopologies
+from ..step.feature import Feature
+from ..step.pair_tables import Contributions, PairClasses
+from ..step.parts import StepParts
+from ..step.rule_tables import RuleSpec, build_rules
+from ._bonded import Bonded, DrawBonds
+from ._network import Network
+from ._reactions import CONDITION, ApplyRecipes, BreakDrawnBonds, LocalRules, Recipes, RefreshRates
+from .edits import build_editor
+from .functions import UserFunctions
+from .members import member_columns
+from .terms import build_bonded
+
+# The rules of a custom loop's `break_bonds` follow all others.
+_FIRST_BREAKING = 6 * MOST_REACTIONS
+
+
+class Topologies(Feature):
+    @staticmethod
+    def applies_to(model: Model) -> bool:
+        return model.has_members
+
+    @staticmethod
+    def columns(model: Model) -> list[Column]:
+        return member_columns(model)
+
+    def contribute(self, shared: Contributions) -> None:
+        shared.rules += self._rules("particles", 2)
+
+    def operations(self, parts: StepParts) -> Iterator[Operation]:
+        model = self.model
+        n_hops = max((len(p.species) - 1 for p in model.bonded_potentials), default=1)
+        yield (network := parts.share(Network(parts, n_hops)))
+        bonded, classes = build_bonded(parts.workspace, network, model)
+        parts.share(BondBreaking(parts, network, bonded, classes))
+        if self.plan.with_forces and model.bonded_potentials:
+            yield bonded
+        if conversions := parts.rule_table(self._rules("particles", 1)):
+            yield DrawParticles(conversions)
+        if breakings := parts.rule_table(self._rules("bond", 2), classes):
+            yield DrawBonds(bonded, breakings)
+        if recipes := parts.rule_table(self._rules("topology", 0)):
+            yield DrawTopologies(recipes, Derived.RATES)
+        if self.plan.with_topology_reactions:
+            yield from self._owners(parts, network)
+
+    def _owners(self, parts: StepParts, network: Network) -> Iterator[Operation]:
+        model, functions, rates = self.model, UserFunctions(parts, network), None
+        first, reactions = len(model.reactions), model.topology_reactions
+        if recipes := [k for k, r in enumerate(reactions, first) if r.form == "recipe"]:
+            if not parts.context.is_under_way:  # the functions may answer differently in a new run
+                parts.state.particles.extras["rates"] = np.nan
+            rates = RefreshRates(parts.halo, [*map(bool, model.recipes_by_type)], functions.rate)
+            owner = Recipes(parts, recipes, functions.follow_recipes)
+            yield from (rates, owner, ApplyRecipes(owner))
+        if others := [k for k, r in enumerate(reactions, first) if r.form != "recipe"]:
+            conditions = [
+                ((r.fewest_hops or 0) - 1, r.is_spatial and r.rate is None) for r in reactions
+            ]
+            local = LocalRules(
+                parts,
+                others,
+                build_editor(network, parts.state, first, reactions),
+                np.array(conditions, CONDITION),
+                model.topology_conflicts == "topology",
+                rates,
+                functions.spatial_rates,
+            )
+            parts.when_timed(lambda steps: setattr(local, "timestep", steps.topologies))
+            yield local
+
+    def _rules(self, scope: str, n_species: int) -> list[RuleSpec]:
+        model = self.model
+        return [
+            spec
+            for number, reaction in enumerate(model.topology_reactions, len(model.reactions))
+            if self.plan.with_topology_reactions and reaction.rate != 0
+            for spec in _rules_of(model, reaction, number)
+            if spec.scope == scope and len(spec.species) == n_species
+        ]
+
+
+class BondBreaking:
+    """Makes the operations of a custom loop's `break_bonds`."""
+
+    def __init__(
+        self, parts: StepParts, network: Network, bonded: Bonded, classes: PairClasses
+    ) -> None:
+        self._state, self._workspace = parts.state, parts.workspace
+        self._network, self._bonded, self._classes = network, bonded, classes
+        self._last: tuple[object, list[Operation]] = None, []
+
+    def operations(
+        self, timestep: float, reactions: tuple[TopologyReaction, ...]
+    ) -> list[Operation]:
+        """Empty if no bond can break."""
+        if self._last[0] != (timestep, reactions):
+            model, operations = self._state.model, list[Operation]()
+            numbered = enumerate(reactions, _FIRST_BREAKING)
+            specs = [spec for k, reaction in numbered for spec in _rules_of(model, reaction, k)]
+            if rules := build_rules(self._workspace, model, specs, self._classes):
+                rules.set_timesteps(0.0, timestep)
+                editor = build_editor(self._network, self._state, _FIRST_BREAKING, reactions)
+                operations = [
+                    DrawBonds(self._bonded, rules),
+                    BreakDrawnBonds(self._workspace, editor),
+                ]
+            self._last = (timestep, reactions), operations
+        return self._last[1]
+
+
+def _rules_of(model: Model, reaction: TopologyReaction, number: int) -> Iterator[RuleSpec]:
+    kinds = tuple(model.topology_type_ids[name] if name else -1 for name in reaction.types)
+    species = tuple(name for name in reaction.species if name)
+    rule = RuleSpec(number, species, reaction.rate, reaction.radius, kinds=kinds)
+    if reaction.form == "recipe":
+        index = model.recipes_by_type[kinds[0]].index(number - len(model.reactions))
+        yield replace(rule, scope="topology", rate_index=index)
+    elif reaction.form == "breaking":
+        bonds = [p.species for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
+        for pair in sorted({tuple(sorted(pair)) for pair in bonds}):
+            if not species or pair == tuple(sorted(species)):
+                threshold = reaction.threshold_energy
+                yield replace(rule, scope="bond", species=species or pair, least_energy=threshold)
+    elif reaction.fewest_hops is None:
+        yield replace(rule, relation=Relation.APART)
+    else:
+        yield replace(rule, relation=Relation.UNBONDED if reaction.fewest_hops else Relation.ANY)

@@ -1,0 +1,89 @@
+"""Adds topologies to a state. Every function is collective."""
+
+import math
+
+import numpy as np
+
+from ...halo.world import Rows
+from ...model.geometry import Points, Shape
+from ...model.graphs import Graph
+from ...model.topologies import Template
+from .._streams import Stream
+from ..state import PIECE, State
+from .members import joined_edges, set_edges, widest
+
+
+def add_graphs(state: State, graphs: list[Graph]) -> None:
+    """Each rank may bring any topologies."""
+    sizes = [len(graph.ids) for graph in graphs]
+    records = _new_members(
+        state,
+        np.concatenate([np.empty((0, 3)), *(graph.positions for graph in graphs)]),
+        np.array([species for graph in graphs for species in graph.species], np.int32),
+        np.array([id for graph in graphs for id in graph.ids], np.int64),
+        joined_edges(graphs),
+    )
+    records["topology"] = np.repeat([min(graph.ids) for graph in graphs], sizes)
+    records["kind"] = np.repeat([graph.kind for graph in graphs], sizes)
+    state.add(records)
+
+
+def add_copies(
+    state: State, template: Template, first_id: int, count: int, region: Shape, rotate: bool
+) -> None:
+    rank, size, n = state.world.rank, state.world.size, len(template.species)
+    batch = (PIECE // n + 1) * size
+    for start in range(0, count, batch):
+        labels = first_id + n * np.arange(start + rank, min(start + batch, count), size)
+        positions = _scattered(state, template, labels, region, rotate)
+        state.add(copies_of(state, template, labels, positions))
+
+
+def copies_of(state: State, template: Template, labels: Rows, positions: Points) -> Rows:
+    """Records whose ids count on from each copy's label. `positions` is (m, n, 3)."""
+    n, edges = len(template.species), np.array(template.edges, np.int64).reshape(-1, 2)
+    records = _new_members(
+        state,
+        positions.reshape(-1, 3),
+        np.tile([state.model.species_ids[name] for name in template.species], len(labels)),
+        (labels[:, None] + np.arange(n)).ravel(),
+        (n * np.arange(len(labels))[:, None, None] + edges).reshape(-1, 2),
+    )
+    records["topology"] = labels.repeat(n)
+    records["kind"] = state.model.topology_type_ids[template.topology_type]
+    return records
+
+
+def _new_members(state: State, positions: Points, species: Rows, ids: Rows, edges: Rows) -> Rows:
+    state.widen(widest(edges))
+    records = state.new_records(positions, species, ids)
+    records["place"] = ids
+    set_edges(records, edges)
+    return records
+
+
+def _scattered(
+    state: State, template: Template, labels: Rows, region: Shape, rotate: bool
+) -> Points:
+    """(len(labels), n, 3): copies whose centres are uniform in `region`."""
+    generator, box = state.generator, state.model.box
+    centre = [math.fsum(x) / len(x) for x in zip(*template.positions, strict=True)]
+    arms = np.subtract(template.positions, centre)
+    positions: Points = region.compiled(box).samples(generator, Stream.PLACEMENT, 0, labels)[
+        :, None
+    ]
+    if not rotate:
+        return np.add(positions, arms)
+    # Two isotropic directions span a uniformly random frame.
+    first = _normalised(generator.points_in_ball(Stream.ORIENTATION, 0, labels))
+    second = _normalised(np.cross(first, generator.points_in_ball(Stream.ORIENTATION, 1, labels)))
+    for axis, direction in enumerate((first, second, np.cross(first, second))):
+        positions = positions + direction[:, None] * arms[:, axis, None]
+    return positions
+
+
+def _normalised(vectors: Points) -> Points:
+    """(n, 3), in place."""
+    x, y, z = vectors.T
+    vectors /= np.sqrt(x * x + y * y + z * z)[:, None]
+    return vectors

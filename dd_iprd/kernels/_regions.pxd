@@ -1,0 +1,25 @@
+cimport cython
+from libc.stdint cimport int32_t, uint8_t
+
+from ._particles cimport Particles
+from ._rows cimport RowBuffer
+
+
+@cython.final
+cdef class Regions:
+    cdef object wall_arrays
+    cdef const double *walls[3]
+    cdef int32_t shape[3]
+    cdef double period[3]
+    cdef RowBuffer near_wall
+
+    cdef int32_t index_on(self, int axis, double x) noexcept nogil
+    cdef int32_t owner_of(self, const double *x) noexcept nogil
+    cdef void span_on(self, int axis, double x, double margin, int32_t *span) noexcept nogil
+    cdef int32_t add_holders(self, const double *x, double margin, RowBuffer domains) noexcept
+    cdef void corners(self, int32_t domain, double margin, double *low, double *high) noexcept
+    cdef void emigrants(self, Particles particles, const uint8_t *marks, RowBuffer records,
+                        RowBuffer owners) noexcept
+    cdef void border(self, Particles particles, int32_t first_arrival, double margin, RowBuffer slots,
+                     RowBuffer holders) noexcept
+    cdef int32_t beyond_faces(self, int32_t domain, int32_t faces, int32_t *found) noexcept

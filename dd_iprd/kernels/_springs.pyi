@@ -1,3 +1,0 @@
-import numpy as np
-
-BODY: np.dtype[np.void]
