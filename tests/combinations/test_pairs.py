@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from combinations.awaiting import is_awaiting_the_new_step
 from combinations.features import FEATURES, REFUSED, can_be_asked_for, is_refused, model_with
 from combinations.model import Conditions
 from combinations.running import advance, assert_refused, assert_same_bits, run_unbroken
@@ -15,11 +14,7 @@ pytestmark = pytest.mark.usefixtures("fast_rates")
 
 USUAL = Conditions()
 COMBINATIONS = [
-    pytest.param(
-        names,
-        id="+".join(names),
-        marks=pytest.mark.skipif(is_awaiting_the_new_step(names), reason="awaits the new step"),
-    )
+    pytest.param(names, id="+".join(names))
     for size in (1, 2)
     for names in itertools.combinations(FEATURES, size)
     if can_be_asked_for(names)

@@ -1,7 +1,6 @@
 """Several features at once, in random boxes, give the same bits or are refused."""
 
 import pytest
-from combinations.awaiting import is_awaiting_the_new_step
 from combinations.features import FEATURES, can_be_asked_for, is_refused
 from combinations.model import Conditions
 from combinations.running import assert_refused, assert_same_bits
@@ -20,8 +19,6 @@ def combinations(draw):
     names = []
     for name in draw(st.permutations(list(FEATURES))):
         wider = [*names, name]
-        if is_awaiting_the_new_step(wider):
-            continue
         if can_be_asked_for(wider) and (may_be_refused or not is_refused(wider)):
             names = wider
     return sorted(names[:size])

@@ -41,7 +41,7 @@ class CustomLoop:
         stepper = self._stepper
         stepper.prepare_sample()
         self._time(self._timesteps._replace(motion=timestep))
-        stepper.run_phases(Phase.MOVE, Phase.SYNCHRONISE)
+        stepper.run_phases(Phase.CONVERT, Phase.SYNCHRONISE)
         stepper.run_phases(Phase.CONSTRAIN, Phase.CONSTRAIN)
         self._drawn.clear()
 
