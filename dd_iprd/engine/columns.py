@@ -20,6 +20,8 @@ class Column:
     is_stored: bool = True
     """Otherwise it has the default after a restart."""
     in_digest: bool = True
+    follows_species: bool = False
+    """Whether it returns to the default when a compartment converts the particle."""
 
 
 ORIGIN = Column("origin", "f8", float("inf"), (3,), in_digest=False)

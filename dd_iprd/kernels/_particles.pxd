@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ._c cimport GONE, Force, Site, check_index
+from ._rows cimport RowBuffer
 
 
 # How every record begins. Its columns follow.
@@ -33,6 +34,8 @@ cdef class Particles:
     # Where the columns that kernels read begin among the extras, or -1.
     cdef Py_ssize_t member_offset, mating_offset, origin_offset, rates_offset
     cdef const char *defaults
+    # The offset and the size of each column that follows the species.
+    cdef RowBuffer followers
     # Counts the changes to which particle is in a slot, and to its species and bonds.
     cdef int64_t version
     # False from when a particle is added or removed until the next sort.
@@ -85,5 +88,6 @@ cdef class Particles:
     cdef void swap_with_spare(self) noexcept
     cdef void overwrite(self, int32_t slot, const void *record, Py_ssize_t size) noexcept nogil
     cdef int32_t add(self, const void *records, int64_t count, Py_ssize_t size) except -1
+    cdef void convert(self, int32_t slot, int32_t species) noexcept nogil
     cpdef widen(self, int32_t width)
     cpdef void clear_forces(self) noexcept

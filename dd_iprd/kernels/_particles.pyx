@@ -48,6 +48,10 @@ cdef class Particles:
             self.extra_dtype.fields.get(name, (None, -1))[1]
             for name in ("topology", "mate", "origin", "rates")
         ]
+        self.followers = rows_from(np.array([
+            (self.extra_dtype.fields[c.name][1], self.extra_dtype[c.name].itemsize)
+            for c in self.columns if c.follows_species
+        ], np.int32).reshape(-1, 2))
         self.blank = np.zeros(1, self.record_dtype)
         self.defaults = <char *>address_of(self.blank)
         self.extra_array = None
@@ -105,6 +109,15 @@ cdef class Particles:
             memcpy(self.column(slot, 0), <const Record *>record + 1, n_given)
         if size < self.record_size:
             memcpy(self.column(slot, n_given), self.defaults + size, self.record_size - size)
+
+    cdef void convert(self, int32_t slot, int32_t species) noexcept nogil:
+        """Threads may call it, so the caller advances `version`."""
+        cdef const int32_t *span
+        cdef int64_t k
+        self.site[slot].species = species
+        for k in range(self.followers.count):
+            span = <int32_t *>self.followers.at(k)
+            memcpy(self.column(slot, span[0]), self.defaults + sizeof(Record) + span[0], span[1])
 
     cdef int32_t add(self, const void *records, int64_t count, Py_ssize_t size) except -1:
         """Put records into new slots, with no force on them. Returns the first of these slots."""

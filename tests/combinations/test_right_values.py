@@ -1,7 +1,11 @@
 """What features must give beside each other, by closed forms or by a plain run."""
 
+import math
+
 import numpy as np
-from support import plain_system, positions_of, quiet_simulation, run
+from support import assert_binomial, chain_system, plain_system, positions_of, quiet_simulation, run
+
+import dd_iprd
 
 
 def usual_loop(simulation, n_steps, timestep):
@@ -32,3 +36,19 @@ def test_a_custom_loop_converts_in_compartments_as_a_run_does():
         drive(simulation, 30, 0.01)
     assert len(positions_of(custom, "B")) > 50
     assert np.array_equal(positions_of(plain, "B"), positions_of(custom, "B"))
+
+
+def test_a_rate_function_is_asked_again_when_a_compartment_converts_a_member():
+    system = chain_system(30, body=0.01, idle=0.01, active=0.01)
+    system.topologies.add_template("dimer", "T", ["body", "idle"], [[0, 0, 0], [1, 0, 0]])
+    system.topologies.add_structural_reaction(
+        "split",
+        "T",
+        lambda topology: dd_iprd.StructuralReactionRecipe(topology).separate_vertex(0),
+        lambda topology: 2.0 * ([p.type for p in topology.particles] == ["body", "active"]),
+    )
+    system.compartments.add_sphere({"idle": "active"}, "light", [0, 0, 0], 12)
+    simulation = quiet_simulation(system)
+    simulation.add_random_topologies("dimer", 400, system.geometry.create_sphere([0, 0, 0], 10))
+    run(simulation, 50, 0.01)
+    assert_binomial(len(simulation.current_topologies) - 400, 400, 1 - math.exp(-1))

@@ -12,7 +12,7 @@ from ...kernels._cells cimport Cells
 from ...kernels._particles cimport Particles
 from ...kernels._random cimport Bits, Generator
 from ...kernels._rows cimport RowBuffer, rows_from
-from ...kernels._schedule cimport ALL_FORCES, CONVERT, DRAW, GHOSTS, NOTHING, SEARCH, Operation
+from ...kernels._schedule cimport ALL_FORCES, CONVERT, DRAW, GHOSTS, NOTHING, RATES, SEARCH, Operation
 from ...kernels._shapes cimport Shape
 from ...kernels._workspace cimport Event, Part, Workspace
 from .._streams cimport FIRST_RULE
@@ -32,13 +32,14 @@ cdef class Compartments(Operation):
     cdef Cells cells
     cdef object regions
     cdef RowBuffer sides, conversions
-    cdef bint has_converted
+    cdef bint has_converted, is_alone
 
     def __init__(self, parts, regions, conversions):
         """`regions` are (shape, inside); `conversions` (n_species, n_regions) what each becomes."""
         super().__init__("compartments", CONVERT, ALL_FORCES | GHOSTS)
         self.workspace, self.particles = parts.workspace, parts.workspace.particles
         self.cells, self.regions, self.sides = parts.cells, regions, RowBuffer(sizeof(Side))
+        self.is_alone = parts.halo.world.size == 1
         self.conversions = rows_from(np.asarray(conversions, np.int32))
         for shape, inside in regions:
             (<Side *>self.sides.extend(1))[0] = Side(<PyObject *><Shape?>shape, inside)
@@ -48,7 +49,7 @@ cdef class Compartments(Operation):
         self.has_converted = False
         self.workspace.run(convert_part, <void *>self)
         self.particles.version += self.has_converted
-        return SEARCH
+        return NOTHING if self.is_alone and not self.has_converted else SEARCH | RATES
 
     cdef void convert(self, Part *part) noexcept nogil:
         cdef const Side *sides = <Side *>self.sides.data
@@ -61,7 +62,8 @@ cdef class Compartments(Operation):
                 if species != site.species and site.owner != GONE and (
                     (<Shape>sides[index].shape).has_on_side(site.x, sides[index].is_inside)
                 ):
-                    site.species, self.has_converted = species, True
+                    self.has_converted = True
+                    self.particles.convert(slot, species)
                     self.cells.note_species(slot)
 
 

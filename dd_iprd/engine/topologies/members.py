@@ -30,7 +30,8 @@ def member_columns(model: Model) -> list[Column]:
         Column("kind", "i4", FREE, goes_to_ghosts=True),
         Column("degree", "i4", goes_to_ghosts=True, in_digest=False),
         Column("partners", "i8", counted_by="degree", goes_to_ghosts=True),
-        *[Column("rates", "f8", math.nan, (n_rates,), in_digest=False)] * bool(n_rates),
+        *[Column("rates", "f8", math.nan, (n_rates,), in_digest=False, follows_species=True)]
+        * bool(n_rates),
     ]
 
 
