@@ -3,7 +3,18 @@
 import math
 
 import numpy as np
-from support import assert_binomial, chain_system, plain_system, positions_of, quiet_simulation, run
+import pytest
+from support import (
+    add_rod,
+    assert_binomial,
+    chain_system,
+    plain_system,
+    positions_of,
+    quiet_simulation,
+    run,
+    site_system,
+    site_type,
+)
 
 import dd_iprd
 
@@ -52,3 +63,25 @@ def test_a_rate_function_is_asked_again_when_a_compartment_converts_a_member():
     simulation.add_random_topologies("dimer", 400, system.geometry.create_sphere([0, 0, 0], 10))
     run(simulation, 50, 0.01)
     assert_binomial(len(simulation.current_topologies) - 400, 400, 1 - math.exp(-1))
+
+
+def binding_rods(**settings):
+    system = site_system(40, periodic=True)
+    add_rod(system, "rod", [site_type("s", states="up")] * 2)
+    molecules = system.molecules
+    molecules.add_binding("grip", "rod.s", "rod.s", 2e7, 1e5, 0.5)
+    molecules.add_transition("mark", "rod.s.u", "p", 1e5)
+    molecules.add_creation("make", "rod", 1e7)
+    molecules.add_decay("lose", "rod", 1e5)
+    simulation = quiet_simulation(system, **settings)
+    simulation.add_molecules("rod", 200)
+    return simulation
+
+
+@pytest.mark.filterwarnings("ignore::dd_iprd.ModelWarning")
+@pytest.mark.parametrize("drive", [run, usual_loop])
+@pytest.mark.parametrize("evaluates", [True, False])
+def test_the_rules_of_molecules_are_topology_reactions(evaluates, drive):
+    simulation = binding_rods(evaluate_topology_reactions=evaluates)
+    drive(simulation, 400, 1e-8)
+    assert [count > 0 for count in simulation._outcome["events"]] == [evaluates] * 5

@@ -260,7 +260,8 @@ class Simulation(Population, HasSettings):
                 raise
             finally:
                 self._has_loop = self._is_in_custom_loop = False
-            display.end(self._call("close_loop", None))
+            self._outcome = self._call("close_loop", None)
+            display.end(self._outcome)
 
         self._advance(lead)
 

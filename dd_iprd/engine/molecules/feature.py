@@ -31,7 +31,8 @@ class Molecules(Feature):
         super().__init__(model, plan)
         assert model.sites is not None
         self._sites: SiteModel = model.sites
-        self._specs = [spec for spec in site_rules(model, model.sites) if spec.rate]
+        specs = site_rules(model, model.sites) if plan.with_topology_reactions else ()
+        self._specs = [spec for spec in specs if spec.rate]
 
     @staticmethod
     def applies_to(model: Model) -> bool:
@@ -120,7 +121,7 @@ class Molecules(Feature):
         sources = [
             (number, creation.rate, build_placer(parts.state, creation.molecule))
             for number, creation in enumerate(sites.creations, first)
-            if creation.rate
+            if creation.rate and self.plan.with_topology_reactions
         ]
         if sources:
             yield (creator := CreateMolecules(parts))
