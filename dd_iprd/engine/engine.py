@@ -111,15 +111,15 @@ class Engine:
         assert self._loop is not None
         run, loop = self._loop
         with self._exclusively():
-            loop.begin_action()
+            run.keep_time()
             getattr(run if action in ("observe", "checkpoint") else loop, action)(*arguments)
 
-    def close_loop(self, error: str | None) -> dict[str, Any] | None:
+    def close_loop(self, error: str | None, is_stop: bool = False) -> dict[str, Any] | None:
         assert self._loop is not None
         (run, _), self._loop = self._loop, None
         if error is None:
             return run.finish()
-        run.abandon(False, error)
+        run.abandon(is_stop, error)
         return None
 
     def _drop_loop(self) -> None:

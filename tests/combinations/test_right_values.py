@@ -85,3 +85,14 @@ def test_the_rules_of_molecules_are_topology_reactions(evaluates, drive):
     simulation = binding_rods(evaluate_topology_reactions=evaluates)
     drive(simulation, 400, 1e-8)
     assert [count > 0 for count in simulation._outcome["events"]] == [evaluates] * 5
+
+
+def test_a_custom_loop_stops_at_the_wall_time_and_keeps_its_samples(tmp_path):
+    simulation = quiet_simulation(plain_system(10, A=1.0), output_file=tmp_path / "loop.h5")
+    simulation.add_random_particles("A", 10)
+    simulation.observe.number_of_particles(1)
+    simulation.max_wall_time = 0.5
+    with pytest.raises(dd_iprd.RunStopped, match="wall-time limit"):
+        usual_loop(simulation, 10**6, 0.01)
+    steps, _ = dd_iprd.Trajectory(tmp_path / "loop.h5").read_observable_number_of_particles()
+    assert list(steps) == list(range(1, len(steps) + 1)) and len(steps)

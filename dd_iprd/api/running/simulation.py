@@ -10,7 +10,7 @@ from ...engine.features import features_of
 from ...engine.observables.meters import Sample
 from ...model import checks
 from ...model.advice import check_timestep
-from ...model.errors import InputError
+from ...model.errors import InputError, RunStopped
 from ...model.parameters import with_parameter
 from ...model.recording import (
     INTEGRATORS,
@@ -256,7 +256,8 @@ class Simulation(Population, HasSettings):
             try:
                 custom_loop_function()
             except BaseException as error:
-                self._call("close_loop", str(error))
+                is_stop = isinstance(error, RunStopped | KeyboardInterrupt)
+                self._call("close_loop", str(error), is_stop)
                 raise
             finally:
                 self._has_loop = self._is_in_custom_loop = False
@@ -318,7 +319,7 @@ class Simulation(Population, HasSettings):
             self.evaluate_topology_reactions,
             self.reaction_handler == "DetailedBalance",
             self._checkpoints,
-            self._restarts() if timestep else Restarts(),
+            self._restarts() if timestep else Restarts(most_seconds=self.max_wall_time),
             self.integrator,
         )
         check_timestep(self._model, plan.timestep)

@@ -26,10 +26,6 @@ class CustomLoop:
         stepper.tally(any(Meter.kinds[o.kind].needs_tallies for o in stepper.plan.observables))
         stepper.use_forces(False)
 
-    def begin_action(self) -> None:
-        """The time in between is the script's. Not collective."""
-        self._stepper.clock.skip()
-
     def check(self) -> None:
         self._stepper.news.check()
 

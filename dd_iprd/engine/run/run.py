@@ -257,6 +257,14 @@ class Run:
         }
         return save_state(self._state, writer, progress)
 
+    def keep_time(self) -> None:
+        """For a custom loop, before each action. It has no checkpoint to stop with."""
+        self._stepper.clock.skip()
+        if (limit := self._plan.restarts.most_seconds) is not None and self._world.anywhere(
+            perf_counter() - self._opened > limit
+        ):
+            raise agreed(RunStopped(f"the wall-time limit of {limit:g} s stopped the custom loop."))
+
     def observe(self, step: int) -> None:
         self._recorder.record(step)
 
