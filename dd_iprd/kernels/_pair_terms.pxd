@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t
 
 from ._c cimport PairTable
 from ._particles cimport Particles
+from ._rows cimport RowBuffer
 from ._workspace cimport Part, Workspace
 
 
@@ -12,7 +13,8 @@ cdef class PairTerms:
     cdef Particles particles
     cdef PairTable table
     cdef object arrays
-    cdef bint has_virial
+    # For each class, the factor on its terms in the virial; None leaves them all out.
+    cdef RowBuffer virial_weights
 
     cdef void select(self, Part *part, const int32_t *first, const int32_t *second,
                      int32_t count) noexcept nogil

@@ -7,6 +7,7 @@ from libc.stdint cimport int32_t
 
 from ._buffer cimport address_of
 from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Sink, to_total
+from ._rows cimport rows_from
 from ._workspace cimport TERM_OVERFLOW, Part, Workspace
 
 
@@ -24,7 +25,9 @@ cdef class PairTerms:
 
         A layer is (shape, m, n, rows, cubics), with a row for each class and (n, 4) cubics.
         """
-        self.workspace, self.particles, self.has_virial = workspace, workspace.particles, has_virial
+        self.workspace, self.particles = workspace, workspace.particles
+        if has_virial:
+            self.weigh_virial(np.ones(len(reach2)))
         entries, memory = _entries(classes, reach2), np.zeros(len(layers) * sizeof(Layer), np.uint8)
         self.arrays = [entries, memory]
         cdef Layer *layer = <Layer *>address_of(memory)
@@ -40,6 +43,10 @@ cdef class PairTerms:
             layer.n_classes, layer.stride = len(rows), columns.shape[1]
             layer.columns, layer.cubics = <double *>address_of(columns), address_of(cubics)
             layer += 1
+
+    def weigh_virial(self, weights):
+        """(n_classes,) factors."""
+        self.virial_weights = rows_from(np.asarray(weights, float))
 
     def energies(self, int32_t kind, distances):
         """Of a pair of this class."""
@@ -85,8 +92,8 @@ cdef class PairTerms:
             if self.particles.site[lower].owner != self.particles.rank:
                 continue
             part.tallies[0] += to_total(close.energy[k] * scale)
-            if self.has_virial:
-                push = close.push[k] * scale
+            if self.virial_weights is not None:
+                push = close.push[k] * (scale * (<double *>self.virial_weights.at(close.kind[k]))[0])
                 for axis in range(3):
                     delta[axis] = close.delta[axis][k]
                     part.tallies[1 + axis] += to_total(delta[axis] * delta[axis] * push)

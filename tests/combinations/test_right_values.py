@@ -7,7 +7,9 @@ import pytest
 from support import (
     add_rod,
     assert_binomial,
+    assert_mean,
     chain_system,
+    collect,
     plain_system,
     positions_of,
     quiet_simulation,
@@ -96,3 +98,22 @@ def test_a_custom_loop_stops_at_the_wall_time_and_keeps_its_samples(tmp_path):
         usual_loop(simulation, 10**6, 0.01)
     steps, _ = dd_iprd.Trajectory(tmp_path / "loop.h5").read_observable_number_of_particles()
     assert list(steps) == list(range(1, len(steps) + 1)) and len(steps)
+
+
+def test_the_pressure_of_hard_spheres_is_that_of_carnahan_and_starling():
+    """The error of a step falls with its root, so two steps give the limit."""
+    count, filling = 300, 0.2
+    volume = count * math.pi / 6 / filling
+
+    def compressibilities(timestep):
+        system = plain_system(volume ** (1 / 3), kbt=2.0, A=1.5)
+        system.molecules.add_hard_sphere("A", 0.5)
+        simulation = quiet_simulation(system)
+        simulation.add_random_particles("A", count)
+        run(simulation, round(0.5 / timestep), timestep)
+        pressures = collect(simulation.observe.pressure, 20)
+        run(simulation, 20 * (n_samples := 16 * round(0.01 / timestep)), timestep)
+        return np.reshape(pressures[1:], (16, n_samples // 16)).mean(axis=1) * volume / count / 2
+
+    limits = 2 * compressibilities(1e-4) - compressibilities(4e-4)
+    assert_mean(limits, (1 + filling + filling**2 - filling**3) / (1 - filling) ** 3)

@@ -18,3 +18,6 @@ class ReflectAtWalls(Operation):
 
 class RemoveOverlaps(Operation):
     def __init__(self, bodies: Bodies, length_unit: float) -> None: ...
+
+class AddContactVirial(Operation):
+    def __init__(self, removal: RemoveOverlaps) -> None: ...

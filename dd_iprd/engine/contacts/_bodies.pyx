@@ -8,10 +8,13 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t
 
+from ...kernels._c cimport Total
 from ...kernels._motion cimport Mover
 from ...kernels._rows cimport RowBuffer, rows_from
-from ...kernels._schedule cimport AFTER_MOVING, CONSTRAIN, LATE, MOVE, OVERLAPS, Operation
-from ...kernels._workspace cimport Part
+from ...kernels._schedule cimport (
+    AFTER_MOVING, CONSTRAIN, FORCES, LATE, MOVE, NOTHING, OVERLAPS, Operation,
+)
+from ...kernels._workspace cimport N_TALLIES, Part, Workspace
 
 BODY = np.dtype([("low", "f8", 4), ("high", "f8", 4), ("freedom", "f8", 4), ("mobility", "f8"),
                  ("inner", "f4", (2, 3))])
@@ -78,6 +81,7 @@ cdef class RemoveOverlaps(Operation):
 
     cdef Bodies bodies
     cdef double length_unit
+    cdef Total virial[N_TALLIES]
 
     def __init__(self, Bodies bodies, double length_unit):
         """The overlaps are summed in whole multiples of `length_unit`."""
@@ -85,5 +89,29 @@ cdef class RemoveOverlaps(Operation):
         self.bodies, self.length_unit = bodies, length_unit
 
     cpdef int run(self) except -1:
+        cdef Workspace workspace = self.bodies.workspace
+        cdef int32_t index, number
+        for index in range(1, N_TALLIES if workspace.tallying else 0):
+            self.virial[index] = 0
+            for number in range(workspace.n_threads):
+                self.virial[index] += workspace.part(number).tallies[index]
         self.bodies.displace(self.length_unit)
         return AFTER_MOVING
+
+
+@cython.final
+cdef class AddContactVirial(Operation):
+    """That of the overlaps which the step has removed, as the forces' own pass starts from zero."""
+
+    cdef RemoveOverlaps removal
+
+    def __init__(self, RemoveOverlaps removal):
+        super().__init__("springs", FORCES)
+        self.removal = removal
+
+    cpdef int run(self) except -1:
+        cdef Workspace workspace = self.removal.bodies.workspace
+        cdef int32_t index
+        for index in range(1, N_TALLIES if workspace.tallying else 0):
+            workspace.part(0).tallies[index] += self.removal.virial[index]
+        return NOTHING

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from ...model.system import Model
 from ...model.walls import walls_of
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions, Form, Term
-from ..step.parts import StepParts
+from ..step.parts import StepParts, Timesteps
 from ..step.rule_tables import Pair
 from ..step.scales import force_scale
-from ._bodies import BODY, Bodies, ReflectAtWalls, RemoveOverlaps
+from ._bodies import BODY, AddContactVirial, Bodies, ReflectAtWalls, RemoveOverlaps
 
 _MEANINGLESS = {
     MONTE_CARLO: "it weighs moves by their energy, and neither overlaps nor links have one",
@@ -33,6 +34,8 @@ class Contacts(Feature):
         assert model.sites is not None
         self._sites: SiteModel = model.sites
         self._length_unit = math.ldexp(1.0, math.frexp(model.sites.cutoff)[1] - 40)
+        # The "forces" of the overlap terms are half of each overlap, in that fixed-point unit.
+        self._stiffness = 0.5 / self._length_unit / force_scale(model)
 
     @staticmethod
     def applies_to(model: Model) -> bool:
@@ -47,10 +50,8 @@ class Contacts(Feature):
             )
 
     def contribute(self, shared: Contributions) -> None:
-        # The "forces" of these terms are half of each overlap, in the fixed-point unit of length.
-        stiffness = 0.5 / self._length_unit / force_scale(self.model)
         shared.overlaps += [
-            _parabola(pair, contact, stiffness) for pair, contact in self._contacts()
+            _parabola(pair, contact, self._stiffness) for pair, contact in self._contacts()
         ]
         if self.plan.integrator == RELAXATION:  # trial moves also part spheres that coincide
             plain = {sphere.species for sphere in self._sites.hard_spheres}
@@ -64,7 +65,20 @@ class Contacts(Feature):
         bodies = parts.share(self._bodies(parts))
         yield ReflectAtWalls(bodies)
         if any(self._sites.radii.values()):
-            yield RemoveOverlaps(bodies, self._length_unit)
+            yield (removal := RemoveOverlaps(bodies, self._length_unit))
+            if any(o.kind in ("virial", "pressure") for o in self.plan.observables):
+                parts.when_timed(partial(self._weigh_virial, parts))
+                yield AddContactVirial(removal)
+
+    def _weigh_virial(self, parts: StepParts, steps: Timesteps) -> None:
+        """An overlap counts as the force that would remove it in one step."""
+        model, weights = self.model, np.zeros(len(parts.pair_classes))
+        for pair, _ in self._contacts():
+            diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
+            if spread := diffusion * steps.motion:
+                weights[parts.pair_classes.of(pair)] = model.kbt / spread / self._stiffness
+        assert parts.overlap_terms is not None
+        parts.overlap_terms.weigh_virial(weights)
 
     def _contacts(self) -> Iterator[tuple[Pair, float]]:
         pairs = itertools.combinations_with_replacement(self._sites.radii.items(), 2)

@@ -84,6 +84,7 @@ class StepParts:
 
         self.pair_classes = classes = PairClasses(model, shared.reaches())
         self.force_terms = self.pair_terms(shared.forces, has_virial=True)
+        self.overlap_terms = self.pair_terms(shared.overlaps, False) if shared.overlaps else None
         reaches = np.sqrt(classes.reach2)[classes.table]
         self.tuner = Tuner(
             state, self.neighbours, self.cells, self.pair_pass, reaches, shared.margin
@@ -134,7 +135,7 @@ class StepParts:
         terms, sums = self.force_terms, Derived.PAIR_FORCES
         yield SumPairs(pair_pass, terms, sums) if shared.forces else ClearForces(self.workspace)
         if shared.overlaps:  # those particles move again, so their forces take a second pass
-            terms, sums = self.pair_terms(shared.overlaps, has_virial=False), Derived.OVERLAPS
+            terms, sums = self.overlap_terms, Derived.OVERLAPS
             yield SumPairs(pair_pass, terms, sums)
         if owners := [operation for operation in others if isinstance(operation, RuleOwner)]:
             rules = self.rule_table(shared.rules, self.pair_classes)
