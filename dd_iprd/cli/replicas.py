@@ -33,6 +33,7 @@ from ..storage.file_system import RunLock, commit, is_seen_by_all, set_aside, wr
 from ..storage.layout import FORMAT_VERSION, read_json
 from ..storage.reader import StoredRun, open_hdf5
 from ..storage.replicas import join_replicas, split_replicas
+from ..storage.resuming import has_checkpoint, mend
 from ..storage.writer import check_output
 from .options import prepare, restart_settings
 
@@ -157,7 +158,7 @@ def _clear(folder: Path) -> None:
     (folder / "recipe.json").unlink(missing_ok=True)
     for parts in folder.glob("[0-9]*.h5.parts*"):
         shutil.rmtree(parts)
-    for pattern in ("[0-9]*.h5", "[0-9]*.h5.lock", "*.part"):
+    for pattern in ("[0-9]*.h5", "[0-9]*.h5.lock", "[0-9]*.h5.old*", "*.part"):
         for path in folder.glob(pattern):
             path.unlink()
     with suppress(OSError):
@@ -195,7 +196,9 @@ class _Teams:
             try:
                 simulation = prepare(_table_of(recipe), options, seed_of(recipe["seed"], replica))
                 simulation.output_file, simulation.show_progress = paths[replica], is_shown
-                simulation.resume, simulation.overwrite = _has_checkpoint(paths[replica]), True
+                for warning in mend(paths[replica], may_start_afresh=False):
+                    warn(warning)
+                simulation.resume, simulation.overwrite = has_checkpoint(paths[replica]), True
                 if limit and (left := limit - (time.monotonic() - started)) <= 0:
                     raise RunStopped
                 simulation.max_wall_time = limit and left
@@ -231,14 +234,6 @@ def _refuse_unshared(output: str, paths: list[str]) -> None:
         f"not all ranks see the folder of {output!r}, and each must write its replicas there; "
         "choose a folder that the nodes share."
     )
-
-
-def _has_checkpoint(path: str) -> bool:
-    try:
-        with open_hdf5(path) as file:
-            return "progress" in file and "outcome" in file
-    except InputError:
-        return False
 
 
 def _round_text(done: int, n_teams: int, count: int, elapsed: float) -> str:

@@ -31,7 +31,7 @@ def mend(path: str, may_start_afresh: bool) -> list[str]:
     stored, folder = _readable(path), RunFolder(path)
     checkpoints = folder.after("checkpoint", -1)
     is_spoilt = stored is None and checkpoints
-    if not is_spoilt and not (may_start_afresh and stored and _has_no_checkpoint(stored)):
+    if not is_spoilt and not (may_start_afresh and stored and not has_checkpoint(path)):
         return []
     lock = RunLock(path)  # the file of a job that is still going may look just like this
     try:
@@ -57,11 +57,14 @@ def _readable(path: str) -> StoredRun | None:
         return None
 
 
-def _has_no_checkpoint(stored: StoredRun) -> bool:
-    with open_hdf5(stored.path) as file:
+def has_checkpoint(path: str) -> bool:
+    """Whether a file holds a run that can go on, or a set."""
+    if (stored := _readable(path)) is None:
+        return False
+    with open_hdf5(path) as file:
         if stored.is_set or ("progress" in file and "outcome" in file):
-            return False
-    return stored.identity not in map(identity_at, RunFolder(stored.path).after("checkpoint", -1))
+            return True
+    return stored.identity in map(identity_at, RunFolder(path).after("checkpoint", -1))
 
 
 def check_same_model(stored: StoredRun, model: Any, counts: dict[str, int]) -> None:

@@ -308,3 +308,12 @@ def test_a_scaling_study_keeps_its_table_if_the_output_is_named_after_it():
     assert done.returncode == 0, done.stderr
     assert Path("study.csv").read_text().startswith("ranks")
     assert "Efficiency" in Path("study.html").read_text()
+
+
+def test_a_killed_replica_goes_on_from_its_default_checkpoint():
+    killed_at(33, "--replicas", 2, checkpoints=(21,))
+    assert carry_out("resume", "run.h5") == 0
+    assert carry_out(*RUN, "--replicas", 2, "--output", "whole.h5") == 0
+    resumed, whole = (Stored.read(path, "replicas/0") for path in ("run.h5", "whole.h5"))
+    assert (resumed.first_step, resumed.hashes()) == (21, whole.hashes())
+    assert sorted(os.listdir()) == ["run.h5", "small.toml", "whole.h5"]
