@@ -196,7 +196,7 @@ class _Teams:
             try:
                 simulation = prepare(_table_of(recipe), options, seed_of(recipe["seed"], replica))
                 simulation.output_file, simulation.show_progress = paths[replica], is_shown
-                for warning in mend(paths[replica], may_start_afresh=False):
+                for warning in mend(paths[replica]):
                     warn(warning)
                 simulation.resume, simulation.overwrite = has_checkpoint(paths[replica]), True
                 if limit and (left := limit - (time.monotonic() - started)) <= 0:

@@ -11,7 +11,7 @@ from .replicas import run_replicas, stored_recipe
 
 
 def resume(arguments: Namespace) -> None:
-    for warning in mend(arguments.file, may_start_afresh=False):
+    for warning in mend(arguments.file):
         warn(warning)
     if recipe := stored_recipe(arguments.file):
         run_replicas(arguments.file, recipe, arguments, is_new=False)

@@ -6,13 +6,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api.building.model_file import example_paths, read_model
-from ..api.running.simulation import Simulation
 from ..api.warning import warn
 from ..formats.overrides import parse_overrides
 from ..model import checks
 from ..model.errors import InputError
-from ..storage.reader import StoredRun, identity_at
-from ..storage.resuming import changed, check_same_model, first_change, mend
+from ..storage.resuming import changed, first_change, prepare_to_go_on
 from .options import prepare
 from .replicas import new_recipe, run_replicas, stored_recipe
 from .script import run_script
@@ -49,7 +47,9 @@ def run(arguments: Namespace) -> int | None:
         raise checks.refuse("--output", output, "name a file other than the model")
     if "replicas" not in options:
         if simulation.resume:
-            _prepare_to_go_on(simulation)
+            counts = simulation._additions.counts
+            for warning in prepare_to_go_on(output, simulation._model, counts):
+                warn(warning)
         simulation.run(show_summary="quiet" not in options)
     elif simulation.resume and (recipe := stored_recipe(output)):
         for what, former, present in (
@@ -63,12 +63,3 @@ def run(arguments: Namespace) -> int | None:
     else:
         run_replicas(output, new_recipe(top, arguments, simulation), arguments, is_new=True)
     return None
-
-
-def _prepare_to_go_on(simulation: Simulation) -> None:
-    """So that `--resume` either goes on with this very model, or starts afresh."""
-    output = simulation.output_file
-    if identity_at(output):
-        check_same_model(StoredRun(output), simulation._model, simulation._additions.counts)
-    for warning in mend(output, may_start_afresh=True):
-        warn(warning)

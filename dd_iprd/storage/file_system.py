@@ -5,6 +5,7 @@ import fcntl
 import itertools
 import os
 import re
+import resource
 import tempfile
 from contextlib import suppress
 
@@ -46,9 +47,12 @@ def sync(path: str) -> None:
         os.close(descriptor)
 
 
-def try_writing(folder: str) -> None:
-    """Raises OSError if the disk or a quota is full. No other way to ask knows about quotas."""
-    with tempfile.TemporaryFile(dir=folder) as file:
+def check_can_grow(path: str, size: int) -> None:
+    """Raises OSError unless a file of that size can grow. Only trying tells of a full quota."""
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    if limit != resource.RLIM_INFINITY and size + _TRIAL_BYTES > limit:
+        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+    with tempfile.TemporaryFile(dir=os.path.dirname(path) or ".") as file:
         file.write(os.urandom(_TRIAL_BYTES))  # zeros may take no room
 
 

@@ -6,12 +6,12 @@ It runs on one rank.
 import json
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..model.errors import InputError
-from ..model.system import as_plain, from_plain
+from ..model.system import Model, as_plain, from_plain
 from .file_system import RunLock, commit, set_aside, write_failure
 from .folder import RunFolder
 from .reader import StoredRun, identity_at, open_hdf5
@@ -20,30 +20,44 @@ from .rollback import roll_back
 _ABSENT = "absent"
 
 
-def mend(path: str, may_start_afresh: bool) -> list[str]:
-    """Makes way for the next attempt, if a kill or a full disk left a file that is of no use.
+def prepare_to_go_on(path: str, model: Model, counts: dict[str, int]) -> list[str]:
+    """Afterwards `path` holds a run of this very model with a checkpoint, or is free for a new one.
 
-    A spoilt file is rolled back, or yields to the run's start. One without any checkpoint yields
-    to a new run, if there may be one. Returns the warnings.
+    A file that is no run is left for the caller to refuse. Returns the warnings.
     """
-    if not os.path.isfile(path):
+    warnings = mend(path)
+    if stored := _readable(path):
+        _check_same_model(stored, model, counts)
+        if not has_checkpoint(path):
+            with _locked(path):
+                warnings.append(set_aside(path, "has no checkpoint") + " The run starts afresh.")
+    return warnings
+
+
+def mend(path: str) -> list[str]:
+    """Rolls back a file that a kill or a full disk has spoilt, or puts the run's start there.
+
+    Returns the warnings.
+    """
+    folder = RunFolder(path)
+    if not os.path.isfile(path) or not (checkpoints := folder.checkpoints()) or _readable(path):
         return []
-    stored, folder = _readable(path), RunFolder(path)
-    checkpoints = folder.after("checkpoint", -1)
-    is_spoilt = stored is None and checkpoints
-    if not is_spoilt and not (may_start_afresh and stored and not has_checkpoint(path)):
-        return []
-    lock = RunLock(path)  # the file of a job that is still going may look just like this
-    try:
-        if not is_spoilt:
-            return [set_aside(path, "has no checkpoint") + " The run starts afresh."]
-        if any(roll_back(path, checkpoint) for checkpoint in reversed(checkpoints)):
+    with _locked(path):
+        if any(roll_back(path, checkpoint) for _, checkpoint in reversed(checkpoints)):
             return []
-        if _readable(folder.start) is None:
+        if not _readable(folder.start):
             return []
         warning = set_aside(path, "is damaged") + " The run goes on from its start."
         commit(folder.start, path)
         return [warning]
+
+
+@contextmanager
+def _locked(path: str) -> Iterator[None]:
+    """The file of a job that is still going may look just like that of a killed one."""
+    lock = RunLock(path)
+    try:
+        yield
     except OSError as error:
         raise write_failure(path, error) from None
     finally:
@@ -67,7 +81,7 @@ def has_checkpoint(path: str) -> bool:
     return stored.identity in map(identity_at, RunFolder(path).after("checkpoint", -1))
 
 
-def check_same_model(stored: StoredRun, model: Any, counts: dict[str, int]) -> None:
+def _check_same_model(stored: StoredRun, model: Model, counts: dict[str, int]) -> None:
     """Raises InputError, naming the change, unless the run began with this model and counts."""
     theirs = from_plain(stored.model)
     if change := first_change(as_plain(theirs), as_plain(model)):

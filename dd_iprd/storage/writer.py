@@ -18,7 +18,7 @@ from ..halo.world import Rows, World, row_size
 from ..model.errors import InputError, StorageError
 from ..model.recording import Output
 from .checksums import checksums_of, share_of_checksum
-from .file_system import commit, is_seen_by_all, lock_path, sync, try_writing, write_failure
+from .file_system import check_can_grow, commit, is_seen_by_all, lock_path, sync, write_failure
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
 from .layout import FORMAT, FORMAT_VERSION, series_path, write_json
@@ -223,7 +223,7 @@ class RunWriter:
 
         def confirm() -> None:
             try:
-                try_writing(os.path.dirname(self.path) or ".")
+                check_can_grow(self.path, self._least_size())
             except OSError as error:
                 raise write_failure(self._name, error) from None
 
@@ -233,6 +233,14 @@ class RunWriter:
         except StorageError:
             self._spoil()
             raise
+
+    def _least_size(self) -> int:
+        """What the file has, or should have if its writes went through. Not collective."""
+        allocated = 0
+        for column in () if self._output.compressed else self._columns.values():
+            n_rows = column.dataset.chunks[0]
+            allocated += -(-column.length // n_rows) * n_rows * row_size(column.template)
+        return max(os.path.getsize(self.path), allocated)
 
     def _spoil(self) -> None:
         self.is_spoilt = True

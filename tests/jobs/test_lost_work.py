@@ -135,6 +135,15 @@ def test_a_default_run_falls_back_past_damage(leftovers, damage, step, capsys):
     assert_unbroken()
 
 
+def test_run_resume_repairs_a_file_that_is_spoilt_only_in_its_samples(leftovers):
+    leftovers(57, "--compress", checkpoints=(13, 27, 55), n_ranks=None)
+    with h5py.File("run.h5") as file:
+        start = file["series/trajectory/particles/end"].id.get_chunk_info(0).byte_offset
+    overwrite_bytes("run.h5", start, bytes(8))
+    assert resumed_at(*RUN, "--resume") == 55
+    assert_unbroken()
+
+
 def test_a_file_that_was_spoilt_before_any_checkpoint_yields_to_the_start(leftovers, capsys):
     leftovers(5)
     os.truncate("run.h5", 700)
