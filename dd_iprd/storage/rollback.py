@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from ..model.errors import InputError
-from .file_system import sync
+from .file_system import sync, write_failure
 from .guarded import amended_hdf5
 from .layout import read_json, write_json
 from .reader import open_hdf5
@@ -82,11 +82,14 @@ def roll_back(path: str, checkpoint: str) -> bool:
 
 def end_at(path: str, checkpoint: str) -> bool:
     """Rolls the file back, and completes it as if its run had stopped at the checkpoint."""
-    if not roll_back(path, checkpoint):
-        return False
-    with amended_hdf5(path) as file, open_hdf5(checkpoint) as source:
-        write_json(file, "checksums", read_json(source, "rollback")["checksums"])
-        for member in ("state", "progress", "outcome"):
-            source.copy(member, file)
-    sync(path)
+    try:
+        if not roll_back(path, checkpoint):
+            return False
+        with amended_hdf5(path) as file, open_hdf5(checkpoint) as source:
+            write_json(file, "checksums", read_json(source, "rollback")["checksums"])
+            for member in ("state", "progress", "outcome"):
+                source.copy(member, file)
+        sync(path)
+    except OSError as error:
+        raise write_failure(path, error) from None
     return True

@@ -25,7 +25,7 @@ RUN = "run", "small.toml", "--output", "run.h5", "--threads", 1
 _KILLED = """
 import os, sys
 from dd_iprd.cli.main import main
-from dd_iprd.engine.run import Run
+from dd_iprd.engine.run.run import Run
 from dd_iprd.halo.launch import the_world
 
 last, *checkpoints = map(int, sys.argv.pop(1).split())

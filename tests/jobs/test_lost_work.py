@@ -69,6 +69,22 @@ def test_a_default_run_that_is_killed_early_goes_on_from_its_start(leftovers, wo
     assert sorted(os.listdir()) == ["run.h5", "small.toml"]
 
 
+@pytest.mark.parametrize("name", ["living_polymers", "receptors", "vesicle_fusion"])
+def test_topologies_and_molecules_go_on_from_their_start(name):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    simulation = dd_iprd.load(name)
+    simulation.output_file = "run.h5"
+    simulation.observe.energy(1, interrupt, save=None)
+    with pytest.raises(KeyboardInterrupt):
+        simulation.run(20, show_summary=False)
+    assert resumed_at("run", name, "--steps", 20, "--output", "run.h5", "--resume") == 0
+    assert carry_out("run", name, "--steps", 20, "--output", "whole.h5") == 0
+    assert Stored.read("run.h5").hashes() == Stored.read("whole.h5").hashes()
+    assert not os.path.exists("run.h5.old1")
+
+
 def test_a_script_gets_its_start_back_with_its_generators():
     def run_script(path, last=None):
         def add_one(_):
@@ -92,7 +108,7 @@ def test_a_script_gets_its_start_back_with_its_generators():
 
 
 def test_a_default_run_has_checkpoints_by_the_clock_and_copies_nothing_at_its_end(monkeypatch):
-    monkeypatch.setattr("dd_iprd.engine.run.DEFAULT_CHECKPOINT_SECONDS", 1e-3)
+    monkeypatch.setattr("dd_iprd.engine.run.run.DEFAULT_CHECKPOINT_SECONDS", 1e-3)
     monkeypatch.delattr(RunWriter, "copy_series")
     simulation, seen = dd_iprd.load("small.toml"), []
 
