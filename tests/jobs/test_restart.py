@@ -109,8 +109,13 @@ def test_wall_times_and_a_second_job():
         "0:00:04",
     )
     wait_until(lambda: len(list(Path().glob("run.h5.parts/part*"))) > 1, 60)
-    for words in (["resume", "run.h5"], ["run", "gradient", "--output", "run.h5", "--overwrite"]):
-        assert "another job is writing 'run.h5'" in command(*words).stderr
+    job.send_signal(signal.SIGSTOP)  # or on a busy machine it ends before the others have started
+    try:
+        others = ["resume", "run.h5"], ["run", "gradient", "--output", "run.h5", "--overwrite"]
+        messages = [command(*words).stderr for words in others]
+    finally:
+        job.send_signal(signal.SIGCONT)
+    assert all("another job is writing 'run.h5'" in message for message in messages)
     assert "the wall-time limit stopped the run" in job.communicate(timeout=60)[1]
     assert (job.returncode, len(list(Path().glob("run.h5.parts/checkpoint*")))) == (75, 2)
 
