@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..model.graphs import split_by_topology, vertex_pairs
+from ..model.system import Model
 from ..storage.reader import Source
 
 
@@ -24,7 +25,11 @@ class TopologyRecord:
 
 @dataclass(frozen=True, slots=True)
 class ReactionRecord:
-    """One event: its kind and name, the ids of its particles, and its bare position (3,)."""
+    """One event: its kind and name, the ids of its particles, and its bare position (3,).
+
+    Events of topologies and molecules have the `type` "spatial" or "structural". Their particles
+    keep their ids, and a whole topology or molecule is named by its lowest.
+    """
 
     type: str
     reaction_label: str
@@ -42,6 +47,13 @@ def topology_records(members: Any, edges: Any, free: Any) -> list[TopologyRecord
         TopologyRecord(int(members["kind"][order[span.start]]), rows[span].tolist(), own_edges)
         for span, own_edges in split_by_topology(members["topology"][order], pairs)
     ]
+
+
+def reaction_kinds(model: Model) -> list[tuple[str, str]]:
+    """The name and the kind of each reaction, in the order in which events are numbered."""
+    kinds: list[str] = [reaction.kind for reaction in model.reactions]
+    kinds += ["spatial" if group == 1 else "structural" for group in model.reaction_groups if group]
+    return list(zip(model.reaction_names, kinds, strict=True))
 
 
 def reaction_records(events: Any, reactions: Sequence[tuple[str, str]]) -> list[ReactionRecord]:

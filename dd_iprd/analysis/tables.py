@@ -87,6 +87,8 @@ def _samples(run: Source, name: str, kind: str) -> Iterator[Table]:
             key: np.array([entry["name"] for entry in run.model[section]], object)
             for key, section in (("species", "species"), ("reaction", "reactions"))
         }
+        if "reactions" in run.provenance:  # with those of topologies and molecules
+            names["reaction"] = np.array(run.provenance["reactions"], object)
         for frame in run.ordered_frames(name, _TABLES[kind]):
             unused = {"forces": "position", "particle_positions": "force", "reactions": "id"}
             frame.pop(unused.get(kind, ""), None)

@@ -25,4 +25,9 @@ class Column:
 
 
 ORIGIN = Column("origin", "f8", float("inf"), (3,), in_digest=False)
-"""Where a particle was when the run began. It wraps with the particle; a newborn's is infinite."""
+"""Where a particle was when the run began. It wraps with the particle, and passes to the product
+of a conversion. Any other newborn's is infinite."""
+
+LEFT_OUT = Column("left_out", "i8", in_digest=False)
+"""A bit for each set of species whose displacement is observed: whether the particle was converted
+from a species outside it. It lies right behind ORIGIN."""

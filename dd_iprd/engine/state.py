@@ -1,5 +1,7 @@
 """What lasts from one run of a simulation to the next: the particles, the tick and the ids."""
 
+import copy
+import hashlib
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,10 +15,12 @@ from ..kernels._random import Generator
 from ..model.geometry import Points
 from ..model.system import Model
 from ._streams import Stream
-from .columns import ORIGIN, Column
+from .columns import LEFT_OUT, ORIGIN, Column
 
 # Set-up and digests go piece by piece, so they need little memory beside the particles.
 PIECE = 2**16
+# What they are in the files of version 0.1.0, which lack them.
+_NEWER_COUNTERS: dict[str, Any] = {"follows_conversions": False, "ticks_used": {}}
 
 
 class Run(Protocol):
@@ -35,17 +39,36 @@ class State:
         self._define_columns()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
         self.tick = self.n_created_sites = 0
+        self.follows_conversions = True
+        """Whether origins pass to their products. Not in a run that version 0.1.0 began."""
+        self.ticks_used: dict[str, int] = {}
+        """By seed: how far the runs behind the loaded checkpoints have used its random numbers."""
         self.run: Run | None = None
 
-    def counters(self) -> dict[str, int]:
+    @property
+    def placement_generator(self) -> Generator:
+        """Places are keyed by ids, which start again at a loaded checkpoint. Not collective."""
+        if not (tick := self.ticks_used.get(str(self.seed))):
+            return self.generator
+        digest = hashlib.sha256(f"places of {self.seed} from tick {tick}".encode()).digest()
+        return Generator(int.from_bytes(digest[:8]))
+
+    def skip_used_ticks(self, ticks_used: dict[str, int]) -> None:
+        """So that no random number of those earlier runs is drawn again. Not collective."""
+        for seed, tick in ticks_used.items():
+            self.ticks_used[seed] = max(tick, self.ticks_used.get(seed, 0))
+        self.tick = max(self.tick, self.ticks_used.get(str(self.seed), 0))
+
+    def counters(self) -> dict[str, Any]:
         """All but the particles. Not collective."""
-        names = "seed", "tick", "n_created_sites", "tracks_origins"
+        names = "seed", "tick", "n_created_sites", "tracks_origins", *_NEWER_COUNTERS
         return {name: getattr(self, name) for name in names} | {"width": self.particles.width}
 
     def reset(self, counters: dict[str, Any]) -> None:
         """Removes all particles, and takes over saved counters. Not collective."""
         self.particles.clear()
         self.particles.widen(counters["width"])
+        counters = copy.deepcopy(_NEWER_COUNTERS | counters)
         for name in self.counters().keys() - {"width"}:
             setattr(self, name, counters[name])
         self.generator = Generator(self.seed)
@@ -53,16 +76,18 @@ class State:
 
     def _define_columns(self) -> None:
         self.columns = [column for group in self._feature_columns for column in group]
-        self.columns += [ORIGIN] * self.tracks_origins
+        self.columns += [ORIGIN, LEFT_OUT] * self.tracks_origins
         self.particles.define_columns(self.columns)
 
     def track_origins(self, wanted: bool) -> None:
         """From where the particles are now."""
+        self.follows_conversions = True
         if wanted != self.tracks_origins:
             self.tracks_origins = wanted
             self._define_columns()
         if wanted:
             self.particles.extras["origin"] = self.particles.sites["position"]
+            self.particles.extras["left_out"] = 0
 
     def widen(self, n_entries: int) -> None:
         """Makes room, in the columns that hold lists, for the most that any rank asks for."""

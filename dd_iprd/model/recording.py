@@ -73,6 +73,18 @@ class Plan:
     restarts: Restarts = Restarts()
     integrator: str = EULER
 
+    def displacement_bits(self) -> dict[frozenset[str], int]:
+        """A bit for each set of species whose mean squared displacement is observed.
+
+        The stored ones come first, as only those must be the same when a run is resumed.
+        """
+        sets = dict.fromkeys(
+            frozenset(o.options["types"])
+            for o in sorted(self.observables, key=lambda o: o.name is None)
+            if o.kind == "mean_squared_displacement" and o.options.get("types") is not None
+        )
+        return {species: 1 << k % 63 for k, species in enumerate(sets)}
+
     def substance(self) -> dict[str, Any]:
         """What two stretches of one run must agree on."""
         stored = [

@@ -23,6 +23,7 @@ def with_every_observable(build, **options):
     observe.rdf(5, np.linspace(0, 6.5, 14), "C", None, 1.0)
     observe.density_profile(5, np.linspace(-5, 5, 9), "r")
     observe.mean_squared_displacement(2)
+    observe.mean_squared_displacement(2, "C", save={"name": "of C"})
     observe.cluster_sizes(5)
     observe.cluster_sizes(5, radius=1.1, save={"name": "contacts"})
     observe.reaction_counts(4, save={"name": "summed"}, whole_stride=True)

@@ -69,6 +69,7 @@ def cell(periodic=False, with_others=False):
         simulation.add_random_topologies("pair", 30, system.geometry.create_sphere([0, 0, 10], 8))
     simulation.observe.molecule_counts(5)
     simulation.observe.mean_squared_displacement(5)
+    simulation.observe.reactions(1)
     simulation.observe.cluster_sizes(5, of_molecules=True)
     return simulation
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis import records
+from ...analysis.frames import model_of
 from ...analysis.tables import data_frame
 from ...formats.readdy_reader import open_run
 from ...formats.xyz import write_vmd_script, write_xyz
@@ -293,11 +294,12 @@ class Trajectory:
     def read_observable_reactions(
         self, data_set_name: str = "reactions"
     ) -> tuple[Steps, list[list[records.ReactionRecord]]]:
-        """Steps (T,), and T lists of the particle reactions that took place in that step."""
+        """Steps (T,), and T lists of the events that took place in that step."""
         series, kinds = (
             self._series("reactions", data_set_name),
             [(r.name, r.type) for r in self.reactions],
         )
+        kinds += records.reaction_kinds(model_of(self._run))[len(kinds) :]
         frames = self._run.ordered_frames(series, "events")
         return self._run.steps(series), [records.reaction_records(frame, kinds) for frame in frames]
 

@@ -11,6 +11,7 @@ from ...analysis.records import (
     TopologyRecord,
     bin_centres,
     cluster_histogram,
+    reaction_kinds,
     reaction_records,
     topology_records,
 )
@@ -140,8 +141,8 @@ class Observe:
         self._add("topologies", stride, _stored_name(save, "topologies"), callback, present)
 
     def reactions(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
-        """A record of each particle reaction of the last step."""
-        reactions = [(reaction.name, reaction.kind) for reaction in self._model.reactions]
+        """A record of each event of the last step: of particles, topologies and molecules."""
+        reactions = reaction_kinds(self._model)
 
         def present(sample: Sample) -> list[ReactionRecord]:
             return reaction_records(_in_id_order(sample, "events"), reactions)
@@ -236,9 +237,17 @@ class Observe:
         callback: Callback = None,
         save: Save = "default",
     ) -> None:
-        """An area: unwrapped, over the particles that have been there since the run began."""
+        """An area: unwrapped, over the particles that have been there since the run began.
+
+        A particle is followed through conversions and enzymatic reactions among `types`. Other
+        products are left out, and the result is NaN once no particle is left.
+        """
+
+        def present(sample: Sample) -> float:
+            return float(sample.values["value"]) if sample.values["count"] else float("nan")
+
         kind, species = "mean_squared_displacement", self._species("types", types)
-        self._add(kind, stride, _stored_name(save, kind), callback, _plain_value, types=species)
+        self._add(kind, stride, _stored_name(save, kind), callback, present, types=species)
 
     def cluster_sizes(
         self,

@@ -11,7 +11,7 @@ from ...kernels._schedule cimport AFTER_ADDING, LINKS, NOTHING, TURNOVER, Operat
 from ...kernels._workspace cimport Event, Workspace
 from .._streams cimport CREATION_COUNT
 from ..step._conflicts cimport Conflicts
-from ..step._resolver cimport EventLog, RuleOwner
+from ..step._resolver cimport EventLog, LogEntry, RuleOwner
 from ..topologies._network cimport Network
 from ..topologies._walks cimport Walks
 from ._placer cimport Placer
@@ -43,6 +43,7 @@ cdef class DecayMolecules(RuleOwner):
     cpdef int run(self) except -1:
         cdef Walks walks = self.walks
         cdef const Event *event
+        cdef LogEntry *entry
         cdef int32_t k, slot
         self.decays.fire_leaders()
         self.workspace.take_events(self.events)
@@ -64,7 +65,9 @@ cdef class DecayMolecules(RuleOwner):
         for k in range(self.events.count):
             event = <Event *>self.events.at(k)
             if event.first != slot and not self.particles.owns(event.first):
-                self.log.count(event.rule, 1)
+                entry = self.log.record(event, self.workspace)
+                if entry != NULL:
+                    entry.products[0] = -1
             slot = event.first
         return AFTER_ADDING
 
@@ -97,15 +100,31 @@ cdef class CreateMolecules(Operation):
     cpdef int run(self) except -1:
         cdef uint64_t tick = self.workspace.moment.tick
         cdef int stale = NOTHING
-        cdef int64_t count
+        cdef int64_t count, first_id
         cdef int32_t number
         cdef Poisson poisson
         cdef Placer placer
         for number, poisson, placer in self.sources:
             count = poisson.count(placer.generator.draw(CREATION_COUNT, tick, number, 0).first)
             if count:
-                placer.scatter(FIRST_CREATED_ID + self.state.n_created_sites, count)
+                first_id = FIRST_CREATED_ID + self.state.n_created_sites
+                placer.scatter(first_id, count)
                 self.state.n_created_sites += count * placer.n_sites
-                self.log.count(number, count if self.workspace.particles.rank == 0 else 0)
+                if self.log.keeps_entries:
+                    self.record(number, first_id, first_id + count * placer.n_sites)
+                else:
+                    self.log.count(number, count if self.workspace.particles.rank == 0 else 0)
                 stale = AFTER_ADDING
         return stale
+
+    cdef void record(self, int32_t rule, int64_t first_id, int64_t end_id) noexcept:
+        """Each new molecule, on the rank that owns its first site."""
+        cdef Event event
+        cdef int32_t slot
+        cdef int64_t id
+        for slot in range(self.workspace.particles.count):
+            id = self.workspace.particles.id[slot]
+            if first_id <= id < end_id and self.workspace.particles.owns(slot):
+                if self.workspace.particles.member(slot).topology == id:
+                    event = Event(0, id, rule, slot, -1, 0)
+                    self.log.record(&event, self.workspace).educts[0] = -1

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...halo.world import Rows
 from ...kernels._workspace import Workspace
-from ...model.recording import Observable, pressure_of
+from ...model.recording import Observable, Plan, pressure_of
 from ..state import State
 from ..step._resolver import EventLog
 from ..topologies.members import FREE, edges_of
@@ -34,6 +34,7 @@ class Observed(Protocol):
     """A run between two steps."""
 
     state: State
+    plan: Plan
     workspace: Workspace
     events: EventLog
 

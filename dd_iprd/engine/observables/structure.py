@@ -53,10 +53,13 @@ class DensityProfile(Meter, kind="density_profile"):
 
 
 class MeanSquaredDisplacement(Meter, kind="mean_squared_displacement"):
-    """Of the particles that have been there since the run began."""
+    """Of the particles that have been there since the run began, if in other states of the set."""
 
     def measure(self) -> Sample:
         particles, slots = self.state.particles, self.slots_of()
+        if (species := self.options.get("types")) is not None:
+            bit = self.run.plan.displacement_bits()[frozenset(species)]
+            slots = slots[particles.extras["left_out"][slots] & bit == 0]
         x, y, z = (particles.positions_at(slots) - particles.extras["origin"][slots]).T
         squares = x * x + y * y + z * z
         squares = squares[np.isfinite(squares)]

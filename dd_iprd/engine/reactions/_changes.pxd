@@ -9,6 +9,12 @@ from ...kernels._rows cimport RowBuffer
 from ..neighbours._neighbour_list cimport NeighbourList
 
 
+# The columns ORIGIN and LEFT_OUT of engine/columns.py.
+cdef struct Past:
+    double origin[3]
+    int64_t left_out
+
+
 @cython.final
 cdef class Changes:
     cdef Halo halo
@@ -19,4 +25,5 @@ cdef class Changes:
 
     cdef void remove(self, const Record *record) noexcept
     cdef void add(self, const Record *record) noexcept
+    cdef void hand_down(self, int32_t slot, int64_t left_out) noexcept
     cdef int apply(self, int64_t most_events) except -1

@@ -1,7 +1,9 @@
 """Carries births and removals to every rank that holds the particles, and corrects the pair sums."""
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 from ...halo._routes cimport Route
 from ...kernels._c cimport GONE
@@ -18,20 +20,27 @@ cdef double COMPARISONS_PER_PARTICLE = 40
 cdef class Changes:
     def __init__(self, parts):
         self.halo, self.neighbours, self.pair_pass = parts.halo, parts.neighbours, parts.pair_pass
-        self.records, self.sources = RowBuffer(sizeof(Record)), RowBuffer(4)
+        # While displacements are observed, each record is followed by its Past.
+        cdef bint has_past = self.halo.particles.origin_offset >= 0
+        self.records, self.sources = RowBuffer(sizeof(Record) + sizeof(Past) * has_past), RowBuffer(4)
         self.route, self.received = Route(), RowBuffer()
 
     cdef void remove(self, const Record *record) noexcept:
         """At the next `apply`. It must have been there at the last sort."""
-        self.records.append(record)
-        (<Record *>self.records.at(self.records.count - 1)).site.owner = GONE
+        append_record(self.records, record).site.owner = GONE
 
     cdef void add(self, const Record *record) noexcept:
         """At the next `apply`. Its columns get their defaults."""
-        self.records.append(record)
-        (<Record *>self.records.at(self.records.count - 1)).site.owner = self.halo.regions.owner_of(
-            record.site.x
-        )
+        append_record(self.records, record).site.owner = self.halo.regions.owner_of(record.site.x)
+
+    cdef void hand_down(self, int32_t slot, int64_t left_out) noexcept:
+        """The record that was added last goes on with the displacement of this owned particle."""
+        cdef Particles particles = self.halo.particles
+        cdef Past *past
+        if particles.origin_offset >= 0:
+            past = <Past *>(<Record *>self.records.at(self.records.count - 1) + 1)
+            memcpy(past, particles.column(slot, particles.origin_offset), sizeof(Past))
+            past.left_out |= left_out
 
     cdef int apply(self, int64_t most_events) except -1:
         """Returns what is stale. Collective; all ranks give the same bound on any one's events."""
@@ -55,7 +64,19 @@ cdef class Changes:
             record = <Record *>records.at(k)
             if record.site.owner != GONE:
                 slot = particles.add(record, 1, sizeof(Record))
+                if particles.origin_offset >= 0 and particles.owns(slot):
+                    memcpy(particles.column(slot, particles.origin_offset), record + 1, sizeof(Past))
                 if corrects:
                     self.pair_pass.add_terms_of(slot, 1, slot)
         self.records.count = 0
         return AFTER_EDITS | (0 if corrects else SUMS)
+
+
+cdef inline Record *append_record(RowBuffer records, const Record *record) noexcept:
+    cdef Record *row = <Record *>records.extend(1)
+    cdef Past *past = <Past *>(row + 1)
+    row[0] = record[0]
+    if records.size > <int64_t>sizeof(Record):
+        past.origin[0] = past.origin[1] = past.origin[2] = INFINITY
+        past.left_out = 0
+    return row

@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from ...kernels._particles cimport Record
 from ...kernels._random cimport Generator
@@ -14,6 +14,7 @@ cdef struct Outcome:
     int32_t products[2]
     double shares[2]
     double radius
+    int64_t converts, left_out
 
 
 # What an event would do. A lone educt stands in for the second; a missing product has species -1.

@@ -19,7 +19,11 @@ from ._changes cimport Changes
 
 # A product lies at the first educt plus its share of the offset: the way to the second educt in a
 # fusion, a random vector within `radius` in a fission.
-OUTCOME = np.dtype([("consumes", "i4", 2), ("products", "i4", 2), ("shares", "f8", 2), ("radius", "f8")])
+# If a reaction `converts`, its product is the first educt in another state; see LEFT_OUT.
+OUTCOME = np.dtype([
+    ("consumes", "i4", 2), ("products", "i4", 2), ("shares", "f8", 2), ("radius", "f8"),
+    ("converts", "i8"), ("left_out", "i8"),
+])
 
 
 cdef class ParticleReactions(RuleOwner):
@@ -87,6 +91,8 @@ cdef class ParticleReactions(RuleOwner):
                 entry.products[side] = -1
             if outcome.products[side] >= 0:
                 self.changes.add(proposal.products + side)
+                if outcome.converts:
+                    self.changes.hand_down(event.first, outcome.left_out)
                 entry.products[side] = proposal.products[side].id
         if self.log.keeps_entries:
             way_between(&self.workspace.period, proposal.educts, position)

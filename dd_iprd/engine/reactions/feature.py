@@ -44,6 +44,7 @@ class Reactions(Feature):
         if singles := parts.rule_table(self._rules(1)):
             yield DrawParticles(singles)
         outcomes = np.array([self._outcome_of(reaction) for reaction in model.reactions], OUTCOME)
+        outcomes["converts"] &= parts.state.follows_conversions
         build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
         reactions = build(parts, outcomes)
         yield reactions
@@ -77,4 +78,9 @@ class Reactions(Feature):
             products.pop()
         shares = {"fusion": (w1, 0.0), "fission": (w1, -w2)}.get(kind, (0.0, 0.0))
         radius = reaction.distance if kind == "fission" else 0.0
-        return (kind != "creation", kind == "fusion"), [*products, -1, -1][:2], shares, radius
+        consumes = kind != "creation", kind == "fusion"
+        converts = kind in ("conversion", "enzymatic")
+        left_out = 0
+        for species, bit in self.plan.displacement_bits().items() if converts else ():
+            left_out |= bit * (reaction.educts[0] not in species)
+        return consumes, [*products, -1, -1][:2], shares, radius, converts, left_out

@@ -4,10 +4,11 @@ from libc.stdint cimport int32_t, int64_t
 from ...kernels._particles cimport Particles
 from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport Operation
+from ...kernels._workspace cimport Event, Workspace
 from ._conflicts cimport Conflicts
 
 
-# A reaction of free particles, in which -1 is no particle.
+# An event, in which -1 is no particle.
 cdef packed struct LogEntry:
     int64_t id
     int32_t reaction
@@ -32,11 +33,13 @@ cdef class EventLog:
         self.has_recent = True
 
     cdef void forget_recent(self) noexcept
+    cdef LogEntry *record(self, const Event *event, Workspace workspace) noexcept
 
 
 cdef class RuleOwner(Operation):
     cdef readonly object rules
     cdef Particles particles
+    cdef Workspace space
     cdef EventLog log
     cdef RowBuffer events
     cdef int64_t most_events

@@ -3,11 +3,14 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport rint
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ...halo._reductions cimport MOST_VALUES, News
 from ...kernels._buffer cimport address_of
+from ...kernels._c cimport wrap_point
+from ...kernels._particles cimport Particles
 from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport EARLY, NORMAL, NOTHING, RESOLVE, SEARCH, Operation
 from ...kernels._workspace cimport Event, Workspace
@@ -30,19 +33,47 @@ cdef class EventLog:
         self.log, self.end_active = RowBuffer(sizeof(LogEntry)), n_rules
 
     def set_timesteps(self, double for_particles, double for_topologies):
-        """Rules that are turned off keep their `recent` counts."""
+        """Rules that are turned off keep their `recent` counts and their entries."""
         self.first_active = 0 if for_particles else self.n_particle_rules
         self.end_active = self.n_rules if for_topologies else self.n_particle_rules
 
     cdef void forget_recent(self) noexcept:
+        cdef LogEntry *entries = <LogEntry *>self.log.data
+        cdef int64_t k, n_kept = 0
         memset(self.recent_counts + self.first_active, 0,
                max(self.end_active - self.first_active, 0) * sizeof(int64_t))
         self.has_recent = self.end_active - self.first_active < self.n_rules
-        if self.first_active == 0:
-            self.log.count = 0
+        for k in range(self.log.count):
+            entries[n_kept] = entries[k]
+            n_kept += not self.first_active <= entries[k].reaction < self.end_active
+        self.log.count = n_kept
+
+    cdef LogEntry *record(self, const Event *event, Workspace workspace) noexcept:
+        """Count an event whose particles keep their ids. Returns its entry, if entries are kept."""
+        self.count(event.rule, 1)
+        if not self.keeps_entries:
+            return NULL
+        cdef Particles particles = workspace.particles
+        cdef LogEntry *entry = <LogEntry *>self.log.extend(1)
+        cdef int32_t axis, other = event.first if event.second < 0 else event.second
+        cdef double[3] middle
+        cdef double way, length
+        entry.id, entry.reaction = event.key, event.rule
+        entry.educts[0] = entry.products[0] = particles.id[event.first]
+        entry.educts[1] = entry.products[1] = particles.id[other] if event.second >= 0 else -1
+        for axis in range(3):
+            way = particles.site[other].x[axis] - particles.site[event.first].x[axis]
+            length = workspace.period.length[axis]
+            if length:
+                way -= length * rint(way / length)
+            middle[axis] = particles.site[event.first].x[axis] + way / 2
+        wrap_point(&workspace.period, middle)
+        for axis in range(3):
+            entry.position[axis] = middle[axis]
+        return entry
 
     def entries(self):
-        """The last step's reactions of free particles as LOG_ENTRY records, if `keeps_entries`."""
+        """The last step's events as LOG_ENTRY records, if `keeps_entries`."""
         return self.log.to_array(LOG_ENTRY)
 
 
@@ -56,7 +87,7 @@ cdef class RuleOwner(Operation):
         """`rules` are numbers."""
         super().__init__(name, phase, needs, 0, order)
         self.rules, self.particles, self.log = rules, parts.workspace.particles, parts.events
-        self.events, self.is_idle = RowBuffer(sizeof(Event)), True
+        self.space, self.events, self.is_idle = parts.workspace, RowBuffer(sizeof(Event)), True
 
     cdef int confirm(self) except -1:
         """Drop the candidates that the kernels let through for lack of knowledge. Collective."""
@@ -82,7 +113,7 @@ cdef class RuleOwner(Operation):
     cdef void count_events(self) noexcept:
         cdef int64_t k
         for k in range(self.events.count):
-            self.log.count((<Event *>self.events.at(k)).rule, 1)
+            self.log.record(<Event *>self.events.at(k), self.space)
 
 
 @cython.final
