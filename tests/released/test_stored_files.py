@@ -77,4 +77,6 @@ def test_a_checkpoint_loads():
     (path,) = dd_iprd.Simulation.list_checkpoint_files("checkpoints")
     assert [entry["step"] for entry in dd_iprd.Simulation.list_checkpoints(path)] == [STOP]
     run_from_checkpoint("checkpoints", "again.h5")
-    assert_same("again.h5", "loaded.h5")
+    again, released = (Stored.read(path).hashes() for path in ("again.h5", "loaded.h5"))
+    # The release lost the displacements of the particles that its enzyme converted.
+    assert [key for key in released if again[key] != released[key]] == ["mean_squared_displacement"]
