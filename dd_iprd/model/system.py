@@ -43,7 +43,7 @@ class Model:
     bonded_potentials: tuple[BondedPotential, ...] = ()
     topology_reactions: tuple[TopologyReaction, ...] = ()
     """The spatial ones come first."""
-    topology_conflicts: str = "topology"
+    topology_conflicts: str = "auto"
     templates: tuple[Template, ...] = ()
     compartments: tuple[Compartment, ...] = ()
     sites: SiteModel | None = None

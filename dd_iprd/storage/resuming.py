@@ -7,6 +7,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -81,10 +82,18 @@ def has_checkpoint(path: str) -> bool:
     return stored.identity in map(identity_at, RunFolder(path).after("checkpoint", -1))
 
 
+def with_defaults_of(stored: StoredRun, model: Model) -> Model:
+    """A run of version 0.1.0, which has no id, goes on under the rule that was then the default."""
+    was_default = stored.model.get("topology_conflicts") == "topology"
+    if was_default and model.topology_conflicts == "auto" and not stored.provenance.get("run_id"):
+        return replace(model, topology_conflicts="topology")
+    return model
+
+
 def _check_same_model(stored: StoredRun, model: Model, counts: dict[str, int]) -> None:
     """Raises InputError, naming the change, unless the run began with this model and counts."""
     theirs = from_plain(stored.model)
-    if change := first_change(as_plain(theirs), as_plain(model)):
+    if change := first_change(as_plain(theirs), as_plain(with_defaults_of(stored, model))):
         raise changed(f"the run in {stored.path!r}", f"model ({change})")
     for name, count in zip(theirs.species_names, stored.provenance["counts"], strict=True):
         if (now := counts.get(name, 0)) != count:

@@ -22,7 +22,7 @@ def check(build, n_steps, timestep, **options):
     return result
 
 
-def melt(conflicts="topology", with_python=False, count=300, box=14, speed=1.0, random=None):
+def melt(conflicts="auto", with_python=False, count=300, box=14, speed=1.0, random=None):
     """Heads H and cores C, with every bonded term and every kind of rule."""
     system = chain_system(box, free={"m": 1.0, "w": 1.0}, H=1.0, C=0.8, X=0.5)
     topologies, random = system.topologies, random or np.random.default_rng(5)
@@ -77,7 +77,7 @@ def test_a_living_polymer_melt(instructions, n_threads, monkeypatch):
     assert result.count_migrants() > 0 or the_world().size == 1
 
 
-@pytest.mark.parametrize("conflicts", ["topology", "particle"])
+@pytest.mark.parametrize("conflicts", ["auto", "topology", "particle"])
 def test_a_melt_with_seeded_python_callbacks(conflicts):
     result = check(partial(melt, conflicts, with_python=True), 30, 0.004)
     assert min(result.outcome["events"]) > 0
@@ -118,7 +118,7 @@ def test_a_gel_that_percolates_through_the_periodic_box():
     assert (np.abs([x[a] - x[b] for a, b in graph.subgraph(gel).edges]).max(axis=0) > 4.5).all()
 
 
-@pytest.mark.parametrize(("conflicts", "n_events"), [("topology", 1), ("particle", 2)])
+@pytest.mark.parametrize(("conflicts", "n_events"), [("auto", 2), ("topology", 1), ("particle", 2)])
 def test_two_ranks_claim_one_topology(conflicts, n_events):
     def build():
         system = chain_system([4, 4, 32], free={"m": 0}, H=0, C=0)

@@ -45,6 +45,7 @@ def test_structural_reactions_compete_by_their_rates():
 
 def test_dissociation_takes_one_uniformly_chosen_edge_at_the_rate_of_all():
     system = chain_system(100, A=0, B=0)
+    system.topologies.conflicts = "topology"
     system.topologies.add_topology_dissociation("snap", "T", 0.25)
     simulation = chains(system, 3000, list("AABAA"))
     n_broken = events_of(simulation, 1, 1.0)["snap"]

@@ -35,7 +35,7 @@ class Draft:
     bonded_potentials: list[BondedPotential] = field(default_factory=list)
     spatial_reactions: dict[str, TopologyReaction] = field(default_factory=dict)
     structural_reactions: dict[str, TopologyReaction] = field(default_factory=dict)
-    topology_conflicts: str = "topology"
+    topology_conflicts: str = "auto"
     allows_bonded_self_fusion: bool = False
     templates: dict[str, Template] = field(default_factory=dict)
     compartments: list[Compartment] = field(default_factory=list)

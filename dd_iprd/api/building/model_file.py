@@ -178,7 +178,7 @@ def _build_system(table: Table) -> ReactionDiffusionSystem:
         for key in ("box_size", "periodic_boundary_conditions"):
             if key in values and not isinstance(values[key], list):
                 values[key] = [values[key]] * 3
-        kbt, conflicts = values.pop("kbt", None), values.pop("topology_conflicts", "topology")
+        kbt, conflicts = values.pop("kbt", None), values.pop("topology_conflicts", "auto")
         system = ReactionDiffusionSystem(**values)
         system.topologies.conflicts = conflicts
         if kbt is not None:

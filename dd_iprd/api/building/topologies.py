@@ -45,12 +45,15 @@ class Topologies(HasSettings):
 
     @property
     def conflicts(self) -> str:
-        """What two events of one step may not share: a "topology", or only a "particle"."""
+        """What two events of one step may not share: a "topology", or only a "particle".
+
+        With "auto", they share a topology unless the first undoes a condition of the second.
+        """
         return self._draft.topology_conflicts
 
     @conflicts.setter
     def conflicts(self, value: str) -> None:
-        choices = "topology", "particle"
+        choices = "auto", "topology", "particle"
         self._draft.topology_conflicts = checks.one_of(
             "topology_conflicts", value, choices, "choice"
         )

@@ -24,6 +24,7 @@ from ..observables.meters import Sample
 from ..resources import choose_threads
 from ..state import State
 from ..topologies.functions import Scripts
+from ..topologies.throttling import Throttling
 from .checkpoints import Checkpointer
 from .recorder import Recorder
 from .reports import measurements_of, provenance_of, traffic_of
@@ -293,6 +294,8 @@ class Run:
             }
             if self._journal:
                 self._journal.finish(outcome, self._save_state if self._plan.timestep else None)
+            if (parts := self._stepper.parts).has(Throttling):
+                self._warn(self._world.from_root(parts.find(Throttling).warnings(self._world)))
             return outcome
         finally:
             self._unlock()

@@ -11,6 +11,11 @@ cdef enum:
     WON, UNDECIDED, LOST
 
 
+# An EXCLUSIVE claim yields to any earlier one. The other two yield to all but SHARED ones.
+cdef enum Access:
+    EXCLUSIVE, SHARED, CLOSING
+
+
 @cython.final
 cdef class Conflicts:
     cdef Halo halo
@@ -18,7 +23,7 @@ cdef class Conflicts:
     cdef RowBuffer claims, claimants, arbiters, received, sorted, states, verdicts, returned, worst
 
     cdef void claim(self, RowBuffer events, int32_t index, int64_t thing, int32_t arbiter,
-                    bint is_shared) noexcept
+                    int32_t access) noexcept
     cdef int decide(self, RowBuffer events) except -1
     cdef void judge(self, const char *states) noexcept
     cdef int64_t update(self, RowBuffer events, const char *verdicts) noexcept

@@ -23,7 +23,7 @@ cdef struct Claim:
     int64_t thing
     double time
     int64_t key
-    int32_t is_shared, row
+    int32_t access, row
 
 
 @cython.final
@@ -36,13 +36,13 @@ cdef class Conflicts:
         self.returned, self.worst = RowBuffer(1), RowBuffer(1)
 
     cdef void claim(self, RowBuffer events, int32_t index, int64_t thing, int32_t arbiter,
-                    bint is_shared) noexcept:
+                    int32_t access) noexcept:
         """An event claims a thing at most once, and all claims on a thing name the same arbiter.
 
-        Shared claims do not stand in each other's way.
+        Shared claims do not stand in each other's way, nor in that of a later closing one.
         """
         cdef const Event *event = <Event *>events.at(index)
-        (<Claim *>self.claims.extend(1))[0] = Claim(thing, event.time, event.key, is_shared, 0)
+        (<Claim *>self.claims.extend(1))[0] = Claim(thing, event.time, event.key, access, 0)
         self.claimants.push(index)
         self.arbiters.push(arbiter)
 
@@ -82,11 +82,11 @@ cdef class Conflicts:
         for k in range(self.sorted.count):
             if k and claims[k].thing != claims[k - 1].thing:
                 of_all = of_exclusive = WON
-            verdicts[claims[k].row] = of_exclusive if claims[k].is_shared else of_all
+            verdicts[claims[k].row] = of_all if claims[k].access == EXCLUSIVE else of_exclusive
             # An earlier winner makes a claim lose, and an earlier loser leaves it free to win.
             obstacle = LOST - states[claims[k].row]
             of_all = max(of_all, obstacle)
-            if not claims[k].is_shared:
+            if claims[k].access != SHARED:
                 of_exclusive = max(of_exclusive, obstacle)
 
     cdef int64_t update(self, RowBuffer events, const char *verdicts) noexcept:

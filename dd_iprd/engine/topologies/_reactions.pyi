@@ -5,11 +5,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...halo._exchange import Halo
+from ...kernels._rules import Rules
 from ...kernels._schedule import Operation
 from ...kernels._workspace import Workspace
 from ..step._resolver import RuleOwner
 from ..step.parts import StepParts
 from ._editor import Editor
+from .throttling import Throttling
 
 CONDITION: np.dtype[np.void]
 
@@ -28,9 +30,11 @@ class LocalRules(TopologyRules):
         rules: Iterable[int],
         editor: Editor,
         conditions: NDArray[Any],
-        one_at_a_time: bool,
+        conflicts: str,
+        meets_recipes: bool,
         rates: RefreshRates | None,
         spatial_rates: Callable[[NDArray[Any]], NDArray[np.float64]],
+        throttling: Throttling,
     ) -> None: ...
 
 class Recipes(TopologyRules):
@@ -43,6 +47,11 @@ class Recipes(TopologyRules):
 
 class ApplyRecipes(Operation):
     def __init__(self, recipes: Recipes) -> None: ...
+
+class FollowRecipes(Operation):
+    def __init__(
+        self, parts: StepParts, rules: Rules, follow: Callable[[NDArray[Any]], Callable[[], int]]
+    ) -> None: ...
 
 class BreakDrawnBonds(Operation):
     def __init__(self, workspace: Workspace, editor: Editor) -> None: ...

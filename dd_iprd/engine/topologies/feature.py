@@ -20,11 +20,20 @@ from ..step.parts import StepParts
 from ..step.rule_tables import RuleSpec, build_rules
 from ._bonded import Bonded, DrawBonds
 from ._network import Network
-from ._reactions import CONDITION, ApplyRecipes, BreakDrawnBonds, LocalRules, Recipes, RefreshRates
+from ._reactions import (
+    CONDITION,
+    ApplyRecipes,
+    BreakDrawnBonds,
+    FollowRecipes,
+    LocalRules,
+    Recipes,
+    RefreshRates,
+)
 from .edits import build_editor
 from .functions import UserFunctions
 from .members import member_columns
 from .terms import build_bonded
+from .throttling import Throttling
 
 # The rules of a custom loop's `break_bonds` follow all others.
 _FIRST_BREAKING = 6 * MOST_REACTIONS
@@ -54,32 +63,41 @@ class Topologies(Feature):
             yield DrawParticles(conversions)
         if breakings := parts.rule_table(self._rules("bond", 2), classes):
             yield DrawBonds(bonded, breakings)
-        if recipes := parts.rule_table(self._rules("topology", 0)):
-            yield DrawTopologies(recipes, Derived.RATES)
         if self.plan.with_topology_reactions:
             yield from self._owners(parts, network)
 
     def _owners(self, parts: StepParts, network: Network) -> Iterator[Operation]:
-        model, functions, rates = self.model, UserFunctions(parts, network), None
+        model, rates = self.model, None
+        throttling = parts.share(Throttling(model))
+        functions = UserFunctions(parts, network, throttling)
         first, reactions = len(model.reactions), model.topology_reactions
+        # Molecules that come and go in the phase of FollowRecipes would leave its links stale.
+        recipes_contend = model.topology_conflicts != "auto" or bool(
+            model.sites and (model.sites.creations or model.sites.decays)
+        )
         if recipes := [k for k, r in enumerate(reactions, first) if r.form == "recipe"]:
             if not parts.context.is_under_way:  # the functions may answer differently in a new run
                 parts.state.particles.extras["rates"] = np.nan
             rates = RefreshRates(parts.halo, [*map(bool, model.recipes_by_type)], functions.rate)
-            owner = Recipes(parts, recipes, functions.follow_recipes)
-            yield from (rates, owner, ApplyRecipes(owner))
+            yield rates
+            parts.when_timed(lambda steps: setattr(functions, "timestep", steps.topologies))
+            rules = parts.rule_table(self._rules("topology", 0))
+            if rules and recipes_contend:
+                owner = Recipes(parts, recipes, functions.follow_recipes)
+                yield from (DrawTopologies(rules, Derived.RATES), owner, ApplyRecipes(owner))
+            elif rules:
+                yield FollowRecipes(parts, rules, functions.follow_recipes)
         if others := [k for k, r in enumerate(reactions, first) if r.form != "recipe"]:
-            conditions = [
-                ((r.fewest_hops or 0) - 1, r.is_spatial and r.rate is None) for r in reactions
-            ]
             local = LocalRules(
                 parts,
                 others,
                 build_editor(network, parts.state, first, reactions),
-                np.array(conditions, CONDITION),
-                model.topology_conflicts == "topology",
+                np.array([*map(_condition_of, reactions)], CONDITION),
+                model.topology_conflicts,
+                bool(recipes) and recipes_contend,
                 rates,
                 functions.spatial_rates,
+                throttling,
             )
             parts.when_timed(lambda steps: setattr(local, "timestep", steps.topologies))
             yield local
@@ -122,6 +140,21 @@ class BondBreaking:
                 ]
             self._last = (timestep, reactions), operations
         return self._last[1]
+
+
+def _condition_of(reaction: TopologyReaction) -> tuple[object, ...]:
+    hops, joins = reaction.fewest_hops, reaction.form == "joining"
+    retypes = [
+        new is not None and new != old
+        for new, old in zip(reaction.new_types, reaction.types, strict=True)
+    ]
+    return (
+        (hops or 0) - 1,
+        reaction.is_spatial and reaction.rate is None,
+        joins,
+        joins and reaction.types[1] is not None and (hops is None or hops > 2),
+        [*retypes, False][:2],
+    )
 
 
 def _rules_of(model: Model, reaction: TopologyReaction, number: int) -> Iterator[RuleSpec]:

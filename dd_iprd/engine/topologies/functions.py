@@ -18,6 +18,7 @@ from ._editor import joining_place
 from ._network import Network
 from ._walks import Walks
 from .members import FREE, graphs_of, in_vertex_order, joined_edges, set_edges, widest
+from .throttling import Throttling
 
 Slots = NDArray[np.int32]
 
@@ -37,7 +38,8 @@ class Scripts(Protocol):
 class UserFunctions:
     """Every method is collective. Events are EVENT records."""
 
-    def __init__(self, parts: StepParts, network: Network) -> None:
+    def __init__(self, parts: StepParts, network: Network, throttling: Throttling) -> None:
+        self._throttling, self.timestep = throttling, 0.0
         self._state, self._workspace, self._network = parts.state, parts.workspace, network
         self._walks, self._on_root = Walks(network), parts.context.call_scripts
         self._first_rule = len(parts.model.reactions)
@@ -97,13 +99,14 @@ class UserFunctions:
         slots = self._walks.members_of(leaders)
         route, records, order = self._gather(slots)
         rules = events["rule"] - self._first_rule
-        fired = np.column_stack((state.particles.ids[leaders], rules, events["key"]))
+        times = events["time"].view(np.int64)
+        fired = np.column_stack((state.particles.ids[leaders], rules, events["key"], times))
         fired = self._to_root(len(events)).forward(fired)
         results: list[tuple[Graph, Rows]] = []
 
         def evaluate(scripts: Scripts) -> None:
             start = 0
-            for graph, (_, rule, key) in zip(
+            for graph, (_, rule, key, time) in zip(
                 graphs_of(records), sorted(fired.tolist()), strict=True
             ):
                 old = records[start : (start := start + len(graph.ids))]
@@ -111,6 +114,10 @@ class UserFunctions:
                 results.append(
                     (new, self._records_of(scripts, new, old, key)) if new else (graph, old)
                 )
+                if not new:
+                    self._throttling.count_empty_recipe(self._first_rule + rule)
+                elif new.kind == graph.kind:
+                    self._count(rule, new.kind, results[-1][1], float(np.int64(time).view(float)))
 
         self._on_root(evaluate)
         edges = joined_edges([graph for graph, _ in results])
@@ -124,6 +131,14 @@ class UserFunctions:
         if state.world.anywhere(relocates):
             return partial(self._relocate, slots, route.backward(kept), new[~is_old])
         return partial(self._overwrite, slots, route.backward(kept))
+
+    def _count(self, reaction: int, kind: int, records: Rows, time: float) -> None:
+        """A recipe has left these records at `time` within the step."""
+        column = self._state.model.recipes_by_type[kind].index(reaction)
+        rate = records["rates"][records["topology"] == records["id"], column].sum()
+        self._throttling.count_recipe(
+            self._first_rule + reaction, rate, self.timestep - time, self.timestep
+        )
 
     def _relocate(self, slots: Slots, records: Rows, newborns: Rows) -> int:
         state = self._state
