@@ -82,6 +82,13 @@ class Engine:
     def add_stored_molecules(self, index: int, *, stored: StoredMolecules | None = None) -> None:
         add_stored_molecules(self._state, index, stored)
 
+    def skip_used_ticks(self, ticks_used: dict[str, int]) -> None:
+        """Those of the runs behind a checkpoint, by seed."""
+        if self._loop and not self._obstacle:
+            self._loop[1].skip_used_ticks(ticks_used)
+        elif self._state.run is None:  # a run that is under way counts its steps in ticks
+            self._state.skip_used_ticks(ticks_used)
+
     def set_model(self, model: Model) -> None:
         """One that differs in its parameters alone. A run takes it up before its next step."""
         self._state.model = model

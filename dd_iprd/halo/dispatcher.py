@@ -60,6 +60,11 @@ class Dispatcher:
             self._former_hook, sys.excepthook = sys.excepthook, self._on_uncaught
             self._leave_with_mpi()
 
+    @property
+    def is_in_script(self) -> bool:
+        """Whether all ranks are running their own code, as opposed to serving rank 0's."""
+        return not self._is_served and not self._is_in_call
+
     def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
         """Makes `factory(dispatcher, *arguments)` on all ranks, for as long as `owner` lives.
 
@@ -76,7 +81,7 @@ class Dispatcher:
 
     def on_root(self, function: Callable[[], T] | None) -> T:
         """Runs `function` on rank 0 while the others serve. All get its result, or its error."""
-        if self.world.size > 1 and not self._is_served and not self._is_in_call:
+        if self.world.size > 1 and self.is_in_script:
             self._meetings.enter(sys._getframe(1))
         if not self.world.is_root:
             return self._serve()  # type: ignore[no-any-return]

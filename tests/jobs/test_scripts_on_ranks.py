@@ -5,7 +5,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from support import command, launch
+from support import command, launch, plain_system
 
 from dd_iprd.halo.portable_errors import PortableError
 
@@ -122,3 +122,42 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 def test_a_lone_task_of_slurm_starts_no_mpi():
     code = "import sys, dd_iprd; dd_iprd.load('abc'); print('mpi4py.MPI' in sys.modules)"
     assert launch("-c", code, SLURM_STEP_NUM_TASKS="1", SLURM_PROCID="0").stdout == "False\n"
+
+
+SWEEP = """
+import numpy as np
+def survivors(rate, count=1000, **options):
+    system = dd_iprd.ReactionDiffusionSystem([10, 10, 10], unit_system=None)
+    system.add_species("A")
+    system.reactions.add("decay: A ->", rate)
+    simulation = system.simulation(seed=1, **options)
+    simulation.add_particles("A", np.random.uniform(-5, 5, (count, 3)))
+    simulation.run(20, 0.05, show_summary=False)
+    return len(simulation.current_particles)
+"""
+
+
+def test_each_group_of_ranks_runs_its_own_simulation():
+    done = run_script(
+        SWEEP + "shared = [survivors(rate) for rate in (0.5, 1.5)]\n"
+        "assert shared[0] > 2 * shared[1]\n"
+        "for comm in (MPI.COMM_SELF, MPI.COMM_WORLD.Split(rank > 0)):\n"
+        "    assert survivors(0.5 + (rank > 0), comm=comm) == shared[rank > 0]\n"
+        "survivors(3 if rank == 2 else 1, comm=MPI.COMM_SELF)\n",
+        n_ranks=3,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "differ" not in done.stderr and done.stderr.count("rate * timestep") == 1
+
+
+def test_ranks_that_mean_different_simulations_are_told_so():
+    done = run_script(SWEEP + "survivors(1 + rank / 2)\nsurvivors(1, 10 + rank)\n")
+    assert done.returncode == 0, done.stderr
+    for what in ("reactions", "numbers of particles"):
+        assert done.stderr.count(f"the ranks differ in their {what},") == 1
+    assert "comm=MPI.COMM_SELF" in done.stderr
+
+
+def test_a_communicator_must_be_one():
+    with pytest.raises(ValueError, match=r"comm.*MPI\.COMM_SELF"):
+        plain_system(10).simulation(comm=0)

@@ -247,15 +247,16 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         skin: Length = 0,
         *,
         seed: int | None = None,
+        comm: object = None,
     ) -> Simulation:
         """A simulation of the system as it is now. Without a seed, one is drawn. Collective.
 
         Both kernels are the same one here. The other arguments set the simulation's attributes of
-        the same names.
+        the same names. With an mpi4py communicator as `comm`, only its ranks share the simulation.
         """
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
         simulation = Simulation(
-            self._draft.finished(), self._unit_system, self._draft.functions, seed
+            self._draft.finished(), self._unit_system, self._draft.functions, seed, comm
         )
         self._lost_changes.note_simulation()
         simulation._warn_of_later_changes = self._lost_changes.check

@@ -14,6 +14,7 @@ from ...model.errors import InputError
 from ...model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, Plan, trajectory_series
 from ...model.system import Model, as_plain, from_plain
 from ...storage.reader import Source, StoredRun
+from ...storage.resuming import with_defaults_of
 from ..arguments import checked_path, checked_species
 from ..reading.trajectory import Trajectory
 from ..types import Integers
@@ -77,6 +78,7 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
             molecules = CheckpointMolecules(model, model_of(run), frame, by_molecule, bound_rows)
     except InputError as error:
         raise InputError(f"{run.path!r} does not fit this system: {error}") from None
+    simulation._call("skip_used_ticks", _ticks_used(run))
     free = np.flatnonzero(is_free)
     for rows in (
         np.split(free, np.flatnonzero(np.diff(frame["species"][free])) + 1) if len(free) else ()
@@ -90,6 +92,16 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
         pending.add_stored_molecules(molecules.numbered_from(pending.next_id))
 
 
+def _ticks_used(run: Source) -> dict[str, int]:
+    """By seed. Version 0.1.0 did not store them, and ReaDDy has no seed."""
+    outcome, provenance = run.outcome or {}, run.provenance
+    if "ticks_used" in outcome:
+        return dict(outcome["ticks_used"])
+    if "seed" not in provenance:
+        return {}
+    return {str(provenance["seed"]): provenance["first_tick"] + outcome.get("n_steps", 0)}
+
+
 def _bound_rows(run: Source, span: slice, ids: Integers) -> Integers:
     """(n, 2) the places of bound sites among the ascending `ids`."""
     if not run.model.get("sites"):
@@ -98,10 +110,12 @@ def _bound_rows(run: Source, span: slice, ids: Integers) -> Integers:
     return ids.searchsorted(np.column_stack((bonds["id"], bonds["mate"])))
 
 
-def check_resumable(model: Model, plan: Plan, seeds: tuple[int, ...], filename: str) -> int:
-    """Raises unless the plan goes on with the stored run. Returns that run's seed.
+def check_resumable(
+    model: Model, plan: Plan, seeds: tuple[int, ...], filename: str
+) -> tuple[int, Model]:
+    """Raises unless the plan goes on with the stored run. Returns its seed and its model.
 
-    That must be one of `seeds`, unless there is none.
+    The seed must be one of `seeds`, unless there is none.
     """
     stored = StoredRun(filename)
     if stored.is_set or stored.outcome is None:
@@ -111,6 +125,7 @@ def check_resumable(model: Model, plan: Plan, seeds: tuple[int, ...], filename: 
         raise InputError(
             f"{filename!r} {cause}, so this run cannot go on with it; choose another output."
         )
+    model = with_defaults_of(stored, model)
     theirs = {
         "model": as_plain(from_plain(stored.model)),
         **from_plain(stored.provenance["plan"]).substance(),
@@ -132,4 +147,4 @@ def check_resumable(model: Model, plan: Plan, seeds: tuple[int, ...], filename: 
             plan.n_steps,
             f"{filename!r} has {stored.outcome['n_steps']:,} already, so give the new total",
         )
-    return stored_seed
+    return stored_seed, model

@@ -30,6 +30,7 @@ from ..particles import Particle
 from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
 from .pending_particles import PendingParticles
+from .ranks import Group
 from .recipes import Functions, TopologyFunctions
 from .settings import Defaults
 from .topology import Topology
@@ -39,13 +40,19 @@ class Population(HasUnits):
     """The part of a simulation that holds its particles."""
 
     def __init__(
-        self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
+        self,
+        model: Model,
+        units: UnitSystem,
+        functions: Functions,
+        seed: int | None,
+        group: Group | None,
     ) -> None:
         check_compartments(model)
         if model.sites:
             check_walls(model.box, model.sites)
             bond_rules(model.sites)
-        self._model, self._unit_system, self._dispatcher = model, units, the_dispatcher()
+        self._model, self._unit_system = model, units
+        self._dispatcher = group.dispatcher if group else the_dispatcher()
         self._species = {species.name: species for species in model.species}
         self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Graph] | None = None
@@ -56,7 +63,7 @@ class Population(HasUnits):
 
         def start() -> tuple[int, int]:
             self._given_seeds = given = (
-                Defaults.next_seeds()
+                Defaults.next_seeds(group.leader if group else 0)
                 if seed is None
                 else (checks.whole("seed", seed, 0, 2**64 - 1),)
             )

@@ -99,17 +99,20 @@ class Defaults:
     settings: ClassVar[dict[str, Any]] = {}
 
     @classmethod
-    def next_seeds(cls) -> tuple[int, ...]:
+    def next_seeds(cls, leader: int = 0) -> tuple[int, ...]:
         """The next simulation's seed, and any other with which its stored run may have begun.
 
         The first has the seed itself. The others have a hash, as counting on would give batches
         with neighbouring seeds the same runs. Version 0.1.0 did count on, and its runs resume.
+        `leader` is the rank in the job that leads the simulation, so that groups share no run.
         """
         if cls.seed is None:
             return ()
         number, cls._n_seeded = cls._n_seeded, cls._n_seeded + 1
-        digest = hashlib.sha256(f"simulation {number} of {cls.seed}".encode()).digest()
-        hashed = int.from_bytes(digest[:8]) >> 1
+        name = f"simulation {number} of {cls.seed}" + f" on rank {leader}" * bool(leader)
+        hashed = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]) >> 1
+        if leader:
+            return (hashed,)
         return (hashed, (cls.seed + number) % 2**64) if number else (cls.seed,)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 from ...engine.features import features_of
@@ -33,6 +34,7 @@ from .custom_loop import Actions
 from .display import Display
 from .observe import Observe
 from .population import Population
+from .ranks import group_of, warn_if_ranks_differ
 from .recipes import Functions
 from .script_state import ScriptState, calls_functions
 from .settings import (
@@ -82,15 +84,28 @@ class Simulation(Population, HasSettings):
     """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
 
     def __init__(
-        self, model: Model, units: UnitSystem, functions: Functions, seed: int | None
+        self,
+        model: Model,
+        units: UnitSystem,
+        functions: Functions,
+        seed: int | None,
+        comm: object = None,
     ) -> None:
-        super().__init__(model, units, functions, seed)
+        group = None if comm is None else group_of(comm)
+        super().__init__(model, units, functions, seed, group)
+        parts = {f.name.replace("_", " "): getattr(model, f.name) for f in fields(model)}
+        warn_if_ranks_differ(self._dispatcher, parts | {"seeds": seed})
+        self._compares_counts = True
+        """Until rank 0 may have added particles on its own, from a file or in a callback."""
         self._is_in_callback = False
         self._warn_of_later_changes: Callable[[], None] = lambda: None
         """Of those to the system that this was made of."""
         self._observe = Observe(model, units)
         self._kernel_configuration = KernelConfiguration()
         self._kernel_configuration.n_threads = Defaults.n_threads
+        if group and group.has_others_beside and Defaults.n_threads == -1:
+            # A group cannot ask the other ranks which cores they use.
+            self._kernel_configuration.n_threads = 1
         vars(self).update(Defaults.settings)
         self._skin = 0.0
         self._checkpoints: Checkpoints | None = None
@@ -166,10 +181,12 @@ class Simulation(Population, HasSettings):
 
         `n` is the number of the checkpoint within the file, and the last by default.
         """
+        self._compares_counts = False
         self._dispatcher.on_root(lambda: add_from_checkpoint(self, file_name, n))
 
     def load_particles_from_latest_checkpoint(self, directory_name: FilePath) -> None:
         """Likewise, from the file that `get_latest_checkpoint_file` names. Collective."""
+        self._compares_counts = False
         self._dispatcher.on_root(
             lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
         )
@@ -226,7 +243,10 @@ class Simulation(Population, HasSettings):
                 self._unit_system.number("timestep", timestep, TIME),
             )
             if plan.restarts.resumes:
-                self._seed = check_resumable(self._model, plan, self._given_seeds, self.output_file)
+                self._seed, model = check_resumable(
+                    self._model, plan, self._given_seeds, self.output_file
+                )
+                self._call("set_model", model)
                 self._additions.clear(with_topologies=True)
             self._additions.hand_to(self._call, with_topologies=True)
             if self._relaxes_first and not plan.restarts.resumes:
@@ -236,6 +256,17 @@ class Simulation(Population, HasSettings):
                 self._outcome = self._call("run", plan, audience=display)
                 display.end(self._outcome)
 
+        counts = sorted(self._additions.counts.items()) if self._compares_counts else []
+        warn_if_ranks_differ(
+            self._dispatcher,
+            {
+                "numbers of particles": counts or None,
+                "numbers of steps": n_steps,
+                "timesteps": timestep,
+                "integrators": self.integrator,
+                "reaction handlers": self.reaction_handler,
+            },
+        )
         self._advance(lead, supplies=False)
         self._seed = self._dispatcher.on_root(lambda: self._seed)
 
@@ -287,7 +318,7 @@ class Simulation(Population, HasSettings):
         try:
             self._dispatcher.on_root(supply_and_lead)
         finally:
-            self._graph_of_particle = None
+            self._graph_of_particle, self._compares_counts = None, False
         if not self._dispatcher.world.is_root:
             self._additions.clear(with_topologies=True)
 

@@ -59,7 +59,7 @@ def build_placer(state: State, index: int) -> Placer:
 
     return Placer(
         state.halo,
-        state.generator,
+        state.placement_generator,
         room_for(model.box, sites, molecule).compiled(model.box),
         model.first_molecule_type + index,
         arms,

@@ -12,7 +12,7 @@ def add_random(state: State, species: int, first_id: int, count: int, region: Sh
     rank, size, shape = state.world.rank, state.world.size, region.compiled(state.model.box)
     for start in range(0, count, PIECE * size):
         ids = first_id + np.arange(start + rank, min(start + PIECE * size, count), size)
-        positions = shape.samples(state.generator, Stream.PLACEMENT, 0, ids)
+        positions = shape.samples(state.placement_generator, Stream.PLACEMENT, 0, ids)
         state.add(state.new_records(positions, species, ids))
 
 
@@ -20,7 +20,7 @@ def add_proteins(
     state: State, species: int, host: int, radius: float, serials: range, later: range
 ) -> None:
     """One for each serial number on each vesicle, except on those whose ids are `later`."""
-    records, generator = state.owned_records(), state.generator
+    records, generator = state.owned_records(), state.placement_generator
     is_later = (records["id"] >= later.start) & (records["id"] < later.stop)
     hosts = records[(records["species"] == host) & ~is_later]
     check_memory(state.world, int(state.world.total(len(hosts))) * len(serials))

@@ -36,7 +36,9 @@ class Checkpointer:
         for name, kind in _SERIES.items():
             sample = Meter.kinds[kind](self._stepper, Observable(kind, 1, name)).measure()
             writer.append(name, step, sample.values, sample.tables)
-        writer.close(str(path), outcome={"status": "checkpoint", "n_steps": step, "error": ""})
+        state, outcome = self._stepper.state, {"status": "checkpoint", "n_steps": step, "error": ""}
+        outcome["ticks_used"] = state.ticks_used | {str(state.seed): state.tick}
+        writer.close(str(path), outcome=outcome)
         world.done_by_root(lambda: self._prune(path, checkpoints))
 
     def _prune(self, path: Path, checkpoints: Checkpoints) -> None:

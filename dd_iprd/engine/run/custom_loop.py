@@ -29,6 +29,12 @@ class CustomLoop:
     def check(self) -> None:
         self._stepper.news.check()
 
+    def skip_used_ticks(self, ticks_used: dict[str, int]) -> None:
+        stepper, before = self._stepper, self._stepper.state.tick
+        stepper.state.skip_used_ticks(ticks_used)
+        stepper.first_tick += stepper.state.tick - before
+        stepper.build()
+
     def calculate_forces(self) -> None:
         self._stepper.use_forces(True)
         self._stepper.prepare_sample()

@@ -66,7 +66,7 @@ def _scattered(
     state: State, template: Template, labels: Rows, region: Shape, rotate: bool
 ) -> Points:
     """(len(labels), n, 3): copies whose centres are uniform in `region`."""
-    generator, box = state.generator, state.model.box
+    generator, box = state.placement_generator, state.model.box
     centre = [math.fsum(x) / len(x) for x in zip(*template.positions, strict=True)]
     arms = np.subtract(template.positions, centre)
     positions: Points = region.compiled(box).samples(generator, Stream.PLACEMENT, 0, labels)[
