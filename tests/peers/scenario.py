@@ -149,6 +149,8 @@ def read(path):
         result[name] = getattr(stored, f"read_observable_{name}")()
     result["pressure"] = np.round(result["pressure"], 10)  # computed, where the others are read
     steps, frames = stored.read_observable_reactions()
+    # ReaDDy's format has no record for an event of a topology.
+    frames = [[r for r in f if r.type not in ("spatial", "structural")] for f in frames]
     result["events"] = (
         steps,
         [[(r.type, r.reaction_label, r.educts, r.products, r.position) for r in f] for f in frames],
