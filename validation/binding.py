@@ -28,7 +28,7 @@ def turnover(lab: Lab) -> Findings:
     for seed in range(lab.pick(20, 1)):
         system = _system(lab, 200.0, names)
         for name in names:
-            system.molecules.add_creation(f"make {name}", name, creation)
+            system.molecules.add_creation(f"make {name}", name, creation * lab.spoil(1, 1.5))
             system.molecules.add_decay(f"lose {name}", name, decay)
         simulation = lab.start(system, 0, {}, seed)
         species = [f"{name}.s.u" for name in names]
@@ -68,7 +68,7 @@ def binding(lab: Lab) -> Findings:
             shares = []
             for seed in range(n_runs):
                 system = _system(lab, side, ["A", "B"])
-                system.molecules.add_binding("bind", "A.s", "B.s", on, off, 0.5)
+                system.molecules.add_binding("bind", "A.s", "B.s", on * lab.spoil(1, 2), off, 0.5)
                 simulation = lab.start(system, 0, {}, seed)
                 for name in "AB":
                     simulation.add_molecules(name, count)

@@ -24,7 +24,7 @@ def confined(lab: Lab) -> Findings:
     findings, side, stiffness, timestep = Findings(), 28.0, 10.0, lab.pick(0.005, 0.02)
     count, duration = lab.pick((8000, 400), (1000, 200))
     system = lab.unitless(side + 12, periodic=False)
-    system.add_species("A", 1.0)
+    system.add_species("A", lab.spoil(1.0, 1.2))
     system.potentials.add_box("A", stiffness, [-side / 2] * 3, [side] * 3)
     width = side + math.sqrt(2 * math.pi / stiffness)  # of hard walls that leave as much room
     simulation = lab.start(system, width, {"A": count})
@@ -60,7 +60,8 @@ def _yukawa_fluid(lab: Lab, count: int) -> tuple[Any, float]:
     side = (count / 0.6) ** (1 / 3)
     system = lab.unitless(side)
     system.add_species("A", 1.0)
-    system.potentials.add_screened_electrostatics("A", "A", math.exp(8), 8.0, 0.0, 1.0, 2, 2.5)
+    strength = math.exp(8) * lab.spoil(1, 0.25)
+    system.potentials.add_screened_electrostatics("A", "A", strength, 8.0, 0.0, 1.0, 2, 2.5)
     return system, side
 
 
@@ -112,7 +113,7 @@ def yukawa(lab: Lab) -> Findings:
 def apparent_constants(lab: Lab, filling: float, repel: bool, duration: float) -> Any:
     """(2, n) in um^2/s, of each A and each B, from 50 to 150 ns."""
     side, count = 100.0, round(filling * 1e6 / PAIR_VOLUME)
-    system = lab.spheres(side + 20, repel, periodic=False)
+    system = lab.spheres(side + 20, lab.spoil(repel, False), periodic=False)
     for name in DIFFUSION:
         system.potentials.add_box(name, STIFFNESS, [-side / 2] * 3, [side] * 3)
     simulation = lab.start(system, side, {"A": count, "B": count})

@@ -49,16 +49,22 @@ class Check:
     """Shown, but not required to hold."""
 
     @property
-    def holds(self) -> bool:
+    def tolerance(self) -> float:
+        """The largest difference that counts as none, or the least that shows an order."""
         from scipy import stats
 
-        excess = self.ours.value - self.reference.value
         error = math.hypot(self.ours.error, self.reference.error)
-        if self.relation != "equal":  # an order counts if it shows by two errors
-            return bool((excess if self.relation == "above" else -excess) > 2 * error)
+        if self.relation != "equal":
+            return 2 * error
         n_samples = min(self.ours.n_samples, self.reference.n_samples, 1e6)
-        errors = stats.t.isf(stats.norm.sf(_SIGMAS), n_samples - 1)
-        return bool(abs(excess) <= self.allowed + errors * error)
+        return float(self.allowed + error * stats.t.isf(stats.norm.sf(_SIGMAS), n_samples - 1))
+
+    @property
+    def holds(self) -> bool:
+        excess = self.ours.value - self.reference.value
+        if self.relation == "equal":
+            return bool(abs(excess) <= self.tolerance)
+        return bool((excess if self.relation == "above" else -excess) > self.tolerance)
 
 
 @dataclass
@@ -93,14 +99,14 @@ def stacked(estimates: list[Estimate]) -> Estimate:
 
 
 def table_of(checks: list[Check]) -> str:
-    lines = ["| Quantity | dd_iprd | Reference | Source | Holds |", "|---|---|---|---|---|"]
+    lines = ["| Quantity | dd_iprd | Reference | Source | Tolerance | Holds |", "|---" * 6 + "|"]
     for check in checks:
         reference = f"{check.relation} {check.reference}".removeprefix("equal ")
-        reference += f", within {check.allowed:.2g}" if check.allowed else ""
+        tolerance = f"{check.tolerance:.2g}"
+        tolerance += f", of which {check.allowed:.2g} is systematic" if check.allowed else ""
         verdict = "yes" if check.holds else "no" if check.is_remark else "NO"
-        lines.append(
-            f"| {check.quantity} | {check.ours} | {reference} | {check.source} | {verdict} |"
-        )
+        cells = check.quantity, check.ours, reference, check.source, tolerance, verdict
+        lines.append(f"| {' | '.join(map(str, cells))} |")
     return "\n".join(lines)
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from findings import Estimate, Findings, stacked
-from lab import PAIR_VOLUME, Lab, run, watch
+from lab import PAIR_VOLUME, Lab, run, watch, watch_positions
 
 _INTEGRATORS = {"Euler": "EulerBDIntegrator", "Leimkuhler-Matthews": "LeimkuhlerMatthews"}
+_NEAR = 2.5
 # By density and quantity: HALMD's, and ReaDDy's.
 _TABLE_2 = {
     0.3: {
@@ -20,24 +21,55 @@ _TABLE_2 = {
 }
 
 
+def _spoilt(lab: Lab, integrator: str) -> str:
+    """The deliberate mistake is Euler's step under the other's name."""
+    return integrator if integrator == "MonteCarlo" else lab.spoil(integrator, "EulerBDIntegrator")
+
+
 def _fluid(lab: Lab, density: float, integrator: str) -> dict[str, Estimate]:
     count, warm_up, duration = lab.pick((4000, 1.5, 16), (400, 0.3, 0.8))
+    is_probed = integrator == "LeimkuhlerMatthews" and density == 0.6
+    duration = lab.pick(duration, 3) if is_probed else duration
     side = (count / density) ** (1 / 3)
     system = lab.unitless(side, kbt=3.0)
     system.add_species("A", 1.0)
     system.potentials.add_lennard_jones("A", "A", 1.0, 1.0, 4.0)
-    simulation = lab.start(system, side, {"A": count}, integrator=integrator)
+    simulation = lab.start(system, side, {"A": count}, integrator=_spoilt(lab, integrator))
     simulation.relax()
     run(simulation, warm_up, 1e-4)
     pressures, energies = (
         watch(simulation.observe.pressure, 20),
         watch(simulation.observe.energy, 20),
     )
+    if is_probed:
+        frames = watch_positions(simulation, lab.pick(400, 30))
     run(simulation, duration, 1e-4)
-    return {
+    found = {
         "pressure": Estimate.of_series(pressures),
         "energy": Estimate.of_series(np.array(energies) / count),
     }
+    if is_probed:
+        squares, curvatures = np.transpose([_slopes_and_curvature(x, side) for x in frames])
+        ratio = squares.mean() / curvatures.mean()
+        found["kT"] = Estimate.of_series(ratio + (squares - ratio * curvatures) / curvatures.mean())
+    return found
+
+
+def _slopes_and_curvature(positions: Any, side: float) -> tuple[float, float]:
+    """The sums over the particles of F² and of the energy's Laplacian, whose means differ by kT."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree((positions + side) % side, boxsize=side)
+    first, second = tree.query_pairs(_NEAR, output_type="ndarray").T
+    gaps = positions[first] - positions[second]
+    gaps -= side * np.rint(gaps / side)
+    inverse = 1 / (gaps * gaps).sum(axis=1)
+    sixth, count = inverse * inverse * inverse, len(positions)
+    pushes = (24 * inverse * sixth * (2 * sixth - 1))[:, None] * gaps
+    forces = [np.bincount(first, f, count) - np.bincount(second, f, count) for f in pushes.T]
+    # Farther pairs are as good as uniform, so their forces cancel and their curvature is known.
+    tail = -96 * np.pi * count * count / side**3 * (_NEAR**-5 - 4.0**-5)
+    return np.square(forces).sum(), 48 * (inverse * sixth * (22 * sixth - 5)).sum() + tail
 
 
 def lennard_jones(lab: Lab) -> Findings:
@@ -49,9 +81,13 @@ def lennard_jones(lab: Lab) -> Findings:
             panel = findings.panel(title.capitalize(), "", quantity)
             panel.add("published", ["HALMD", "ReaDDy 2"], stacked([halmd, readdy]), "k*")
             panel.add("dd_iprd", ["Euler", "L.-M."], stacked([o[quantity] for o in ours.values()]))
-            allowances = 0.005 * abs(halmd.value), abs(readdy.value - halmd.value)
-            for (name, found), allowed in zip(ours.items(), allowances, strict=True):
-                findings.check(f"{title}, {name}", found[quantity], halmd, "HALMD", allowed)
+            # At the paper's step Euler has ReaDDy's bias, and the other must have none.
+            references = (readdy, "ReaDDy 2's paper"), (halmd, "HALMD")
+            for (name, found), reference in zip(ours.items(), references, strict=True):
+                findings.check(f"{title}, {name}", found[quantity], *reference)
+    # This weighs the hardest collisions, so it shows Euler's bias even in a short run.
+    name = f"configurational kT at density {density}, Leimkuhler-Matthews"
+    findings.check(name, ours["Leimkuhler-Matthews"]["kT"], Estimate(3.0), "Boltzmann")
     return findings
 
 
@@ -64,7 +100,7 @@ def _crowd(
     system = lab.spheres(side, repel=True)
     simulation = lab.start(system, side, {"A": count, "B": count})
     run(simulation, 300, 0.1)
-    simulation.integrator, observe = integrator, simulation.observe
+    simulation.integrator, observe = _spoilt(lab, integrator), simulation.observe
     energies = watch(observe.energy, 5)
     rdfs = watch(
         observe.rdf, n_steps // 200, borders, "B", "B", count / side**3, keep=lambda s: s[1]
@@ -87,10 +123,11 @@ def time_steps(lab: Lab) -> Findings:
         "Error of the energy", "time step / ns", "excess over Monte Carlo / %", "x"
     )
     shapes.add("Monte Carlo", radii, exact_rdf, "k-")
-    excesses, spreads = {}, {}
+    excesses, spreads, at_longest = {}, {}, {}
     for name, integrator in _INTEGRATORS.items():
         found = {dt: _crowd(lab, integrator, dt, n_steps) for dt in timesteps}
         energies = stacked([energy for energy, _, _ in found.values()])
+        at_longest[name] = found[1.0][0]
         excesses[name] = 100 * (energies.value / exact.value - 1)
         spreads[name] = 100 * np.hypot(energies.error, exact.error) / exact.value
         errors.add(name, timesteps, Estimate(excesses[name], spreads[name]), "o-")
@@ -103,6 +140,8 @@ def time_steps(lab: Lab) -> Findings:
         findings.check(
             f"energy / kT, {name}, 1 ns", found[1.0][0], exact, "Monte Carlo", is_remark=True
         )
+    name, (euler, ours) = "energy / kT, Leimkuhler-Matthews, 1 ns", at_longest.values()
+    findings.check(name, ours, euler, "Euler", relation="below")
     for index in lab.pick((-2, -1), ()):
         excess, spread = (table["Leimkuhler-Matthews"][index] for table in (excesses, spreads))
         gain = timesteps[index] / np.interp(excess, [0, *excesses["Euler"]], [0, *timesteps])

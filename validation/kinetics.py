@@ -1,11 +1,11 @@
-"""A + B <-> C: Figs 5 and 9 of the ReaDDy 2 paper, and Fig 8 of the ReaDDy paper."""
+"""A + B <-> C: Fig 5 of the ReaDDy 2 paper, and Fig 8 of the ReaDDy paper."""
 
 import itertools
 import math
 from typing import Any
 
 import numpy as np
-from findings import Estimate, Findings, stacked
+from findings import Estimate, Findings
 from lab import DIFFUSION, PAIR_VOLUME, Lab, mass_action, run, watch
 
 _RADIUS, _TIMESTEP, _N_SAMPLES = 4.5, 0.1, 20
@@ -27,7 +27,7 @@ def unbound_shares(
     shares, count = [], round(filling * side**3 / PAIR_VOLUME)
     for seed in range(n_runs):
         system = lab.spheres(side, repel)
-        system.reactions.add(f"on: A +({_RADIUS}) B -> C", rates[0])
+        system.reactions.add(f"on: A +({_RADIUS}) B -> C", rates[0] * lab.spoil(1, 2))
         system.reactions.add(f"off: C -> A +({_RADIUS}) B", rates[1])
         simulation = lab.start(system, side, {}, seed, reaction_handler=handler)
         for name, positions in zip("AB", _mixture(lab, side, count, repel, seed), strict=True):
@@ -126,49 +126,4 @@ def fast(lab: Lab) -> Findings:
                 panel.add("ReaDDy 2, no repulsion", times, Estimate.of(peer), "x")
                 theirs = Estimate.of(peer[:, -4:].mean(1))
                 findings.check(f"{title}: late A", late, theirs, "ReaDDy 2, run here")
-    return findings
-
-
-def charged(lab: Lab) -> Findings:
-    """The paper's parameters are in a supplement that is not at hand, so these are our own."""
-    from scipy.integrate import quad
-
-    findings, side, radius, on, off = Findings(), lab.pick(20.0, 12.0), 1.5, 5.0, 0.5
-    charges, radii = {"A": 1, "B": -1, "C": 0}, {"A": 0.5, "B": 0.5, "C": 0.55}
-    volume = quad(
-        lambda r: 4 * math.pi * r * r * math.exp(2 * math.exp(-2 * r) / r - r**-12), 0.5, radius
-    )[0]
-    dilute, constants = off / (on * volume), []
-    runs = lab.pick({20: 800, 60: 400, 200: 150, 600: 60, 2000: 20, 4000: 10}, {10: 40, 600: 1.5})
-    for count, duration in runs.items():
-        system = lab.unitless(side)
-        for name in charges:
-            system.add_species(name, 0.5 / radii[name])
-        for a, b in itertools.combinations_with_replacement(charges, 2):
-            strength, core = 2.0 * charges[a] * charges[b], radii[a] + radii[b]
-            system.potentials.add_screened_electrostatics(a, b, strength, 2.0, 1.0, core, 12, 3.0)
-        system.reactions.add(f"on: A +({radius}) B -> C", on)
-        system.reactions.add(f"off: C -> A +({radius}) B", off)
-        n_free = round(count * mass_action([0, 1e3], 1.0, count / side**3, dilute)[1])
-        simulation = lab.start(
-            system,
-            side,
-            {"A": n_free, "B": n_free, "C": count - n_free},
-            reaction_handler=_BALANCED,
-            integrator="LeimkuhlerMatthews",
-        )
-        simulation.relax()
-        counts = watch(simulation.observe.number_of_particles, 20, ["A", "C"])
-        run(simulation, duration, 4e-4)
-        blocks = np.array_split(np.array(counts[len(counts) // 5 :], float), 10)
-        constants.append(
-            Estimate.of([(b[:, 0] ** 2).mean() / b[:, 1].mean() / side**3 / dilute for b in blocks])
-        )
-    panel = findings.panel("Screened charges", "n", "K / K of a dilute system", "xy")
-    panel.add("dilute, closed form", list(runs), np.ones(len(runs)), "k--")
-    panel.add("detailed balance", list(runs), stacked(constants))
-    first, *_, last = runs
-    findings.check(f"K / K_dilute at n = {first}", constants[0], Estimate(1.0), "closed form")
-    source = "the paper's order"
-    findings.check(f"at n = {last:,}", constants[-1], Estimate(1.0), source, relation="below")
     return findings

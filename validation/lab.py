@@ -26,9 +26,14 @@ class Lab:
     program: Any
     is_short: bool = False
     readdy_python: str | None = None
+    is_wrong: bool = False
 
     def pick(self, full: Any, short: Any) -> Any:
         return short if self.is_short else full
+
+    def spoil(self, right: Any, wrong: Any) -> Any:
+        """For the one mistake in each case that its checks must notice."""
+        return wrong if self.is_wrong else right
 
     def unitless(self, side: float, periodic: bool = True, kbt: float = 1.0) -> Any:
         system = self.program.ReactionDiffusionSystem(

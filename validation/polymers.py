@@ -16,9 +16,10 @@ def _chain_system(lab: Lab, side: float, names: tuple[str, ...], bond: float) ->
     system.topologies.add_type("Chain")
     for name in names:
         system.add_topology_species(name, 1.0)
+    angle = lab.spoil(_ANGLE, 2 * _ANGLE)  # which would fit the paper's formula
     for first, last in itertools.combinations_with_replacement(names, 2):
         system.topologies.configure_harmonic_bond(first, last, bond, 1.0)
-        system.topologies.configure_harmonic_angle(first, "core", last, _ANGLE, math.pi)
+        system.topologies.configure_harmonic_angle(first, "core", last, angle, math.pi)
     return system
 
 
@@ -91,13 +92,13 @@ def _mean_field(times: Any, joining: float, breaking: float) -> Any:
 
 def living(lab: Lab) -> Findings:
     findings, rate, breaking, timestep = Findings(), 0.02, 2e-4, 0.005
-    n_chains, duration, n_runs = lab.pick((500, 600, 15), (100, 20, 8))
+    n_chains, duration, n_runs = lab.pick((500, 600, 15), (100, 20, 16))
     side, times, lengths = (16 * n_chains) ** (1 / 3), np.linspace(0, duration, 21), []
     for seed in range(n_runs):
         system = _chain_system(lab, side, ("head", "core"), 10.0)
         topologies = system.topologies
         topologies.add_spatial_reaction(
-            "join: Chain(head) + Chain(head) -> Chain(core--core)", rate, 1
+            "join: Chain(head) + Chain(head) -> Chain(core--core)", lab.spoil(rate, 2 * rate), 1
         )
         topologies.add_bond_breaking("break", "core", "core", breaking, "head", "head")
         beads = ["head", "core", "core", "head"]

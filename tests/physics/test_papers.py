@@ -19,3 +19,10 @@ def test_a_short_version(case, in_tmp):
     done = launch(SCRIPT, case, "--short", timeout=300, OMP_NUM_THREADS="1")
     assert done.returncode == 0, done.stdout + done.stderr
     assert "| yes |" in done.stdout and (in_tmp / f"validation-results/{case}.png").exists()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", CASES)
+def test_a_short_version_notices_a_wrong_model(case, in_tmp):
+    done = launch(SCRIPT, case, "--short", "--wrong", timeout=300, OMP_NUM_THREADS="1")
+    assert done.returncode == 0 and "| NO |" in done.stdout, done.stdout + done.stderr

@@ -55,9 +55,7 @@ def test_classic_runs_agree_with_the_published_ones(name, count, duration):
         for what, ours, theirs, error in rows
     )
     print(table)
-    assert rows and all(
-        abs(ours - theirs) <= max(3 * error, 0.05 * theirs) for _, ours, theirs, error in rows
-    ), table
+    assert rows and all(abs(ours - theirs) <= 3 * error for _, ours, theirs, error in rows), table
 
 
 def test_the_equilibrium_lies_between_mass_action_and_springsalads():
