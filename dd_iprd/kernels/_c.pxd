@@ -82,28 +82,33 @@ cdef extern from "c/scalar.h" nogil:
         int32_t centre[1]
         int32_t ends[2][1]
     ctypedef struct Body:
+        double low[4]
+        double high[4]
         double freedom[4]
         double mobility
-        float inner[2][3]
     ctypedef struct Joint:
         int32_t place, crosslink
-        double sign, keep
+        double sign
+
+    ctypedef struct Share:
+        int32_t place
+        int32_t joint[2]
     ctypedef struct Chains:
         const Motion *motion
         const Body *bodies
-        double inverse_side
+        double clear[2]
         int64_t room, crosslink_room
         double *x
         double *extra
         double *rest
         double *mobility
-        float *inner
+        double *z_walls
         int32_t *slot
         int32_t *body
         int32_t *crosslink_ends
         double *crosslink_rest
         double *crosslink_pulls
-        const Joint *joints
+        const Joint *joints[2]
     ctypedef struct Sink:
         Force *forces
         int32_t low, high
@@ -130,8 +135,7 @@ cdef extern from "c/scalar.h" nogil:
                     Sink *) noexcept nogil
         void (*load_chains)(const Chains *, const Site *, int32_t, int32_t) noexcept nogil
         void (*stretch_crosslinks)(const Chains *, int32_t, int32_t) noexcept nogil
-        void (*yield_to_springs)(const Chains *, Site *, double, const int32_t *, const int32_t *,
-                                 bint) noexcept nogil
+        void (*yield_to_springs)(const Chains *, Site *, double, const Share *, bint) noexcept nogil
         void (*displace)(const Motion *, const Body *, const int32_t *, Site *, Force *, double, int32_t,
                          int32_t) noexcept nogil
         double (*farthest2)(const Period *, const Site *, const Site *, int32_t, int32_t,

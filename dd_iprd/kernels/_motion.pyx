@@ -51,11 +51,11 @@ cdef class Mover:
     cdef int enrol_newcomers(self) except -1:
         # The loop has kept the spare lanes of its last vector at 0.
         cdef Py_ssize_t n_old = self.n_travelling, n_new = (self.particles.count + 7) // 8 * 8
-        if self.travel_array is None or len(self.travel_array) < n_new:
+        if self.travel_array is None or len(self.travel_array) < 3 * n_new:
             old = self.travel_array
-            self.travel_array = padded_zeros(self.particles.capacity + 8, (np.float32, 3))
+            self.travel_array = padded_zeros(3 * (self.particles.capacity + 8), np.float32)
             if n_old:
-                self.travel_array[:n_old] = old[:n_old]
+                self.travel_array[:3 * n_old] = old[:3 * n_old]
         self.travel = <float *>address_of(self.travel_array)
         memset(self.travel + 3 * n_old, 0, (n_new - n_old) * 3 * sizeof(float))
         self.n_travelling = n_new

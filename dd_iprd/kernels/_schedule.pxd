@@ -1,6 +1,8 @@
 cimport cython
+from cpython.ref cimport PyObject
 
 from ._clock cimport Clock
+from ._rows cimport RowBuffer
 from ._workspace cimport Workspace
 
 
@@ -51,16 +53,22 @@ cdef class Operation:
     cpdef int run(self) except -1
 
 
+# The operations of a phase, or those that refresh one thing, and all that they need.
+cdef struct Stage:
+    PyObject **operations
+    int count, needs
+
+
 @cython.final
 cdef class Schedule:
     cdef Workspace workspace
     cdef Clock clock
-    cdef list by_phase, by_derived
-    cdef int phase_needs[N_PHASES]
-    cdef int derived_needs[N_DERIVED]
+    cdef list owned
+    cdef Stage phases[N_PHASES]
+    cdef Stage refreshers[N_DERIVED]
     cdef int stale, kept
 
-    cdef int run_all(self, tuple operations) except -1
-    cdef int recompute(self, int index) except -1
+    cdef RowBuffer fill(self, Stage *stage, list operations)
+    cdef int run_all(self, const Stage *stage) except -1
     cpdef int refresh(self, int wanted) except -1
     cpdef int run_phases(self, int first, int last) except -1

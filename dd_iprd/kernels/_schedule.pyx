@@ -11,9 +11,12 @@ refreshing is collective.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
+from ._c cimport lowest_set_bit
 from ._clock cimport Clock
+from ._rows cimport RowBuffer
 from ._workspace cimport Workspace
 
 # What holds between two steps, so that a sample and the next move find the same state.
@@ -38,76 +41,86 @@ cdef class Schedule:
         cdef Operation operation
         cdef int index
         self.workspace, self.clock, self.kept = workspace, clock, ALL_FORCES
-        self.by_phase, self.by_derived = [()] * N_PHASES, [()] * N_DERIVED
+        by_phase, by_derived = [[] for _ in range(N_PHASES)], [[] for _ in range(N_DERIVED)]
         for operation in [one for order in (EARLY, NORMAL, LATE) for one in operations
                           if one.order == order]:
-            operation.timer = clock.timer_for(operation.name)
             self.kept |= operation.provides
             if operation.provides and operation.phase in (SYNCHRONISE, FORCES):
-                index = first_of(operation.provides)
-                self.by_derived[index] += (operation,)
-                self.derived_needs[index] |= operation.needs
+                by_derived[lowest_set_bit(operation.provides)].append(operation)
             else:
-                self.by_phase[operation.phase] += (operation,)
-                index = PAIRS if operation.phase in (DRAW, RESOLVE) else operation.phase
-                self.phase_needs[index] |= operation.needs
-        self.derived_needs[first_of(ALL_FORCES)] |= PAIR_FORCES
-        self.phase_needs[<int>SYNCHRONISE] |= SEARCH
-        self.phase_needs[<int>FORCES] |= BETWEEN_STEPS
+                by_phase[operation.phase].append(operation)
+        self.owned = [list(operations)]
+        for index in range(N_PHASES):
+            self.owned.append(self.fill(self.phases + index, by_phase[index]))
+        for index in range(N_DERIVED):
+            self.owned.append(self.fill(self.refreshers + index, by_derived[index]))
+        for index in (DRAW, RESOLVE):
+            self.phases[<int>PAIRS].needs |= self.phases[index].needs
+            self.phases[index].needs = 0
+        self.refreshers[lowest_set_bit(ALL_FORCES)].needs |= PAIR_FORCES
+        self.phases[<int>SYNCHRONISE].needs |= SEARCH
+        self.phases[<int>FORCES].needs |= BETWEEN_STEPS
         self.stale = AFTER_ADDING & self.kept
+
+    cdef RowBuffer fill(self, Stage *stage, list operations):
+        """The caller keeps the operations, and the memory that this returns."""
+        cdef RowBuffer pointers = RowBuffer(sizeof(PyObject *))
+        cdef Operation operation
+        stage.needs = 0
+        for operation in operations:
+            operation.timer = self.clock.timer_for(operation.name)
+            stage.needs |= operation.needs
+            (<PyObject **>pointers.extend(1))[0] = <PyObject *>operation
+        stage.operations, stage.count = <PyObject **>pointers.data, pointers.count
+        return pointers
 
     def invalidate(self, int stale):
         self.stale |= stale & self.kept
 
-    cdef int run_all(self, tuple operations) except -1:
-        cdef Operation operation
-        cdef Py_ssize_t k
-        cdef int stale
-        for k in range(len(operations)):
-            operation = <Operation>operations[k]
-            if not operation.is_idle:
-                stale = operation.run()
-                self.stale = (self.stale & ~operation.provides | stale) & self.kept
-                self.clock.lap(operation.timer)
-        return 0
-
-    cdef int recompute(self, int index) except -1:
-        self.run_all(<tuple>self.by_derived[index])
-        self.stale &= ~(1 << index)
-        if 1 << index == ALL_FORCES:
-            self.stale |= (OVERLAPS | PAIR_FORCES) & self.kept
+    cdef int run_all(self, const Stage *stage) except -1:
+        cdef int k, stale
+        for k in range(stage.count):
+            if not (<Operation>stage.operations[k]).is_idle:
+                stale = (<Operation>stage.operations[k]).run()
+                self.stale = self.stale & ~(<Operation>stage.operations[k]).provides | stale & self.kept
+                self.clock.lap((<Operation>stage.operations[k]).timer)
         return 0
 
     cpdef int refresh(self, int wanted) except -1:
         """Bring these up to date, and first whatever they need. Collective."""
-        cdef int index, needed
+        cdef int index, needed, unseen
         while self.stale & wanted:
-            needed = wanted
-            for index in range(N_DERIVED - 1, -1, -1):
-                if needed & self.stale & 1 << index:
-                    needed |= self.derived_needs[index]
-            self.recompute(first_of(needed & self.stale))
+            needed = unseen = self.stale & wanted
+            while unseen:
+                index = lowest_set_bit(unseen)
+                unseen = unseen & unseen - 1 | self.refreshers[index].needs & self.stale & ~needed
+                needed |= unseen
+            index = lowest_set_bit(needed)
+            self.run_all(self.refreshers + index)
+            self.stale &= ~(1 << index)
+            if 1 << index == ALL_FORCES:
+                self.stale |= (OVERLAPS | PAIR_FORCES) & self.kept
         return 0
 
     cpdef int run_phases(self, int first, int last) except -1:
         """From `first` to `last`, both included. MOVE starts a new tick. Collective."""
         cdef int phase
         for phase in range(first, last + 1):
-            if self.stale & self.phase_needs[phase]:
-                self.refresh(self.phase_needs[phase])
-            self.workspace.moment.tick += phase == MOVE
-            if self.by_phase[phase]:
-                self.run_all(<tuple>self.by_phase[phase])
+            if self.stale & self.phases[phase].needs:
+                self.refresh(self.phases[phase].needs)
+            if phase == MOVE:
+                self.workspace.moment.tick += 1
+            if self.phases[phase].count:
+                self.run_all(self.phases + phase)
         return 0
 
-    def perform(self, operations):
+    def perform(self, list operations):
         """Run operations that are not in the schedule, as one phase. Collective."""
-        cdef Operation operation
-        cdef int needs = 0
-        for operation in operations:
-            operation.timer, needs = self.clock.timer_for(operation.name), needs | operation.needs
-        self.refresh(needs)
-        self.run_all(tuple(operations))
+        cdef Stage stage
+        pointers = self.fill(&stage, operations)
+        self.refresh(stage.needs)
+        self.run_all(&stage)
+        del pointers
 
     def advance(self, int64_t n_steps, bint tallying, double seconds, signals):
         """Take up to `n_steps`, and return how many. If `tallying`, step `n_steps` sums the energy.
@@ -135,10 +148,3 @@ cdef class Schedule:
         finally:
             clock.end_steps()
         return done
-
-
-cdef inline int first_of(int flags) noexcept:
-    cdef int index = 0
-    while not flags >> index & 1:
-        index += 1
-    return index

@@ -119,6 +119,8 @@ cdef class Workspace:
     cdef void settle_spills(self) noexcept:
         cdef int32_t number
         cdef int64_t n_spills = 0
+        if self.n_parts == 1 and not self.part(0).spills.count:
+            return
         for number in range(self.n_parts):
             n_spills += self.part(number).spills.count
         if n_spills > self.smallest_part:

@@ -15,7 +15,6 @@ class Sites(Dependent):
         bond_lengths: ArrayLike,
         can_change: ArrayLike,
         most_links: int,
-        side: float,
     ) -> None: ...
 
 class RelaxSprings(Operation):

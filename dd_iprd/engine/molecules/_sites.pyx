@@ -20,13 +20,13 @@ from ._springs cimport Springs
 @cython.final
 cdef class Sites(Dependent):
     def __init__(self, Network network, Bodies bodies, shapes, watched, bond_rules, bond_lengths,
-                 can_change, int32_t most_links, double side):
+                 can_change, int32_t most_links):
         """For each site's body, `shapes` has its position in its molecule, and `watched` the other
         places there whose states matter to it, padded with -1. `bond_rules` numbers the rule of each
-        pair of species, or is -1. `can_change` is by species, and `side` is the box's longest.
+        pair of species, or is -1. `can_change` is by species.
         """
         self.network, self.graph, self.particles = network, network.graph, network.particles
-        self.bodies, self.springs = bodies, Springs(bodies, 1 + most_links, side)
+        self.bodies, self.springs = bodies, Springs(bodies, 1 + most_links, len(shapes))
         self.shapes = rows_from(np.asarray(shapes, float))
         self.bond_lengths = rows_from(np.asarray(bond_lengths, float))
         self.watched, self.bond_rules, self.can_change = [

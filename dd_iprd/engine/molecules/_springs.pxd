@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from ...kernels._buffer cimport Buffer
-from ...kernels._c cimport Chains
+from ...kernels._c cimport Chains, Share
 from ...kernels._particles cimport Particles
-from ...kernels._workspace cimport Part, Workspace
+from ...kernels._rows cimport RowBuffer
+from ...kernels._workspace cimport Workspace
 
 
 # What is known of a slot while the springs are listed.
@@ -22,9 +22,8 @@ cdef class Springs:
     cdef object arrays
     cdef Knot *knots
     cdef int32_t *ends
-    cdef int32_t *first_places
-    cdef int32_t *first_joints
-    cdef Buffer joints
+    cdef Share *shares
+    cdef RowBuffer first_joints, later_joints
     cdef int32_t width, n_slots, n_crosslinks, n_places, n_shares
     cdef double timestep
     cdef bint stores
@@ -35,5 +34,6 @@ cdef class Springs:
     cdef void lay_out(self, const int32_t *bodies) noexcept
     cdef void fill_place(self, int32_t slot, int32_t body, double rest) noexcept
     cdef void add_joints(self, int32_t slot) noexcept
+    cdef void begin_share(self, int32_t share) noexcept
     cdef void pad(self) noexcept
     cdef void relax(self, double timestep, int32_t n_substeps) noexcept

@@ -4,11 +4,11 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free
 from libc.string cimport memset
 
-from ...kernels._buffer cimport address_of, append_to
-from ...kernels._c cimport Body, Joint
+from ...kernels._buffer cimport address_of
+from ...kernels._c cimport Body, Joint, Share
+from ...kernels._rows cimport RowBuffer
 from ...kernels._workspace cimport Part
 from ..contacts._bodies cimport Bodies
 
@@ -17,14 +17,17 @@ from ...kernels._particles import padded_zeros
 
 @cython.final
 cdef class Springs:
-    def __init__(self, Bodies bodies, int32_t width, double side):
-        """The caller keeps the bodies. A site has at most `width` springs."""
+    def __init__(self, Bodies bodies, int32_t width, int32_t n_site_bodies):
+        """The caller keeps the bodies, of which sites have the first. None has over `width` springs."""
+        cdef int32_t body, axis
         self.workspace, self.particles, self.width = bodies.workspace, bodies.particles, width
         self.chains.motion, self.chains.bodies = &bodies.mover.motion, bodies.rows()
-        self.chains.inverse_side = 1 / side
-
-    def __dealloc__(self):
-        free(self.joints.data)
+        self.first_joints, self.later_joints = RowBuffer(sizeof(Joint)), RowBuffer(sizeof(Joint))
+        for axis in range(2):
+            self.chains.clear[axis] = INFINITY
+            for body in range(n_site_bodies):
+                self.chains.clear[axis] = min(self.chains.clear[axis], bodies.rows()[body].high[axis],
+                                              -bodies.rows()[body].low[axis])
 
     cdef int begin(self) except -1:
         """Forget all springs."""
@@ -34,23 +37,22 @@ cdef class Springs:
             # An odd number of cache lines keeps the columns in different sets.
             room = self.chains.room = (self.particles.capacity + 8 * n_threads) // 16 * 16 + 40
             self.chains.crosslink_room = room * self.width
-            sizes = [room * sizeof(Knot), 4 * room * self.width, 4 * n_threads + 4, 4 * n_threads + 4,
-                     *[room * size for size in (24, 24, 8, 16, 24, 4, 4)],
-                     *[room * self.width * size for size in (8, 8, 24)]]
+            sizes = [room * sizeof(Knot), 4 * room * self.width, (n_threads + 1) * sizeof(Share),
+                     *[room * size for size in (24, 24, 8, 16, 16, 4, 4)],
+                     *[room * self.width * size for size in (8, 8, 32)]]
             arrays = self.arrays = [padded_zeros(size + 64, np.uint8) for size in sizes]
             self.knots, self.ends = <Knot *>address_of(arrays[0]), <int32_t *>address_of(arrays[1])
-            self.first_places = <int32_t *>address_of(arrays[2])
-            self.first_joints = <int32_t *>address_of(arrays[3])
-            self.chains.x = <double *>address_of(arrays[4])
-            self.chains.extra = <double *>address_of(arrays[5])
-            self.chains.rest = <double *>address_of(arrays[6])
-            self.chains.mobility = <double *>address_of(arrays[7])
-            self.chains.inner = <float *>address_of(arrays[8])
-            self.chains.slot = <int32_t *>address_of(arrays[9])
-            self.chains.body = <int32_t *>address_of(arrays[10])
-            self.chains.crosslink_ends = <int32_t *>address_of(arrays[11])
-            self.chains.crosslink_rest = <double *>address_of(arrays[12])
-            self.chains.crosslink_pulls = <double *>address_of(arrays[13])
+            self.shares = <Share *>address_of(arrays[2])
+            self.chains.x = <double *>address_of(arrays[3])
+            self.chains.extra = <double *>address_of(arrays[4])
+            self.chains.rest = <double *>address_of(arrays[5])
+            self.chains.mobility = <double *>address_of(arrays[6])
+            self.chains.z_walls = <double *>address_of(arrays[7])
+            self.chains.slot = <int32_t *>address_of(arrays[8])
+            self.chains.body = <int32_t *>address_of(arrays[9])
+            self.chains.crosslink_ends = <int32_t *>address_of(arrays[10])
+            self.chains.crosslink_rest = <double *>address_of(arrays[11])
+            self.chains.crosslink_pulls = <double *>address_of(arrays[12])
         memset(self.knots, 0, self.n_slots * sizeof(Knot))
         return 0
 
@@ -81,7 +83,8 @@ cdef class Springs:
         cdef int32_t head, slot, side, k, share = 0
         cdef int32_t *ends
         cdef const Knot *knot
-        self.n_places, self.n_shares, self.joints.count = 0, self.workspace.n_parts, 0
+        self.n_places, self.n_shares = 0, self.workspace.n_parts
+        self.first_joints.count = self.later_joints.count = 0
         for head in range(self.n_slots):
             knot = self.knots + head
             if knot.has_previous or not (knot.next or knot.has_crosslinks):
@@ -91,7 +94,7 @@ cdef class Springs:
             ):
                 self.pad()  # so no link crosses from one thread's share to the next
                 share += 1
-                self.first_places[share], self.first_joints[share] = self.n_places, self.joints.count
+                self.begin_share(share)
             slot = head
             while slot >= 0:
                 knot = self.knots + slot
@@ -101,8 +104,9 @@ cdef class Springs:
                 slot = knot.next - 1
         self.pad()
         for share in range(share + 1, self.n_shares + 1):
-            self.first_places[share], self.first_joints[share] = self.n_places, self.joints.count
-        self.chains.joints = <Joint *>self.joints.data
+            self.begin_share(share)
+        self.chains.joints[0] = <Joint *>self.first_joints.data
+        self.chains.joints[1] = <Joint *>self.later_joints.data
         for side in range(2):
             ends = self.chains.crosslink_ends + side * self.chains.crosslink_room
             for k in range(self.n_crosslinks):
@@ -112,27 +116,28 @@ cdef class Springs:
             memset(self.chains.extra + k * self.chains.room, 0, self.n_places * sizeof(double))
 
     cdef void add_joints(self, int32_t slot) noexcept:
+        cdef RowBuffer joints = self.first_joints
         cdef int32_t column, end
-        cdef double keep = 0
         self.knots[slot].place = self.n_places
         for column in range(self.width):
             end = self.ends[<int64_t>slot * self.width + column]
             if end >= 0:
-                (<Joint *>append_to(&self.joints, sizeof(Joint)))[0] = Joint(
-                    self.n_places, end // 2, 1 - 2 * (end % 2), keep
-                )
-                keep = 1
+                (<Joint *>joints.extend(1))[0] = Joint(self.n_places, end // 2, 1 - 2 * (end % 2))
+                joints = self.later_joints
 
     cdef void fill_place(self, int32_t slot, int32_t body, double rest) noexcept:
-        cdef int64_t axis, room = self.chains.room, place = self.n_places
+        cdef int64_t room = self.chains.room, place = self.n_places
         cdef const Body *own = self.chains.bodies + max(body, 0)
         self.chains.slot[place], self.chains.body[place], self.chains.rest[place] = slot, body, rest
         self.chains.mobility[place] = own.mobility if body >= 0 else 0
         self.chains.mobility[room + place] = self.chains.mobility[place] * own.freedom[2]
-        for axis in range(3):
-            self.chains.inner[axis * room + place] = own.inner[0][axis] if body >= 0 else -INFINITY
-            self.chains.inner[(3 + axis) * room + place] = own.inner[1][axis] if body >= 0 else INFINITY
+        self.chains.z_walls[place] = own.low[2] if body >= 0 else -INFINITY
+        self.chains.z_walls[room + place] = own.high[2] if body >= 0 else INFINITY
         self.n_places += 1
+
+    cdef void begin_share(self, int32_t share) noexcept:
+        self.shares[share].place = self.n_places
+        self.shares[share].joint = [self.first_joints.count, self.later_joints.count]
 
     cdef void pad(self) noexcept:
         while self.n_places % 8:
@@ -152,9 +157,9 @@ cdef class Springs:
 
 
 cdef void load_part(void *springs, Part *part) noexcept nogil:
-    cdef const int32_t *places = (<Springs>springs).first_places + part.number
+    cdef const Share *share = (<Springs>springs).shares + part.number
     (<Springs>springs).workspace.loops.load_chains(
-        &(<Springs>springs).chains, (<Springs>springs).particles.site, places[0], places[1]
+        &(<Springs>springs).chains, (<Springs>springs).particles.site, share[0].place, share[1].place
     )
 
 
@@ -169,6 +174,5 @@ cdef void stretch_part(void *springs, Part *part) noexcept nogil:
 cdef void yield_part(void *springs, Part *part) noexcept nogil:
     (<Springs>springs).workspace.loops.yield_to_springs(
         &(<Springs>springs).chains, (<Springs>springs).particles.site, (<Springs>springs).timestep,
-        (<Springs>springs).first_places + part.number, (<Springs>springs).first_joints + part.number,
-        (<Springs>springs).stores,
+        (<Springs>springs).shares + part.number, (<Springs>springs).stores,
     )

@@ -88,7 +88,6 @@ class Molecules(Feature):
             [rule.length for rule in model.bond_rules],
             [name in changing for name in model.species_names],
             max(map(most_links, molecules)),
-            max(model.box.size),
         )
 
     def _springs(self, parts: StepParts, sites: Sites) -> Iterator[Operation]:

@@ -1,8 +1,7 @@
 /* Between rows, which hold one particle each, and vectors with one particle in each lane.
  *
  * `bits_of` collects the lanes' sign bits. `packed` moves the lanes whose bits are set to the front.
- * `lanes_before` shifts all lanes up by one, behind the last lane of another vector. `low_product`
- * multiplies the low half of each lane.
+ * `low_product` multiplies the low half of each lane.
  */
 typedef struct { Doubles x, y, z; Longs spare; } Columns;
 typedef VECTOR(int32_t, VECTOR_BYTES / 2) Indices;
@@ -37,7 +36,6 @@ INLINE Doubles packed(uint32_t bits, Doubles x) { return _mm512_maskz_compress_p
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices)_mm256_maskz_compress_epi32(bits, (__m256i)x); }
 INLINE int all_equal(const int32_t *slots) { return !_mm256_cmpneq_epi32_mask(_mm256_loadu_si256((const void *)slots), _mm256_set1_epi32(*slots)); }
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm512_max_pd(a, b); }
-INLINE Doubles lanes_before(Doubles last, Doubles x) { return (Doubles)_mm512_alignr_epi64((__m512i)x, (__m512i)last, 7); }
 INLINE Doubles doubles_at(const float *values) { return _mm512_cvtps_pd(_mm256_loadu_ps(values)); }
 INLINE Longs widened(Indices x) { return (Longs)_mm512_cvtepi32_epi64((__m256i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(b)); }
@@ -66,7 +64,6 @@ INLINE Doubles packed(uint32_t bits, Doubles x) {
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices)_mm_permutevar_ps((__m128)x, _mm_loadu_si128((const void *)set_bits[bits])); }
 INLINE int all_equal(const int32_t *slots) { return _mm_movemask_ps((__m128)(AT(Indices, slots) == *slots)) == 15; }
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
-INLINE Doubles lanes_before(Doubles last, Doubles x) { return _mm256_shuffle_pd(_mm256_permute2f128_pd(last, x, 0x21), x, 5); }
 INLINE Doubles doubles_at(const float *values) { return _mm256_cvtps_pd(_mm_loadu_ps(values)); }
 INLINE Longs widened(Indices x) { return (Longs)_mm256_cvtepi32_epi64((__m128i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b)); }
@@ -87,7 +84,6 @@ INLINE Doubles packed(uint32_t bits, Doubles x) { return (Doubles){x[~bits & 1],
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices){x[~bits & 1], x[1]}; }
 INLINE int all_equal(const int32_t *slots) { return slots[0] == slots[1]; }
 INLINE Doubles larger(Doubles a, Doubles b) { return choose(a > b, a, b); }
-INLINE Doubles lanes_before(Doubles last, Doubles x) { return (Doubles){last[1], x[0]}; }
 INLINE Doubles doubles_at(const float *values) { return (Doubles){values[0], values[1]}; }
 INLINE Longs widened(Indices x) { return (Longs){x[0], x[1]}; }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs){(int64_t)(uint32_t)a[0] * b, (int64_t)(uint32_t)a[1] * b}; }

@@ -95,26 +95,28 @@ typedef struct {
     double low[4], high[4]; /* the walls, or the faces of a periodic axis */
     double freedom[4];      /* 1 along the axes on which it may move */
     double mobility;        /* speed per length of stretch */
-    float inner[2][3];      /* just within the walls, in units of the box's longest side */
 } Body;
 
-/* One end of a crosslink. `keep` is 0 for a place's first joint, and 1 for those that add to it. */
-typedef struct { int32_t place, crosslink; double sign, keep; } Joint;
+/* One end of a crosslink. */
+typedef struct { int32_t place, crosslink; double sign; } Joint;
+
+/* Where a thread's places begin, and its joints in either list. */
+typedef struct { int32_t place, joint[2]; } Share;
 
 /* Links and bonds; see springs.h. An array has one or more columns, `room` or `crosslink_room` apart. */
 typedef struct {
     const Motion *motion;
     const Body *bodies;
-    double inverse_side;
+    double clear[2];      /* within plus and minus these, no site meets a wall along x or y */
     int64_t room, crosslink_room;
     double *x, *extra;    /* positions, and the sum of the crosslinks' pulls */
     double *rest;         /* of the link to the next place; negative if there is none */
     double *mobility;     /* along x and y, and along z; 0 for ghosts and padding */
-    float *inner;
+    double *z_walls;      /* the lower and the upper one */
     int32_t *slot, *body; /* padding repeats the slot before it */
     int32_t *crosslink_ends;
-    double *crosslink_rest, *crosslink_pulls;
-    const Joint *joints;
+    double *crosslink_rest, *crosslink_pulls; /* a pull is a row of four */
+    const Joint *joints[2]; /* the first of each place, and the others */
 } Chains;
 
 /* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */
@@ -139,7 +141,7 @@ typedef struct {
     int (*bend)(const Period *, const Site *, Angles *, int64_t count, double scale, Sink *);
     void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);
     void (*stretch_crosslinks)(const Chains *, int32_t low, int32_t high);
-    void (*yield_to_springs)(const Chains *, Site *, double timestep, const int32_t places[2], const int32_t joints[2], int stores);
+    void (*yield_to_springs)(const Chains *, Site *, double timestep, const Share[2], int stores);
     void (*displace)(const Motion *, const Body *, const int32_t *body_of, Site *, Force *, double length_unit, int32_t low, int32_t high);
     double (*farthest2)(const Period *, const Site *, const Site *anchors, int32_t rank, int32_t low, int32_t high);
 } Loops;

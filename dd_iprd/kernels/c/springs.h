@@ -19,7 +19,7 @@ INLINE Arrows pull_of(const Period *period, Arrows first, Arrows second, Doubles
     return scaled(gap, only_if((r > 0.0) & (rest >= 0.0), 1.0 - rest / r));
 }
 
-static void stretch_crosslinks(const Chains *shared_chains, int32_t low, int32_t high) {
+INLINE void stretch_some(const Chains *shared_chains, int32_t low, int32_t high, int is_periodic) {
     const Chains chains = *shared_chains;
     const Period period = chains.motion->period;
     for (int64_t k = low; k < high; k += DOUBLES) {
@@ -29,8 +29,16 @@ static void stretch_crosslinks(const Chains *shared_chains, int32_t low, int32_t
             const int32_t *places = chains.crosslink_ends + side * chains.crosslink_room + k;
             ends[side] = (Arrows){gather(chains.x, places), gather(chains.x + chains.room, places), gather(chains.x + 2 * chains.room, places)};
         }
-        store_arrows(chains.crosslink_pulls + k, chains.crosslink_room, pull_of(&period, ends[0], ends[1], AT(Doubles, chains.crosslink_rest + k), 1));
+        Arrows pull = pull_of(&period, ends[0], ends[1], AT(Doubles, chains.crosslink_rest + k), is_periodic);
+        store_rows(chains.crosslink_pulls + 4 * k, (Columns){pull.x, pull.y, pull.z, {0}});
     }
+}
+
+static void stretch_crosslinks(const Chains *chains, int32_t low, int32_t high) {
+    if (any_periodic(&chains->motion->period))
+        stretch_some(chains, low, high, 1);
+    else
+        stretch_some(chains, low, high, 0);
 }
 
 /* Mirrors a site at the wall that it has passed; if it is then past the other, it stays on that. */
@@ -44,55 +52,85 @@ static __attribute__((noinline)) void reflect(const Motion *motion, const Body *
     wrap(motion, site, slot);
 }
 
-INLINE Longs near_wall(const Chains *chains, Doubles x, double inverse_unit, int64_t place, int axis) {
-    const float *inner = chains->inner + axis * chains->room + place;
-    return (x * inverse_unit < doubles_at(inner)) | (doubles_at(inner + 3 * chains->room) < x * inverse_unit);
+/* For the places that a vector's `lanes` name, which may have passed a wall. */
+static __attribute__((noinline)) void reflect_places(const Chains *chains, Site *sites, int64_t first, uint32_t lanes) {
+    for (; lanes; lanes &= lanes - 1) {
+        const int64_t place = first + __builtin_ctz(lanes), room = chains->room;
+        if (chains->body[place] < 0) continue;
+        const Body *body = chains->bodies + chains->body[place];
+        Row x = {chains->x[place], chains->x[room + place], chains->x[2 * room + place], 0};
+        if (!outside(x, AT(Row, body->low), AT(Row, body->high))) continue;
+        Site *site = sites + chains->slot[place];
+        set_position(site, x);
+        reflect(chains->motion, body, site, chains->slot[place]);
+        for (int axis = 0; axis < 3; axis++) chains->x[axis * room + place] = site->x[axis];
+    }
 }
 
-enum { CHAIN_BLOCK = 128 };
+enum { CHAIN_BLOCK = 512, LEAD = 4 * DOUBLES, PULL_ROOM = CHAIN_BLOCK + 2 * DOUBLES };
 
-/* Two short loops keep the divider busier than one long one. */
+INLINE void pull_links(const Chains *chains, const Period *period, int64_t place, double *pulls, int is_periodic) {
+    Arrows here = load_arrows(chains->x + place, chains->room), next = load_arrows(chains->x + place + 1, chains->room);
+    store_arrows(pulls, PULL_ROOM, pull_of(period, here, next, AT(Doubles, chains->rest + place), is_periodic));
+}
+
+INLINE Doubles magnitude(Doubles x) { return (Doubles)((Longs)x & INT64_MAX); }
+
+/* Returns the lanes that may have passed a wall. */
+INLINE uint32_t move_places(const Chains *chains, int64_t place, const double *pulls, double timestep) {
+    const int64_t room = chains->room;
+    Arrows x = load_arrows(chains->x + place, room), extra = load_arrows(chains->extra + place, room);
+    Arrows before = load_arrows(pulls - 1, PULL_ROOM), after = load_arrows(pulls, PULL_ROOM);
+    Doubles speed = AT(Doubles, chains->mobility + place) * timestep;
+    x.x += (extra.x - before.x + after.x) * speed;
+    x.y += (extra.y - before.y + after.y) * speed;
+    x.z += (extra.z - before.z + after.z) * (AT(Doubles, chains->mobility + room + place) * timestep);
+    store_arrows(chains->x + place, room, x);
+    return bits_of((magnitude(x.x) >= chains->clear[0]) | (magnitude(x.y) >= chains->clear[1]) |
+                   (x.z < AT(Doubles, chains->z_walls + place)) | (x.z >= AT(Doubles, chains->z_walls + room + place)));
+}
+
+/* The pulls run ahead of the moves, so that the divider is never idle. */
 INLINE void move_chains(const Chains *shared_chains, Site *sites, double timestep, int64_t low, int64_t high, int is_periodic) {
     const Chains chains = *shared_chains;
     const Period period = chains.motion->period;
-    const double inverse_unit = chains.inverse_side;
-    const int64_t room = chains.room;
-    Arrows before = {0}, pulls[CHAIN_BLOCK / DOUBLES];
+    double all_pulls[3][PULL_ROOM] __attribute__((aligned(64))), *pulls = all_pulls[0] + DOUBLES;
+    for (int axis = 0; axis < 3; axis++) pulls[axis * PULL_ROOM - 1] = 0;
     for (; low < high; low += CHAIN_BLOCK) {
-        const int64_t count = (high - low < CHAIN_BLOCK ? high - low : CHAIN_BLOCK) / DOUBLES;
+        const int64_t count = high - low < CHAIN_BLOCK ? high - low : CHAIN_BLOCK, lead = count < LEAD ? count : LEAD;
         uint8_t unusual[CHAIN_BLOCK / DOUBLES], any_unusual = 0;
-        for (int64_t k = 0, place = low; k < count; k++, place += DOUBLES)
-            pulls[k] = pull_of(&period, load_arrows(chains.x + place, room), load_arrows(chains.x + place + 1, room), AT(Doubles, chains.rest + place), is_periodic);
-        for (int64_t k = 0, place = low; k < count; before = pulls[k++], place += DOUBLES) {
-            Arrows x = load_arrows(chains.x + place, room), extra = load_arrows(chains.extra + place, room);
-            Doubles speed = AT(Doubles, chains.mobility + place) * timestep;
-            x.x += (extra.x - lanes_before(before.x, pulls[k].x) + pulls[k].x) * speed;
-            x.y += (extra.y - lanes_before(before.y, pulls[k].y) + pulls[k].y) * speed;
-            x.z += (extra.z - lanes_before(before.z, pulls[k].z) + pulls[k].z) * (AT(Doubles, chains.mobility + room + place) * timestep);
-            store_arrows(chains.x + place, room, x);
-            any_unusual |= unusual[k] = bits_of(near_wall(&chains, x.x, inverse_unit, place, 0) | near_wall(&chains, x.y, inverse_unit, place, 1) |
-                                                near_wall(&chains, x.z, inverse_unit, place, 2));
+        int64_t k = 0;
+        for (; k < lead; k += DOUBLES) pull_links(&chains, &period, low + k, pulls + k, is_periodic);
+        for (k = 0; k < count - lead; k += DOUBLES) {
+            pull_links(&chains, &period, low + k + LEAD, pulls + k + LEAD, is_periodic);
+            any_unusual |= unusual[(uint64_t)k / DOUBLES] = move_places(&chains, low + k, pulls + k, timestep);
         }
-        for (int64_t k = 0; any_unusual && k < count; k++) {
-            for (uint32_t lanes = unusual[k]; lanes; lanes &= lanes - 1) {
-                int64_t place = low + k * DOUBLES + __builtin_ctz(lanes);
-                Site *site = sites + chains.slot[place];
-                for (int axis = 0; axis < 3; axis++) site->x[axis] = chains.x[axis * room + place];
-                reflect(chains.motion, chains.bodies + chains.body[place], site, chains.slot[place]);
-                for (int axis = 0; axis < 3; axis++) chains.x[axis * room + place] = site->x[axis];
-            }
-        }
+        for (; k < count; k += DOUBLES) any_unusual |= unusual[(uint64_t)k / DOUBLES] = move_places(&chains, low + k, pulls + k, timestep);
+        for (int axis = 0; axis < 3; axis++) pulls[axis * PULL_ROOM - 1] = pulls[axis * PULL_ROOM + count - 1];
+        for (k = 0; any_unusual && k < count; k += DOUBLES)
+            if (unusual[(uint64_t)k / DOUBLES]) reflect_places(shared_chains, sites, low + k, unusual[(uint64_t)k / DOUBLES]);
+    }
+}
+
+INLINE void add_joints(const Chains *chains, const Joint *joint, const Joint *end, int are_first) {
+    double *x = chains->extra, *y = x + chains->room, *z = y + chains->room;
+    const double *pulls = chains->crosslink_pulls;
+    for (; joint < end; joint++) {
+        const uint32_t place = joint->place;
+        Row pull = AT(Row, pulls + 4 * (uint64_t)(uint32_t)joint->crosslink) * joint->sign;
+        if (are_first)
+            x[place] = pull[0], y[place] = pull[1], z[place] = pull[2];
+        else
+            x[place] += pull[0], y[place] += pull[1], z[place] += pull[2];
     }
 }
 
 /* Follows `stretch_crosslinks` on all crosslinks. If `stores`, the sites then get their new positions. */
-static void yield_to_springs(const Chains *chains, Site *sites, double timestep, const int32_t places[2], const int32_t joints[2], int stores) {
-    const int64_t room = chains->room, crosslink_room = chains->crosslink_room;
-    double *extra = chains->extra, sum[3] = {0};
-    const double *pulls = chains->crosslink_pulls;
-    for (const Joint *joint = chains->joints + joints[0]; joint < chains->joints + joints[1]; joint++)
-        for (int axis = 0; axis < 3; axis++)
-            extra[axis * room + joint->place] = sum[axis] = (joint->keep ? sum[axis] : 0) + joint->sign * pulls[axis * crosslink_room + joint->crosslink];
+static void yield_to_springs(const Chains *chains, Site *sites, double timestep, const Share share[2], int stores) {
+    const int64_t room = chains->room;
+    const int32_t places[2] = {share[0].place, share[1].place};
+    add_joints(chains, chains->joints[0] + share[0].joint[0], chains->joints[0] + share[1].joint[0], 1);
+    add_joints(chains, chains->joints[1] + share[0].joint[1], chains->joints[1] + share[1].joint[1], 0);
     if (any_periodic(&chains->motion->period))
         move_chains(chains, sites, timestep, places[0], places[1], 1);
     else
