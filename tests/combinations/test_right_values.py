@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist, squareform
 from support import (
     add_rod,
     assert_binomial,
@@ -117,3 +118,36 @@ def test_the_pressure_of_hard_spheres_is_that_of_carnahan_and_starling():
 
     limits = 2 * compressibilities(1e-4) - compressibilities(4e-4)
     assert_mean(limits, (1 + filling + filling**2 - filling**3) / (1 - filling) ** 3)
+
+
+def test_relaxing_parts_hard_spheres_and_keeps_molecules_whole_and_inside():
+    system = site_system(24)
+    add_rod(system, "rod", [site_type()] * 3)
+    system.add_species("ball", 1e6)
+    system.molecules.add_hard_sphere("ball", 1.5)
+    simulation = quiet_simulation(system)
+    simulation.add_molecules("rod", 60)
+    positions_of(simulation)  # the molecules are placed before the balls land on them
+    simulation.add_random_particles("ball", 150)
+    simulation.add_particles("ball", [[0, 0, 0]] * 5)
+    simulation.relax()
+    positions, radii = positions_of(simulation), np.repeat([1.0, 1.5], [180, 155])
+    gaps = squareform(pdist(positions)) - radii - radii[:, None] + np.diag(2 * radii)
+    assert gaps.min() > -1e-3
+    assert (np.abs(positions) + radii[:, None] <= 12).all()
+    links = np.linalg.norm(np.diff(positions[:180].reshape(60, 3, 3), axis=1), axis=2)
+    assert links == pytest.approx(3, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::dd_iprd.ModelWarning")
+def test_the_products_of_a_fission_of_hard_spheres_are_pushed_apart():
+    system = plain_system(30, A=0.01, B=0.01)
+    for name, radius in ("A", 0.5), ("B", 0.6):
+        system.molecules.add_hard_sphere(name, radius)
+    system.reactions.add("split: B -> A +(0.5) A", 50)
+    simulation = quiet_simulation(system)
+    simulation.add_particles("B", 4.0 * np.indices((6, 6, 6)).reshape(3, -1).T - 10)
+    run(simulation, 2, 0.01)
+    products = positions_of(simulation, "A")
+    assert_binomial(len(products) // 2, 216, 1 - math.exp(-1))
+    assert pdist(products).min() > 1 - 1e-9

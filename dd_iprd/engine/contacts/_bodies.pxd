@@ -1,7 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from ...kernels._c cimport Body, Force
+from ...kernels._c cimport Body
+from ...kernels._c cimport Force as Push
 from ...kernels._motion cimport Mover
 from ...kernels._particles cimport Particles
 from ...kernels._rows cimport RowBuffer
@@ -18,7 +19,7 @@ cdef class Bodies:
     cdef RowBuffer of_slot
     cdef int64_t version
     cdef double length_unit
-    cdef Force *pushes
+    cdef Push *pushes
 
     cdef inline const Body *rows(self) noexcept nogil:
         return <Body *>self.table.data

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...kernels._motion import Mover
 from ...kernels._schedule import Operation
+from ..step._operations import Force
 
 BODY: np.dtype[np.void]
 
@@ -19,5 +20,5 @@ class ReflectAtWalls(Operation):
 class RemoveOverlaps(Operation):
     def __init__(self, bodies: Bodies, length_unit: float) -> None: ...
 
-class AddContactVirial(Operation):
+class AddContactVirial(Force):
     def __init__(self, removal: RemoveOverlaps) -> None: ...

@@ -15,9 +15,9 @@ from ...kernels._schedule cimport (
     AFTER_MOVING, CONSTRAIN, FORCES, LATE, MOVE, NOTHING, OVERLAPS, Operation,
 )
 from ...kernels._workspace cimport N_TALLIES, Part, Workspace
+from ..step._operations cimport Force
 
-BODY = np.dtype([("low", "f8", 4), ("high", "f8", 4), ("freedom", "f8", 4), ("mobility", "f8"),
-                 ("inner", "f4", (2, 3))])
+BODY = np.dtype([("low", "f8", 4), ("high", "f8", 4), ("freedom", "f8", 4), ("mobility", "f8")])
 
 
 @cython.final
@@ -100,7 +100,7 @@ cdef class RemoveOverlaps(Operation):
 
 
 @cython.final
-cdef class AddContactVirial(Operation):
+cdef class AddContactVirial(Force):
     """That of the overlaps which the step has removed, as the forces' own pass starts from zero."""
 
     cdef RemoveOverlaps removal

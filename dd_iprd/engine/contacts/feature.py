@@ -109,10 +109,7 @@ class Contacts(Feature):
             walls[:, 2] = -math.inf, math.inf
         low, high = np.clip(walls, -box.limits, box.limits)
         freedom = np.array([1, 1, not is_flat, 0], float)
-        # Single precision must not let a site slip past.
-        margin = 1e-6 * np.maximum(np.abs(low), np.abs(high))
-        inner = np.array([low + margin, high - margin]) / max(box.size)
-        return (*low, -1), (*high, 1), freedom, mobility, inner
+        return (*low, -1), (*high, 1), freedom, mobility
 
 
 def _parabola(pair: Pair, contact: float, stiffness: float) -> Term:

@@ -45,7 +45,7 @@ cdef class MonteCarloSweep(Operation):
         """Give it sizes next."""
         super().__init__("move", MOVE, SEARCH | LINKS)
         self.workspace, self.particles = parts.workspace, parts.workspace.particles
-        self.halo, self.generator, self.forces = parts.halo, parts.state.generator, parts.forces
+        self.halo, self.generator, self.forces = parts.halo, parts.state.generator, parts.energy_terms()
         self.bounds, self.only_downhill = parts.model.box.limits.tolist(), only_downhill
         self.kbt, self.scale = parts.model.kbt, UNITS_PER_KT / parts.model.kbt
         self.metropolis = Metropolis(self.workspace, parts.cells, parts.force_terms, self.scale)

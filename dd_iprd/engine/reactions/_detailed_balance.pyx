@@ -63,7 +63,7 @@ cdef class DetailedBalance(ParticleReactions):
         super().__init__(parts, outcomes)
         self.weighs_proposals = True
         self.halo, self.conflicts, self.terms = parts.halo, parts.conflicts, parts.force_terms
-        self.forces, self.route, self.kbt = parts.forces, Route(), parts.model.kbt
+        self.forces, self.route, self.kbt = parts.energy_terms(), Route(), parts.model.kbt
         self.pairings, self.separations = rows_from(pairings), rows_from(separations)
         self.reach, self.size = parts.neighbours.cutoff, parts.model.box.size
         for axis in range(3):

@@ -10,7 +10,7 @@ from ...kernels._schedule import Derived, Operation, Phase, Schedule, Stale
 from ...model.recording import Plan
 from ..features import features_of
 from ..state import State
-from ..step._operations import ClearForces, Force
+from ..step._operations import ClearForces
 from ..step._resolver import EventLog
 from ..step.faults import raise_fault
 from ..step.pair_tables import Contributions
@@ -64,7 +64,6 @@ class Stepper:
         self.workspace, self.news = parts.workspace, parts.news
         self.workspace.tallying = self._tallying
         operations = [operation for feature in features for operation in feature.operations(parts)]
-        parts.forces += [operation for operation in operations if isinstance(operation, Force)]
         self._operations = [*parts.common_operations(operations), *operations]
         parts.set_timesteps(self._timesteps)
         parts.tuner.start(any(op.provides & Derived.LINKS for op in operations))

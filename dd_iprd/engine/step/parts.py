@@ -7,14 +7,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ...halo._reductions import News
+from ...halo.world import agreed
 from ...kernels._cells import Cells
 from ...kernels._clock import Clock
 from ...kernels._motion import Mover
 from ...kernels._pair_pass import PairPass
 from ...kernels._pair_terms import PairTerms
 from ...kernels._rules import Rules
-from ...kernels._schedule import Derived, Operation
+from ...kernels._schedule import Derived, Operation, Phase
 from ...kernels._workspace import Workspace
+from ...model.errors import InputError
 from ...model.recording import LEIMKUHLER_MATTHEWS, Plan
 from .._streams import Stream
 from ..neighbours._cell_layout import padded_reach
@@ -89,8 +91,8 @@ class StepParts:
         self.tuner = Tuner(
             state, self.neighbours, self.cells, self.pair_pass, reaches, shared.margin
         )
-        self.forces: list[Force] = []
-        """Complete once all features have given their operations."""
+        self._forces: list[Force] = []
+        self._weighs_energies = False
         self._services: dict[type, Any] = {}
         self._timed: list[Callable[[Timesteps], object]] = []
         self.when_timed(lambda steps: context.events.set_timesteps(*steps[1:]))
@@ -116,6 +118,11 @@ class StepParts:
         for function in self._timed:
             function(timesteps)
 
+    def energy_terms(self) -> list[Force]:
+        """For what weighs energies. It is filled once all features have given their operations."""
+        self._weighs_energies = True
+        return self._forces
+
     def share(self, service: T) -> T:
         """Lets later features `find` it by its class."""
         self._services[type(service)] = service
@@ -131,6 +138,14 @@ class StepParts:
     def common_operations(self, others: list[Operation]) -> Iterator[Operation]:
         """The search, the pass over pairs and the resolver, given the features' operations."""
         shared, pair_pass = self._shared, self.pair_pass
+        for operation in others:
+            if isinstance(operation, Force):
+                self._forces.append(operation)
+            elif operation.phase == Phase.FORCES and self._weighs_energies:
+                problem = f"the force {operation.name!r} has no energy to weigh"
+                raise agreed(
+                    InputError(f"{problem}; use the Euler integrator and another handler.")
+                )
         yield from (MeasureDisplacement(self.neighbours), self.neighbours, RefreshGhosts(self.halo))
         terms, sums = self.force_terms, Derived.PAIR_FORCES
         yield SumPairs(pair_pass, terms, sums) if shared.forces else ClearForces(self.workspace)
