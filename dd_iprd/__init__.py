@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._version import VERSION as _VERSION
 from .api.peers import readdy_paths as _readdy_paths
+from .halo import cores as _cores  # noqa: F401 (it must load before OpenMP does)
 
 if _TYPE_CHECKING:
     from .api.building.model_file import load

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.errors import InputError, SimulationError, StorageError
-from .launch import allowed_cores, core_quota
+from .cores import allowed_cores, core_quota
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

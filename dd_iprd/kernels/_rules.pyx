@@ -1,7 +1,7 @@
 """Finds the reaction candidates that fire.
 
 Each candidate draws a waiting time, keyed by its rule and its ids, and fires if that is within the
-rule's horizon (the time step). Only the owner of its first particle draws, so it fires once.
+rule's time step. Only the owner of its first particle draws, so it fires once.
 """
 import numpy as np
 
@@ -21,7 +21,7 @@ from .tables import group_rows
 # the rate from that column of the particle's own `rates`, and an infinite `rate` lets every
 # candidate through, with the time for a rate of 1. From `mate_species` on, four are for sites.
 RULE = np.dtype([
-    ("rate", "f8"), ("horizon", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("number", "i4"),
+    ("rate", "f8"), ("timestep", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("number", "i4"),
     ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"), ("relation", "i4"),
     ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"), ("other_place", "i4"),
     ("other_species", "i4"), ("of_topologies", "i4"),
@@ -50,9 +50,9 @@ cdef class Rules:
         cdef int32_t k
         for k in range(self.start[self.n_groups]):
             rule = self.rule + k
-            rule.horizon = for_topologies if rule.of_topologies else for_particles
-            if rule.horizon and rule.rate == INFINITY and rule.rate_index < 0:
-                rule.horizon = INFINITY
+            rule.timestep = for_topologies if rule.of_topologies else for_particles
+            if rule.timestep and rule.rate == INFINITY and rule.rate_index < 0:
+                rule.timestep = INFINITY
         self.has_screens = False
 
     cdef void make_screens(self) noexcept:
@@ -66,7 +66,7 @@ cdef class Rules:
             for turn in range(self.start[species + 1] - self.start[species]):
                 rule = self.rule + self.start[species] + turn
                 (<int64_t *>self.screens.at(turn))[species] = <int64_t>rule.stream << 32 | <int64_t>min(
-                    rule.rate * rule.horizon * 2.0**32 + 1, 2.0**32 - 1
+                    rule.rate * rule.timestep * 2.0**32 + 1, 2.0**32 - 1
                 )
         self.has_screens = True
 
@@ -184,10 +184,10 @@ cdef class Rules:
             if rule.rate_index >= 0:
                 rate = self.particles.rates(first)[rule.rate_index]
             # As -ln(1 - u) > u, nearly every candidate is ruled out without the logarithm.
-            if <int64_t>(waiting.time_bits[k] >> 1) > rate * rule.horizon * 2.0**63:
+            if <int64_t>(waiting.time_bits[k] >> 1) > rate * rule.timestep * 2.0**63:
                 continue
             time = unit_exponential(waiting.time_bits[k]) / rate
-            if not time < rule.horizon or site[first].owner != self.particles.rank:
+            if not time < rule.timestep or site[first].owner != self.particles.rank:
                 continue
             if not self.admits(rule, first, second):
                 first, second = second, first

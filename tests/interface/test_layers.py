@@ -76,9 +76,7 @@ def documented_layers():
 
 @pytest.fixture(scope="module")
 def imports():
-    pairs = imports_in(ROOT)
-    pairs -= {((PACKAGE, "halo", "world"), (PACKAGE, "halo", "launch"))}
-    return pairs
+    return imports_in(ROOT)
 
 
 def test_the_manual_lists_every_package():
