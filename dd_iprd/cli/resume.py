@@ -18,9 +18,4 @@ def resume(arguments: Namespace) -> None:
         return
     simulation = resuming.resume(arguments.file)
     apply_options(arguments, simulation)
-    if former := simulation._checkpoints:
-        folder, warnings = folder_beside(StoredRun(arguments.file), former.directory)
-        for warning in warnings:
-            warn(warning)
-        simulation.make_checkpoints(former.stride, folder, former.n_kept)
     simulation.run(show_summary="quiet" not in arguments)

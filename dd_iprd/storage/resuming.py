@@ -21,7 +21,7 @@ from .rollback import roll_back
 _ABSENT = "absent"
 
 
-def prepare_to_go_on(path: str, model: Model, counts: dict[str, int]) -> list[str]:
+def prepare_to_go_on(path: str, model: Model, counts: dict[str, int] | None) -> list[str]:
     """Afterwards `path` holds a run of this very model with a checkpoint, or is free for a new one.
 
     A file that is no run is left for the caller to refuse. Returns the warnings.
@@ -90,11 +90,13 @@ def with_defaults_of(stored: StoredRun, model: Model) -> Model:
     return model
 
 
-def _check_same_model(stored: StoredRun, model: Model, counts: dict[str, int]) -> None:
+def _check_same_model(stored: StoredRun, model: Model, counts: dict[str, int] | None) -> None:
     """Raises InputError, naming the change, unless the run began with this model and counts."""
     theirs = from_plain(stored.model)
     if change := first_change(as_plain(theirs), as_plain(with_defaults_of(stored, model))):
         raise changed(f"the run in {stored.path!r}", f"model ({change})")
+    if counts is None:  # a script may draw them at random
+        return
     for name, count in zip(theirs.species_names, stored.provenance["counts"], strict=True):
         if (now := counts.get(name, 0)) != count:
             change = f"particles (it began with {count:,} of {name!r}, and the model has {now:,})"

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import pytest
 from same_bits import Result
-from support import PROJECT, command, digest_in, start, wait_until
+from support import PROJECT, command, digest_in, plain_system, quiet_simulation, start, wait_until
 
 import dd_iprd
 
@@ -219,3 +219,15 @@ def test_what_each_format_version_stored_still_opens_and_resumes(version):
     assert len(dd_iprd.Trajectory("stopped.h5")) == 3
     assert "resumed at step 20" in command("resume", "stopped.h5", "--steps", 30).stdout
     Result.read("stopped.h5").assert_equal(Result.read("finished.h5"))
+
+
+def test_a_copy_that_python_resumes_leaves_the_original_alone(tmp_path):
+    (original := tmp_path / "original").mkdir()
+    simulation = quiet_simulation(plain_system(10, A=1.0), output_file=original / "run.h5")
+    simulation.add_random_particles("A", 10)
+    simulation.make_checkpoints(5, original / "saved", 0)
+    simulation.run(10, 0.01, show_summary=False)
+    shutil.copytree(original, tmp_path / "copy")
+    dd_iprd.resume(tmp_path / "copy/run.h5").run(20, show_summary=False)
+    assert (tmp_path / "copy/saved/checkpoint_20.h5").exists()
+    assert not (original / "saved/checkpoint_20.h5").exists()

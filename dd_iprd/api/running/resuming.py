@@ -7,9 +7,11 @@ from ...model.errors import InputError
 from ...model.recording import Plan
 from ...model.system import Model, from_plain
 from ...storage.reader import StoredRun
+from ...storage.resuming import folder_beside, mend
 from ..arguments import checked_path
 from ..types import FilePath
 from ..unit_system import UnitSystem
+from ..warning import warn
 from .observe import Subscription
 from .script_state import calls_functions
 from .simulation import Simulation
@@ -17,7 +19,7 @@ from .simulation import Simulation
 
 def resume(filename: FilePath) -> Simulation:
     """Its `run()` finishes the stored run, and `run(n)` makes it n steps in all. Collective."""
-    stored = the_dispatcher().on_root(lambda: StoredRun(checked_path("filename", filename)))
+    stored = the_dispatcher().on_root(lambda: _mended(checked_path("filename", filename)))
     model: Model = from_plain(stored.model)
     plan: Plan = from_plain(stored.provenance["plan"])
     if stored.is_set or not plan.timestep:
@@ -46,6 +48,16 @@ def resume(filename: FilePath) -> Simulation:
     simulation.reaction_handler = "DetailedBalance" if plan.detailed_balance else "Gillespie"
     seconds = plan.restarts.every_seconds
     simulation.checkpoint_every = plan.restarts.every_steps or (seconds and f"{seconds} s")
-    simulation._checkpoints = plan.checkpoints
+    if former := plan.checkpoints:
+        folder, warnings = folder_beside(stored, former.directory)
+        for warning in warnings:
+            warn(warning)
+        simulation.make_checkpoints(former.stride, folder, former.n_kept)
     simulation._default_steps, simulation._default_timestep = plan.n_steps, plan.timestep
     return simulation
+
+
+def _mended(path: str) -> StoredRun:
+    for warning in mend(path):
+        warn(warning)
+    return StoredRun(path)

@@ -23,6 +23,7 @@ from ...model.recording import (
     trajectory_series,
 )
 from ...model.system import Model
+from ...storage.resuming import prepare_to_go_on
 from ...storage.writer import check_output
 from ..arguments import checked_path
 from ..reading.trajectory import Trajectory
@@ -238,6 +239,9 @@ class Simulation(Population, HasSettings):
                 raise InputError("a run needs a number of steps and a timestep; give both.")
             if self._is_in_custom_loop:
                 raise InputError("run() cannot be called in a custom loop; use its actions.")
+            if self.resume and self.output_file:
+                for warning in prepare_to_go_on(self.output_file, self._model, None):
+                    warn(warning)
             plan = self._plan(
                 checks.whole("n_steps", n_steps, 0, MOST_STEPS),
                 self._unit_system.number("timestep", timestep, TIME),
