@@ -4,8 +4,7 @@ from argparse import Namespace
 
 from ..api.running import resuming
 from ..api.warning import warn
-from ..storage.reader import StoredRun
-from ..storage.resuming import folder_beside, mend
+from ..storage.resuming import mend
 from .options import apply_options
 from .replicas import run_replicas, stored_recipe
 

@@ -62,7 +62,8 @@ cdef extern from "c/scalar.h" nogil:
         const double *entries
         double widest2
         const Layer *layers
-        int32_t n_species, n_layers, rank
+        const int32_t *groups
+        int32_t n_groups, n_layers, rank
     ctypedef struct Pairs:
         int32_t first[1]
         int32_t second[1]
@@ -152,6 +153,7 @@ cdef extern from "c/scalar.h" nogil:
     void add_at_once(int64_t *total, int64_t term)
     int64_t bounded_units(double units)
     void check_index(int64_t index, int64_t count)
+    int64_t place_in(const PairTable *table, int32_t first, int32_t second)
     void wrap_point(const Period *period, double *x)
     void prefetch(const void *address)
     double separation(const Period *period, const double *a, const double *b, double *delta)

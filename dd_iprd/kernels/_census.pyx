@@ -23,19 +23,15 @@ cdef class Census:
     cdef Workspace workspace
     cdef Cells cells
     cdef PairTerms terms
-    cdef object reach_array
-    cdef const double *reach2
+    cdef double reach2
     cdef const double *borders
     cdef int64_t *counts
     cdef int32_t n_bins
 
-    def __init__(self, Workspace workspace, Cells cells, reaches):
-        """The pairs have an owned particle, and are within (n_species, n_species) `reaches`."""
-        self.workspace, self.cells = workspace, cells
-        self.reach_array = reach2 = np.append(0.0, reaches * reaches)
-        self.reach2 = <double *>address_of(reach2)
-        classes = 1 + np.arange(reaches.size).reshape(reaches.shape)
-        self.terms = PairTerms(workspace, classes, reach2, [], False)
+    def __init__(self, Workspace workspace, Cells cells, double reach):
+        """The pairs have an owned particle, and are within `reach`."""
+        self.workspace, self.cells, self.reach2 = workspace, cells, reach * reach
+        self.terms = PairTerms(workspace, [0], [(0, 0)], [0.0, self.reach2], [], False)
 
     def histogram(self, borders):
         """For each bin, the ordered pairs of an owned centre and a neighbour."""
@@ -64,7 +60,7 @@ cdef class Census:
         cdef int32_t k
         self.terms.select(part, pairs.first, pairs.second, count)
         for k in range(close.count):
-            if not close.r2[k] < self.reach2[close.kind[k]]:
+            if not (close.kind[k] and close.r2[k] < self.reach2):
                 continue
             if self.counts == NULL:
                 push(&part.listed_first, close.first[k])

@@ -7,7 +7,8 @@ class PairTerms:
     def __init__(
         self,
         workspace: Workspace,
-        classes: ArrayLike,
+        groups: ArrayLike,
+        pairs: ArrayLike,
         reach2: ArrayLike,
         layers: list[tuple[int, int, int, NDArray[np.float64], NDArray[np.float64]]],
         has_virial: bool,

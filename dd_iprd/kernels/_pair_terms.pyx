@@ -10,30 +10,36 @@ from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Si
 from ._rows cimport rows_from
 from ._workspace cimport TERM_OVERFLOW, Part, Workspace
 
+from .tables import pair_table
 
-def _entries(classes, reach2):
+
+def _entries(n_groups, pairs, reach2):
     """See PairTable in c/shared.h. Rounding a reach up lets in only pairs that nothing acts on."""
     bounds = np.minimum(reach2, 1e300).view(np.int64)
     entries = np.where(bounds > 0, (bounds | CLASS_MASK) + 1 + np.arange(len(bounds)), 0)
-    return np.concatenate((entries[classes].ravel(), np.zeros(SHORT_TABLE, np.int64)))
+    return pair_table(n_groups, pairs, entries[1:], np.int64), entries.view(float).max()
 
 
 @cython.final
 cdef class PairTerms:
-    def __init__(self, Workspace workspace, classes, reach2, layers, bint has_virial):
-        """`classes` is (n_species, n_species) and `reach2` (n_classes,). Class 0 does nothing.
+    def __init__(self, Workspace workspace, groups, pairs, reach2, layers, bint has_virial):
+        """`groups` has each species' number, `pairs` the two groups of each class from 1 on, and
+        `reach2` each class's squared reach. Class 0 does nothing.
 
         A layer is (shape, m, n, rows, cubics), with a row for each class and (n, 4) cubics.
         """
         self.workspace, self.particles = workspace, workspace.particles
         if has_virial:
             self.weigh_virial(np.ones(len(reach2)))
-        entries, memory = _entries(classes, reach2), np.zeros(len(layers) * sizeof(Layer), np.uint8)
-        self.arrays = [entries, memory]
+        groups, memory = np.array(groups, np.int32), np.zeros(len(layers) * sizeof(Layer), np.uint8)
+        self.table.n_groups = groups.max(initial=0) + 1
+        entries, self.table.widest2 = _entries(self.table.n_groups, pairs, reach2)
+        self.arrays = [entries, memory, groups]
+        if 1 < self.table.n_groups < len(groups):
+            self.table.groups = <int32_t *>address_of(groups)
         cdef Layer *layer = <Layer *>address_of(memory)
         self.table.period, self.table.rank = workspace.period, self.particles.rank
-        self.table.entries, self.table.n_species = <double *>address_of(entries), len(classes)
-        self.table.widest2 = entries.view(float).max()
+        self.table.entries = <double *>address_of(entries)
         self.table.layers, self.table.n_layers = layer, len(layers)
         for shape, m, n, rows, cubics in layers:
             columns = np.zeros((rows.shape[1], max(len(rows), SHORT_TABLE)))

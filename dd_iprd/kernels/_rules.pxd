@@ -26,6 +26,10 @@ cdef class Rules:
     cdef int32_t n_groups
     cdef bint needs_energies, has_screens
     cdef RowBuffer screens
+    # For rules of pairs, whose events may far outnumber the particles; see `open_window`.
+    cdef RowBuffer window_ends
+    cdef double window_start
+    cdef const char *taken
 
     cdef void make_screens(self) noexcept
     cdef void fire_singles(self) noexcept
@@ -36,4 +40,8 @@ cdef class Rules:
     cdef void propose_leaders(self, Part *part) noexcept nogil
     cdef void propose_bonds(self, Part *part) noexcept nogil
     cdef bint admits(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil
+    cdef void open_window(self, double start, const char *taken) noexcept
+    cdef double window_end(self) noexcept
+    cdef bint is_in_window(self, Part *part, const Rule *rule, double time) noexcept nogil
+    cdef void narrow_window(self, Part *part) noexcept nogil
     cdef void draw(self, Part *part) noexcept nogil

@@ -13,7 +13,7 @@ from ._buffer cimport address_of, append_to
 from ._c cimport SCREEN_BLOCK, SHORT_TABLE, Close, Site, lowest_set_bit, unit_exponential
 from ._particles cimport Member
 from ._rows cimport RowBuffer
-from ._workspace cimport DRAWS, Candidates, Event, Part, Workspace
+from ._workspace cimport DRAWS, IN_WINDOW, Candidates, Event, Part, Workspace
 
 from .tables import group_rows
 
@@ -26,6 +26,10 @@ RULE = np.dtype([
     ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"), ("other_place", "i4"),
     ("other_species", "i4"), ("of_topologies", "i4"),
 ])
+
+cdef enum:
+    FEWEST_EVENTS = 1 << 15  # that a thread may always hold
+
 
 # How two members may stand to each other: in any way, without a bond, in different topologies, or
 # as two sites of which neither has a mate.
@@ -42,6 +46,7 @@ cdef class Rules:
         self.rule = <Rule *>address_of(self.rule_array)
         self.start = <int32_t *>address_of(self.start_array)
         self.n_groups, self.screens = n_groups, RowBuffer(8 * max(n_groups, SHORT_TABLE))
+        self.window_ends = RowBuffer(sizeof(double))
         self.needs_energies = (rules["least_energy"] > -np.inf).any()
 
     def set_timesteps(self, double for_particles, double for_topologies):
@@ -156,6 +161,50 @@ cdef class Rules:
             rule.relation != APART or member.topology != self.particles.member(second).topology
         )
 
+    cdef void open_window(self, double start, const char *taken) noexcept:
+        """Make the next pass keep only the earliest events from the time `start` on, so that it
+        holds a few for each particle. `taken`, if given, marks slots whose events cannot win.
+
+        Candidates that wait for a rate function have no time yet, so the first window keeps all.
+        """
+        cdef int32_t number
+        self.window_start, self.taken = start, taken
+        self.window_ends.resize(self.workspace.n_threads)
+        for number in range(self.window_ends.count):
+            (<double *>self.window_ends.at(number))[0] = INFINITY
+
+    cdef double window_end(self) noexcept:
+        """The pass has kept all events before this time."""
+        cdef double end = INFINITY
+        cdef int32_t number
+        for number in range(self.window_ends.count):
+            end = min(end, (<double *>self.window_ends.at(number))[0])
+        return end
+
+    cdef bint is_in_window(self, Part *part, const Rule *rule, double time) noexcept nogil:
+        if rule.rate == INFINITY:
+            return self.window_start == 0
+        # Only at powers of two, in case nothing can be spared.
+        cdef int64_t count = part.events.count
+        if not count & count - 1 and count >= FEWEST_EVENTS + 2 * (part.high - part.low):
+            self.narrow_window(part)
+        return self.window_start <= time < (<double *>self.window_ends.at(part.number))[0]
+
+    cdef void narrow_window(self, Part *part) noexcept nogil:
+        cdef Event *events = <Event *>part.events.data
+        cdef int64_t k, n_timed = 0, n_kept = 0
+        cdef double end = 0
+        for k in range(part.events.count):
+            if events[k].verdict == IN_WINDOW:
+                n_timed, end = n_timed + 1, end + events[k].time
+        if 2 * n_timed < part.events.count or not end / n_timed > self.window_start:
+            return
+        (<double *>self.window_ends.at(part.number))[0] = end = end / n_timed
+        for k in range(part.events.count):
+            events[n_kept] = events[k]
+            n_kept += events[k].verdict != IN_WINDOW or events[k].time < end
+        part.events.count = n_kept
+
     cdef void draw(self, Part *part) noexcept nogil:
         """Decide the staged candidates, and add those that fire to the part's events."""
         cdef Candidates *waiting = &part.candidates
@@ -195,8 +244,14 @@ cdef class Rules:
                     continue
                 if not self.admits(rule, first, second):
                     continue
+            if self.window_ends.count and (
+                self.taken and self.taken[first] | self.taken[second]
+                or not self.is_in_window(part, rule, time)
+            ):
+                continue
             (<Event *>append_to(&part.events, sizeof(Event)))[0] = Event(
-                time, waiting.key_bits[k] >> 1, rule.number, first, second, 0
+                time, waiting.key_bits[k] >> 1, rule.number, first, second,
+                IN_WINDOW if self.window_ends.count and rule.rate < INFINITY else 0,
             )
         waiting.count = 0
 

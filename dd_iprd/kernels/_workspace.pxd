@@ -20,6 +20,11 @@ cdef struct Fault:
     int64_t ids[2]
     int64_t species[2]
 
+# Until the resolver gives its verdict, this marks an event that a later pass would draw again.
+cdef enum:
+    IN_WINDOW = -1
+
+
 cdef struct Event:
     double time
     int64_t key

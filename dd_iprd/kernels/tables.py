@@ -1,7 +1,13 @@
-"""Rows grouped by a small integer, as the kernels look them up."""
+"""Tables as the kernels look them up: by a small integer, or by a pair of them."""
+
+import mmap
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+_PADDING = 16  # SHORT_TABLE in c/shared.h
 
 
 def group_rows(
@@ -11,3 +17,20 @@ def group_rows(
     order = np.argsort(groups, kind="stable")
     starts = np.searchsorted(np.asarray(groups)[order], np.arange(n_groups + 1))
     return rows[order], starts.astype(np.int32)
+
+
+def sparse_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that cost memory only where they are written to, a small page at a time."""
+    memory = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), flags=mmap.MAP_PRIVATE)
+    if hasattr(mmap, "MADV_NOHUGEPAGE"):
+        with suppress(OSError):  # the system has no huge pages
+            memory.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, dtype, count)
+
+
+def pair_table(size: int, pairs: ArrayLike, values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """(size, size) with the values at (n, 2) pairs in both orders, and else 0. It is padded."""
+    table = sparse_zeros(size * size + _PADDING, dtype)[: size * size].reshape(size, size)
+    first, second = np.array(pairs, np.intp).reshape(-1, 2).T
+    table[first, second] = table[second, first] = values
+    return table

@@ -50,15 +50,22 @@ class Contacts(Feature):
             )
 
     def contribute(self, shared: Contributions) -> None:
-        shared.overlaps += [
-            _parabola(pair, contact, self._stiffness) for pair, contact in self._contacts()
-        ]
+        sites, diffusion = self._sites, {s.name: s.diffusion_constant for s in self.model.species}
+        self._plain = {sphere.species for sphere in sites.hard_spheres}
+        for name, radius in sites.radii.items():
+            shared.alike[name] = radius, diffusion[name], name in self._plain
+        shared.for_groups.append(partial(self._add_terms, shared))
+
+    def _add_terms(self, shared: Contributions, species: list[str]) -> None:
+        spheres = [(name, radius) for name in species if (radius := self._sites.radii.get(name))]
+        pairs = itertools.combinations_with_replacement(spheres, 2)
+        self._contacts = [((a, b), ra + rb) for (a, ra), (b, rb) in pairs]
+        shared.overlaps += [_parabola(*contact, self._stiffness) for contact in self._contacts]
         if self.plan.integrator == RELAXATION:  # trial moves also part spheres that coincide
-            plain = {sphere.species for sphere in self._sites.hard_spheres}
             shared.forces += [
                 _parabola(pair, contact, 2 * _FULL_OVERLAP * self.model.kbt / (contact * contact))
-                for pair, contact in self._contacts()
-                if plain.intersection(pair)
+                for pair, contact in self._contacts
+                if self._plain.intersection(pair)
             ]
 
     def operations(self, parts: StepParts) -> Iterator[Operation]:
@@ -73,16 +80,12 @@ class Contacts(Feature):
     def _weigh_virial(self, parts: StepParts, steps: Timesteps) -> None:
         """An overlap counts as the force that would remove it in one step."""
         model, weights = self.model, np.zeros(len(parts.pair_classes))
-        for pair, _ in self._contacts():
+        for pair, _ in self._contacts:
             diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
             if spread := diffusion * steps.motion:
                 weights[parts.pair_classes.of(pair)] = model.kbt / spread / self._stiffness
         assert parts.overlap_terms is not None
         parts.overlap_terms.weigh_virial(weights)
-
-    def _contacts(self) -> Iterator[tuple[Pair, float]]:
-        pairs = itertools.combinations_with_replacement(self._sites.radii.items(), 2)
-        return (((a, b), ra + rb) for (a, ra), (b, rb) in pairs if ra and rb)
 
     def _bodies(self, parts: StepParts) -> Bodies:
         model, sites = self.model, self._sites

@@ -21,14 +21,16 @@ cdef class Sites(Dependent):
     cdef Graph graph
     cdef Bodies bodies
     cdef Springs springs
-    cdef RowBuffer shapes, watched, bond_rules, bond_lengths, can_change
+    cdef RowBuffer shapes, watched, bond_lengths, can_change
+    cdef object bond_table
+    cdef const int32_t *bond_rules
     # The bonds that can break, the owned sites that have transitions, and the ids that are not held.
     cdef RowBuffer bonds, changeable, wanted
     cdef int64_t version
 
     cdef inline int32_t bond_rule(self, int32_t slot, int32_t other) noexcept:
-        cdef const int32_t *row = <int32_t *>self.bond_rules.at(self.particles.site[slot].species)
-        return row[self.particles.site[other].species]
+        cdef int64_t row = self.particles.site[slot].species * self.can_change.count
+        return self.bond_rules[row + self.particles.site[other].species] - 1
 
     cdef int update(self) except -1
     cdef int32_t find(self, int64_t id) noexcept

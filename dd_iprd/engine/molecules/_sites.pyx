@@ -8,6 +8,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ...halo._exchange cimport Halo
+from ...kernels._buffer cimport address_of
 from ...kernels._c cimport Period, separation
 from ...kernels._particles cimport Mating, Member
 from ...kernels._rows cimport RowBuffer, rows_from
@@ -23,15 +24,16 @@ cdef class Sites(Dependent):
                  can_change, int32_t most_links):
         """For each site's body, `shapes` has its position in its molecule, and `watched` the other
         places there whose states matter to it, padded with -1. `bond_rules` numbers the rule of each
-        pair of species, or is -1. `can_change` is by species.
+        pair of species from 1, as int32. `can_change` is by species.
         """
         self.network, self.graph, self.particles = network, network.graph, network.particles
         self.bodies, self.springs = bodies, Springs(bodies, 1 + most_links, len(shapes))
         self.shapes = rows_from(np.asarray(shapes, float))
         self.bond_lengths = rows_from(np.asarray(bond_lengths, float))
-        self.watched, self.bond_rules, self.can_change = [
-            rows_from(np.asarray(x, np.int32)) for x in (watched, bond_rules, can_change)
+        self.watched, self.can_change = [
+            rows_from(np.asarray(x, np.int32)) for x in (watched, can_change)
         ]
+        self.bond_table, self.bond_rules = bond_rules, <int32_t *>address_of(bond_rules)
         self.bonds, self.changeable, self.wanted = RowBuffer(sizeof(Bond)), RowBuffer(4), RowBuffer(8)
         self.version = -1
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels._rules import Relation
+from ...kernels.tables import pair_table
 from ...model.molecules import Pattern, SiteModel
 from ...model.system import Model
 from ..step.rule_tables import Pair, RuleSpec
@@ -16,13 +17,15 @@ class BondClasses:
     """The place of each pair of species among the model's bond rules, or -1."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self.table = model, np.full((len(model.species),) * 2, -1, np.int32)
-        for index, rule in enumerate(model.bond_rules):
-            first, second = (model.species_ids[name] for name in rule.pair)
-            self.table[first, second] = self.table[second, first] = index
+        pairs = [[model.species_ids[name] for name in rule.pair] for rule in model.bond_rules]
+        self._model = model
+        self.table = pair_table(len(model.species), pairs, 1 + np.arange(len(pairs)), np.int32)
+        """Those places plus 1."""
 
     def of(self, pair: Pair) -> int:
-        return int(self.table[self._model.species_ids[pair[0]], self._model.species_ids[pair[1]]])
+        return (
+            int(self.table[self._model.species_ids[pair[0]], self._model.species_ids[pair[1]]]) - 1
+        )
 
     def __len__(self) -> int:
         return len(self._model.bond_rules)

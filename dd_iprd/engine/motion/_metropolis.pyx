@@ -11,7 +11,8 @@ from libc.stdlib cimport calloc, free
 
 from ...kernels._buffer cimport Buffer, append_to
 from ...kernels._c cimport (
-    BATCH, CLASS_MASK, PADDING, Close, Pairs, PairTable, Site, add_at_once, bounded_units, separation,
+    BATCH, CLASS_MASK, PADDING, Close, Pairs, PairTable, Site, add_at_once, bounded_units, place_in,
+    separation,
 )
 from ...kernels._cells cimport Cells
 from ...kernels._pair_terms cimport PairTerms
@@ -65,7 +66,7 @@ cdef class Metropolis:
             i, j = pairs.first[k], pairs.second[k]
             if site[i].owner != self.particles.rank and site[j].owner != self.particles.rank:
                 continue
-            entry = table.entries + site[i].species * table.n_species + site[j].species
+            entry = table.entries + place_in(table, site[i].species, site[j].species)
             reach = sqrt(entry[0]) + self.margin
             if separation(&self.workspace.period, site[i].x, site[j].x, delta) > reach * reach:
                 continue

@@ -18,6 +18,27 @@ Table = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
+class Reaches:
+    """The distances within which some (n, 2) pairs of species interact, each pair in one order."""
+
+    pairs: NDArray[np.intp]
+    distances: Table
+
+    def between(self, labels: NDArray[np.integer], n_labels: int) -> Table:
+        """(n_labels, n_labels) the longest between species with those labels."""
+        table = np.zeros((n_labels, n_labels))
+        np.maximum.at(table, tuple(labels[self.pairs].T), self.distances)
+        return np.maximum(table, table.T)
+
+    def of_each(self, n_species: int) -> Table:
+        """(2, n_species): with its own species, and the longest with any."""
+        table, is_own = np.zeros((2, n_species)), self.pairs[:, 0] == self.pairs[:, 1]
+        table[0, self.pairs[is_own, 0]] = self.distances[is_own]
+        np.maximum.at(table[1], self.pairs.ravel(), self.distances.repeat(2))
+        return table
+
+
+@dataclass(frozen=True)
 class Levels:
     """The fullest level comes first, as it is never the visitor."""
 
@@ -27,15 +48,12 @@ class Levels:
     counts: Table
 
     @classmethod
-    def of(cls, labels: NDArray[np.int32], reaches: Table, counts: Table) -> "Levels":
+    def of(cls, labels: NDArray[np.int32], reaches: Reaches, counts: Table) -> "Levels":
         """Species of equal label share a level."""
         totals = np.bincount(labels, counts, minlength=1)
         order = np.argsort(-totals, kind="stable")
         levels = order.argsort().astype(np.int32)[labels]
-        members = [levels == level for level in range(len(order))]
-        rows = [reaches[chosen].max(axis=0, initial=0) for chosen in members]
-        table = np.array([[row[chosen].max(initial=0) for chosen in members] for row in rows])
-        return cls(levels, table, totals[order].astype(float))
+        return cls(levels, reaches.between(levels, len(order)), totals[order].astype(float))
 
     def padded(self, skin: float) -> Table:
         return np.where(self.reaches > 0, self.reaches + skin, 0.0)
@@ -57,8 +75,8 @@ class Levels:
         return float(total)
 
 
-def choose_levels(reaches: Table, counts: Table, skin: float, volume: float) -> Levels:
-    """Splits levels while that pays. `reaches` is (n_species, n_species), `counts` (n_species,)."""
+def choose_levels(reaches: Reaches, counts: Table, skin: float, volume: float) -> Levels:
+    """Splits levels while that pays. `counts` is by species."""
     best = Levels.of(np.zeros(len(counts), np.int32), reaches, counts)
     while len(best.counts) < MOST_LEVELS:
         splits = (Levels.of(labels, reaches, counts) for labels in _splits(best, reaches, counts))
@@ -69,11 +87,11 @@ def choose_levels(reaches: Table, counts: Table, skin: float, volume: float) -> 
     return best
 
 
-def _splits(levels: Levels, reaches: Table, counts: Table) -> Iterator[NDArray[np.int32]]:
+def _splits(levels: Levels, reaches: Reaches, counts: Table) -> Iterator[NDArray[np.int32]]:
     """Each parts one level by size, by longest reach or by abundance."""
     for level in range(n_levels := len(levels.counts)):
         members = levels.of_species == level
-        for keys in (reaches.diagonal(), reaches.max(axis=0, initial=0), counts):
+        for keys in (*reaches.of_each(len(counts)), counts):
             bounds = np.unique(keys[members])[:-1]
             for bound in bounds[:: len(bounds) // _MOST_SPLITS + 1]:
                 yield np.where(members & (keys > bound), n_levels, levels.of_species)

@@ -15,23 +15,23 @@ from .levels import Levels
 
 
 def survey(
-    halo: Halo, positions: Points, ids: Rows, classes: Rows, reaches: Rows, n_threads: int = 1
+    halo: Halo, positions: Points, ids: Rows, classes: Rows, radius: float, n_threads: int = 1
 ) -> tuple[Particles, Census]:
     """Sorts copies of any rank's points into the domains. Collective.
 
-    The copies' species are `classes`, and `reaches` is the square table of their search radii.
+    The copies' species are `classes`, and their pairs are searched within `radius`.
     """
     box, copies = halo.domains.box, Particles(halo.world.rank)
     records = np.empty(len(ids), copies.record_dtype)
     records["position"], records["species"], records["id"] = positions, classes, ids
-    records["owner"], reach = halo.regions.owners(positions), padded_reach(box, reaches.max())
+    records["owner"], reach = halo.regions.owners(positions), padded_reach(box, radius)
     copies.append(halo.publish(records, reach))
     workspace = Workspace(copies, box.period, 0, 1.0, 1.0, n_threads)
     cells = Cells(workspace)
-    levels = Levels.of(np.zeros(len(reaches), np.int32), reaches, np.zeros(len(reaches)))
-    CellLayout(cells, halo, levels, reaches.max(), 0.0).fit()
+    levels = Levels(np.zeros(1, np.int32), np.array([[radius]]), np.zeros(1))
+    CellLayout(cells, halo, levels, radius, 0.0).fit()
     cells.sort()
-    return copies, Census(workspace, cells, reaches)
+    return copies, Census(workspace, cells, radius)
 
 
 def cluster_labels(halo: Halo, particles: Particles, edges: NDArray[np.int32]) -> NDArray[np.int64]:

@@ -4,6 +4,7 @@ No choice made here changes a bit of the result.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from ...kernels._schedule import Derived, Stale
 from ..state import State
 from ._cell_layout import CellLayout
 from ._neighbour_list import NeighbourList
-from .levels import Table, choose_levels
+from .levels import Reaches, Table, choose_levels
 
 # Rough costs in nanoseconds. Only their ratios matter.
 _SORT_AND_SCAN = 18.0  # for each particle
@@ -31,6 +32,7 @@ _FIRST_INTERVAL, _USUAL_INTERVAL = 4, 1000  # in steps
 _WORK_BETWEEN = 2e7  # in steps of one particle
 _MOST_REFINEMENTS = 3
 _MOST_IN_SKIN = 30
+_MOST_LISTED = 1000  # pairs a particle, so that memory stays linear in a crowd
 
 
 class Tuner:
@@ -42,14 +44,17 @@ class Tuner:
         neighbours: NeighbourList,
         cells: Cells,
         pair_pass: PairPass,
-        reaches: Table,
+        groups: NDArray[np.int32],
+        reaches: Reaches,
         margin: float,
     ) -> None:
-        """`reaches` (n_species, n_species) are the distances within which pairs interact.
+        """`reaches` are between groups of species, and `groups` has the number of each species'.
 
         A `margin` widens them all, and rules out a list.
         """
-        self._reaches, self._margin = np.where(reaches > 0, reaches + margin, 0.0), margin
+        distances = np.where(reaches.distances > 0, reaches.distances + margin, 0.0)
+        self._reaches = Reaches(reaches.pairs, distances)
+        self._groups, self._margin = groups, margin
         self._state, self._halo, self._neighbours = state, state.halo, neighbours
         self._cells, self._pair_pass, self._cutoff = cells, pair_pass, neighbours.cutoff
         self._mixture: Table | None = None
@@ -78,11 +83,12 @@ class Tuner:
 
     def _adopt(self, skin: float, interval: int) -> None:
         state, model = self._state, self._state.model
-        counts = state.species_counts().astype(float)
+        counts = np.bincount(self._groups, state.species_counts())
         mixture = np.append(counts + 10, (self._cutoff + skin) ** 3)
         # Only when the mixture or the skin has changed much, as choosing takes a while.
         if self._mixture is None or np.abs(np.log2(mixture / self._mixture)).max() > 1:
-            self._levels = choose_levels(self._reaches, counts, skin, model.box.volume)
+            levels = choose_levels(self._reaches, counts, skin, model.box.volume)
+            self._levels = replace(levels, of_species=levels.of_species[self._groups])
             self._mixture = mixture
         layout = CellLayout(
             self._cells, self._halo, self._levels, model.cutoff + self._margin, skin
@@ -107,7 +113,7 @@ class Tuner:
         n_slots, n_pairs = state.world.total(
             np.array([state.particles.count, self._pair_pass.count_searched()])
         ).tolist()
-        if n_slots == 0 or self._margin:
+        if n_slots == 0 or self._margin or n_pairs > _MOST_LISTED * n_slots:
             return 0.0
         levels, volume = self._levels, state.model.box.volume
         n_particles, uniform = max(levels.counts.sum(), 1), levels.pairs(neighbours.skin, volume)

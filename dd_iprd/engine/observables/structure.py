@@ -29,7 +29,7 @@ class RadialDistribution(Meter, kind="rdf"):
             particles.positions_at(slots),
             particles.ids[slots],
             roles[slots],
-            np.full((4, 4), borders[-1]),
+            borders[-1],
             self.run.workspace.n_threads,
         )
         n_centres = np.count_nonzero(roles & Role.CENTRE)
@@ -102,8 +102,7 @@ class Clusters(Meter, kind="cluster_sizes"):
         labels, species = particles.ids[slots], particles.sites["species"][slots]
         if (radius := self.options["radius"]) is not None:
             positions, n_threads = particles.positions_at(slots), self.run.workspace.n_threads
-            reaches = np.full((len(state.model.species),) * 2, radius)
-            copies, census = survey(state.halo, positions, labels, species, reaches, n_threads)
+            copies, census = survey(state.halo, positions, labels, species, radius, n_threads)
             owned = copies.owned_slots()
             labels = cluster_labels(state.halo, copies, census.pairs())[owned]
             species = copies.sites["species"][owned]

@@ -31,20 +31,22 @@ cdef class Force(Operation):
 cdef class SumPairs(Operation):
     """The pass over close pairs. With `rules` it is the phase PAIRS, and draws for them too."""
 
-    cdef PairPass pair_pass
-    cdef PairTerms terms
-    cdef Rules rules
-
     def __init__(self, PairPass pair_pass, PairTerms terms, int provides, bint draws=False,
                  Rules rules=None):
         super().__init__("pairs", PAIRS if draws else SYNCHRONISE, SEARCH, provides)
         self.pair_pass, self.terms, self.rules = pair_pass, terms, rules
 
     cpdef int run(self) except -1:
+        self.run_from(0, NULL)
+        return SUMS & ~self.provides
+
+    cdef void run_from(self, double time, const char *taken) noexcept:
+        """The arguments are those of the rules' `open_window`."""
         if self.pair_pass.workspace.tallying:
             self.pair_pass.workspace.clear_tallies()
+        if self.rules is not None:
+            self.rules.open_window(time, taken)
         self.pair_pass.run(self.terms, self.rules)
-        return SUMS & ~self.provides
 
 
 @cython.final

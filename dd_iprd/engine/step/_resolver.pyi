@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels._schedule import Operation
+from ._operations import SumPairs
 
 LOG_ENTRY: np.dtype[np.void]
 
@@ -20,4 +21,6 @@ class RuleOwner(Operation):
     rules: Iterable[int]
 
 class Resolver(Operation):
-    def __init__(self, parts: object, owners: Sequence[RuleOwner]) -> None: ...
+    def __init__(
+        self, parts: object, owners: Sequence[RuleOwner], pairs: SumPairs | None
+    ) -> None: ...

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport rint
+from libc.math cimport INFINITY, rint
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
@@ -13,8 +13,9 @@ from ...kernels._c cimport wrap_point
 from ...kernels._particles cimport Particles
 from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport EARLY, NORMAL, NOTHING, RESOLVE, SEARCH, Operation
-from ...kernels._workspace cimport Event, Workspace
+from ...kernels._workspace cimport IN_WINDOW, Event, Workspace
 from ._conflicts cimport LOST, Conflicts
+from ._operations cimport SumPairs
 
 LOG_ENTRY = np.dtype([
     ("id", "i8"), ("reaction", "i4"), ("educts", "i8", 2), ("products", "i8", 2), ("position", "f8", 3),
@@ -123,16 +124,19 @@ cdef class Resolver(Operation):
     cdef Conflicts conflicts
     cdef EventLog log
     cdef tuple owners
-    cdef RowBuffer owner_of, contenders
+    cdef RowBuffer owner_of, drawn, contenders, taken
+    cdef SumPairs pairs
     cdef bint are_all_idle
 
-    def __init__(self, parts, owners):
+    def __init__(self, parts, owners, SumPairs pairs):
+        """`pairs` is the phase PAIRS, or None without `owners`."""
         super().__init__("resolve", RESOLVE, SEARCH, 0, EARLY)
-        if len(owners) > MOST_VALUES - 2:
-            raise ValueError(f"a step has at most {MOST_VALUES - 2} owners of rules")
+        if len(owners) > MOST_VALUES - 3:
+            raise ValueError(f"a step has at most {MOST_VALUES - 3} owners of rules")
         self.workspace, self.news, self.conflicts = parts.workspace, parts.news, parts.conflicts
         self.log, self.owners = parts.events, tuple(owners)
         self.owner_of, self.contenders = RowBuffer(4), RowBuffer(sizeof(Event))
+        self.pairs, self.drawn, self.taken = pairs, RowBuffer(sizeof(Event)), RowBuffer(1)
         self.owner_of.zeros(self.log.n_rules)
         for index, owner in enumerate(owners):
             for rule in owner.rules:
@@ -142,51 +146,81 @@ cdef class Resolver(Operation):
         return <RuleOwner>self.owners[self.owner_of.int_at(event.rule)]
 
     cpdef int run(self) except -1:
-        cdef double[MOST_VALUES] counts
-        cdef int32_t index, n_owners = len(self.owners)
         cdef RuleOwner owner
+        cdef double end
         if self.log.has_recent:
             self.log.forget_recent()
-        if not n_owners:
+        if not self.owners:
             return NOTHING
-        self.workspace.take_events(self.contenders)
-        if self.are_all_idle and self.news.reductions.is_alone and not self.contenders.count:
+        self.workspace.take_events(self.drawn)
+        if self.are_all_idle and self.news.reductions.is_alone and not self.drawn.count:
             return NOTHING
-        self.deal_out()
-        for index in range(n_owners):
-            counts[index] = (<RuleOwner>self.owners[index]).events.count
-        self.news.share(counts, n_owners)
-        self.are_all_idle = True
+        self.contenders.count, self.are_all_idle = 0, True
+        for owner in self.owners:
+            owner.most_events, owner.is_idle = 0, True
+        while True:
+            end = self.admit_drawn()
+            if not self.are_all_idle:
+                self.pick_winners(end)
+            if end == INFINITY:
+                return self.deal_out(self.contenders, INFINITY)
+            self.draw_from(end)
+
+    cdef double admit_drawn(self) except -1:
+        """Make contenders of the drawn events. Returns the time before which all ranks have all."""
+        cdef double[MOST_VALUES] values
+        cdef int32_t k, index, n_owners = len(self.owners)
+        cdef RuleOwner owner
+        memset(values, 0, n_owners * sizeof(double))
+        for k in range(self.drawn.count):
+            values[self.owner_of.int_at((<Event *>self.drawn.at(k)).rule)] += 1
+        values[n_owners] = -INFINITY if self.pairs.rules is None else -self.pairs.rules.window_end()
+        self.news.share(values, n_owners + 1)
+        self.deal_out(self.drawn, -values[n_owners])
         for index in range(n_owners):
             owner = <RuleOwner>self.owners[index]
-            owner.most_events, owner.is_idle = <int64_t>counts[index], counts[index] == 0
-            self.are_all_idle &= owner.is_idle
-        if not self.are_all_idle:
-            self.pick_winners()
-        return NOTHING
+            if values[index]:
+                owner.most_events += <int64_t>values[index]
+                owner.is_idle = self.are_all_idle = False
+                owner.confirm()
+            for k in range(owner.events.count):
+                self.contenders.append(owner.events.at(k))
+        return -values[n_owners]
 
-    cdef int deal_out(self) except -1:
-        """Move the contenders that have not lost to their owners."""
+    cdef int deal_out(self, RowBuffer events, double end) except -1:
+        """Give the owners their events, but for those that a pass from `end` on would draw again."""
         cdef const Event *event
         cdef int64_t k
         for owner in self.owners:
             (<RuleOwner>owner).events.count = 0
-        for k in range(self.contenders.count):
-            event = <Event *>self.contenders.at(k)
-            if event.verdict != LOST:
+        for k in range(events.count):
+            event = <Event *>events.at(k)
+            if event.verdict != IN_WINDOW or event.time < end:
                 self.owner(event).events.append(event)
+        return NOTHING
+
+    cdef int pick_winners(self, double end) except -1:
+        """Drop the contenders that lose before the time `end`. Later ones cannot be judged yet."""
+        cdef Event *events = <Event *>self.contenders.data
+        cdef int32_t k, n_kept = 0
+        for k in range(self.contenders.count):
+            if events[k].time < end:
+                self.owner(events + k).add_claims(self.conflicts, self.contenders, k)
+        self.conflicts.decide(self.contenders)
+        for k in range(self.contenders.count):
+            events[n_kept] = events[k]
+            n_kept += events[k].verdict != LOST
+        self.contenders.count = n_kept
         return 0
 
-    cdef int pick_winners(self) except -1:
-        cdef RowBuffer contenders = self.contenders
-        cdef RuleOwner owner
-        cdef int32_t k
-        contenders.count = 0
-        for owner in self.owners:
-            if not owner.is_idle:
-                owner.confirm()
-            for k in range(owner.events.count):
-                contenders.append(owner.events.at(k))
-                owner.add_claims(self.conflicts, contenders, contenders.count - 1)
-        self.conflicts.decide(contenders)
-        return self.deal_out()
+    cdef void draw_from(self, double time) noexcept:
+        """In a crowd the pass over pairs held only its earliest events. This finds the next."""
+        cdef char *taken = <char *>self.taken.zeros(self.workspace.particles.count)
+        cdef const Event *event
+        cdef int64_t k
+        for k in range(self.contenders.count):
+            event = <Event *>self.contenders.at(k)
+            if event.time < time and event.second >= 0:
+                taken[event.first] = taken[event.second] = True
+        self.pairs.run_from(time, taken)
+        self.workspace.take_events(self.drawn)

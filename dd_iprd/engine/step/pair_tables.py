@@ -1,7 +1,7 @@
 """Lays out terms between pairs of particles as the kernels read them; see kernels/c/pairs.h."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -13,6 +13,7 @@ from ...model.system import Model
 from .rule_tables import Pair, RuleSpec
 
 _N_COLUMNS = 6
+_FEW_SPECIES = 64
 
 
 class Form(IntEnum):
@@ -47,47 +48,78 @@ class Contributions:
     thread_starts: int = 1
     """How many times as often as usual a step starts its threads."""
 
-    def reaches(self) -> list[tuple[Pair, float]]:
+    alike: dict[str, Hashable] = field(default_factory=dict)
+    """Species with the same entry, or none, share their terms unless a term or rule names them."""
+    for_groups: list[Callable[[list[str]], None]] = field(default_factory=list)
+    """Each is called with one species of each such group, and may add terms between those."""
+
+    def pair_classes(self, model: Model) -> "PairClasses":
+        """Once, after all features have contributed."""
+        named = {name for pair, _ in self._reaches() for name in pair}
+        if len(model.species) <= _FEW_SPECIES:  # a lookup is faster without groups
+            named = set(model.species_names)
+        leaders: dict[Hashable, str] = {}
+        chosen = [
+            leaders.setdefault(name if name in named else (self.alike.get(name),), name)
+            for name in model.species_names
+        ]
+        for contribute in self.for_groups:
+            contribute([*leaders.values()])
+        numbers = {name: number for number, name in enumerate(leaders.values())}
+        return PairClasses(model, self._reaches(), [numbers[name] for name in chosen])
+
+    def _reaches(self) -> list[tuple[Pair, float]]:
         reaches = [(term.pair, term.cutoff) for term in self.forces + self.overlaps]
         return reaches + [(rule.pair, rule.radius) for rule in self.rules]
 
 
 class PairClasses:
-    """Numbers the unordered species pairs that interact, from 1. Class 0 is all the others."""
+    """Numbers the unordered pairs of groups of species that interact, from 1. The others are 0."""
 
-    def __init__(self, model: Model, reaches: Iterable[tuple[Pair, float]]) -> None:
-        self._ids = model.species_ids
-        self.table = np.zeros((len(self._ids), len(self._ids)), np.int32)
+    def __init__(
+        self, model: Model, reaches: Iterable[tuple[Pair, float]], groups: list[int] | None = None
+    ) -> None:
+        """`groups` has each species' number. By default each is a group of its own."""
+        self.groups = np.array(range(len(model.species)) if groups is None else groups, np.int32)
+        self._group_of = dict(zip(model.species_names, self.groups.tolist(), strict=True))
+        self._numbers: dict[tuple[int, ...], int] = {}
         self.reach2 = [0.0]
         for pair, reach in reaches:
-            if not self.of(pair):
-                first, second = (self._ids[name] for name in pair)
-                self.table[first, second] = self.table[second, first] = len(self)
-                self.reach2.append(0.0)
-            self.reach2[self.of(pair)] = max(self.reach2[self.of(pair)], reach * reach)
+            number = self._numbers.setdefault(self._key(pair), len(self))
+            self.reach2 += [0.0] * (number == len(self))
+            self.reach2[number] = max(self.reach2[number], reach * reach)
+        self.pairs = np.array([*self._numbers], np.intp).reshape(-1, 2)
+        """The groups of each class from 1 on."""
 
     def __len__(self) -> int:
         return len(self.reach2)
 
     def of(self, pair: Pair) -> int:
-        return int(self.table[self._ids[pair[0]], self._ids[pair[1]]])
+        return self._numbers.get(self._key(pair), 0)
+
+    def _key(self, pair: Pair) -> tuple[int, ...]:
+        return tuple(sorted(self._group_of[name] for name in pair))
 
 
 def build_terms(
     workspace: Workspace, classes: PairClasses, terms: list[Term], has_virial: bool
 ) -> PairTerms:
     """A pair's second term of one form goes into a second layer, and so on."""
-    layers: dict[tuple[int, int, int, int], np.ndarray] = {}
+    layers: defaultdict[tuple[int, int, int, int], np.ndarray] = defaultdict(
+        lambda: np.zeros((len(classes), _N_COLUMNS))
+    )
     cubics: defaultdict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((1, 4)))
     seen: Counter[tuple[int, ...]] = Counter()
     for term in terms:
         form, row = (int(term.form), *term.exponents), classes.of(term.pair)
         layer = (*form, seen[(*form, row)])
-        rows = layers.setdefault(layer, np.zeros((len(classes), _N_COLUMNS)))
+        rows = layers[layer]
         rows[row, : 1 + len(term.columns)] = term.cutoff * term.cutoff, *term.columns
         if term.table is not None:
             rows[row, 1 + len(term.columns)] = len(cubics[layer])
             cubics[layer] = np.concatenate((cubics[layer], term.table))
         seen[(*form, row)] += 1
     described = [(*layer[:3], rows, cubics[layer]) for layer, rows in layers.items()]
-    return PairTerms(workspace, classes.table, classes.reach2, described, has_virial)
+    return PairTerms(
+        workspace, classes.groups, classes.pairs, classes.reach2, described, has_virial
+    )

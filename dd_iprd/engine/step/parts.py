@@ -21,12 +21,13 @@ from ...model.recording import LEIMKUHLER_MATTHEWS, Plan
 from .._streams import Stream
 from ..neighbours._cell_layout import padded_reach
 from ..neighbours._neighbour_list import MeasureDisplacement, NeighbourList, RefreshGhosts
+from ..neighbours.levels import Reaches
 from ..neighbours.tuner import Tuner
 from ..state import State
 from ._conflicts import Conflicts
 from ._operations import ClearForces, Force, SumPairs
 from ._resolver import EventLog, Resolver, RuleOwner
-from .pair_tables import Contributions, PairClasses, Term, build_terms
+from .pair_tables import Contributions, Term, build_terms
 from .rule_tables import Classes, RuleSpec, build_rules
 from .scales import energy_scale, force_scale
 
@@ -84,12 +85,18 @@ class StepParts:
         self.pair_pass = PairPass(workspace, self.cells)
         self.neighbours = NeighbourList(self, padded_reach(model.box, model.cutoff + shared.margin))
 
-        self.pair_classes = classes = PairClasses(model, shared.reaches())
+        self.pair_classes = classes = shared.pair_classes(model)
         self.force_terms = self.pair_terms(shared.forces, has_virial=True)
         self.overlap_terms = self.pair_terms(shared.overlaps, False) if shared.overlaps else None
-        reaches = np.sqrt(classes.reach2)[classes.table]
+        reaches = Reaches(classes.pairs, np.sqrt(classes.reach2[1:]))
         self.tuner = Tuner(
-            state, self.neighbours, self.cells, self.pair_pass, reaches, shared.margin
+            state,
+            self.neighbours,
+            self.cells,
+            self.pair_pass,
+            classes.groups,
+            reaches,
+            shared.margin,
         )
         self._forces: list[Force] = []
         self._weighs_energies = False
@@ -152,8 +159,9 @@ class StepParts:
         if shared.overlaps:  # those particles move again, so their forces take a second pass
             terms, sums = self.overlap_terms, Derived.OVERLAPS
             yield SumPairs(pair_pass, terms, sums)
+        pairs = None
         if owners := [operation for operation in others if isinstance(operation, RuleOwner)]:
             rules = self.rule_table(shared.rules, self.pair_classes)
-            yield SumPairs(pair_pass, terms, sums, True, rules)
+            yield (pairs := SumPairs(pair_pass, terms, sums, True, rules))
         if self.model.reaction_names:
-            yield Resolver(self, owners)
+            yield Resolver(self, owners, pairs)

@@ -19,7 +19,9 @@ cdef class Editor:
     cdef object refuse
     cdef int32_t first_rule, most_bonds
     cdef int64_t n_kinds
-    cdef RowBuffer effects, in_topologies, may_bond
+    cdef RowBuffer effects, in_topologies
+    cdef object bond_table
+    cdef const char *may_bond
     cdef RowBuffer edits, owners, received, slots, former, record
 
     cdef int apply(self, RowBuffer events) except -1

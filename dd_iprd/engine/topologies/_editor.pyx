@@ -8,6 +8,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ...halo._routes cimport Route
+from ...kernels._buffer cimport address_of
 from ...kernels._particles cimport Member, Record
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._workspace cimport Event
@@ -55,7 +56,8 @@ cdef class Editor:
         self.walks, self.route, self.refuse = Walks(network), Route(), refuse
         self.first_rule, self.most_bonds, self.n_kinds = first_rule, most_bonds, n_kinds
         self.effects, self.in_topologies = rows_from(effects), rows_from(in_topologies)
-        self.may_bond, self.edits = rows_from(may_bond), RowBuffer(sizeof(Edit))
+        self.bond_table, self.may_bond = may_bond, <char *>address_of(may_bond)
+        self.edits = RowBuffer(sizeof(Edit))
         self.owners, self.slots = RowBuffer(4), RowBuffer(4)
         self.received, self.former, self.record = RowBuffer(), RowBuffer(), RowBuffer()
 
@@ -133,13 +135,14 @@ cdef class Editor:
     cdef int check_bonds(self, RowBuffer edits) except -1:
         cdef const Edit *edit
         cdef int32_t k, index, slot, species, other
+        cdef int64_t n_species = self.in_topologies.count
         cdef list problems = []
         for k in range(edits.count):
             edit, slot = <Edit *>edits.at(k), self.slots.int_at(k)
             species = self.particles.site[slot].species
             for index in range(self.particles.member(slot).degree):
                 other = self.particles.site[self.network.graph.partner(slot, index)].species
-                if index >= self.most_bonds or not (<char *>self.may_bond.at(species))[other]:
+                if index >= self.most_bonds or not self.may_bond[species * n_species + other]:
                     problems.append(
                         (edit.reaction, edit.record.id, edit.kind, edit.label, species, other)
                     )

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from ...halo.world import agreed
+from ...kernels.tables import pair_table
 from ...model.errors import InputError
 from ...model.graphs import TOO_MANY_BONDS, bond_problem, describe_topology
 from ...model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES, TopologyReaction
@@ -33,9 +34,8 @@ def build_editor(
         for r in reactions
     ]
     in_topologies = np.array([species.in_topologies for species in model.species], bool)
-    may_bond = np.zeros((len(model.species),) * 2, bool)
-    for first, second in model.bonded_pairs:
-        may_bond[first, second] = in_topologies[[first, second]].all()
+    pairs = [(a, b) for a, b in model.bonded_pairs if in_topologies[a] and in_topologies[b]]
+    may_bond = pair_table(len(model.species), pairs, True, bool)
 
     def refuse(bonds: list[tuple[int, ...]]) -> NoReturn:
         problems = []

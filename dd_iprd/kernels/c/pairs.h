@@ -38,7 +38,7 @@ INLINE void separate_pairs(const PairTable *shared_table, const Site *sites, con
         store_arrows(close->delta[0] + k, BATCH_ROOM, delta);
         AT(Doubles, close->r2 + k) = norm2(delta);
         Longs is_ours = is_owned(a, table.rank) | is_owned(b, table.rank);
-        AT(Longs, close->kind + k) = (low_product(a.spare, table.n_species) + species_of(b)) | (~is_ours << 63);
+        AT(Longs, close->kind + k) = (low_product(a.spare, table.n_groups) + species_of(b)) | (~is_ours << 63);
     }
 }
 
@@ -103,9 +103,11 @@ static void select_close(const PairTable *table, const Site *sites, const int32_
         separate_pairs(table, sites, first, second, close, 1);
     else
         separate_pairs(table, sites, first, second, close, 0);
+    for (int32_t k = 0; UNLIKELY(table->groups) && k < count; k++)
+        close->kind[k] = (close->kind[k] & INT64_MIN) | place_in(table, sites[close->first[k]].species, sites[close->second[k]].species);
     AT(Longs, close->kind + count) = (Longs){0} + INT64_MIN;
-    int32_t n_wanted = table->n_species == 1 ? classify_pairs(table->entries, 1, close)
-                                             : classify_pairs(table->entries, table->n_species * table->n_species, close);
+    int32_t n_wanted = table->n_groups == 1 ? classify_pairs(table->entries, 1, close)
+                                             : classify_pairs(table->entries, table->n_groups * table->n_groups, close);
     if (!sifts && 2 * n_wanted < count) close->is_sparse = is_mostly_beyond(table->widest2, close);
     if (5 * n_wanted < 3 * count) drop_far_pairs(close); /* otherwise that costs more than it saves */
     pad_pairs(close, *first);

@@ -62,13 +62,20 @@ typedef struct { int32_t shape, m, n, n_classes; int64_t stride; const double *c
 
 typedef struct {
     Period period;
-    /* (n_species, n_species): a bound on the squared distance within which the pair pushes or reacts,
+    /* (n_groups, n_groups): a bound on the squared distance within which the pair pushes or reacts,
      * whose lowest bits are its class. */
     const double *entries;
     double widest2; /* the largest entry */
     const Layer *layers;
-    int32_t n_species, n_layers, rank;
+    const int32_t *groups; /* of each species; NULL if there is one group, or one for each */
+    int32_t n_groups, n_layers, rank;
 } PairTable;
+
+/* Of a pair of species among the entries. */
+static inline int64_t place_in(const PairTable *table, int32_t first, int32_t second) {
+    if (table->groups) first = table->groups[first], second = table->groups[second];
+    return table->n_groups == 1 ? 0 : (int64_t)first * table->n_groups + second;
+}
 
 typedef struct { int32_t first[BATCH + PADDING], second[BATCH + PADDING]; } Pairs;
 
