@@ -24,7 +24,11 @@ def write_readdy(run: Source, path: str) -> list[str]:
             name for name, about in run.series.items() if not writer.add(name, about["kind"])
         ]
     creations = [r["name"] for r in run.model["reactions"] if not r["educts"]]
-    return [f"the observable {n!r}" for n in left_out] + [f"the creation {n!r}" for n in creations]
+    lost = [f"the observable {n!r}" for n in left_out] + [f"the creation {n!r}" for n in creations]
+    has_other_events = len(run.provenance.get("reactions", ())) > len(run.model["reactions"])
+    if has_other_events and any(about["kind"] == "reactions" for about in run.series.values()):
+        lost.append("the records of the events of topologies and molecules")
+    return lost
 
 
 class _Writer:

@@ -83,5 +83,6 @@ def test_readdys_files_read_as_readdy_reads_them():
 def test_readdy_reads_what_we_export():
     ours("record", "ours.h5", n_ranks=2)
     done = command("export", "ours.h5", "--to", "readdy")
-    assert (done.returncode, done.stderr) == (0, "")
+    (note,) = done.stderr.splitlines()
+    assert done.returncode == 0 and "the events of topologies" in note
     assert theirs("read", "ours_readdy.h5") == ours("read", "ours.h5")

@@ -18,6 +18,7 @@ from support import (
 )
 
 import dd_iprd
+from dd_iprd.formats.readdy_writer import write_readdy
 
 pytestmark = pytest.mark.usefixtures("fast_rates", "in_tmp")
 
@@ -28,10 +29,10 @@ def test_a_displacement_is_followed_through_switching(handler, catalyst):
     """With a share p of the time in A, it is 6 t (p D_A + (1 - p) D_B)."""
     count, system = 3000, plain_system(4, A=2.0, B=0.5, E=0)
     for old, new in ("AB", "BA"):
-        sides = f"{old} +(3.5) E -> {new} + E" if catalyst else f"{old} -> {new}"
+        sides = f"{old} +(0.25) E -> {new} + E" if catalyst else f"{old} -> {new}"
         system.reactions.add(f"{old}{new}: {sides}", 10)
     simulation = quiet_simulation(system, reaction_handler=handler)
-    simulation.add_particle("E", [0, 0, 0])
+    simulation.add_random_particles("E", 1000)
     for name in "AB":
         simulation.add_random_particles(name, count // 2)
     both = collect(simulation.observe.mean_squared_displacement, 100, types=["A", "B"])
@@ -101,6 +102,8 @@ def test_a_record_lies_between_its_particles_across_a_periodic_face():
     (record,) = records_of(simulation, 1, 1.0)
     assert record.educts == record.products == [0, 1]
     assert record.position == pytest.approx([-4.8, 1, 2])
+    (lost,) = write_readdy(dd_iprd.Trajectory("run.h5")._run, "readdy.h5")
+    assert "events of topologies" in lost
 
 
 def test_every_event_of_a_molecule_has_a_record():
