@@ -17,5 +17,6 @@ cpdef enum Stream:
     TRIAL = 14
     TURN = 15
     PROTEIN_ID = 16
+    BRIDGE = 24
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256

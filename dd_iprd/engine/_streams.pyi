@@ -18,4 +18,5 @@ class Stream(IntEnum):
     TRIAL = 14
     TURN = 15
     PROTEIN_ID = 16
+    BRIDGE = 24
     FIRST_RULE = 256

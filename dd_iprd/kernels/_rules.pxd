@@ -8,7 +8,7 @@ from ._workspace cimport Part, Workspace
 
 # Mirrors RULE in _rules.pyx.
 cdef packed struct Rule:
-    double rate, timestep, radius2, least_energy
+    double rate, timestep, radius2, least_energy, membrane
     int32_t number, first_species
     uint32_t stream
     int32_t rate_index, relation

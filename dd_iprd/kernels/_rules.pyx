@@ -20,11 +20,12 @@ from .tables import group_rows
 # `kinds` are the topology types that the particles need, or -1. A `rate_index` other than -1 takes
 # the rate from that column of the particle's own `rates`, and an infinite `rate` lets every
 # candidate through, with the time for a rate of 1. From `mate_species` on, four are for sites.
+# No pair reacts across the plane at z = `membrane`, which is infinite if it is no wall for them.
 RULE = np.dtype([
-    ("rate", "f8"), ("timestep", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("number", "i4"),
-    ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"), ("relation", "i4"),
-    ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"), ("other_place", "i4"),
-    ("other_species", "i4"), ("of_topologies", "i4"),
+    ("rate", "f8"), ("timestep", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("membrane", "f8"),
+    ("number", "i4"), ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"),
+    ("relation", "i4"), ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"),
+    ("other_place", "i4"), ("other_species", "i4"), ("of_topologies", "i4"),
 ])
 
 cdef enum:
@@ -237,6 +238,10 @@ cdef class Rules:
                 continue
             time = unit_exponential(waiting.time_bits[k]) / rate
             if not time < rule.timestep or site[first].owner != self.particles.rank:
+                continue
+            if second >= 0 and (
+                (site[first].x[2] - rule.membrane) * (site[second].x[2] - rule.membrane) < 0
+            ):
                 continue
             if not self.admits(rule, first, second):
                 first, second = second, first

@@ -11,6 +11,7 @@ from libc.math cimport INFINITY, fabs, nextafter, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ._buffer cimport address_of
+from ._c cimport Period, nearest_integer, period_of, wrap_point
 from ._random cimport Generator
 from ._rows cimport RowBuffer, rows_from
 
@@ -58,6 +59,16 @@ cdef class Shape:
         for k in range(rows.count):
             self.pull_in(<double *>rows.at(k), 1, way + 3 * k)
         return points + ways
+
+    def squared_distances(self, points, bint inside):
+        """(n,) from (n, 3) points to the shape if `inside`, or else to what lies outside it."""
+        cdef RowBuffer rows = rows_from(np.asarray(points, float))
+        squares = np.empty(rows.count)
+        cdef double *square = <double *>address_of(squares)
+        cdef int64_t k
+        for k in range(rows.count):
+            square[k] = squared_distance(self, <double *>rows.at(k), inside)
+        return squares
 
     def first_crossings(self, starts, ends):
         cdef RowBuffer rows = rows_from(np.hstack((starts, ends)).astype(float))
@@ -345,6 +356,73 @@ cdef class HalfSpace(Shape):
 
     cdef Span span(self, const double *start, const double *way) noexcept nogil:
         return in_slab(dot(self.normal, start), dot(self.normal, way), self.distance, INFINITY)
+
+
+@cython.final
+cdef class Repeated(Shape):
+    """A shape that goes on across periodic faces. A point meets the nearest copy."""
+
+    cdef Shape shape
+    cdef Period period
+    cdef double centre[3]
+
+    def __init__(self, Shape shape, centre, period):
+        """`period` is 0 on the axes along which there is one copy alone."""
+        self.shape, self.centre, self.period = shape, centre, period_of(period)
+
+    cdef inline const double *image_of(self, const double *x, double *image) noexcept nogil:
+        cdef int axis
+        for axis in range(3):
+            image[axis] = x[axis] - self.period.length[axis] * nearest_integer(
+                (x[axis] - self.centre[axis]) * self.period.inverse[axis]
+            )
+        return image
+
+    cdef bint contains(self, const double *x) noexcept nogil:
+        cdef double[3] image
+        return self.shape.contains(self.image_of(x, image))
+
+    cdef double pull_in(self, const double *x, double stiffness, double *force) noexcept nogil:
+        cdef double[3] image
+        return self.shape.pull_in(self.image_of(x, image), stiffness, force)
+
+    cdef double push_out(self, const double *x, double stiffness, double *force) noexcept nogil:
+        cdef double[3] image
+        return self.shape.push_out(self.image_of(x, image), stiffness, force)
+
+    cdef int sample(self, Generator generator, Key key, double *x) except -1:
+        self.shape.sample(generator, key, x)
+        wrap_point(&self.period, x)
+        return 0
+
+
+@cython.final
+cdef class Trimmed(Shape):
+    """Only for random points: those of a shape that are on the allowed side of some walls."""
+
+    cdef Shape shape
+    cdef list walls
+
+    def __init__(self, Shape shape, walls):
+        """`walls` are (shape, inside). They must leave a fair share of the shape."""
+        self.shape, self.walls = shape, list(walls)
+
+    cdef int sample(self, Generator generator, Key key, double *x) except -1:
+        cdef Shape wall
+        cdef bint inside
+        while True:
+            self.shape.sample(generator, key, x)
+            for wall, inside in self.walls:
+                if squared_distance(wall, x, inside):
+                    break
+            else:
+                return 0
+            key.id = generator.draw(key.stream, key.tick, key.id, -2).first
+
+
+cdef inline double squared_distance(Shape shape, const double *x, bint inside) noexcept nogil:
+    cdef double[3] force
+    return shape.pull_in(x, 2, force) if inside else shape.push_out(x, 2, force)
 
 
 cdef inline double dot(const double *a, const double *b) noexcept nogil:

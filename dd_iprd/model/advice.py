@@ -10,6 +10,7 @@ from .potentials import Confinement, TabulatedField, VesicleMembrane, core_of, s
 from .site_advice import check_site_timestep, site_warnings
 from .system import Model
 from .topologies import HarmonicAngle, HarmonicBond
+from .wall_advice import wall_warnings
 
 LARGEST_RATE_STEP = 0.1
 MOST_CREATED_PER_STEP = 1e7
@@ -89,6 +90,7 @@ def run_warnings(model: Model, timestep: float) -> list[str]:
     return (
         site_warnings(model, timestep)
         + _boundary_warnings(model)
+        + wall_warnings(model, timestep)
         + [
             f"reaction {name!r} has rate * timestep = {rate * timestep:.3g}, so its kinetics are "
             f"distorted; use a timestep of at most {LARGEST_RATE_STEP / rate:.3g} unless it is "

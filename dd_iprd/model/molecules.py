@@ -160,6 +160,16 @@ class SiteModel:
                 radii |= dict.fromkeys(molecule.species_of(index), kind.radius)
         return radii
 
+    @cached_property
+    def locations(self) -> dict[str, set[Location]]:
+        """Of each species that has a volume. A molecule may have one type of site in several."""
+        locations = {sphere.species: {sphere.location} for sphere in self.hard_spheres}
+        for molecule in self.molecules:
+            for index in range(len(molecule.site_types)):
+                found = {site.location for site in molecule.sites if site.type == index}
+                locations |= dict.fromkeys(molecule.species_of(index), found)
+        return locations
+
     @property
     def cutoff(self) -> float:
         ranges = [sum(self.type_of(end).reaction_radius for end in b.ends) for b in self.bindings]

@@ -38,6 +38,8 @@ class Encounter:
         inner = radius - (radius - contact) * ((1 - even) * (1 - even))
         outer = radius + max(cutoff - radius, 0) * even
         volumes, resistances = self._shells(inner, energy)
+        self._radii = (inner[1:] + inner[:-1]) / 2
+        self._energy, self._cutoff = energy, cutoff
         self._ladder = list(zip(volumes.tolist(), resistances.tolist(), strict=True))
         self._approach = 1 / (4 * math.pi * diffusion * max(cutoff, radius))
         if cutoff > radius:
@@ -64,6 +66,31 @@ class Encounter:
             uptake += rate * volume / 2
             uptake = uptake / (1 + uptake * resistance) + rate * volume / 2
         return uptake / (1 + uptake * self._approach)
+
+    def distances(self, quantiles: Values) -> Values:
+        """Those of pairs within the radius, in equilibrium."""
+        volumes = np.cumsum([volume for volume, _ in self._ladder])
+        distances: Values = self._radii[volumes.searchsorted(quantiles * volumes[-1])]
+        return distances
+
+    def escape(self, rate: float, starts: Values) -> Values:
+        """The chance that a pair parts without reacting, from each of some distances."""
+        uptake, ratios = 0.0, []
+        for volume, resistance in self._ladder:
+            uptake += rate * volume / 2
+            ratios.append(1 / (1 + uptake * resistance))
+            uptake = uptake * ratios[-1] + rate * volume / 2
+        at_rim = 1 / (1 + uptake * self._approach)
+        chances = at_rim * np.cumprod(ratios[::-1])[::-1]
+        within = chances[np.minimum(self._radii.searchsorted(starts), _N_SHELLS - 1)]
+        far = np.maximum(starts, self._cutoff)
+        borders = self._radius + max(self._cutoff - self._radius, 0) * (
+            np.arange(_N_SHELLS + 1) / _N_SHELLS
+        )
+        onward = np.cumsum(self._shells(borders, self._energy)[1][::-1])[::-1]
+        onward = np.append(onward, [0, 0])[borders.searchsorted(starts)]
+        onward += 1 / (4 * math.pi * self._diffusion * np.maximum(far, self._radius))
+        return np.where(starts < self._radius, within, 1 - uptake * at_rim * onward)
 
     def rate(self, rate_constant: float) -> float | None:
         """None if the limit is reached."""

@@ -20,6 +20,23 @@ def walls_of(box: Box, sites: SiteModel, radius: float, location: Location) -> P
     return walls
 
 
+def hard_walls(box: Box, sites: SiteModel | None, species: str) -> Points:
+    """(2, 3) as `walls_of`, for wherever a species occurs. Infinite unless it is a hard sphere."""
+    if sites is None or not (locations := sites.locations.get(species)):
+        return np.outer([-1, 1], [math.inf] * 3)
+    location = next(iter(locations)) if len(locations) == 1 else "anywhere"
+    return walls_of(box, sites, sites.radii[species], location)
+
+
+def membrane_between(sites: SiteModel | None, pair: tuple[str, ...]) -> float:
+    """The z of the membrane if that is a wall for both species, and otherwise infinity."""
+    if sites is None or sites.membrane is None or len(pair) != 2:
+        return math.inf
+    places = [sites.locations.get(name, {"anywhere"}) for name in pair]
+    is_wall = all("anywhere" not in found and found != {"membrane"} for found in places)
+    return sites.membrane if is_wall else math.inf
+
+
 def arms_of(molecule: Molecule) -> Points:
     """(n, 3) from the reference site to each site."""
     positions = np.array([site.position for site in molecule.sites])

@@ -107,6 +107,17 @@ def open_boundaries(model):
 
 
 @feature()
+def thin_absorber(model):
+    """It lies on a periodic face, and is so thin that only a path within a step finds it."""
+    x, y, z = np.divide(model.conditions.box, 2)
+    film = model.system.geometry.create_box([-x, -y, -z], [0.01 - x, y, z])
+    model.system.compartments.add_absorber("film", "A", film)
+    beside = [[0.05 - x, 0, height] for height in np.linspace(-0.9 * z, 0.9 * z, 12)]
+    model.preparations.append(lambda simulation: simulation.add_particles("A", beside))
+    model.couple("A")
+
+
+@feature()
 def compartments(model):
     """The two overlap, so particles are converted at every step."""
     there = {"A": "B"} | ({"C": "X"} if model.members else {})

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 from ...model import checks
 from ...model.compartments import Compartment
+from ...model.confinement import Room
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.molecules import Pattern, SiteModel, SiteType
@@ -16,6 +17,7 @@ from ..arguments import check_not_site, checked_species, checked_topology_type
 from ..running.recipes import Functions
 from ..unit_system import RATE_CONSTANT, UnitSystem
 from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
+from .fitted_rates import FittedRates
 from .rate_constants import microscopic
 
 R = TypeVar("R", Reaction, TopologyReaction)
@@ -95,12 +97,25 @@ class Draft:
         return self._model_of(tuple(self.species[name] for name in dict.fromkeys(pair)))
 
     def finished(self) -> Model:
+        return self.fitted().model
+
+    def fitted(self) -> FittedRates:
         """The frozen model, whose terms allow for all that was set or added after them."""
         self._fit_to_box()
         for (is_spatial, name), constant in self.rate_constants.items():
             reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
             reactions[name] = self.with_rate(reactions[name], constant)
-        return self.freeze()
+        return FittedRates(self.freeze(), self.rate_constants)
+
+    def creation_doubts(self, model: Model) -> list[str]:
+        """A concentration per time is scaled by the whole box, even for a species in a cell."""
+        return [
+            f"the creation {name!r} fills the box at its concentration per time, but its product "
+            f"is held in {part.volume / self.box.volume:.0%} of the box; give it that region."
+            for name in self.creation_densities
+            if (part := Room(model, *self.reactions[name].products).default_region())
+            and part.volume < 0.95 * self.box.volume
+        ]
 
     def _fit_to_box(self) -> None:
         for name, density in self.creation_densities.items():

@@ -17,8 +17,8 @@ def microscopic(
 ) -> float:
     """`name` says in an error whose constant it is."""
     encounter = _encounter(_part_for(model, pair, name), pair, radius)
-    if (rate := encounter.rate(constant * _pairings(pair))) is None:
-        asked, limit = (_shown(units, k) for k in (constant, encounter.limit / _pairings(pair)))
+    if (rate := encounter.rate(constant * pairings(pair))) is None:
+        asked, limit = (_shown(units, k) for k in (constant, encounter.limit / pairings(pair)))
         raise InputError(
             f"{name} has the rate constant {asked}, and diffusion limits it to below {limit}; "
             "lower it, widen the radius, or first add the potential that draws the pair together.",
@@ -27,12 +27,15 @@ def microscopic(
     return rate
 
 
+def encounter_of(model: Model, pair: Pair, radius: float) -> Encounter:
+    return _encounter(_part_for(model, pair, "the pair"), pair, radius)
+
+
 def macroscopic(model: Model, pair: Pair, radius: float, rate: float) -> float:
-    encounter = _encounter(_part_for(model, pair, "the pair"), pair, radius)
-    return encounter.rate_constant(rate) / _pairings(pair)
+    return encounter_of(model, pair, radius).rate_constant(rate) / pairings(pair)
 
 
-def _pairings(pair: Pair) -> int:
+def pairings(pair: Pair) -> int:
     """n alike particles make half as many pairs as n and n."""
     return 1 + (pair[0] == pair[1])
 

@@ -22,7 +22,7 @@ class Reactions(HasSettings):
 
     A rate is per time: for each particle, or for each pair within the distance. That of a pair may
     instead be a rate constant such as "1e6 1/(M s)", which its unit or the flag `macroscopic`
-    tells.
+    tells. The rate of the fission that reverses such a fusion is then macroscopic too: a koff.
     """
 
     def __init__(self, draft: Draft) -> None:
@@ -56,7 +56,10 @@ class Reactions(HasSettings):
     def microscopic_rate(
         self, type1: str, type2: str, rate_constant: RateConstant, distance: Length
     ) -> Measure:
-        """The rate within `distance` that yields a rate constant, under the pair's potentials."""
+        """The rate within `distance` that yields a rate constant in open space.
+
+        It allows for the pair's potentials, but not for walls or the box.
+        """
         units, (first, second) = self._units, self._species(type1=type1, type2=type2)
         constant = units.number("rate_constant", rate_constant, RATE_CONSTANT, checks.non_negative)
         radius, model = units.number("distance", distance, LENGTH), self._draft.freeze()

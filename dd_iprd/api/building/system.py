@@ -38,6 +38,7 @@ from ..unit_system import (
     UnitSystem,
     registry,
 )
+from ..warning import warn
 from .compartments import Compartments
 from .draft import Draft
 from .geometry import Geometry
@@ -255,9 +256,12 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         the same names. With an mpi4py communicator as `comm`, only its ranks share the simulation.
         """
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
-        simulation = Simulation(
-            self._draft.finished(), self._unit_system, self._draft.functions, seed, comm
-        )
+        rates = self._draft.fitted()
+        simulation = Simulation(rates.model, self._unit_system, self._draft.functions, seed, comm)
+        for doubt in rates.doubts + self._draft.creation_doubts(rates.model):
+            warn(doubt)
+        simulation._doubts_under_balance = rates.doubts_under_balance
+        simulation._check_fixed = rates.check_fixed
         self._lost_changes.note_simulation()
         simulation._warn_of_later_changes = self._lost_changes.check
         simulation.output_file = output_file

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,8 +14,9 @@ from ...engine.topologies.members import FREE, graphs_of, in_vertex_order
 from ...halo.dispatcher import the_dispatcher
 from ...model import checks
 from ...model.binding_rates import bond_rules
+from ...model.confinement import FAR_UP, Room, probes
 from ...model.errors import InputError
-from ...model.geometry import Shape
+from ...model.geometry import Points, Shape
 from ...model.graphs import Graph, check_compartments, check_whole
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
@@ -29,11 +31,15 @@ from ..arguments import (
 from ..particles import Particle
 from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
+from ..warning import warn
 from .pending_particles import PendingParticles
 from .ranks import Group
 from .recipes import Functions, TopologyFunctions
 from .settings import Defaults
 from .topology import Topology
+
+# Fewer positions than this were chosen one by one, and so are meant to be where they are.
+_MANY = 20
 
 
 class Population(HasUnits):
@@ -57,6 +63,10 @@ class Population(HasUnits):
         self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Graph] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
+        self._check_fixed: Callable[[str, Points], list[str]] = lambda name, points: []
+        """Doubts about the rate constants of particles that stay where they are put."""
+        self._misplaced: dict[str, str] = {}
+        """Warnings that wait for a step, as it is no mistake to relax or just to ask for forces."""
         self._additions = PendingParticles(model)
         self._given_seeds: tuple[int, ...] = ()
         """On rank 0: those of the stored runs that this may resume. Any, if there is none."""
@@ -80,20 +90,53 @@ class Population(HasUnits):
     def add_particle(self, type: str, position: Position) -> None:
         """One free particle at a position (3,). On periodic axes it is wrapped into the box."""
         positions = np.array([self._unit_system.vector("position", position)])
-        self._additions.add_placed(self._free_species(type), positions)
+        self._place(self._free_species(type), positions)
 
     def add_particles(self, type: str, positions: Positions) -> None:
         """Free particles at (n, 3) positions. On periodic axes they are wrapped into the box."""
         positions = self._unit_system.points("positions", positions)
-        self._additions.add_placed(self._free_species(type), positions)
+        self._place(self._free_species(type), positions)
+
+    def _place(self, name: str, positions: Points) -> None:
+        self._additions.add_placed(name, positions)
+        if len(positions) >= _MANY:
+            self._check_within_walls(Room(self._model, name), name, positions)
+        self._warn_if_fixed(name, lambda: positions)
+
+    def _check_within_walls(self, room: Room, what: str, points: Points) -> None:
+        if (
+            not room.is_open
+            and (share := room.share_beyond(points[:: len(points) // 4096 + 1])) > 0.01
+        ):
+            self._misplaced[what] = (
+                f"about {share:.0%} of the new {what!r} start beyond a wall, or over {FAR_UP:g} kT "
+                "up one, and will be thrown onto it; place them in a region within their walls."
+            )
+
+    def _warn_if_fixed(self, name: str, positions: Callable[[], Points]) -> None:
+        if not self._species[name].diffusion_constant:
+            for doubt in self._check_fixed(name, positions()):
+                warn(doubt)
 
     def add_random_particles(self, type: str, count: int, region: Shape | None = None) -> None:
         """Free particles, uniform in a shape from `system.geometry` or in the box.
 
-        Each rank makes its share.
+        Without a shape they keep within the species' walls. Each rank makes its share.
         """
-        shape = checked_region(region, self._model.box)
-        self._additions.add_random(self._free_species(type), checks.whole("count", count), shape)
+        name, count = self._free_species(type), checks.whole("count", count)
+        shape = self._region_for(name, region, count, name)
+        self._additions.add_random(name, count, shape)
+        self._warn_if_fixed(name, lambda: probes(shape.compiled(self._model.box), min(count, 1000)))
+
+    def _region_for(self, what: str, region: object, count: int, *species: str) -> Shape:
+        box, room = self._model.box, Room(self._model, *species)
+        shape = checked_region(region, box)
+        if room.is_open or not count:
+            return shape
+        if region is None and (part := room.default_region()):
+            return part
+        self._check_within_walls(room, what, probes(shape.compiled(box), 1000))
+        return shape
 
     def add_vesicle_proteins(self, type: str, count: int, vesicle_type: str) -> None:
         """`count` at random on the membrane of each such vesicle that there is by now."""
@@ -143,7 +186,7 @@ class Population(HasUnits):
     def add_random_topologies(
         self, template: str, count: int, region: Shape | None = None, rotate: bool = True
     ) -> None:
-        """Copies of a template, with their centres uniform in a shape or in the box."""
+        """Copies of a template, with their centres uniform in a shape or within its walls."""
         model, templates = self._model, {t.name: t for t in self._model.templates}
         chosen = templates[checks.one_of("template", template, templates, "template")]
         species = [model.species_ids[name] for name in chosen.species]
@@ -152,8 +195,10 @@ class Population(HasUnits):
             check_whole(model, graph)
         except InputError as error:
             raise InputError(f"the template {template!r}: {error}", "template") from None
-        shape = checked_region(region, model.box)
         count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
+        # Members without walls of their own hang on those that have some.
+        held = [name for name in dict.fromkeys(chosen.species) if not Room(model, name).is_open]
+        shape = self._region_for(template, region, count, *(held or chosen.species[:1]))
         self._additions.add_copies(chosen, count, shape, rotate)
 
     def add_molecules(

@@ -101,6 +101,7 @@ class Simulation(Population, HasSettings):
         self._is_in_callback = False
         self._warn_of_later_changes: Callable[[], None] = lambda: None
         """Of those to the system that this was made of."""
+        self._doubts_under_balance: list[str] = []
         self._observe = Observe(model, units)
         self._kernel_configuration = KernelConfiguration()
         self._kernel_configuration.n_threads = Defaults.n_threads
@@ -207,6 +208,7 @@ class Simulation(Population, HasSettings):
         if self._is_in_custom_loop:
             raise InputError("relax() cannot be called in a custom loop; call it before.")
         self._has_loop = self._relaxes_first = False
+        self._misplaced.clear()
         if not self._call("relax", max_sweeps, None if n_threads == -1 else n_threads):
             warn(
                 f"overlaps remain after {max_sweeps:,} sweeps; relax for longer, or lower the "
@@ -358,6 +360,11 @@ class Simulation(Population, HasSettings):
             self.integrator,
         )
         check_timestep(self._model, plan.timestep)
+        for doubt in self._doubts_under_balance if plan.detailed_balance else ():
+            warn(doubt)
+        is_moving = plan.with_forces and (n_steps or not timestep) and not plan.restarts.resumes
+        while self._misplaced and is_moving and not self._relaxes_first:
+            warn(self._misplaced.popitem()[1])
         features_of(self._model, plan)  # refuses those that have no meaning together
         if plan.output and not plan.restarts.resumes:
             check_output(output)

@@ -10,9 +10,3 @@ class Compartments(Operation):
     def __init__(
         self, parts: StepParts, regions: Sequence[tuple[Shape, bool]], conversions: ArrayLike
     ) -> None: ...
-
-class DrawAbsorption(Operation):
-    timestep: float
-    def __init__(
-        self, parts: StepParts, rule: int, species: int, rate: float, shape: Shape, inside: bool
-    ) -> None: ...

@@ -1,21 +1,18 @@
-"""What happens to a particle because it is in a region."""
+"""Compartments: regions in which particles change species."""
 
 import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t
 
-from ...kernels._buffer cimport append_to
-from ...kernels._c cimport GONE, Site, unit_exponential
+from ...kernels._c cimport GONE, Site
 from ...kernels._cells cimport Cells
 from ...kernels._particles cimport Particles
-from ...kernels._random cimport Bits, Generator
 from ...kernels._rows cimport RowBuffer, rows_from
-from ...kernels._schedule cimport ALL_FORCES, CONVERT, DRAW, GHOSTS, NOTHING, RATES, SEARCH, Operation
+from ...kernels._schedule cimport ALL_FORCES, CONVERT, GHOSTS, NOTHING, RATES, SEARCH, Operation
 from ...kernels._shapes cimport Shape
-from ...kernels._workspace cimport Event, Part, Workspace
-from .._streams cimport FIRST_RULE
+from ...kernels._workspace cimport Part, Workspace
 
 
 cdef struct Side:
@@ -69,50 +66,3 @@ cdef class Compartments(Operation):
 
 cdef void convert_part(void *compartments, Part *part) noexcept nogil:
     (<Compartments>compartments).convert(part)
-
-
-@cython.final
-cdef class DrawAbsorption(Operation):
-    """For a decay that takes place on one side of a shape. Set the `timestep` next."""
-
-    cdef Workspace workspace
-    cdef Generator generator
-    cdef Shape shape
-    cdef bint is_inside
-    cdef int32_t rule, species
-    cdef double rate
-    cdef public double timestep
-
-    def __init__(self, parts, int32_t rule, int32_t species, double rate, Shape shape, bint inside):
-        super().__init__("draw", DRAW)
-        self.workspace, self.generator = parts.workspace, parts.state.generator
-        self.rule, self.species, self.rate = rule, species, rate
-        self.shape, self.is_inside = shape, inside
-
-    cpdef int run(self) except -1:
-        self.workspace.run(absorb_part, <void *>self)
-        return NOTHING
-
-    cdef void draw(self, Part *part) noexcept nogil:
-        cdef const Site *site
-        cdef int32_t slot
-        cdef int64_t id
-        cdef double time
-        cdef Bits bits
-        for slot in range(part.low, part.high):
-            site = self.workspace.particles.site + slot
-            if site.species != self.species or site.owner != self.workspace.particles.rank:
-                continue
-            if not self.shape.has_on_side(site.x, self.is_inside):
-                continue
-            id = self.workspace.particles.id[slot]
-            bits = self.generator.draw(FIRST_RULE + self.rule, self.workspace.moment.tick, id, id)
-            time = unit_exponential(bits.first) / self.rate
-            if time < self.timestep:
-                (<Event *>append_to(&part.events, sizeof(Event)))[0] = Event(
-                    time, bits.second >> 1, self.rule, slot, -1, 0
-                )
-
-
-cdef void absorb_part(void *operation, Part *part) noexcept nogil:
-    (<DrawAbsorption>operation).draw(part)

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...kernels._schedule import Operation
 from ...model import potentials
-from ...model.geometry import Box
+from ...model.confinement import compiled_wall
+from ...model.system import Model
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions
 from ..step.parts import StepParts
@@ -25,16 +26,15 @@ class Forces(Feature):
         if self.plan.with_forces and model.external_potentials:
             fields: list[list[Field]] = [[] for _ in model.species]
             for potential in model.external_potentials:
-                fields[model.species_ids[potential.species]].append(_field_of(potential, model.box))
+                fields[model.species_ids[potential.species]].append(_field_of(potential, model))
             yield External(parts.workspace, fields)
 
 
-def _field_of(potential: potentials.ExternalPotential, box: Box) -> Field:
+def _field_of(potential: potentials.ExternalPotential, model: Model) -> Field:
     p = potential
     match p:
         case potentials.Confinement():
-            inside = p.inclusion or p.shape.is_surface
-            return Confinement(p.shape.compiled(box), inside, p.force_constant)
+            return Confinement(*compiled_wall(model, p), p.force_constant)
         case potentials.SphericalBarrier():
             return Barrier(p.origin, p.radius, p.width, p.force_constant)
         case potentials.TabulatedField():

@@ -6,9 +6,12 @@ from typing import NoReturn
 import numpy as np
 
 from ...halo.world import agreed
+from ...kernels import _shapes
+from ...model.confinement import Room, probes
 from ...model.errors import InputError
 from ...model.geometry import Points
 from ...model.molecules import Molecule
+from ...model.system import Model
 from ...model.walls import arms_of, room_for
 from ..state import State
 from ._placer import Placer
@@ -25,11 +28,11 @@ def add_molecules(
     elif (clash := placer.put(first_id, origins)) is not None:
         assert state.model.sites is not None
         name = state.model.sites.molecules[index].name
-        position = ", ".join(f"{x:g}" for x in origins[clash])
+        # No coordinates are quoted, as those of a SpringSaLaD file are shifted against ours.
         raise agreed(
             InputError(
-                f"copy {clash + 1} of {name!r}, at ({position}), overlaps another molecule; "
-                "move it."
+                f"copy {clash + 1} of {name!r} overlaps another molecule; move position "
+                f"{clash + 1}."
             )
         )
 
@@ -60,7 +63,7 @@ def build_placer(state: State, index: int) -> Placer:
     return Placer(
         state.halo,
         state.placement_generator,
-        room_for(model.box, sites, molecule).compiled(model.box),
+        _room_of(model, molecule, names),
         model.first_molecule_type + index,
         arms,
         [model.species_ids[name] for name in names],
@@ -69,6 +72,17 @@ def build_placer(state: State, index: int) -> Placer:
         filling,
         refuse,
     )
+
+
+def _room_of(model: Model, molecule: Molecule, names: list[str]) -> _shapes.Shape:
+    """For the reference site: within the hard walls, and within any container of its own."""
+    assert model.sites is not None
+    cuboid = room_for(model.box, model.sites, molecule)
+    whole, room = cuboid.compiled(model.box), Room(model, names[molecule.reference_site])
+    if not room.walls or room.is_flat or not room.share_beyond(probes(whole)):
+        return whole
+    part = room.part_of(cuboid)
+    return part.compiled(model.box) if part else whole
 
 
 def most_links(molecule: Molecule) -> int:

@@ -9,6 +9,7 @@ from ...model.balance import reverses
 from ...model.errors import InputError
 from ...model.reactions import Reaction
 from ...model.system import Model
+from ..boundaries.open_regions import OpenRegions
 from ..step._operations import DrawParticles
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions
@@ -48,17 +49,14 @@ class Reactions(Feature):
         build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
         reactions = build(parts, outcomes)
         yield reactions
-        sources = [
-            (number, reaction, (reaction.region or model.box.as_cuboid()).compiled(model.box))
-            for number, reaction in enumerate(model.reactions)
-            if not reaction.educts
-        ]
-        if sources:
+        if sources := [number for number, r in enumerate(model.reactions) if not r.educts]:
+            regions = OpenRegions(model, self.plan.integrator)
             creation = CreateParticles(reactions, parts.halo.world.size)
 
             def set_timestep(steps: Timesteps) -> None:
                 creation.set_sources(
-                    (number, r.mean_created(steps.particles), shape) for number, r, shape in sources
+                    (number, *regions.source(number, steps.motion, steps.particles))
+                    for number in sources
                 )
 
             parts.when_timed(set_timestep)

@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels._rules import RULE, Relation, Rules
 from ...kernels._workspace import Workspace
 from ...model.system import Model
+from ...model.walls import membrane_between
 from .._streams import Stream
 
 Pair = tuple[str, str]
@@ -67,6 +68,7 @@ def _row_of(spec: RuleSpec, model: Model) -> tuple[object, ...]:
         0.0,
         spec.radius * spec.radius,
         -math.inf if spec.least_energy is None else spec.least_energy,
+        membrane_between(model.sites, spec.species) if spec.scope == "particles" else math.inf,
         spec.number,
         model.species_ids[spec.species[0]] if spec.species else -1,
         Stream.FIRST_RULE + spec.number,

@@ -70,9 +70,9 @@ def vesicle_proteins(path):
 def in_a_field(path, add):
     system = plain_system(10, (True, False, True), kbt=0.8, A=1.0, B=0.5)
     add(system.potentials, system.geometry)
-    simulation = quiet_simulation(system)
-    simulation.add_random_particles("A", 200)
-    simulation.add_random_particles("B", 20)
+    simulation, box = quiet_simulation(system), system.geometry.create_box([-5] * 3, [5] * 3)
+    simulation.add_random_particles("A", 200, box)
+    simulation.add_random_particles("B", 20, box)
     return pushed(record(simulation, path, 20, 0.01))
 
 

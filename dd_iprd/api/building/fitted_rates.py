@@ -1,0 +1,208 @@
+"""Fits the rates that stand for rate constants to the whole model: its walls, box and reverses."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...engine.forces.pair_potentials import pair_energies
+from ...model.confinement import N_PROBES, Room, boltzmann
+from ...model.geometry import Points
+from ...model.potentials import VesicleMembrane
+from ...model.rate_theory import Encounter
+from ...model.reach import directions, in_box, mean_of, quantiles, reachable_share, share_around
+from ...model.reactions import Reaction
+from ...model.system import Model
+from ...model.topologies import HarmonicBond, TopologyReaction
+from .rate_constants import Pair, encounter_of, pairings
+
+# A rate that is within this share of the right one stays as it is.
+_NEGLIGIBLE = 0.01
+_WORTH_A_WARNING = 0.1
+
+
+class FittedRates:
+    """`model` has the fitted rates, and `doubts` say by how much the others are off."""
+
+    def __init__(self, model: Model, constants: dict[tuple[bool, str], float]) -> None:
+        """The rates of `model` are for open space. `constants` go by (is_spatial, name)."""
+        self.model, self._given = model, model
+        self.doubts: list[str] = []
+        self.doubts_under_balance: list[str] = []
+        self._fixed: dict[str, list[tuple[str, Room, Points, float]]] = {}
+        self._rates: dict[tuple[bool, str], float] = {}
+        self._shares: dict[tuple[Pair, float], tuple[Points, float | None]] = {}
+        if not constants:
+            return
+        for r in model.reactions:
+            if constant := constants.get((False, r.name)):
+                first, second = r.educts
+                encounter, rate = self._fit(r, (first, second), r.distance, constant)
+                self._fit_fissions(r, encounter, rate)
+        for t in model.topology_reactions:
+            if t.is_spatial and (constant := constants.get((True, t.name))):
+                pair = t.species[0] or "", t.species[1] or ""
+                self._fit_breakings(t, *self._fit(t, pair, t.radius, constant))
+        self._check_catalysed_cycles(constants)
+        self.model = replace(
+            model,
+            reactions=tuple(
+                replace(r, rate=self._rates.get((False, r.name), r.rate)) for r in model.reactions
+            ),
+            topology_reactions=tuple(
+                replace(t, rate=self._rates.get((True, t.name), t.rate))
+                for t in model.topology_reactions
+            ),
+        )
+
+    def check_fixed(self, species: str, positions: Points) -> list[str]:
+        """Doubts, each given once, about immobile particles at (n, 3) positions."""
+        doubts = []
+        for entry in [*self._fixed.get(species, ())] if len(positions) else ():
+            name, partner, ways, assumed = entry
+            share = (
+                share_around(self.model, positions, partner, ways[:: N_PROBES // 1024]) / assumed
+            )
+            if abs(share - 1) > 2 * _WORTH_A_WARNING:
+                self._fixed[species] = [e for e in self._fixed[species] if e is not entry]
+                doubts.append(
+                    f"walls cut off the range of these immobile {species}, so reaction {name!r} "
+                    f"has about {share:.0%} of its rate constant; hold them on a membrane there, "
+                    "and the rate will allow for it."
+                )
+        return doubts
+
+    def _fit(
+        self, reaction: Reaction | TopologyReaction, pair: Pair, radius: float, constant: float
+    ) -> tuple[Encounter, float]:
+        """A share of the range takes up that share of the flux, as a mirror shows for a half."""
+        model, name, rate = self._given, reaction.name, reaction.rate or 0.0
+        encounter = encounter_of(model, pair, radius)
+        if (pair, radius) not in self._shares:
+            ways = directions(N_PROBES) * encounter.distances(quantiles())[:, None]
+            self._shares[pair, radius] = ways, self._share_of(pair, ways)
+        ways, share = self._shares[pair, radius]
+        if share is None:
+            self.doubts.append(
+                f"{' and '.join(pair)} share next to no room, so reaction {name!r} goes at a small "
+                "part of its rate constant, if at all; give the microscopic rate."
+            )
+            return encounter, rate
+        wanted = constant * pairings(pair)
+        if abs(share - 1) > _NEGLIGIBLE:
+            if (fitted := encounter.rate(wanted / share)) is None:
+                self.doubts.append(
+                    f"only {share:.0%} of the range of reaction {name!r} can be reached, and "
+                    "diffusion is too slow to make up for that, so it has about that share of its "
+                    "rate constant; lower the constant, or widen the radius."
+                )
+            else:
+                self._rates[isinstance(reaction, TopologyReaction), name] = rate = fitted
+        for own, other in (pair, pair[::-1]):
+            if not (partner := Room(model, other)).is_open and not Room(model, own).is_flat:
+                self._fixed.setdefault(own, []).append((name, partner, ways, share))
+        self._check_depletion(name, pair, radius, wanted)
+        return encounter, rate
+
+    def _share_of(self, pair: Pair, ways: Points) -> float | None:
+        model = self._given
+        for membrane in model.pair_potentials:
+            if isinstance(membrane, VesicleMembrane) and membrane.pair[1] in pair:
+                partner = pair[pair[0] == membrane.pair[1]]
+                if partner != membrane.pair[0]:
+                    return self._share_on_vesicle(membrane, partner, ways)
+        return reachable_share(model, pair, ways)
+
+    def _share_on_vesicle(self, membrane: VesicleMembrane, name: str, ways: Points) -> float | None:
+        model, pair = self._given, (membrane.pair[0], name)
+        x, y, z = np.add(ways, [0, 0, membrane.desired_distance]).T
+        distances, weights = np.sqrt(x * x + y * y + z * z), in_box(model, ways)
+        if terms := [p for p in model.pair_potentials if set(p.pair) == set(pair) and p.cutoff]:
+            weights *= boltzmann(pair_energies(model, terms, distances) / model.kbt)
+        radii = [model.sites.radii.get(species, 0.0) if model.sites else 0.0 for species in pair]
+        return mean_of(weights * (distances >= sum(radii) * all(radii))) or None
+
+    def _check_depletion(self, name: str, pair: Pair, radius: float, constant: float) -> None:
+        """In a sheet or a tube the zone that a sink empties grows without bound."""
+        model = self._given
+        bounds = [Room(model, species).cuboid_around(True).bounds() for species in pair]
+        thin, middle, long = sorted(np.max([high - low for low, high in bounds], axis=0).tolist())
+        if not 0 < thin < 10 * radius:
+            return
+        diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
+        in_sheet = math.log(max(middle / 2 / max(thin, radius), 1)) / (2 * math.pi * thin)
+        excess = constant / diffusion * (in_sheet + (long - middle) / (12 * thin * middle))
+        if (loss := excess / (1 + excess)) > _WORTH_A_WARNING:
+            self.doubts.append(
+                f"the room of reaction {name!r} is only {thin:.3g} thick, so diffusion supplies "
+                f"less than in open space; if its educts are scarce and used up, it falls up to "
+                f"{loss:.0%} short of its rate constant. Use a thicker box."
+            )
+
+    def _fit_fissions(self, fusion: Reaction, encounter: Encounter, rate: float) -> None:
+        """koff counts the pairs that part for good, so the fission must make up for the others."""
+        for r in self._given.reactions:
+            is_reverse = r.educts == fusion.products and sorted(r.products) == sorted(fusion.educts)
+            if r.kind != "fission" or not is_reverse or not r.rate:
+                continue
+            shells = (np.arange(1000) + 0.5) / 1000
+            escape = 3 * mean_of(shells * shells * encounter.escape(rate, r.distance * shells))
+            if escape > 1 - _NEGLIGIBLE:
+                escape = 1.0
+            self._rates[False, r.name] = r.rate / escape
+            # That handler draws the separation by Boltzmann's factor instead.
+            balanced = encounter.rate_constant(rate) / (rate * encounter.volume)
+            if r.distance == fusion.distance and abs(balanced / escape - 1) > _WORTH_A_WARNING / 2:
+                self.doubts_under_balance.append(
+                    f"under DetailedBalance the Kd of {fusion.name!r} and {r.name!r} is "
+                    f"{balanced / escape:.2f} times koff / kon; divide koff by that."
+                )
+
+    def _fit_breakings(self, joining: TopologyReaction, encounter: Encounter, rate: float) -> None:
+        model = self._given
+        bonded = sorted(name or "" for name in joining.new_species)
+        bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
+        bond = next((p for p in bonds if sorted(p.species) == bonded), None)
+        if joining.form != "joining" or bond is None or not bond.force_constant:
+            return
+        width = math.sqrt(model.kbt / bond.force_constant)
+        lengths = bond.length + width * (np.arange(801) - 400) / 100
+        lengths = lengths[lengths > 0]
+        stretch = (lengths - bond.length) / width
+        weights = lengths * lengths * boltzmann(stretch * stretch)
+        escape = mean_of(weights * encounter.escape(rate, lengths)) / mean_of(weights)
+        for t in model.topology_reactions if escape < 1 - _NEGLIGIBLE else ():
+            before = [name or own for name, own in zip(t.species, bonded, strict=False)]
+            after = [new or old for new, old in zip(t.new_species, before, strict=False)]
+            undoes = sorted(before) == bonded and sorted(after) == sorted(map(str, joining.species))
+            if t.form != "breaking" or not t.rate or not undoes:
+                continue
+            if all(t.species) and t.threshold_energy is None:
+                self._rates[True, t.name] = t.rate / escape
+            elif escape < 1 - _WORTH_A_WARNING:
+                self.doubts.append(
+                    f"about {1 - escape:.0%} of the bonds that {t.name!r} breaks are made again by "
+                    f"{joining.name!r} at once, so their Kd is {escape:.2f} times koff / kon; use "
+                    "add_bond_breaking for that pair, which allows for it."
+                )
+
+    def _check_catalysed_cycles(self, constants: dict[tuple[bool, str], float]) -> None:
+        """Both directions draw on one encounter, so their equilibrium is that of the rates."""
+        given = {
+            (r.educts, r.products): r
+            for r in self._given.reactions
+            if r.kind == "enzymatic" and constants.get((False, r.name))
+        }
+
+        def excess(r: Reaction) -> float:
+            encounter = encounter_of(self._given, (r.educts[0], r.educts[1]), r.distance)
+            rate = self._rates.get((False, r.name), r.rate)
+            return rate * encounter.volume / encounter.rate_constant(rate)
+
+        for (educts, products), forth in given.items():
+            back = given.get((products, educts))
+            if back and (factor := excess(forth) / excess(back)) > 1 + _WORTH_A_WARNING:
+                self.doubts.append(
+                    f"{forth.name!r} and {back.name!r} are so fast that their equilibrium constant "
+                    f"is {factor:.2f} times the ratio of their rate constants; widen their radii."
+                )
