@@ -52,7 +52,8 @@ def distances(name, points):
 
 @pytest.mark.parametrize("name", [*ARGUMENTS, "outside"])
 def test_the_energy_is_harmonic_in_the_distance(name):
-    system, points = plain_system(40, A=1.0), np.random.default_rng(1).uniform(-6, 6, (200, 3))
+    system = plain_system(40, (False, False, False), A=1.0)
+    points = np.random.default_rng(1).uniform(-6, 6, (200, 3))
     shape = shape_in(system, name if name in ARGUMENTS else "cylinder")
     system.potentials.add_harmonic_geometry("A", STIFFNESS, shape, name in ARGUMENTS)
     simulation = quiet_simulation(system)
