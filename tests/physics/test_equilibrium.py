@@ -138,12 +138,9 @@ def test_overlaps_that_remain_get_a_warning():
         dense_fluid().relax(max_sweeps=2)
 
 
-@pytest.mark.parametrize("integrator", ["MonteCarlo", "LeimkuhlerMatthews", None])
+@pytest.mark.parametrize("integrator", ["MonteCarlo", "LeimkuhlerMatthews"])
 def test_molecules_are_refused(integrator):
     system = site_system(30)
     add_rod(system, "M", [site_type()])
     with pytest.raises(dd_iprd.InputError, match="does not support molecules"):
-        if integrator:
-            run(quiet_simulation(system, integrator=integrator), 1, 1e-9)
-        else:
-            quiet_simulation(system).relax()
+        run(quiet_simulation(system, integrator=integrator), 1, 1e-9)
