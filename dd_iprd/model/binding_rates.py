@@ -6,7 +6,7 @@ on every machine, which libm's functions would not.
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Context, Decimal, localcontext
 from functools import lru_cache
 
@@ -33,6 +33,24 @@ class BondRule:
 
 
 def bond_rules(sites: SiteModel) -> list[BondRule]:
+    """Only the classic solver runs a kon above the diffusion limit, and it maps all rules alike."""
+    rules = _rules_of(sites)
+    if any(rule.mapping != sites.rate_mapping for rule in rules):
+        return _rules_of(replace(sites, rate_mapping="classic"))
+    return rules
+
+
+def stepped_on_rate(rule: BondRule, timestep: float) -> float:
+    """The classic solver binds with the probability rate * dt, and its mapping relies on that.
+
+    This rate has that probability. A slow one, for which it makes under 5%, stays as it is.
+    """
+    if rule.mapping != "classic" or (chance := rule.on_rate * timestep) <= 0.1:
+        return rule.on_rate
+    return -float(Context(prec=30).ln(Decimal(max(1 - chance, 1e-12)))) / timestep
+
+
+def _rules_of(sites: SiteModel) -> list[BondRule]:
     rules: dict[frozenset[str], BondRule] = {}
     for index, binding in enumerate(sites.bindings):
         firsts, seconds = (sites.species_of(end) for end in binding.ends)

@@ -36,12 +36,12 @@ def site_warnings(model: Model, timestep: float) -> list[str]:
     warnings = []
     for rule in model.bond_rules:
         binding = sites.bindings[rule.binding]
-        if rule.mapping != sites.rate_mapping:
+        if rule.mapping != sites.rate_mapping and rule.share_of_limit >= 1:
             warnings.append(
                 f"kon of the binding {binding.name!r} is {rule.share_of_limit:.3g} times its "
                 "diffusion "
                 "limit, which the current mapping cannot reach, so the classic mapping is used "
-                "for it."
+                "for all bindings."
             )
         ends = [sites.type_of(end) for end in binding.ends]
         jump = math.sqrt(2 * timestep * sum(end.diffusion_constant for end in ends))

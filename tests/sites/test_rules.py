@@ -56,6 +56,34 @@ def test_a_kon_above_the_limit_falls_back_or_is_refused():
         run(quiet_simulation(system), 0, DT)
 
 
+def test_one_kon_above_the_limit_gives_all_bindings_the_classic_mapping():
+    def rules(**settings):
+        system = site_system(50, **settings)
+        add_rod(system, "A", [site_type(states="up")])
+        system.molecules.add_binding("fast", "A.s.u", "A.s.u", "50 / uM / s", 1, 0.5)
+        system.molecules.add_binding("slow", "A.s.p", "A.s.p", "20 / uM / s", 1, 0.5)
+        return system.simulation()._model.bond_rules
+
+    assert rules() == rules(rate_mapping="classic")
+
+
+@pytest.mark.usefixtures("fast_rates")
+def test_a_fast_classic_binding_has_the_probability_rate_times_timestep():
+    system = site_system(400, rate_mapping="classic")
+    for name in "AB":
+        add_rod(system, name, [site_type(diffusion=1e-6)])
+    system.molecules.add_binding(
+        "r", "A.s", "B.s", 74.5, 0, 0.5
+    )  # so fast that no pair leaves its shell
+    simulation, places = quiet_simulation(system), 10.0 * np.argwhere(np.ones((12, 12, 12)))
+    simulation.add_molecules("A", positions=places)
+    simulation.add_molecules("B", positions=np.add(places, [2.5, 0, 0]))
+    counts = collect(simulation.observe.molecule_counts)
+    (rule,) = simulation._model.bond_rules
+    run(simulation, 1, 0.8 / rule.on_rate)
+    assert_binomial(counts[-1]["BONDS r"], len(places), 0.8)
+
+
 def test_only_a_pair_that_matches_both_ways_counts_twice():
     system = site_system(50)
     add_rod(system, "A", [site_type(states="up")])

@@ -31,7 +31,9 @@ class Molecules(Feature):
         super().__init__(model, plan)
         assert model.sites is not None
         self._sites: SiteModel = model.sites
-        specs = site_rules(model, model.sites) if plan.with_topology_reactions else ()
+        specs = (
+            site_rules(model, model.sites, plan.timestep) if plan.with_topology_reactions else ()
+        )
         self._specs = [spec for spec in specs if spec.rate]
 
     @staticmethod

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels._rules import Relation
+from ...model.binding_rates import stepped_on_rate
 from ...kernels.tables import pair_table
 from ...model.molecules import Pattern, SiteModel
 from ...model.system import Model
@@ -31,11 +32,11 @@ class BondClasses:
         return len(self._model.bond_rules)
 
 
-def site_rules(model: Model, sites: SiteModel) -> Iterator[RuleSpec]:
+def site_rules(model: Model, sites: SiteModel, timestep: float) -> Iterator[RuleSpec]:
     first, ids = model.first_site_rule, model.species_ids
     for bond in model.bond_rules:
-        number = first + bond.binding
-        yield RuleSpec(number, bond.pair, bond.on_rate, bond.radius, relation=Relation.UNMATED)
+        number, on_rate = first + bond.binding, stepped_on_rate(bond, timestep)
+        yield RuleSpec(number, bond.pair, on_rate, bond.radius, relation=Relation.UNMATED)
         yield RuleSpec(number + len(sites.bindings), bond.pair, bond.off_rate, scope="release")
     first += 2 * len(sites.bindings)
     for number, rule in enumerate(sites.transitions, first):
