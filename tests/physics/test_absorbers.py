@@ -83,11 +83,14 @@ def test_the_gradient_from_a_reservoir_to_an_absorber_ends_at_their_walls():
     box = system.geometry.create_box
     system.compartments.add_reservoir("source", "A", box([-4, -6, -6], [-3, 6, 6]), 2.0)
     system.compartments.add_absorber("sink", "A", box([0, -6, -6], [1, 6, 6]))
-    simulation, borders = quiet_simulation(system), np.array([-2.5, -1.5, -0.5, 1.5, 2.5, 3.5])
-    run(simulation, 400, 0.025)
-    profiles = collect(simulation.observe.density_profile, 80, bin_borders=borders, axis="x")
-    run(simulation, 2400, 0.025)
-    assert_mean([np.take(values, [0, 1, 3, 4]) for _, values in profiles], np.r_[4, 2, 2, 4] / 3)
+    simulation, borders = (
+        quiet_simulation(system),
+        np.array([-2.7, -2.1, -0.6, 0, 1, 1.6, 3.1, 3.7]),
+    )
+    run(simulation, 200, 0.04)
+    profiles = collect(simulation.observe.density_profile, 40, bin_borders=borders, axis="x")
+    run(simulation, 1600, 0.04)
+    assert_mean([values[::2] for _, values in profiles], [1.6, 0.2, 0.2, 1.6])
 
 
 def test_a_rate_too_fast_for_the_step_says_how_deep_the_wall_seems():

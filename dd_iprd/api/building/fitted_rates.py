@@ -60,9 +60,7 @@ class FittedRates:
         doubts = []
         for entry in [*self._fixed.get(species, ())] if len(positions) else ():
             name, partner, ways, assumed = entry
-            share = (
-                share_around(self.model, positions, partner, ways[:: N_PROBES // 1024]) / assumed
-            )
+            share = share_around(self.model, positions, partner, ways) / assumed
             if abs(share - 1) > 2 * _WORTH_A_WARNING:
                 self._fixed[species] = [e for e in self._fixed[species] if e is not entry]
                 doubts.append(
@@ -80,7 +78,7 @@ class FittedRates:
         encounter = encounter_of(model, pair, radius)
         if (pair, radius) not in self._shares:
             ways = directions(N_PROBES) * encounter.distances(quantiles())[:, None]
-            self._shares[pair, radius] = ways, self._share_of(pair, ways)
+            self._shares[pair, radius] = ways[::32].copy(), self._share_of(pair, ways)
         ways, share = self._shares[pair, radius]
         if share is None:
             self.doubts.append(
