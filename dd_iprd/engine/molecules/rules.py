@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels._rules import Relation
-from ...model.binding_rates import stepped_on_rate
 from ...kernels.tables import pair_table
+from ...model.binding_rates import stepped_on_rate
 from ...model.molecules import Pattern, SiteModel
 from ...model.system import Model
 from ..step.rule_tables import Pair, RuleSpec
