@@ -261,8 +261,8 @@ cdef class Cells:
 
     cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil:
         """Fill `part.runs` with the sorted slots that a particle may interact with; count them."""
-        cdef int32_t level
-        cdef const double *reaches = self.reaches[self.level_of[site.species] if self.n_levels > 1 else 0]
+        cdef int32_t level = self.level_of[site.species] if self.n_levels > 1 else 0
+        cdef const double *reaches = self.reaches[level]
         part.runs.count = 0
         for level in range(self.n_levels):
             if self.has_strays or reaches[level]:

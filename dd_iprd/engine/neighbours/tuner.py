@@ -83,7 +83,7 @@ class Tuner:
 
     def _adopt(self, skin: float, interval: int) -> None:
         state, model = self._state, self._state.model
-        counts = np.bincount(self._groups, state.species_counts())
+        counts = np.bincount(self._groups, state.species_counts()).astype(float)
         mixture = np.append(counts + 10, (self._cutoff + skin) ** 3)
         # Only when the mixture or the skin has changed much, as choosing takes a while.
         if self._mixture is None or np.abs(np.log2(mixture / self._mixture)).max() > 1:
