@@ -130,9 +130,7 @@ def _lay_out(output: str, paths: list[str], recipe: Recipe, is_new: bool, overwr
         _clear(folder)
     elif not is_under_way and any(folder.glob("[0-9]*.h5*")):
         warn(set_aside(str(folder), "holds runs without the recipe of their set"))
-    if is_new:
-        Path(output).unlink(missing_ok=True)
-    elif os.path.lexists(output) and not _holds_set(output, recipe):
+    if not is_new and os.path.lexists(output) and not _holds_set(output, recipe):
         warn(set_aside(output, "is not the set that is resumed"))
     folder.mkdir(exist_ok=True)
     if not is_new and not is_under_way:

@@ -9,6 +9,7 @@ import numpy as np
 from .._version import VERSION
 from ..analysis.frames import Frame, StableRows
 from ..model.system import Model
+from ..storage.guarded import new_hdf5
 from .scales import Scales
 
 _VACANT = -1
@@ -20,7 +21,7 @@ def write_h5md(
 ) -> None:
     """In nm and ns, if the run has `scales`. Without a `timestep`, times are steps."""
     length, time = (scales.length, 1e9 * scales.time) if scales else (1.0, 1.0)
-    with h5py.File(path, "w") as file:
+    with new_hdf5(path) as file:
         file.create_group("h5md").attrs["version"] = [1, 1]
         file.create_group("h5md/author").attrs["name"] = np.bytes_("unknown")
         creator = {"name": np.bytes_("dd_iprd"), "version": np.bytes_(VERSION)}

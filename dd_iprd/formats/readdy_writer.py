@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from ..analysis.records import rdf_centres, topology_frames
 from ..model.reactions import kind_of
 from ..model.topologies import SPATIAL_FORMS
+from ..storage.guarded import new_hdf5
 from ..storage.reader import Source
 from . import readdy_layout as layout
 
 
 def write_readdy(run: Source, path: str) -> list[str]:
     """Returns what ReaDDy has no place for."""
-    with h5py.File(path, "w") as file:
+    with new_hdf5(path) as file:
         writer = _Writer(run, file.create_group("readdy"))
         left_out = [
             name for name, about in run.series.items() if not writer.add(name, about["kind"])

@@ -102,6 +102,24 @@ def run_warnings(model: Model, timestep: float) -> list[str]:
     )
 
 
+def divergence_warnings(model: Model, timestep: float) -> list[str]:
+    """A periodic box wraps a bond that grows without bound, so no overflow would tell of it."""
+    diffusion = {species.name: species.diffusion_constant for species in model.species}
+    warnings = []
+    for bond in model.bonded_potentials:
+        if isinstance(bond, HarmonicBond):
+            relative = sum(diffusion[name] for name in bond.species)
+            # The inverse of the relaxation time of a lone bond, whose energy has no factor of 1/2.
+            speed = 2 * bond.force_constant * relative / model.kbt
+            if speed * timestep > 2:
+                warnings.append(
+                    f"the timestep {timestep:.3g} is too long for the bonds of "
+                    f"{' and '.join(bond.species)}, which overshoot by more in every step; "
+                    f"use {0.5 / speed:.3g} or less."
+                )
+    return warnings
+
+
 def _boundary_warnings(model: Model) -> list[str]:
     warnings, membranes = [], [p for p in model.pair_potentials if isinstance(p, VesicleMembrane)]
     cores: dict[frozenset[str], float] = {}

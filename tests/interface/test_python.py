@@ -55,6 +55,23 @@ def test_a_fast_rate_gets_a_warning(system):
     assert caught[0].filename.endswith("support.py")
 
 
+def test_a_step_at_which_bonds_diverge_gets_a_warning(system):
+    system.add_topology_species("bead", 1.0)
+    system.topologies.add_type("Pair")
+    system.topologies.configure_harmonic_bond("bead", "bead", force_constant=100, length=1)
+
+    def run_a_pair(timestep, integrator="EulerBDIntegrator"):
+        simulation = quiet_simulation(system, integrator=integrator)
+        simulation.add_topology("Pair", "bead", np.eye(2, 3)).graph.add_edge(0, 1)
+        run(simulation, 1, timestep)
+
+    # Each step multiplies a bond's stretch by 1 - 4 k D timestep / kT, which is -1 at 0.005.
+    run_a_pair(0.0049)
+    run_a_pair(0.0051, "MonteCarlo")
+    with pytest.warns(ModelWarning, match="too long for the bonds of bead and bead"):
+        run_a_pair(0.0051)
+
+
 def test_a_simulation_is_a_snapshot(system):
     simulation = quiet_simulation(system)
     system.reactions.add("fade: B ->", 1e9)

@@ -1,5 +1,6 @@
 import itertools
 import os
+import warnings
 from functools import partial
 
 import h5py
@@ -203,10 +204,12 @@ def test_particles_added_between_runs_and_by_callbacks():
 
 def test_rank_0_counts_and_every_rank_gets_answers():
     world = the_world()
-    simulation = quiet_simulation(plain_system(10, A=0.0), seed=world.rank + 7)
-    simulation.add_particles("A", np.full((3 + world.rank, 3), 4.0 - world.rank))
-    counts = collect(simulation.observe.number_of_particles)
-    run(simulation, 2 + world.rank, 0.1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*differ", dd_iprd.ModelWarning)
+        simulation = quiet_simulation(plain_system(10, A=0.0), seed=world.rank + 7)
+        simulation.add_particles("A", np.full((3 + world.rank, 3), 4.0 - world.rank))
+        counts = collect(simulation.observe.number_of_particles)
+        run(simulation, 2 + world.rank, 0.1)
     assert simulation.seed == 7
     assert positions_of(simulation).tolist() == [[4.0] * 3] * 3
     assert counts == ([[3]] * 3 if world.is_root else [])

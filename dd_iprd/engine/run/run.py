@@ -13,9 +13,9 @@ from ...halo.dispatcher import Dispatcher
 from ...halo.signals import Signals, noting
 from ...halo.world import agreed, is_agreed
 from ...kernels._schedule import Phase
-from ...model.advice import run_warnings
+from ...model.advice import divergence_warnings, run_warnings
 from ...model.errors import RunStopped
-from ...model.recording import Checkpoints, Plan
+from ...model.recording import MONTE_CARLO, Checkpoints, Plan
 from ...model.system import as_plain
 from ...storage.file_system import RunLock
 from ...storage.journal import Journal
@@ -101,6 +101,8 @@ class Run:
             state.track_origins(
                 any(o.kind == "mean_squared_displacement" for o in plan.observables)
             )
+        if plan.integrator != MONTE_CARLO:
+            warnings += divergence_warnings(state.model, plan.timestep)
         self._warn(warnings + run_warnings(state.model, plan.timestep))
         scripts, is_resumed = audience.scripts if audience else None, self._restart is not None
         stepper = Stepper(self._dispatcher, state, plan, n_threads, scripts, is_resumed)
