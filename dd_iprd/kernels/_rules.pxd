@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, uint32_t
 
+from ._buffer cimport Buffer
 from ._particles cimport Particles
 from ._rows cimport RowBuffer
 from ._workspace cimport Part, Workspace
@@ -39,6 +40,9 @@ cdef class Rules:
     cdef void propose_slots(self, Part *part) noexcept nogil
     cdef void propose_leaders(self, Part *part) noexcept nogil
     cdef void propose_bonds(self, Part *part) noexcept nogil
+    cdef void list_bonds(self, Part *part, Buffer *blocks) noexcept nogil
+    cdef void propose_listed(self, Part *part, const Buffer *blocks) noexcept nogil
+    cdef inline bint is_reversed(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil
     cdef bint admits(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil
     cdef void open_window(self, double start, const char *taken) noexcept
     cdef double window_end(self) noexcept

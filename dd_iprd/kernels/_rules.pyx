@@ -7,9 +7,9 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
-from ._buffer cimport address_of, append_to
+from ._buffer cimport Buffer, address_of, append_to
 from ._c cimport SCREEN_BLOCK, SHORT_TABLE, Close, Site, lowest_set_bit, unit_exponential
 from ._particles cimport Member
 from ._rows cimport RowBuffer
@@ -30,6 +30,16 @@ RULE = np.dtype([
 
 cdef enum:
     FEWEST_EVENTS = 1 << 15  # that a thread may always hold
+
+# Candidates that stay the same from step to step, in the order of their rules' educts.
+cdef struct ListedBonds:
+    int64_t first_id[DRAWS]
+    int64_t second_id[DRAWS]
+    uint32_t stream[DRAWS]
+    int32_t rule[DRAWS]
+    int32_t first[DRAWS]
+    int32_t second[DRAWS]
+    int32_t count
 
 
 # How two members may stand to each other: in any way, without a bond, in different topologies, or
@@ -137,13 +147,56 @@ cdef class Rules:
                     self.stage(part, rule, slot, -1)
 
     cdef void propose_bonds(self, Part *part) noexcept nogil:
-        """Like `propose_pairs`, for bonds whose energies are set if `needs_energies`."""
+        """Like `propose_pairs`, for bonds whose energies are set."""
         cdef const Close *close = &part.close
         cdef int32_t k, rule
         for k in range(close.count):
             for rule in range(self.start[close.kind[k]], self.start[close.kind[k] + 1]):
-                if not self.needs_energies or close.energy[k] > self.rule[rule].least_energy:
+                if close.energy[k] > self.rule[rule].least_energy:
                     self.stage(part, rule, close.first[k], close.second[k])
+
+    cdef void list_bonds(self, Part *part, Buffer *blocks) noexcept nogil:
+        """Add the candidates among `part.close` to `blocks`, unless the rules need energies."""
+        cdef const Close *close = &part.close
+        cdef const int64_t *ids = self.particles.id
+        cdef ListedBonds *block = <ListedBonds *>blocks.data + blocks.count - 1 if blocks.count else NULL
+        cdef int32_t k, n, rule, first, second
+        for k in range(close.count):
+            for rule in range(self.start[close.kind[k]], self.start[close.kind[k] + 1]):
+                if block == NULL or block.count == DRAWS:
+                    block = <ListedBonds *>append_to(blocks, sizeof(ListedBonds))
+                    block.count = 0
+                first, second, n = close.first[k], close.second[k], block.count
+                if self.is_reversed(self.rule + rule, first, second):
+                    first, second = second, first
+                block.rule[n], block.first[n], block.second[n] = rule, first, second
+                block.first_id[n], block.second_id[n] = ids[first], ids[second]
+                block.stream[n], block.count = self.rule[rule].stream, n + 1
+
+    cdef void propose_listed(self, Part *part, const Buffer *blocks) noexcept nogil:
+        """Stage the few listed candidates whose bits could fire the fastest of the rules."""
+        cdef const ListedBonds *block
+        cdef uint64_t[DRAWS] time_bits, key_bits
+        cdef double chance = 0
+        cdef int64_t index
+        cdef int32_t k
+        for k in range(self.start[self.n_groups]):
+            if self.rule[k].timestep:
+                chance = max(chance, self.rule[k].rate * self.rule[k].timestep)
+        cdef uint64_t most = <uint64_t>(min(chance, 1.0) * 2.0**63) + 2048  # beyond any rounding
+        for index in range(blocks.count):
+            block = <ListedBonds *>blocks.data + index
+            self.workspace.loops.draw(self.workspace.moment, block.first_id, block.second_id,
+                                      block.stream, block.count, time_bits, key_bits)
+            for k in range(block.count):
+                if time_bits[k] >> 1 <= most:
+                    self.stage(part, block.rule[k], block.first[k], block.second[k])
+
+    cdef inline bint is_reversed(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil:
+        cdef const Site *site = self.particles.site
+        if site[first].species == site[second].species:
+            return self.particles.id[second] < self.particles.id[first]
+        return site[first].species != rule.first_species
 
     cdef bint admits(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil:
         """Whether the topologies of the particles, in this order, suit the rule."""
@@ -218,10 +271,7 @@ cdef class Rules:
             return
         for k in range(waiting.count):
             rule, first, second = self.rule + waiting.rule[k], waiting.first[k], waiting.second[k]
-            if second >= 0 and (
-                ids[second] < ids[first] if site[first].species == site[second].species
-                else site[first].species != rule.first_species
-            ):
+            if second >= 0 and self.is_reversed(rule, first, second):
                 first, second = second, first
                 waiting.first[k], waiting.second[k] = first, second
             waiting.first_id[k], waiting.second_id[k] = ids[first], ids[second] if second >= 0 else -1

@@ -36,8 +36,9 @@ cdef struct PathTerm:
     double cos, sin
 
 cdef struct Listing:
-    Buffer first, second, angles
+    Buffer first, second, angles, candidates
     int64_t n_angles, version
+    bint has_candidates
 
 cdef enum:
     EDGES = 256
@@ -87,7 +88,7 @@ cdef class Bonded(Force):
     cdef Particles particles
     cdef Graph graph
     cdef PairTerms bonds
-    cdef Rules rules
+    cdef Rules rules, listed_rules
     cdef object term_array
     cdef const PathTerm *terms
     cdef Map first_term
@@ -122,6 +123,7 @@ cdef class Bonded(Force):
             free(self.listings[number].first.data)
             free(self.listings[number].second.data)
             free(self.listings[number].angles.data)
+            free(self.listings[number].candidates.data)
         free(self.listings)
 
     cpdef int run(self) except -1:
@@ -154,6 +156,7 @@ cdef class Bonded(Force):
         if listing.version != self.particles.version + 1:
             listing.version = self.particles.version + 1
             listing.first.count = listing.second.count = listing.angles.count = listing.n_angles = 0
+            listing.has_candidates = False
             for slot in range(part.low, min(part.high, self.graph.n_linked)):
                 self.list_terms(listing, slot)
         return listing
@@ -195,10 +198,20 @@ cdef class Bonded(Force):
                 self.charge([part.close.first[k], part.close.second[k]], 2, part.close.energy[k])
         elif self.rules is None:
             self.bonds.add(part, 1)
-        else:
-            if self.rules.needs_energies:
-                self.workspace.loops.evaluate(&self.bonds.table, &part.close)
+        elif self.rules.needs_energies:
+            self.workspace.loops.evaluate(&self.bonds.table, &part.close)
             self.rules.propose_bonds(part)
+        else:
+            self.rules.list_bonds(part, &self.listings[part.number].candidates)
+
+    cdef void fire(self, Part *part) noexcept nogil:
+        cdef Listing *listing = self.listing_of(part)
+        if not listing.has_candidates or self.rules is not self.listed_rules:
+            listing.candidates.count = 0
+            self.visit_bonds(part)
+        listing.has_candidates = not self.rules.needs_energies
+        self.rules.propose_listed(part, &listing.candidates)
+        self.rules.draw(part)
 
     cdef void visit_angles(self, Part *part) noexcept nogil:
         cdef const Listing *listing = self.listing_of(part)
@@ -329,6 +342,7 @@ cdef class DrawBonds(Operation):
     cpdef int run(self) except -1:
         self.bonded.rules = self.rules
         self.bonded.workspace.run(fire_part, <void *>self.bonded)
+        self.bonded.listed_rules = self.rules
         return NOTHING
 
 
@@ -341,5 +355,4 @@ cdef void add_part(void *bonded, Part *part) noexcept nogil:
 
 
 cdef void fire_part(void *bonded, Part *part) noexcept nogil:
-    (<Bonded>bonded).visit_bonds(part)
-    (<Bonded>bonded).rules.draw(part)
+    (<Bonded>bonded).fire(part)
