@@ -87,6 +87,19 @@ def test_all_stretched_bonds_break_in_one_action():
     assert [shape[1] for shape in shapes_of(simulation)] == ["A", "A", "AAB"]
 
 
+def test_each_action_breaks_by_its_own_rules():
+    system = chain_system(40, stiffness=1, A=0, B=0)
+    system.topologies.add_bond_breaking("slow", "A", "A", rate=1e-12)
+    simulation = quiet_simulation(system)
+    add_chain(simulation, list("AAB"), [[x, 0, 0] for x in (0, 1, 5)])
+    config, id_of = BreakConfig(), system._context.particle_types.id_of
+    config.add_breakable_pair(id_of("A"), id_of("B"), 3.9, 1e9)
+    for _ in range(2):
+        simulation._actions.topology_reaction_handler(1.0)()
+        simulation._actions.break_bonds(1.0, config)()
+    assert [shape[1] for shape in shapes_of(simulation)] == ["AA", "B"]
+
+
 def test_an_error_in_the_loop_leaves_a_readable_file(in_tmp):
     simulation = reactive(output_file="run.h5")
     simulation.record_trajectory()
