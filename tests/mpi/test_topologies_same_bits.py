@@ -161,9 +161,11 @@ def test_a_ring_around_the_box_without_any_pair_term():
     assert result.series["energy", "value"][0][""][0] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("conflicts", ["topology", "auto"])
 @pytest.mark.parametrize("failure", ["bond", "recipe", "exception"])
-def test_an_error_reaches_all_ranks_and_leaves_the_graphs_as_they_were(failure):
+def test_an_error_reaches_all_ranks_and_leaves_the_graphs_as_they_were(failure, conflicts):
     system = chain_system([4, 4, 32], A=0, B=0)
+    system.topologies.conflicts = conflicts
     system.add_topology_species("E", 0)
     system.topologies.add_spatial_reaction("join: U(A) + U(A) -> U(B--B)", 1e6, 1.5)
     if failure == "bond":
@@ -187,4 +189,6 @@ def test_an_error_reaches_all_ranks_and_leaves_the_graphs_as_they_were(failure):
         else pytest.raises(error, match=message)
     ):
         run(simulation, 1, 1)
+    if conflicts == "auto" and failure != "bond":  # recipes follow the step's other reactions
+        before[1:] = [("U", "BB", {(21, 22)})]
     assert shapes_of(simulation) == before
