@@ -95,5 +95,6 @@ def test_a_quiet_step_has_two_collectives(build, timestep):
     counts = []
     for n_steps in (30, 70):  # the search is tuned after steps 4, 20 and 84
         run(simulation := build(), n_steps, timestep)
-        counts.append(simulation._outcome["ranks"]["collectives"][0])
+        outcome = the_world().from_root(getattr(simulation, "_outcome", None))
+        counts.append(outcome["ranks"]["collectives"][0])
     assert (counts[1] - counts[0]) // 40 == (2 if the_world().size > 1 else 0)
