@@ -101,7 +101,7 @@ class Run:
             state.track_origins(
                 any(o.kind == "mean_squared_displacement" for o in plan.observables)
             )
-        if plan.integrator != MONTE_CARLO:
+        if plan.n_steps and plan.integrator != MONTE_CARLO:
             warnings += divergence_warnings(state.model, plan.timestep)
         self._warn(warnings + run_warnings(state.model, plan.timestep))
         scripts, is_resumed = audience.scripts if audience else None, self._restart is not None
