@@ -7,7 +7,7 @@ from ...model.errors import InputError
 from ...model.recording import Plan
 from ...model.system import Model, from_plain
 from ...storage.reader import StoredRun
-from ...storage.resuming import folder_beside, mend
+from ...storage.resuming import folder_beside, has_checkpoint, mend
 from ..arguments import checked_path
 from ..types import FilePath
 from ..unit_system import UnitSystem
@@ -34,6 +34,10 @@ def resume(filename: FilePath) -> Simulation:
             f"the run in {stored.path!r} calls functions of its script; run that script again, "
             "with "
             "`simulation.resume = True` or `run SCRIPT --resume`."
+        )
+    if not the_dispatcher().on_root(lambda: has_checkpoint(stored.path)):
+        raise InputError(
+            f"{stored.path!r} cannot be resumed, as it has no checkpoint; run its model again."
         )
     units = model.units and {f"{name}_unit": unit for name, unit in model.units.items()}
     simulation = Simulation(model, UnitSystem(units), {}, stored.provenance["seed"])
