@@ -1,7 +1,12 @@
 """Memory follows what a model uses: not the square of its species, or of a crowd."""
 
+import gc
+
 import numpy as np
 import pytest
+from combinations.features import FEATURES, model_with
+from combinations.model import Conditions
+from combinations.running import run_unbroken
 from same_bits import assert_same_bits
 from support import (
     collect,
@@ -16,6 +21,7 @@ from support import (
 from dd_iprd.engine._streams import Stream
 from dd_iprd.engine.step import pair_tables
 from dd_iprd.kernels._random import Generator, exponentials
+from dd_iprd.kernels._schedule import Operation
 
 pytestmark = pytest.mark.usefixtures("fast_rates")
 
@@ -124,3 +130,17 @@ def test_a_crowd_has_the_winners_of_a_serial_pass_over_all_its_events():
 def test_a_crowd_has_the_same_bits():
     result = assert_same_bits(crowd, 2, 0.001, stride=1, n_threads=2)
     assert min(result.outcome["events"]) > 10
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_a_run_frees_its_kernels_without_the_garbage_collector(name, tmp_path):
+    model = model_with((name,), Conditions())
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        run_unbroken(model, tmp_path / "run.h5")
+        gc.collect()
+        assert not [one for one in gc.garbage if isinstance(one, Operation)]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()

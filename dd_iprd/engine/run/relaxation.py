@@ -22,7 +22,7 @@ def relax(dispatcher: Dispatcher, state: State, n_threads: int, most_sweeps: int
     try:
         return _sweep_until_calm(stepper, most_sweeps)
     finally:
-        state.run = None
+        stepper.close()
 
 
 def _sweep_until_calm(stepper: Stepper, most_sweeps: int) -> bool:

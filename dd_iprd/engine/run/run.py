@@ -303,7 +303,8 @@ class Run:
             self._unlock()
 
     def _unlock(self) -> None:
-        self._state.run = None
+        if self._state.run:
+            self._stepper.close()
         if self._lock:
             self._lock.release()
             self._lock = None

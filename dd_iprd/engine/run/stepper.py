@@ -70,6 +70,12 @@ class Stepper:
         self._context.is_under_way = True
         self._make_schedule()
 
+    def close(self) -> None:
+        """Frees the kernels, so that a next run does not hold a second set. Not collective."""
+        self.parts.release()
+        self.state.run = self._context.on_fault = None
+        del self.parts, self.workspace, self.news, self._operations, self._schedule
+
     def follow_model(self) -> None:
         """Takes up the parameters that were set since the tables were made."""
         if self.state.model is not self.parts.model:

@@ -101,6 +101,7 @@ class StepParts:
         self._forces: list[Force] = []
         self._weighs_energies = False
         self._services: dict[type, Any] = {}
+        self._releases: list[Callable[[], object]] = []
         self._timed: list[Callable[[Timesteps], object]] = []
         self.when_timed(lambda steps: context.events.set_timesteps(*steps[1:]))
 
@@ -124,6 +125,16 @@ class StepParts:
     def set_timesteps(self, timesteps: Timesteps) -> None:
         for function in self._timed:
             function(timesteps)
+
+    def when_released(self, function: Callable[[], object]) -> None:
+        """For a feature whose kernels refer to each other in a circle, which it then opens."""
+        self._releases.append(function)
+
+    def release(self) -> None:
+        """Lets all kernels be freed at once. The garbage collector does not see their size."""
+        for function in self._releases:
+            function()
+        vars(self).clear()
 
     def energy_terms(self) -> list[Force]:
         """For what weighs energies. It is filled once all features have given their operations."""

@@ -55,6 +55,7 @@ class Topologies(Feature):
         model = self.model
         n_hops = max((len(p.species) - 1 for p in model.bonded_potentials), default=1)
         yield (network := parts.share(Network(parts, n_hops)))
+        parts.when_released(network.dependents.clear)
         bonded, classes = build_bonded(parts.workspace, network, model)
         parts.share(BondBreaking(parts, network, bonded, classes))
         if self.plan.with_forces and model.bonded_potentials:
