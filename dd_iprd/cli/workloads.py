@@ -98,7 +98,8 @@ def _two_particles(program: Any, _: int) -> Any:
     system.add_species("A", 1.0)
     system.add_species("B", 1.0)
     system.potentials.add_harmonic_repulsion("A", "B", 10.0, 2.0)
-    simulation = _simulation_of(system)
+    # ReaDDy's default handler has the smaller fixed cost.
+    simulation = system.simulation(kernel="SingleCPU")
     for name, x in (("A", -1.0), ("B", 1.0)):
         simulation.add_particles(name, np.array([[x, 0.0, 0.0]]))
     return simulation
