@@ -76,4 +76,4 @@ def in_tmp(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def threads_for_few_particles(monkeypatch):
-    monkeypatch.setattr("dd_iprd.engine.step.parts.PARTICLES_PER_THREAD", 16)
+    monkeypatch.setattr("dd_iprd.engine.step.shared_kernels.PARTICLES_PER_THREAD", 16)

@@ -14,9 +14,9 @@ class Drift(Feature):
     def columns(model):
         return [Column("fuel", "i8", default=FUEL)]
 
-    def operations(self, parts):
-        move = DriftMove(parts.state.particles, self.model.box)
-        parts.when_timed(lambda steps: setattr(move, "distance", SPEED * steps.motion))
+    def operations(self, kernels):
+        move = DriftMove(kernels.state.particles, self.model.box)
+        kernels.when_timed(lambda steps: setattr(move, "distance", SPEED * steps.motion))
         yield move
 
 

@@ -52,7 +52,9 @@ def test_the_same_bits_on_three_ranks_and_after_a_resume(names):
 
 
 def test_monte_carlo_refuses_a_force_without_an_energy(monkeypatch):
-    monkeypatch.setattr(Drift, "operations", lambda self, parts: [Operation("pull", Phase.FORCES)])
+    monkeypatch.setattr(
+        Drift, "operations", lambda self, kernels: [Operation("pull", Phase.FORCES)]
+    )
     simulation = quiet_simulation(plain_system(10, A=1.0), integrator="MonteCarlo")
     with pytest.raises(ValueError, match="'pull' has no energy"):
         run(simulation, 1, 0.01)

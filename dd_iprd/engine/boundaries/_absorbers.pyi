@@ -3,14 +3,14 @@ from collections.abc import Sequence
 from ...kernels._particles import Particles
 from ...kernels._schedule import Operation
 from ...kernels._shapes import Shape
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 
 class NoteDepartures(Operation):
     def __init__(self, particles: Particles) -> None: ...
 
 class DrawAbsorption(Operation):
     def __init__(
-        self, parts: StepParts, rule: int, species: int, rate: float, inside: bool
+        self, kernels: SharedKernels, rule: int, species: int, rate: float, inside: bool
     ) -> None: ...
     def set_step(self, timestep: float, shape: Shape) -> None: ...
 

@@ -62,9 +62,9 @@ cdef class DrawAbsorption(Operation):
     cdef object layout
     cdef Py_ssize_t touched_offset
 
-    def __init__(self, parts, int32_t rule, int32_t species, double rate, bint inside):
+    def __init__(self, kernels, int32_t rule, int32_t species, double rate, bint inside):
         super().__init__("draw", DRAW)
-        self.workspace, self.generator = parts.workspace, parts.state.generator
+        self.workspace, self.generator = kernels.workspace, kernels.state.generator
         self.particles = self.workspace.particles
         self.rule, self.species, self.rate, self.is_inside = rule, species, rate, inside
 

@@ -4,9 +4,9 @@ from numpy.typing import ArrayLike
 
 from ...kernels._schedule import Operation
 from ...kernels._shapes import Shape
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 
 class Compartments(Operation):
     def __init__(
-        self, parts: StepParts, regions: Sequence[tuple[Shape, bool]], conversions: ArrayLike
+        self, kernels: SharedKernels, regions: Sequence[tuple[Shape, bool]], conversions: ArrayLike
     ) -> None: ...

@@ -31,12 +31,12 @@ cdef class Compartments(Operation):
     cdef RowBuffer sides, conversions
     cdef bint has_converted, is_alone
 
-    def __init__(self, parts, regions, conversions):
+    def __init__(self, kernels, regions, conversions):
         """`regions` are (shape, inside); `conversions` (n_species, n_regions) what each becomes."""
         super().__init__("compartments", CONVERT, ALL_FORCES | GHOSTS)
-        self.workspace, self.particles = parts.workspace, parts.workspace.particles
-        self.cells, self.regions, self.sides = parts.cells, regions, RowBuffer(sizeof(Side))
-        self.is_alone = parts.halo.world.size == 1
+        self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
+        self.cells, self.regions, self.sides = kernels.cells, regions, RowBuffer(sizeof(Side))
+        self.is_alone = kernels.halo.world.size == 1
         self.conversions = rows_from(np.asarray(conversions, np.int32))
         for shape, inside in regions:
             (<Side *>self.sides.extend(1))[0] = Side(<PyObject *><Shape?>shape, inside)

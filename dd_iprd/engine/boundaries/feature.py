@@ -12,7 +12,7 @@ from ...model.system import Model
 from ...model.walls import hard_walls
 from ..columns import Column
 from ..step.feature import Feature
-from ..step.parts import StepParts, Timesteps
+from ..step.shared_kernels import SharedKernels, Timesteps
 from ._absorbers import DrawAbsorption, MarkTouches, NoteDepartures
 from ._regions import Compartments
 from .open_regions import OpenRegions, is_instant_absorber, width_of, within_faces
@@ -26,7 +26,7 @@ class Boundaries(Feature):
             return []
         return [Column("touched", "i8", -1, is_stored=False, in_digest=False)]
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         model, ids = self.model, self.model.species_ids
         if compartments := model.compartments:
             conversions = np.tile(np.arange(len(ids))[:, None], len(compartments))
@@ -34,21 +34,25 @@ class Boundaries(Feature):
                 for old, new in compartment.conversions:
                     conversions[ids[old], index] = ids[new]
             regions = [(c.region.compiled(model.box), c.inside) for c in compartments]
-            yield Compartments(parts, regions, conversions)
+            yield Compartments(kernels, regions, conversions)
         departures, open_regions = None, OpenRegions(model, self.plan.integrator)
         for number, r in enumerate(model.reactions):
             if not (r.educts and r.region and r.rate):
                 continue
-            draw = DrawAbsorption(parts, number, ids[r.educts[0]], r.rate, r.inside)
-            parts.when_timed(partial(_set_step, draw, open_regions, number))
+            draw = DrawAbsorption(kernels, number, ids[r.educts[0]], r.rate, r.inside)
+            kernels.when_timed(partial(_set_step, draw, open_regions, number))
             yield draw
             if open_regions.follows_paths(number):
                 if departures is None:
-                    yield (departures := NoteDepartures(parts.workspace.particles))
-                yield self._marker(parts, draw, departures, r)
+                    yield (departures := NoteDepartures(kernels.workspace.particles))
+                yield self._marker(kernels, draw, departures, r)
 
     def _marker(
-        self, parts: StepParts, draw: DrawAbsorption, departures: NoteDepartures, sink: Reaction
+        self,
+        kernels: SharedKernels,
+        draw: DrawAbsorption,
+        departures: NoteDepartures,
+        sink: Reaction,
     ) -> MarkTouches:
         model, (name,) = self.model, sink.educts
         assert sink.region is not None
@@ -56,7 +60,7 @@ class Boundaries(Feature):
         walls = hard_walls(model.box, model.sites, name).tolist()
         marker = MarkTouches(draw, departures, middle_of(region).tolist(), width_of(region), walls)
         diffusion = model.species[model.species_ids[name]].diffusion_constant
-        parts.when_timed(lambda steps: marker.set_spread(diffusion * steps.motion))
+        kernels.when_timed(lambda steps: marker.set_spread(diffusion * steps.motion))
         return marker
 
 

@@ -15,9 +15,9 @@ from ...model.system import Model
 from ...model.walls import walls_of
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions, Form, Term
-from ..step.parts import StepParts, Timesteps
 from ..step.rule_tables import Pair
 from ..step.scales import force_scale
+from ..step.shared_kernels import SharedKernels, Timesteps
 from ._bodies import BODY, AddContactVirial, Bodies, ReflectAtWalls, RemoveOverlaps
 
 _MEANINGLESS = {
@@ -68,26 +68,26 @@ class Contacts(Feature):
                 if self._plain.intersection(pair)
             ]
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
-        bodies = parts.share(self._bodies(parts))
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
+        bodies = kernels.share(self._bodies(kernels))
         yield ReflectAtWalls(bodies)
         if any(self._sites.radii.values()):
             yield (removal := RemoveOverlaps(bodies, self._length_unit))
             if any(o.kind in ("virial", "pressure") for o in self.plan.observables):
-                parts.when_timed(partial(self._weigh_virial, parts))
+                kernels.when_timed(partial(self._weigh_virial, kernels))
                 yield AddContactVirial(removal)
 
-    def _weigh_virial(self, parts: StepParts, steps: Timesteps) -> None:
+    def _weigh_virial(self, kernels: SharedKernels, steps: Timesteps) -> None:
         """An overlap counts as the force that would remove it in one step."""
-        model, weights = self.model, np.zeros(len(parts.pair_classes))
+        model, weights = self.model, np.zeros(len(kernels.pair_classes))
         for pair, _ in self._contacts:
             diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
             if spread := diffusion * steps.motion:
-                weights[parts.pair_classes.of(pair)] = model.kbt / spread / self._stiffness
-        assert parts.overlap_terms is not None
-        parts.overlap_terms.weigh_virial(weights)
+                weights[kernels.pair_classes.of(pair)] = model.kbt / spread / self._stiffness
+        assert kernels.overlap_terms is not None
+        kernels.overlap_terms.weigh_virial(weights)
 
-    def _bodies(self, parts: StepParts) -> Bodies:
+    def _bodies(self, kernels: SharedKernels) -> Bodies:
         model, sites = self.model, self._sites
         rows: list[tuple[object, ...]] = []
         first_of_kind = [-1] * model.first_molecule_type
@@ -101,7 +101,7 @@ class Contacts(Feature):
         for sphere in sites.hard_spheres:
             of_species[model.species_ids[sphere.species]] = len(rows)
             rows.append(self._body(sphere.radius, sphere.location, 0.0, False))
-        return Bodies(parts.mover, np.array(rows, BODY), first_of_kind, of_species)
+        return Bodies(kernels.mover, np.array(rows, BODY), first_of_kind, of_species)
 
     def _body(
         self, radius: float, location: Location, mobility: float, is_flat: bool

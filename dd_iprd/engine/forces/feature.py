@@ -11,7 +11,7 @@ from ...model.confinement import compiled_wall
 from ...model.system import Model
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 from ._external import Barrier, Confinement, External, Field, Table
 from .pair_potentials import term_of
 
@@ -21,13 +21,13 @@ class Forces(Feature):
         if self.plan.with_forces:
             shared.forces += map(term_of, self.model.pair_potentials)
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         model = self.model
         if self.plan.with_forces and model.external_potentials:
             fields: list[list[Field]] = [[] for _ in model.species]
             for potential in model.external_potentials:
                 fields[model.species_ids[potential.species]].append(_field_of(potential, model))
-            yield External(parts.workspace, fields)
+            yield External(kernels.workspace, fields)
 
 
 def _field_of(potential: potentials.ExternalPotential, model: Model) -> Field:

@@ -4,7 +4,7 @@ from enum import IntEnum
 from ...kernels._rules import Rules
 from ...kernels._schedule import Operation
 from ..step._resolver import RuleOwner
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 from ._sites import Sites
 
 class Mate(IntEnum):
@@ -20,5 +20,5 @@ class DrawSites(Operation):
 
 class SiteRules(RuleOwner):
     def __init__(
-        self, parts: StepParts, sites: Sites, first_rule: int, effects: Sequence[int]
+        self, kernels: SharedKernels, sites: Sites, first_rule: int, effects: Sequence[int]
     ) -> None: ...

@@ -104,9 +104,9 @@ cdef class SiteRules(RuleOwner):
     cdef int32_t first_rule
     cdef RowBuffer effects, edits, owners, received, record
 
-    def __init__(self, parts, Sites sites, int32_t first_rule, effects):
+    def __init__(self, kernels, Sites sites, int32_t first_rule, effects):
         """`effects` has an Effect or a species for each rule from `first_rule` on."""
-        super().__init__("apply", parts, range(first_rule, first_rule + len(effects)), RESOLVE, LINKS)
+        super().__init__("apply", kernels, range(first_rule, first_rule + len(effects)), RESOLVE, LINKS)
         self.sites, self.network, self.first_rule, self.route = sites, sites.network, first_rule, Route()
         self.effects, self.edits = rows_from(np.asarray(effects, np.int32)), RowBuffer(sizeof(Edit))
         self.owners, self.received, self.record = RowBuffer(4), RowBuffer(), RowBuffer()

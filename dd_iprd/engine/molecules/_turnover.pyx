@@ -32,9 +32,9 @@ cdef class DecayMolecules(RuleOwner):
     cdef Walks walks
     cdef RowBuffer members
 
-    def __init__(self, parts, rules, Rules decays, Network network):
-        super().__init__("turnover", parts, rules, TURNOVER, LINKS)
-        self.workspace, self.decays, self.walks = parts.workspace, decays, Walks(network)
+    def __init__(self, kernels, rules, Rules decays, Network network):
+        super().__init__("turnover", kernels, rules, TURNOVER, LINKS)
+        self.workspace, self.decays, self.walks = kernels.workspace, decays, Walks(network)
         self.members = RowBuffer(4)
 
     cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
@@ -88,9 +88,9 @@ cdef class CreateMolecules(Operation):
     cdef object state
     cdef list sources
 
-    def __init__(self, parts):
+    def __init__(self, kernels):
         super().__init__("turnover", TURNOVER)
-        self.workspace, self.log, self.state = parts.workspace, parts.events, parts.state
+        self.workspace, self.log, self.state = kernels.workspace, kernels.events, kernels.state
         self.sources = []
 
     def set_sources(self, sources):

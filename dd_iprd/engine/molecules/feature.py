@@ -14,8 +14,8 @@ from ..contacts._bodies import Bodies
 from ..step._operations import DrawTopologies
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions
-from ..step.parts import StepParts, Timesteps
 from ..step.rule_tables import RuleSpec
+from ..step.shared_kernels import SharedKernels, Timesteps
 from ..topologies._network import Network
 from ._site_rules import DrawSites, SiteRules
 from ._sites import RelaxSprings, Sites
@@ -52,20 +52,20 @@ class Molecules(Feature):
         shared.rules += self._rules("particles")
         shared.thread_starts = 4  # for the substeps of the springs
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         if not self._sites.molecules:
             return
-        model, network, classes = self.model, parts.find(Network), BondClasses(self.model)
-        sites = self._build_sites(network, parts.find(Bodies), classes)
+        model, network, classes = self.model, kernels.find(Network), BondClasses(self.model)
+        sites = self._build_sites(network, kernels.find(Bodies), classes)
         network.dependents.append(sites)
-        yield from self._springs(parts, sites)
-        releases = parts.rule_table(self._rules("release"), classes)
-        transitions = parts.rule_table(self._rules("transition"))
+        yield from self._springs(kernels, sites)
+        releases = kernels.rule_table(self._rules("release"), classes)
+        transitions = kernels.rule_table(self._rules("transition"))
         if releases or transitions:
             yield DrawSites(sites, releases, transitions)
         if releases or transitions or self._rules("particles"):
-            yield SiteRules(parts, sites, model.first_site_rule, effects_of(model, self._sites))
-        yield from self._turnover(parts, network)
+            yield SiteRules(kernels, sites, model.first_site_rule, effects_of(model, self._sites))
+        yield from self._turnover(kernels, network)
 
     def _rules(self, scope: str) -> list[RuleSpec]:
         return [spec for spec in self._specs if spec.scope == scope]
@@ -92,7 +92,7 @@ class Molecules(Feature):
             max(map(most_links, molecules)),
         )
 
-    def _springs(self, parts: StepParts, sites: Sites) -> Iterator[Operation]:
+    def _springs(self, kernels: SharedKernels, sites: Sites) -> Iterator[Operation]:
         """They act for a whole step along with the noise, and then again in substeps."""
         molecules, springs = self._sites.molecules, self._sites.springs
         if not self._sites.bindings and not any(molecule.links for molecule in molecules):
@@ -110,23 +110,23 @@ class Molecules(Feature):
                 with_noise.n_substeps, with_noise.substep = 1, steps.motion
                 alone.n_substeps, alone.substep = springs.substeps(steps.motion)
 
-        parts.when_timed(set_timestep)
+        kernels.when_timed(set_timestep)
         yield from (with_noise, alone)
 
-    def _turnover(self, parts: StepParts, network: Network) -> Iterator[Operation]:
+    def _turnover(self, kernels: SharedKernels, network: Network) -> Iterator[Operation]:
         sites = self._sites
         first = self.model.first_site_rule + 2 * len(sites.bindings) + len(sites.transitions)
-        if decays := parts.rule_table(specs := self._rules("topology")):
+        if decays := kernels.rule_table(specs := self._rules("topology")):
             yield DrawTopologies(decays)
-            yield DecayMolecules(parts, [spec.number for spec in specs], decays, network)
+            yield DecayMolecules(kernels, [spec.number for spec in specs], decays, network)
         sources = [
-            (number, creation.rate, build_placer(parts.state, creation.molecule))
+            (number, creation.rate, build_placer(kernels.state, creation.molecule))
             for number, creation in enumerate(sites.creations, first)
             if creation.rate and self.plan.with_topology_reactions
         ]
         if sources:
-            yield (creator := CreateMolecules(parts))
-            parts.when_timed(
+            yield (creator := CreateMolecules(kernels))
+            kernels.when_timed(
                 lambda steps: creator.set_sources(
                     (number, rate * steps.topologies, placer) for number, rate, placer in sources
                 )

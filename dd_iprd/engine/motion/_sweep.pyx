@@ -41,14 +41,14 @@ cdef class MonteCarloSweep(Operation):
     cdef bint only_downhill
     cdef public int64_t n_tried, n_made
 
-    def __init__(self, parts, bint only_downhill):
+    def __init__(self, kernels, bint only_downhill):
         """Give it sizes next."""
         super().__init__("move", MOVE, SEARCH | LINKS)
-        self.workspace, self.particles = parts.workspace, parts.workspace.particles
-        self.halo, self.generator, self.forces = parts.halo, parts.state.generator, parts.energy_terms()
-        self.bounds, self.only_downhill = parts.model.box.limits.tolist(), only_downhill
-        self.kbt, self.scale = parts.model.kbt, UNITS_PER_KT / parts.model.kbt
-        self.metropolis = Metropolis(self.workspace, parts.cells, parts.force_terms, self.scale)
+        self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
+        self.halo, self.generator, self.forces = kernels.halo, kernels.state.generator, kernels.energy_terms()
+        self.bounds, self.only_downhill = kernels.model.box.limits.tolist(), only_downhill
+        self.kbt, self.scale = kernels.model.kbt, UNITS_PER_KT / kernels.model.kbt
+        self.metropolis = Metropolis(self.workspace, kernels.cells, kernels.force_terms, self.scale)
         self.places, self.chances, self.turns = RowBuffer(8), RowBuffer(8), RowBuffer(8)
         self.limits, self.gains, self.before = RowBuffer(8), RowBuffer(8), RowBuffer(8)
         self.trials, self.verdicts, self.movers = RowBuffer(24), RowBuffer(1), RowBuffer(4)

@@ -9,7 +9,7 @@ from ...model.recording import EULER, MONTE_CARLO, RELAXATION, Plan
 from ...model.system import Model
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions
-from ..step.parts import StepParts, Timesteps
+from ..step.shared_kernels import SharedKernels, Timesteps
 from ._brownian import BrownianMove
 from ._sweep import MonteCarloSweep
 from .trial_moves import RELAXING_SHARES, flat_species, margin_for, relaxing_sizes, sampling_sizes
@@ -34,7 +34,7 @@ class Motion(Feature):
     def contribute(self, shared: Contributions) -> None:
         shared.margin = max(shared.margin, self._margin)
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         model, is_flat = self.model, flat_species(self.model)
         diffusion = [species.diffusion_constant for species in model.species]
         timed: list[float] = []
@@ -44,12 +44,12 @@ class Motion(Feature):
                 timed[:] = [dt]
                 mobility = [constant * dt / model.kbt for constant in diffusion]
                 spread = [math.sqrt(2 * constant * dt) for constant in diffusion]
-                parts.mover.set_step(mobility, spread, is_flat)
+                kernels.mover.set_step(mobility, spread, is_flat)
 
-        parts.when_timed(set_timestep)
+        kernels.when_timed(set_timestep)
         if self._margin or self.plan.integrator == RELAXATION:
-            sweep = parts.share(MonteCarloSweep(parts, self.plan.integrator == RELAXATION))
+            sweep = kernels.share(MonteCarloSweep(kernels, self.plan.integrator == RELAXATION))
             sweep.set_sizes(self._sizes, self._margin)
             yield sweep
         else:
-            yield BrownianMove(parts.mover)
+            yield BrownianMove(kernels.mover)

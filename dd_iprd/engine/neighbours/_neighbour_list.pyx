@@ -23,12 +23,12 @@ from ._cell_layout cimport CellLayout
 
 @cython.final
 cdef class NeighbourList(Operation):
-    def __init__(self, parts, double cutoff):
+    def __init__(self, kernels, double cutoff):
         """Give it a layout next."""
         super().__init__("sort", SYNCHRONISE, DISPLACEMENT, SEARCH | GHOSTS)
-        self.workspace, self.halo, self.news = parts.workspace, parts.halo, parts.news
-        self.cells, self.mover, self.pair_pass = parts.cells, parts.mover, parts.pair_pass
-        self.particles, self.clock, self.cutoff = self.workspace.particles, parts.clock, cutoff
+        self.workspace, self.halo, self.news = kernels.workspace, kernels.halo, kernels.news
+        self.cells, self.mover, self.pair_pass = kernels.cells, kernels.mover, kernels.pair_pass
+        self.particles, self.clock, self.cutoff = self.workspace.particles, kernels.clock, cutoff
         self.agree_timer, self.migrate_timer, self.ghost_timer = [
             self.clock.timer_for(name) for name in ("agree", "migrate", "ghosts")
         ]

@@ -18,8 +18,8 @@ cdef double COMPARISONS_PER_PARTICLE = 40
 
 @cython.final
 cdef class Changes:
-    def __init__(self, parts):
-        self.halo, self.neighbours, self.pair_pass = parts.halo, parts.neighbours, parts.pair_pass
+    def __init__(self, kernels):
+        self.halo, self.neighbours, self.pair_pass = kernels.halo, kernels.neighbours, kernels.pair_pass
         # While displacements are observed, each record is followed by its Past.
         cdef bint has_past = self.halo.particles.origin_offset >= 0
         self.records, self.sources = RowBuffer(sizeof(Record) + sizeof(Past) * has_past), RowBuffer(4)

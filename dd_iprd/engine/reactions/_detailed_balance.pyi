@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 from ._reactions import ParticleReactions
 
 PAIRING: np.dtype[np.void]
@@ -12,7 +12,7 @@ class DetailedBalance(ParticleReactions):
     weighs_proposals: bool
     def __init__(
         self,
-        parts: StepParts,
+        kernels: SharedKernels,
         outcomes: NDArray[Any],
         pairings: NDArray[Any],
         separations: NDArray[np.float64],

@@ -58,14 +58,14 @@ cdef class DetailedBalance(ParticleReactions):
     cdef double size[3]
     cdef int64_t n_cells[3]
 
-    def __init__(self, parts, outcomes, pairings, separations):
+    def __init__(self, kernels, outcomes, pairings, separations):
         """Each row of `separations` is a distribution function, at even steps from 0 to the radius."""
-        super().__init__(parts, outcomes)
+        super().__init__(kernels, outcomes)
         self.weighs_proposals = True
-        self.halo, self.conflicts, self.terms = parts.halo, parts.conflicts, parts.force_terms
-        self.forces, self.route, self.kbt = parts.energy_terms(), Route(), parts.model.kbt
+        self.halo, self.conflicts, self.terms = kernels.halo, kernels.conflicts, kernels.force_terms
+        self.forces, self.route, self.kbt = kernels.energy_terms(), Route(), kernels.model.kbt
         self.pairings, self.separations = rows_from(pairings), rows_from(separations)
-        self.reach, self.size = parts.neighbours.cutoff, parts.model.box.size
+        self.reach, self.size = kernels.neighbours.cutoff, kernels.model.box.size
         for axis in range(3):
             self.n_cells[axis] = <int64_t>min(max(self.size[axis] / (1.001 * self.reach), 1), MOST_CELLS)
         self.waiting, self.turns = RowBuffer(sizeof(Proposal)), RowBuffer(sizeof(Event))

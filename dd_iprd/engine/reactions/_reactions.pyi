@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from ...kernels._schedule import Operation
 from ...kernels._shapes import Shape
 from ..step._resolver import RuleOwner
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 
 OUTCOME: np.dtype[np.void]
 
 class ParticleReactions(RuleOwner):
-    def __init__(self, parts: StepParts, outcomes: NDArray[Any]) -> None: ...
+    def __init__(self, kernels: SharedKernels, outcomes: NDArray[Any]) -> None: ...
 
 class CreateParticles(Operation):
     def __init__(self, reactions: ParticleReactions, n_ranks: int) -> None: ...

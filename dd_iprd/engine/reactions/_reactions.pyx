@@ -27,11 +27,11 @@ OUTCOME = np.dtype([
 
 
 cdef class ParticleReactions(RuleOwner):
-    def __init__(self, parts, outcomes):
+    def __init__(self, kernels, outcomes):
         """`outcomes` has an OUTCOME record for each reaction."""
-        super().__init__("apply", parts, range(len(outcomes)))
-        self.workspace, self.generator = parts.workspace, parts.state.generator
-        self.changes, self.outcomes = Changes(parts), rows_from(outcomes)
+        super().__init__("apply", kernels, range(len(outcomes)))
+        self.workspace, self.generator = kernels.workspace, kernels.state.generator
+        self.changes, self.outcomes = Changes(kernels), rows_from(outcomes)
 
     cpdef int run(self) except -1:
         cdef Proposal proposal

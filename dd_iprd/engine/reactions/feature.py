@@ -13,8 +13,8 @@ from ..boundaries.open_regions import OpenRegions
 from ..step._operations import DrawParticles
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions
-from ..step.parts import StepParts, Timesteps
 from ..step.rule_tables import RuleSpec
+from ..step.shared_kernels import SharedKernels, Timesteps
 from ._reactions import OUTCOME, CreateParticles, ParticleReactions
 from .detailed_balance import build_detailed_balance
 
@@ -40,18 +40,18 @@ class Reactions(Feature):
     def contribute(self, shared: Contributions) -> None:
         shared.rules += self._rules(2)
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         model = self.model
-        if singles := parts.rule_table(self._rules(1)):
+        if singles := kernels.rule_table(self._rules(1)):
             yield DrawParticles(singles)
         outcomes = np.array([self._outcome_of(reaction) for reaction in model.reactions], OUTCOME)
-        outcomes["converts"] &= parts.state.follows_conversions
+        outcomes["converts"] &= kernels.state.follows_conversions
         build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
-        reactions = build(parts, outcomes)
+        reactions = build(kernels, outcomes)
         yield reactions
         if sources := [number for number, r in enumerate(model.reactions) if not r.educts]:
             regions = OpenRegions(model, self.plan.integrator)
-            creation = CreateParticles(reactions, parts.halo.world.size)
+            creation = CreateParticles(reactions, kernels.halo.world.size)
 
             def set_timestep(steps: Timesteps) -> None:
                 creation.set_sources(
@@ -59,7 +59,7 @@ class Reactions(Feature):
                     for number in sources
                 )
 
-            parts.when_timed(set_timestep)
+            kernels.when_timed(set_timestep)
             yield creation
 
     def _rules(self, n_educts: int) -> list[RuleSpec]:

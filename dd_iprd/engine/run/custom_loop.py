@@ -6,7 +6,7 @@ from ...kernels._schedule import Phase
 from ...model.topologies import TopologyReaction
 from ..observables.meters import Meter
 from ..reactions._detailed_balance import DetailedBalance
-from ..step.parts import Timesteps
+from ..step.shared_kernels import Timesteps
 from ..topologies.feature import BondBreaking
 from .stepper import Stepper
 
@@ -52,8 +52,8 @@ class CustomLoop:
         if detailed_balance and not stepper.plan.detailed_balance:
             stepper.replan(replace(stepper.plan, detailed_balance=True))
         stepper.follow_model()
-        if stepper.parts.has(DetailedBalance):
-            stepper.parts.find(DetailedBalance).weighs_proposals = detailed_balance
+        if stepper.kernels.has(DetailedBalance):
+            stepper.kernels.find(DetailedBalance).weighs_proposals = detailed_balance
         self._react("particles", self._timesteps._replace(particles=timestep, topologies=0.0))
 
     def react_topologies(self, timestep: float) -> None:
@@ -64,10 +64,10 @@ class CustomLoop:
     def break_bonds(self, timestep: float, reactions: list[TopologyReaction]) -> None:
         """Each bond breaks on its own, whatever happens to the others."""
         self._stepper.follow_model()
-        parts = self._stepper.parts
-        if not parts.has(BondBreaking):
+        kernels = self._stepper.kernels
+        if not kernels.has(BondBreaking):
             return
-        if operations := parts.find(BondBreaking).operations(timestep, tuple(reactions)):
+        if operations := kernels.find(BondBreaking).operations(timestep, tuple(reactions)):
             self._prepare_draws("bonds")
             self._stepper.perform(operations)
 

@@ -26,11 +26,11 @@ def relax(dispatcher: Dispatcher, state: State, n_threads: int, most_sweeps: int
 
 
 def _sweep_until_calm(stepper: Stepper, most_sweeps: int) -> bool:
-    model, parts, n_calm = stepper.state.model, stepper.parts, 0
-    sweep, sizes = parts.find(MonteCarloSweep), relaxing_sizes(model)
+    model, kernels, n_calm = stepper.state.model, stepper.kernels, 0
+    sweep, sizes = kernels.find(MonteCarloSweep), relaxing_sizes(model)
     radii = [radius for radius in model.sites.radii.values() if radius] if model.sites else []
     # A member with bonds has its turn less often.
-    patience = _CALM_SWEEPS * (1 + 2 * parts.find(Network).n_hops if parts.has(Network) else 1)
+    patience = _CALM_SWEEPS * (1 + 2 * kernels.find(Network).n_hops if kernels.has(Network) else 1)
     for n_sweeps in range(1, most_sweeps + 1):
         trials = RELAXING_SHARES[n_sweeps % len(RELAXING_SHARES)] * sizes
         sweep.set_sizes(trials, margin_for(model, trials))
@@ -40,7 +40,7 @@ def _sweep_until_calm(stepper: Stepper, most_sweeps: int) -> bool:
         if radii:
             stepper.run_phases(Phase.CONSTRAIN, Phase.CONSTRAIN)
             stepper.refresh(Derived.DISPLACEMENT)
-            is_busy |= parts.mover.displacement > _TOLERANCE * min(radii)
+            is_busy |= kernels.mover.displacement > _TOLERANCE * min(radii)
         n_calm = 0 if stepper.world.anywhere(is_busy) else n_calm + 1
         if n_calm == patience:
             return True

@@ -48,11 +48,11 @@ def measurements_of(stepper: Stepper, traffic_before: dict[str, int]) -> dict[st
     state, world, clock = stepper.state, stepper.world, stepper.clock
     mine: dict[str, float] = {key: n - traffic_before[key] for key, n in traffic_of(world).items()}
     mine["peak_memory"] = peak_memory()
-    mine["work"] = stepper.parts.tuner.work()
+    mine["work"] = stepper.kernels.tuner.work()
     mine["owned"], mine["held"] = len(state.particles.owned_slots()), state.particles.count
     everyone, seconds, moves = world.from_all(mine), world.from_all(clock.seconds()), {}
-    if stepper.parts.has(MonteCarloSweep):
-        sweep = stepper.parts.find(MonteCarloSweep)
+    if stepper.kernels.has(MonteCarloSweep):
+        sweep = stepper.kernels.find(MonteCarloSweep)
         n_made, n_tried = world.total([sweep.n_made, sweep.n_tried]).tolist()
         moves["acceptance"] = n_made / max(n_tried, 1)
     return moves | {

@@ -296,8 +296,8 @@ class Run:
             }
             if self._journal:
                 self._journal.finish(outcome, self._save_state if self._plan.timestep else None)
-            if (parts := self._stepper.parts).has(Throttling):
-                self._warn(self._world.from_root(parts.find(Throttling).warnings(self._world)))
+            if (kernels := self._stepper.kernels).has(Throttling):
+                self._warn(self._world.from_root(kernels.find(Throttling).warnings(self._world)))
             return outcome
         finally:
             self._unlock()

@@ -14,7 +14,7 @@ from ..step._operations import ClearForces
 from ..step._resolver import EventLog
 from ..step.faults import raise_fault
 from ..step.pair_tables import Contributions
-from ..step.parts import RunContext, StepParts, Timesteps
+from ..step.shared_kernels import RunContext, SharedKernels, Timesteps
 from ..topologies.functions import Scripts
 
 # In the order in which a run reports them.
@@ -60,25 +60,27 @@ class Stepper:
         features, shared = features_of(self.state.model, self.plan), Contributions()
         for feature in features:
             feature.contribute(shared)
-        self.parts = parts = StepParts(self._context, shared)
-        self.workspace, self.news = parts.workspace, parts.news
+        self.kernels = kernels = SharedKernels(self._context, shared)
+        self.workspace, self.news = kernels.workspace, kernels.news
         self.workspace.tallying = self._tallying
-        operations = [operation for feature in features for operation in feature.operations(parts)]
-        self._operations = [*parts.common_operations(operations), *operations]
-        parts.set_timesteps(self._timesteps)
-        parts.tuner.start(any(op.provides & Derived.LINKS for op in operations))
+        operations = [
+            operation for feature in features for operation in feature.operations(kernels)
+        ]
+        self._operations = [*kernels.common_operations(operations), *operations]
+        kernels.set_timesteps(self._timesteps)
+        kernels.tuner.start(any(op.provides & Derived.LINKS for op in operations))
         self._context.is_under_way = True
         self._make_schedule()
 
     def close(self) -> None:
         """Frees the kernels, so that a next run does not hold a second set. Not collective."""
-        self.parts.release()
+        self.kernels.release()
         self.state.run = self._context.on_fault = None
-        del self.parts, self.workspace, self.news, self._operations, self._schedule
+        del self.kernels, self.workspace, self.news, self._operations, self._schedule
 
     def follow_model(self) -> None:
         """Takes up the parameters that were set since the tables were made."""
-        if self.state.model is not self.parts.model:
+        if self.state.model is not self.kernels.model:
             self.build()
 
     def replan(self, plan: Plan) -> None:
@@ -108,7 +110,7 @@ class Stepper:
     def set_timesteps(self, timesteps: Timesteps) -> None:
         if timesteps != self._timesteps:
             self._timesteps = timesteps
-            self.parts.set_timesteps(timesteps)
+            self.kernels.set_timesteps(timesteps)
 
     def advance(self, n_steps: int, tallying: bool, seconds: float) -> None:
         """Up to `n_steps`. If `tallying`, the last of those leaves the energy and the virial.
@@ -149,8 +151,8 @@ class Stepper:
             raise
         finally:
             self.state.tick = self.workspace.tick
-        if self.parts.neighbours.wants_tuning:
-            self._schedule.invalidate(self.parts.tuner.tune())
+        if self.kernels.neighbours.wants_tuning:
+            self._schedule.invalidate(self.kernels.tuner.tune())
             self.clock.lap_as("balance")
 
     def _raise_fault(self) -> None:

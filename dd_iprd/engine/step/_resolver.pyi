@@ -22,5 +22,5 @@ class RuleOwner(Operation):
 
 class Resolver(Operation):
     def __init__(
-        self, parts: object, owners: Sequence[RuleOwner], pairs: SumPairs | None
+        self, kernels: object, owners: Sequence[RuleOwner], pairs: SumPairs | None
     ) -> None: ...

@@ -84,11 +84,11 @@ cdef class RuleOwner(Operation):
     `most_events` is the most that any rank had drawn.
     """
 
-    def __init__(self, str name, parts, rules, int phase=RESOLVE, int needs=0, int order=NORMAL):
+    def __init__(self, str name, kernels, rules, int phase=RESOLVE, int needs=0, int order=NORMAL):
         """`rules` are numbers."""
         super().__init__(name, phase, needs, 0, order)
-        self.rules, self.particles, self.log = rules, parts.workspace.particles, parts.events
-        self.space, self.events, self.is_idle = parts.workspace, RowBuffer(sizeof(Event)), True
+        self.rules, self.particles, self.log = rules, kernels.workspace.particles, kernels.events
+        self.space, self.events, self.is_idle = kernels.workspace, RowBuffer(sizeof(Event)), True
 
     cdef int confirm(self) except -1:
         """Drop the candidates that the kernels let through for lack of knowledge. Collective."""
@@ -128,13 +128,13 @@ cdef class Resolver(Operation):
     cdef SumPairs pairs
     cdef bint are_all_idle
 
-    def __init__(self, parts, owners, SumPairs pairs):
+    def __init__(self, kernels, owners, SumPairs pairs):
         """`pairs` is the phase PAIRS, or None without `owners`."""
         super().__init__("resolve", RESOLVE, SEARCH, 0, EARLY)
         if len(owners) > MOST_VALUES - 3:
             raise ValueError(f"a step has at most {MOST_VALUES - 3} owners of rules")
-        self.workspace, self.news, self.conflicts = parts.workspace, parts.news, parts.conflicts
-        self.log, self.owners = parts.events, tuple(owners)
+        self.workspace, self.news, self.conflicts = kernels.workspace, kernels.news, kernels.conflicts
+        self.log, self.owners = kernels.events, tuple(owners)
         self.owner_of, self.contenders = RowBuffer(4), RowBuffer(sizeof(Event))
         self.pairs, self.drawn, self.taken = pairs, RowBuffer(sizeof(Event)), RowBuffer(1)
         self.owner_of.zeros(self.log.n_rules)

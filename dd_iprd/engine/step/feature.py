@@ -7,7 +7,7 @@ from ...model.recording import Plan
 from ...model.system import Model
 from ..columns import Column
 from .pair_tables import Contributions
-from .parts import StepParts
+from .shared_kernels import SharedKernels
 
 
 class Feature:
@@ -30,6 +30,6 @@ class Feature:
     def contribute(self, shared: Contributions) -> None:
         """Adds its terms and rules to the one pass over close pairs."""
 
-    def operations(self, parts: StepParts) -> Iterable[Operation]:
-        """`parts` holds what the features before it have shared. Collective."""
+    def operations(self, kernels: SharedKernels) -> Iterable[Operation]:
+        """`kernels` holds what the features before it have shared. Collective."""
         return ()

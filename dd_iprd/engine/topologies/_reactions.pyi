@@ -9,7 +9,7 @@ from ...kernels._rules import Rules
 from ...kernels._schedule import Operation
 from ...kernels._workspace import Workspace
 from ..step._resolver import RuleOwner
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 from ._editor import Editor
 from .throttling import Throttling
 
@@ -26,7 +26,7 @@ class LocalRules(TopologyRules):
     timestep: float
     def __init__(
         self,
-        parts: StepParts,
+        kernels: SharedKernels,
         rules: Iterable[int],
         editor: Editor,
         conditions: NDArray[Any],
@@ -40,7 +40,7 @@ class LocalRules(TopologyRules):
 class Recipes(TopologyRules):
     def __init__(
         self,
-        parts: StepParts,
+        kernels: SharedKernels,
         rules: Iterable[int],
         follow: Callable[[NDArray[Any]], Callable[[], int]],
     ) -> None: ...
@@ -50,7 +50,10 @@ class ApplyRecipes(Operation):
 
 class FollowRecipes(Operation):
     def __init__(
-        self, parts: StepParts, rules: Rules, follow: Callable[[NDArray[Any]], Callable[[], int]]
+        self,
+        kernels: SharedKernels,
+        rules: Rules,
+        follow: Callable[[NDArray[Any]], Callable[[], int]],
     ) -> None: ...
 
 class BreakDrawnBonds(Operation):

@@ -117,14 +117,14 @@ cdef class LocalRules(TopologyRules):
     cdef int64_t n_busy_steps
     cdef public double timestep
 
-    def __init__(self, parts, rules, Editor editor, conditions, str conflicts, bint meets_recipes,
+    def __init__(self, kernels, rules, Editor editor, conditions, str conflicts, bint meets_recipes,
                  RefreshRates rates, spatial_rates, throttling):
         """`conditions` has a CONDITION for each of the editor's effects. `meets_recipes` says whether
         recipes contend with these events. `rates` is None in a model without recipes. `spatial_rates`
         gives the rate of each of some EVENT records, on all ranks.
         """
-        super().__init__("apply", parts, rules, RESOLVE, LINKS)
-        self.halo, self.editor, self.walks = parts.halo, editor, Walks(editor.network)
+        super().__init__("apply", kernels, rules, RESOLVE, LINKS)
+        self.halo, self.editor, self.walks = kernels.halo, editor, Walks(editor.network)
         self.rates, self.spatial_rates, self.throttling = rates, spatial_rates, throttling
         self.conditions, self.asking = rows_from(conditions), RowBuffer(sizeof(Event))
         self.limits_hops = conditions["too_few_hops"].max() > 1
@@ -252,12 +252,12 @@ cdef class Recipes(TopologyRules):
 
     cdef object follow, outcome
 
-    def __init__(self, parts, rules, follow):
+    def __init__(self, kernels, rules, follow):
         """`follow` takes EVENT records on all ranks. It returns a function that applies what the
         recipes made of them, and returns what is stale.
         """
-        super().__init__("apply", parts, rules, RESOLVE, LINKS | RATES)
-        self.halo, self.follow, self.claims_topologies = parts.halo, follow, True
+        super().__init__("apply", kernels, rules, RESOLVE, LINKS | RATES)
+        self.halo, self.follow, self.claims_topologies = kernels.halo, follow, True
 
     cpdef int run(self) except -1:
         self.outcome = None
@@ -298,10 +298,10 @@ cdef class FollowRecipes(Operation):
     cdef RowBuffer events
     cdef object follow
 
-    def __init__(self, parts, Rules rules, follow):
+    def __init__(self, kernels, Rules rules, follow):
         """`follow` is that of `Recipes`."""
         super().__init__("apply", TURNOVER, SEARCH | GHOSTS | LINKS | RATES)
-        self.workspace, self.halo, self.log = parts.workspace, parts.halo, parts.events
+        self.workspace, self.halo, self.log = kernels.workspace, kernels.halo, kernels.events
         self.rules, self.follow, self.events = rules, follow, RowBuffer(sizeof(Event))
 
     cpdef int run(self) except -1:

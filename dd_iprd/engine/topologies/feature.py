@@ -16,8 +16,8 @@ from ..columns import Column
 from ..step._operations import DrawParticles, DrawTopologies
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions, PairClasses
-from ..step.parts import StepParts
 from ..step.rule_tables import RuleSpec, build_rules
+from ..step.shared_kernels import SharedKernels
 from ._bonded import Bonded, DrawBonds
 from ._network import Network
 from ._reactions import (
@@ -51,48 +51,50 @@ class Topologies(Feature):
     def contribute(self, shared: Contributions) -> None:
         shared.rules += self._rules("particles", 2)
 
-    def operations(self, parts: StepParts) -> Iterator[Operation]:
+    def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         model = self.model
         n_hops = max((len(p.species) - 1 for p in model.bonded_potentials), default=1)
-        yield (network := parts.share(Network(parts, n_hops)))
-        parts.when_released(network.dependents.clear)
-        bonded, classes = build_bonded(parts.workspace, network, model)
-        parts.share(BondBreaking(parts, network, bonded, classes))
+        yield (network := kernels.share(Network(kernels, n_hops)))
+        kernels.when_released(network.dependents.clear)
+        bonded, classes = build_bonded(kernels.workspace, network, model)
+        kernels.share(BondBreaking(kernels, network, bonded, classes))
         if self.plan.with_forces and model.bonded_potentials:
             yield bonded
-        if conversions := parts.rule_table(self._rules("particles", 1)):
+        if conversions := kernels.rule_table(self._rules("particles", 1)):
             yield DrawParticles(conversions)
-        if breakings := parts.rule_table(self._rules("bond", 2), classes):
+        if breakings := kernels.rule_table(self._rules("bond", 2), classes):
             yield DrawBonds(bonded, breakings)
         if self.plan.with_topology_reactions:
-            yield from self._owners(parts, network)
+            yield from self._owners(kernels, network)
 
-    def _owners(self, parts: StepParts, network: Network) -> Iterator[Operation]:
+    def _owners(self, kernels: SharedKernels, network: Network) -> Iterator[Operation]:
         model, rates = self.model, None
-        throttling = parts.share(Throttling(model))
-        functions = UserFunctions(parts, network, throttling)
+        throttling = kernels.share(Throttling(model))
+        functions = UserFunctions(kernels, network, throttling)
         first, reactions = len(model.reactions), model.topology_reactions
         # Molecules that come and go in the phase of FollowRecipes would leave its links stale.
         recipes_contend = model.topology_conflicts != "auto" or bool(
             model.sites and (model.sites.creations or model.sites.decays)
         )
         if recipes := [k for k, r in enumerate(reactions, first) if r.form == "recipe"]:
-            if not parts.context.is_under_way:  # the functions may answer differently in a new run
-                parts.state.particles.extras["rates"] = np.nan
-            rates = RefreshRates(parts.halo, [*map(bool, model.recipes_by_type)], functions.rate)
+            if (
+                not kernels.context.is_under_way
+            ):  # the functions may answer differently in a new run
+                kernels.state.particles.extras["rates"] = np.nan
+            rates = RefreshRates(kernels.halo, [*map(bool, model.recipes_by_type)], functions.rate)
             yield rates
-            parts.when_timed(lambda steps: setattr(functions, "timestep", steps.topologies))
-            rules = parts.rule_table(self._rules("topology", 0))
+            kernels.when_timed(lambda steps: setattr(functions, "timestep", steps.topologies))
+            rules = kernels.rule_table(self._rules("topology", 0))
             if rules and recipes_contend:
-                owner = Recipes(parts, recipes, functions.follow_recipes)
+                owner = Recipes(kernels, recipes, functions.follow_recipes)
                 yield from (DrawTopologies(rules, Derived.RATES), owner, ApplyRecipes(owner))
             elif rules:
-                yield FollowRecipes(parts, rules, functions.follow_recipes)
+                yield FollowRecipes(kernels, rules, functions.follow_recipes)
         if others := [k for k, r in enumerate(reactions, first) if r.form != "recipe"]:
             local = LocalRules(
-                parts,
+                kernels,
                 others,
-                build_editor(network, parts.state, first, reactions),
+                build_editor(network, kernels.state, first, reactions),
                 np.array([*map(_condition_of, reactions)], CONDITION),
                 model.topology_conflicts,
                 bool(recipes) and recipes_contend,
@@ -100,7 +102,7 @@ class Topologies(Feature):
                 functions.spatial_rates,
                 throttling,
             )
-            parts.when_timed(lambda steps: setattr(local, "timestep", steps.topologies))
+            kernels.when_timed(lambda steps: setattr(local, "timestep", steps.topologies))
             yield local
 
     def _rules(self, scope: str, n_species: int) -> list[RuleSpec]:
@@ -118,9 +120,9 @@ class BondBreaking:
     """Makes the operations of a custom loop's `break_bonds`."""
 
     def __init__(
-        self, parts: StepParts, network: Network, bonded: Bonded, classes: PairClasses
+        self, kernels: SharedKernels, network: Network, bonded: Bonded, classes: PairClasses
     ) -> None:
-        self._state, self._workspace = parts.state, parts.workspace
+        self._state, self._workspace = kernels.state, kernels.workspace
         self._network, self._bonded, self._classes = network, bonded, classes
         self._last: tuple[object, list[Operation]] = None, []
 

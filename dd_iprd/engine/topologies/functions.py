@@ -13,7 +13,7 @@ from ...kernels._schedule import Derived, Stale
 from ...model.graphs import UNBORN, Graph
 from .._streams import Stream
 from ..state import PIECE
-from ..step.parts import StepParts
+from ..step.shared_kernels import SharedKernels
 from ._editor import joining_place
 from ._network import Network
 from ._walks import Walks
@@ -38,12 +38,12 @@ class Scripts(Protocol):
 class UserFunctions:
     """Every method is collective. Events are EVENT records."""
 
-    def __init__(self, parts: StepParts, network: Network, throttling: Throttling) -> None:
+    def __init__(self, kernels: SharedKernels, network: Network, throttling: Throttling) -> None:
         self._throttling, self.timestep = throttling, 0.0
-        self._state, self._workspace, self._network = parts.state, parts.workspace, network
-        self._walks, self._on_root = Walks(network), parts.context.call_scripts
-        self._first_rule = len(parts.model.reactions)
-        self._has_recipes = np.array([*map(bool, parts.model.recipes_by_type), False])
+        self._state, self._workspace, self._network = kernels.state, kernels.workspace, network
+        self._walks, self._on_root = Walks(network), kernels.context.call_scripts
+        self._first_rule = len(kernels.model.reactions)
+        self._has_recipes = np.array([*map(bool, kernels.model.recipes_by_type), False])
 
     def rate(self, seeds: Slots) -> None:
         """Of the topologies of these slots; in batches, so that rank 0 never holds them all."""

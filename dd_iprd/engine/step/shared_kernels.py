@@ -61,7 +61,7 @@ class RunContext:
     """Whether the particles already carry what features work out when a run begins."""
 
 
-class StepParts:
+class SharedKernels:
     def __init__(self, context: RunContext, shared: Contributions) -> None:
         """Collective."""
         self.context, self.state, self.model = context, context.state, context.state.model
