@@ -160,6 +160,10 @@ cdef extern from "c/scalar.h" nogil:
     double unit_exponential(uint64_t bits)
 
 
+cdef inline double dot(const double *a, const double *b) noexcept nogil:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
 cdef inline Period period_of(lengths) except *:
     """`lengths` is 0 on an open axis."""
     cdef Period period

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs, nextafter, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ._buffer cimport address_of
-from ._c cimport Period, nearest_integer, period_of, wrap_point
+from ._c cimport Period, dot, nearest_integer, period_of, wrap_point
 from ._random cimport Generator
 from ._rows cimport RowBuffer, rows_from
 
@@ -423,10 +423,6 @@ cdef class Trimmed(Shape):
 cdef inline double squared_distance(Shape shape, const double *x, bint inside) noexcept nogil:
     cdef double[3] force
     return shape.pull_in(x, 2, force) if inside else shape.push_out(x, 2, force)
-
-
-cdef inline double dot(const double *a, const double *b) noexcept nogil:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 cdef inline Span common(Span a, Span b) noexcept nogil:

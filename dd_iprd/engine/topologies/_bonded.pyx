@@ -11,8 +11,8 @@ from libc.stdlib cimport calloc, free
 
 from ...kernels._buffer cimport Buffer, address_of, append_to, push
 from ...kernels._c cimport (
-    FORCE_LIMIT, Angles, Site, Sink, Spill, add_at_once, bounded_units, nearest_integer, separation,
-    to_total,
+    FORCE_LIMIT, Angles, Site, Sink, Spill, add_at_once, bounded_units, dot, nearest_integer,
+    separation, to_total,
 )
 from ...kernels._map cimport Map, clear_map, entry_for, store
 from ...kernels._pair_terms cimport PairTerms
@@ -56,10 +56,6 @@ def path_of(species):
     for one in species:
         path = extended(path, one)
     return path
-
-
-cdef inline double dot(const double *a, const double *b) noexcept nogil:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 cdef inline void cross(const double *a, const double *b, double *normal) noexcept nogil:
