@@ -45,7 +45,9 @@ cdef class MonteCarloSweep(Operation):
         """Give it sizes next."""
         super().__init__("move", MOVE, SEARCH | LINKS)
         self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
-        self.halo, self.generator, self.forces = kernels.halo, kernels.state.generator, kernels.energy_terms()
+        self.halo, self.generator, self.forces = (
+            kernels.halo, kernels.state.generator, kernels.energy_terms()
+        )
         self.bounds, self.only_downhill = kernels.model.box.limits.tolist(), only_downhill
         self.kbt, self.scale = kernels.model.kbt, UNITS_PER_KT / kernels.model.kbt
         self.metropolis = Metropolis(self.workspace, kernels.cells, kernels.force_terms, self.scale)

@@ -25,7 +25,9 @@ cdef class Network(Operation):
     def __init__(self, kernels, int32_t n_hops):
         """No bonded term spans more than `n_hops` bonds."""
         super().__init__("link", SYNCHRONISE, SEARCH, LINKS)
-        self.halo, self.particles, self.pair_pass = kernels.halo, kernels.halo.particles, kernels.pair_pass
+        self.halo, self.particles, self.pair_pass = (
+            kernels.halo, kernels.halo.particles, kernels.pair_pass
+        )
         self.graph, self.n_hops = Graph(kernels.workspace, self.halo.is_divided), n_hops
         self.changed, self.wanted, self.dependents = RowBuffer(4), RowBuffer(8), []
 
