@@ -28,7 +28,7 @@ class ReactionRecord:
     """One event: its kind and name, the ids of its particles, and its bare position (3,).
 
     Events of topologies and molecules have the `type` "spatial" or "structural". Their particles
-    keep their ids, and a whole topology or molecule is named by its lowest.
+    keep their ids, and a whole topology or molecule is named by one of its particles.
     """
 
     type: str
@@ -39,7 +39,9 @@ class ReactionRecord:
 
 
 def topology_records(members: Any, edges: Any, free: Any) -> list[TopologyRecord]:
-    order = np.lexsort((members["id"], members["place"], members["topology"]))
+    columns = members.keys() if isinstance(members, dict) else members.dtype.names
+    ties = members["key" if "key" in columns else "id"]
+    order = np.lexsort((ties, members["place"], members["topology"]))
     ids = members["id"][order]
     rows = np.sort(np.concatenate((ids, free["id"]))).searchsorted(ids)
     pairs = vertex_pairs(ids, edges["ids"])

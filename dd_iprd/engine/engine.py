@@ -40,7 +40,7 @@ class Engine:
     def add_particles(
         self, *, batch: tuple[Points, NDArray[np.int32], NDArray[np.int64]] | None = None
     ) -> None:
-        """`batch` holds positions, species and ids."""
+        """`batch` holds positions, species and keys."""
         nothing = np.empty((0, 3)), np.empty(0, np.int32), np.empty(0, np.int64)
         self._state.add(self._state.new_records(*(batch or nothing)))
 
@@ -59,8 +59,20 @@ class Engine:
             n_threads, _ = choose_threads(self._dispatcher.world, n_threads)
             return relax(self._dispatcher, self._state, n_threads, most_sweeps)
 
-    def add_topologies(self, *, graphs: list[Graph] | None = None) -> None:
-        add_graphs(self._state, graphs or [])
+    def add_topologies(self, *, batch: tuple[list[Graph], list[int]] | None = None) -> None:
+        """`batch` holds graphs, and the key of each one's first particle."""
+        add_graphs(self._state, *(batch or ([], [])))
+
+    def give_ids(self, keys: list[range]) -> None:
+        """To particles that the user adds."""
+        for some in keys:
+            self._state.ids.append_range(some)
+
+    def next_id(self) -> int | None:
+        """None if keys are shown as they are."""
+        ids = self._state.ids
+        ids.settle()
+        return ids.next_id if ids.births.is_kept else None
 
     def add_random_topologies(
         self, template: Template, first_id: int, count: int, region: Shape, rotate: bool
@@ -96,10 +108,12 @@ class Engine:
     def count_particles(self) -> int:
         return int(self._state.species_counts().sum())
 
-    def all_records(self) -> Rows:
-        """Every particle, in id order, on rank 0."""
-        records = self._dispatcher.world.gathered(self._state.owned_records())
-        return records[records["id"].argsort()]
+    def all_records(self) -> tuple[Rows, Rows]:
+        """Every particle and its id, in the order of the ids, on rank 0."""
+        records, gathered = self._state.owned_records(), self._dispatcher.world.gathered
+        ids = gathered(self._state.ids.of(records["id"]))
+        order = ids.argsort()
+        return gathered(records)[order], ids[order]
 
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:
         with self._exclusively():

@@ -16,6 +16,7 @@ from ..model.geometry import Points
 from ..model.system import Model
 from ._streams import Stream
 from .columns import LEFT_OUT, ORIGIN, Column
+from .ids.numbering import Ids
 
 # Set-up and digests go piece by piece, so they need little memory beside the particles.
 PIECE = 2**16
@@ -38,6 +39,7 @@ class State:
         self._feature_columns, self.tracks_origins = columns, False
         self._define_columns()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
+        self.ids = Ids(world)
         self.tick = self.n_created_sites = 0
         self.follows_conversions = True
         """Whether origins pass to their products. Not in a run that version 0.1.0 began."""
@@ -62,16 +64,18 @@ class State:
     def counters(self) -> dict[str, Any]:
         """All but the particles. Not collective."""
         names = "seed", "tick", "n_created_sites", "tracks_origins", *_NEWER_COUNTERS
-        return {name: getattr(self, name) for name in names} | {"width": self.particles.width}
+        others = {"width": self.particles.width, "ids": self.ids.counters()}
+        return {name: getattr(self, name) for name in names} | others
 
     def reset(self, counters: dict[str, Any]) -> None:
         """Removes all particles, and takes over saved counters. Not collective."""
         self.particles.clear()
         self.particles.widen(counters["width"])
         counters = copy.deepcopy(_NEWER_COUNTERS | counters)
-        for name in self.counters().keys() - {"width"}:
+        for name in self.counters().keys() - {"width", "ids"}:
             setattr(self, name, counters[name])
         self.generator = Generator(self.seed)
+        self.ids.reset(counters.get("ids"))
         self._define_columns()
 
     def _define_columns(self) -> None:
@@ -115,6 +119,34 @@ class State:
             if values.size:
                 records[name][tuple(map(slice, values.shape))] = values
         return records
+
+    def stored_records(self, slots: NDArray[np.int32]) -> Rows:
+        """What a restart needs of these owned particles."""
+        names = ["position", "species", "id", *(c.name for c in self.columns if c.is_stored)]
+        records = self.particles.pack(slots)[names]
+        ids = self.ids.of(records["id"])
+        if self.ids.are_keys:
+            return records
+        fields = [(name, records.dtype[name]) for name in names]
+        stored = np.empty(len(records), [*fields, ("shown_id", "i8")])
+        stored[names], stored["shown_id"] = records, ids
+        return stored
+
+    def add_stored(self, columns: dict[str, Rows]) -> None:
+        """Each rank may bring any columns of `stored_records`."""
+        columns = dict(columns)
+        ids = columns.pop("shown_id", columns["id"])
+        if not self.ids.are_keys:
+            self.ids.store(columns["id"], ids)
+        self.add(self.records_from(columns))
+
+    def prune_ids(self, events: Rows) -> None:
+        """Forgets the ids of the dead, but for those in LOG_ENTRY records, if any rank needs to."""
+        if self.ids.can_grow and self.world.anywhere(self.ids.wants_pruning):
+            living = self.particles.ids[self.particles.owned_slots()]
+            self.ids.prune(
+                np.concatenate((living, events["educts"].ravel(), events["products"].ravel()))
+            )
 
     def add(self, records: Rows) -> None:
         """Each rank may bring any records."""

@@ -79,10 +79,13 @@ class Dispatcher:
         """Runs a method on all ranks and returns rank 0's result. `root_only` is not broadcast."""
         return self._perform(self._share(self._call(number, verb, arguments)), **root_only)
 
-    def on_root(self, function: Callable[[], T] | None) -> T:
-        """Runs `function` on rank 0 while the others serve. All get its result, or its error."""
+    def on_root(self, function: Callable[[], T] | None, depth: int = 1) -> T:
+        """Runs `function` on rank 0 while the others serve. All get its result, or its error.
+
+        All ranks must come from the same method, which lies `depth` frames up.
+        """
         if self.world.size > 1 and self.is_in_script:
-            self._meetings.enter(sys._getframe(1))
+            self._meetings.enter(sys._getframe(depth))
         if not self.world.is_root:
             return self._serve()  # type: ignore[no-any-return]
         assert function is not None

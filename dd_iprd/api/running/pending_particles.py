@@ -1,7 +1,8 @@
 """Particles that were asked for but are not in the engine yet.
 
 They wait here so that a loop of `add_particle` costs no communication, and so that a model can be
-checked without placing them. Ids are given at once, in the order of the calls.
+checked without placing them. Keys are given at once, in the order of the calls. The ids that users
+see follow that order too, but count on behind the particles that were born before.
 """
 
 from collections import Counter
@@ -34,7 +35,11 @@ class PendingParticles:
         self._stored: list[tuple[int, StoredMolecules]] = []
         self._proteins: list[tuple[int, int, float, range]] = []
         self.topologies: list[Topology] = []
+        self._labels: list[int] = []
+        """The first key of each of the `topologies`."""
         self.next_id = 0
+        """The next key."""
+        self._without_ids: list[range] = []
 
     def add_placed(self, species: str, positions: Points) -> None:
         self.check_range(positions)
@@ -46,21 +51,23 @@ class PendingParticles:
         self._random.append((self._model.species_ids[species], first_id, count, region))
 
     def add_proteins(self, membrane: VesicleMembrane, count: int) -> None:
-        """They get hashed ids, as the vesicles are not numbered in order."""
+        """They get hashed keys, as the vesicles are not numbered in order."""
         (host, name), first_id = membrane.pair, self.next_id
         self.next_id += count
         self.counts[name] += count * self.counts[host]
         ids, serials = self._model.species_ids, range(first_id, self.next_id)
         self._proteins.append((ids[name], ids[host], membrane.desired_distance, serials))
 
-    def add_topology(self, topology: Topology) -> None:
+    def add_topology(self, topology: Topology, engines_next_id: int | None) -> None:
         """Gives it ids. It stays open for edges until it is handed to the engine."""
         graph, first_id = topology._plain, self.next_id
+        if engines_next_id is not None:
+            first_id = engines_next_id + sum(map(len, self._without_ids))
         self.check_range(graph.positions)
         graph.positions = self._model.box.wrapped(graph.positions)
-        for species in graph.species:
-            self._reserve(self._model.species_names[species], 1)
-        graph.ids = list(range(first_id, self.next_id))
+        self._labels.append(self._reserve_keys(len(graph.species)))
+        self.counts.update(map(self._model.species_names.__getitem__, graph.species))
+        graph.ids = list(range(first_id, first_id + len(graph.species)))
         topology._is_open = True
         self.topologies.append(topology)
 
@@ -77,7 +84,7 @@ class PendingParticles:
             self._reserve(molecule.species_of(site.type)[site.state], count)
 
     def add_stored_molecules(self, by_kind: dict[int, StoredMolecules]) -> None:
-        """They have their ids already, which count on from `next_id`."""
+        """They have their keys already, which count on from `next_id`."""
         for index, stored in by_kind.items():
             for species, count in zip(*np.unique(stored.species, return_counts=True), strict=True):
                 self._reserve(self._model.species_names[species], int(count))
@@ -96,17 +103,26 @@ class PendingParticles:
             )
 
     def _reserve(self, species: str, count: int) -> int:
-        first_id, self.next_id = self.next_id, self.next_id + count
         self.counts[species] += count
-        return first_id
+        return self._reserve_keys(count)
+
+    def _reserve_keys(self, count: int) -> int:
+        """Returns the first."""
+        first = start = self.next_id
+        self.next_id += count
+        if self._without_ids and self._without_ids[-1].stop == first:
+            start = self._without_ids.pop().start
+        self._without_ids.append(range(start, self.next_id))
+        return first
 
     def clear(self, with_topologies: bool) -> None:
         self._placed, self._random, self._copies, self._molecules = [], [], [], []
-        self._stored = []
+        self._stored, self._without_ids = [], []
         if with_topologies or not self.topologies:
             self._proteins = []
         while with_topologies and self.topologies:
             self.topologies.pop()._is_open = False
+            self._labels.pop()
 
     def hand_to(self, call: Callable[..., Any], with_topologies: bool) -> None:
         """`call(verb, ...)` reaches the engine. Open topologies wait unless they are asked for."""
@@ -117,10 +133,13 @@ class PendingParticles:
         proteins = self._proteins if with_topologies or not self.topologies else []
         for topology in topologies:
             topology.validate()
+        labels, without_ids = [*self._labels], self._without_ids
         self.clear(with_topologies)
+        if without_ids:
+            call("give_ids", without_ids)
         for start in range(0, len(topologies), _TOPOLOGIES_AT_ONCE):
-            some = topologies[start : start + _TOPOLOGIES_AT_ONCE]
-            call("add_topologies", graphs=[topology._snapshot for topology in some])
+            some = slice(start, start + _TOPOLOGIES_AT_ONCE)
+            call("add_topologies", batch=([t._snapshot for t in topologies[some]], labels[some]))
         for arguments in copies:
             call("add_random_topologies", *arguments)
         for batch in _batches(placed):
@@ -136,7 +155,7 @@ class PendingParticles:
 
 
 def _batches(placed: list[tuple[int, int, Points]]) -> Iterator[tuple[np.ndarray, ...]]:
-    """Positions, species and ids of about PIECE particles each. Empties `placed` as it goes."""
+    """Positions, species and keys of about PIECE particles each. Empties `placed` as it goes."""
     pieces: list[tuple[np.ndarray, ...]] = []
     n_waiting = 0
     placed.reverse()

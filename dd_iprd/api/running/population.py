@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,8 @@ from .recipes import Functions, TopologyFunctions
 from .settings import Defaults
 from .topology import Topology
 
+T = TypeVar("T")
+
 # Fewer positions than this were chosen one by one, and so are meant to be where they are.
 _MANY = 20
 
@@ -68,6 +70,8 @@ class Population(HasUnits):
         self._misplaced: dict[str, str] = {}
         """Warnings that wait for a step, as it is no mistake to relax or just to ask for forces."""
         self._additions = PendingParticles(model)
+        self._next_id: int | None = 0
+        self._knows_next_id = True
         self._given_seeds: tuple[int, ...] = ()
         """On rank 0: those of the stored runs that this may resume. Any, if there is none."""
 
@@ -179,7 +183,9 @@ class Population(HasUnits):
             {} if edges is None else checked_edges(edges, len(names)),
         )
         topology = self._scripts.view(graph)
-        self._additions.add_topology(topology)
+        if not self._knows_next_id:
+            self._fetch_next_id()
+        self._additions.add_topology(topology, self._next_id)
         topology._follow = partial(self._graph_with, graph.ids[0])
         return topology
 
@@ -241,9 +247,13 @@ class Population(HasUnits):
     def _graphs(self) -> list[Graph]:
         if not self._model.topology_types:
             return []
-        records = self._ask("all_records")
-        records = records[records["kind"] != FREE]
-        return list(graphs_of(records[in_vertex_order(records)]))
+        records, ids = self._ask("all_records")
+        members = np.flatnonzero(records["kind"] != FREE)
+        members = members[in_vertex_order(records[members])]
+        graphs, shown = list(graphs_of(records[members])), iter(ids[members].tolist())
+        for graph in graphs:
+            graph.ids = [next(shown) for _ in graph.ids]
+        return graphs
 
     def _graph_with(self, particle: int) -> Graph | None:
         if self._graph_of_particle is None:
@@ -253,8 +263,8 @@ class Population(HasUnits):
     @property
     def current_particles(self) -> list[Particle]:
         """All particles in id order, on every rank. Collective."""
-        records, names = self._ask("all_records"), self._model.species_names
-        columns = records["position"].copy(), records["species"].tolist(), records["id"].tolist()
+        (records, ids), names = self._ask("all_records"), self._model.species_names
+        columns = records["position"].copy(), records["species"].tolist(), ids.tolist()
         particles = [Particle(pos, names[kind], id) for pos, kind, id in zip(*columns, strict=True)]
         waiting = [particle for t in self._open_topologies() for particle in t.particles]
         return sorted(particles + waiting, key=lambda p: p.id) if waiting else particles
@@ -266,9 +276,32 @@ class Population(HasUnits):
             self._additions.hand_to(self._call, with_topologies=False)
             return self._call(verb, *arguments, **root_only)
 
-        answer = self._dispatcher.on_root(lead)
+        answer = self._on_root(lead)
         self._additions.clear(with_topologies=False)
         return answer
 
+    def _on_root(self, lead: Callable[[], T]) -> T:
+        """Ranks that go back to their own scripts take the next id along, as `add_topology` is not
+        collective.
+        """
+        dispatcher = self._dispatcher
+        if dispatcher.world.size == 1 or not (dispatcher.is_in_script and self._model.has_members):
+            return dispatcher.on_root(lead, depth=2)
+
+        def lead_and_fetch() -> tuple[T, int | None]:
+            try:
+                result = lead()
+            finally:
+                self._fetch_next_id()
+            return result, self._next_id
+
+        result, self._next_id = dispatcher.on_root(lead_and_fetch, depth=2)
+        return result
+
+    def _fetch_next_id(self) -> None:
+        self._next_id = self._call("next_id")
+        self._knows_next_id = True
+
     def _call(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
+        self._knows_next_id = False
         return self._dispatcher.call(self._engine, verb, *arguments, **root_only)

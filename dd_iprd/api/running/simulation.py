@@ -184,14 +184,12 @@ class Simulation(Population, HasSettings):
         `n` is the number of the checkpoint within the file, and the last by default.
         """
         self._compares_counts = False
-        self._dispatcher.on_root(lambda: add_from_checkpoint(self, file_name, n))
+        self._on_root(lambda: add_from_checkpoint(self, file_name, n))
 
     def load_particles_from_latest_checkpoint(self, directory_name: FilePath) -> None:
         """Likewise, from the file that `get_latest_checkpoint_file` names. Collective."""
         self._compares_counts = False
-        self._dispatcher.on_root(
-            lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None)
-        )
+        self._on_root(lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None))
 
     def relax(self, max_sweeps: int = 10_000) -> None:
         """Removes overlaps, by trial moves that are made if they lower the energy by over kT.
@@ -322,7 +320,7 @@ class Simulation(Population, HasSettings):
             lead()
 
         try:
-            self._dispatcher.on_root(supply_and_lead)
+            self._on_root(supply_and_lead)
         finally:
             self._graph_of_particle, self._compares_counts = None, False
         if not self._dispatcher.world.is_root:

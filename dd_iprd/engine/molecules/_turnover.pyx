@@ -10,13 +10,14 @@ from ...kernels._rules cimport Rules
 from ...kernels._schedule cimport AFTER_ADDING, LINKS, NOTHING, TURNOVER, Operation
 from ...kernels._workspace cimport Event, Workspace
 from .._streams cimport CREATION_COUNT
+from ..ids._tables cimport BirthLog
 from ..step._conflicts cimport Conflicts
 from ..step._resolver cimport EventLog, LogEntry, RuleOwner
 from ..topologies._network cimport Network
 from ..topologies._walks cimport Walks
 from ._placer cimport Placer
 
-# Created molecules take their ids from here on, in the order of their creation.
+# Created molecules take their keys from here on, in the order of their creation.
 cdef int64_t FIRST_CREATED_ID = <int64_t>1 << 62
 
 
@@ -96,6 +97,8 @@ cdef class CreateMolecules(Operation):
     def set_sources(self, sources):
         """Each is a rule's number, its mean count in a step, and its molecule's placer."""
         self.sources = [(number, Poisson(mean), placer) for number, mean, placer in sources if mean]
+        if self.sources:
+            self.state.ids.expect_births()
 
     cpdef int run(self) except -1:
         cdef uint64_t tick = self.workspace.moment.tick
@@ -110,12 +113,23 @@ cdef class CreateMolecules(Operation):
                 first_id = FIRST_CREATED_ID + self.state.n_created_sites
                 placer.scatter(first_id, count)
                 self.state.n_created_sites += count * placer.n_sites
+                self.note_births(first_id, first_id + count * placer.n_sites)
                 if self.log.keeps_entries:
                     self.record(number, first_id, first_id + count * placer.n_sites)
                 else:
                     self.log.count(number, count if self.workspace.particles.rank == 0 else 0)
                 stale = AFTER_ADDING
         return stale
+
+    cdef int note_births(self, int64_t first_key, int64_t end_key) except -1:
+        """Each rank notes a share."""
+        cdef BirthLog births = self.state.ids.births
+        cdef int64_t key = first_key + self.workspace.particles.rank, n_ranks = self.state.world.size
+        births.break_tick()
+        while key < end_key:
+            births.note(self.workspace.moment.tick, key)
+            key += n_ranks
+        return 0
 
     cdef void record(self, int32_t rule, int64_t first_id, int64_t end_id) noexcept:
         """Each new molecule, on the rank that owns its first site."""

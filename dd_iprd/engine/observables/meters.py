@@ -19,6 +19,7 @@ _COLUMNS = {
     "force": ("force", "f8", 3),
 }
 _MEMBER = np.dtype([("id", "i8"), ("topology", "i8"), ("place", "i8"), ("kind", "u2")])
+_EDGE = np.dtype([("ids", "i8", 2)])
 _BOND = np.dtype([("id", "i8"), ("mate", "i8")])
 
 
@@ -83,7 +84,7 @@ class ParticleTable(Meter, kind="particles"):
     def measure(self) -> Sample:
         particles, slots = self.state.particles, self.slots_of()
         table = np.empty(len(slots), [("id", "i8"), *(_COLUMNS[name] for name in self.columns)])
-        table["id"] = particles.ids[slots]
+        table["id"] = self.state.ids.of(particles.ids[slots])
         if "species" in self.columns:
             table["species"] = particles.sites["species"][slots]
         if "position" in self.columns:
@@ -109,18 +110,33 @@ class Topologies(Meter, kind="topologies"):
     """The free particles are listed too, as readers number the members among all particles."""
 
     def measure(self) -> Sample:
-        records = self.state.owned_records()
-        members, edges = np.empty(0, _MEMBER), np.empty(0, [("ids", "i8", 2)])
-        bonds = np.empty(0, _BOND)
-        if self.state.model.sites:
-            bonds = records[["id", "mate"]][records["mate"] > records["id"]].astype(_BOND)
-        if self.state.model.has_members:
+        records, model = self.state.owned_records(), self.state.model
+        ids = self.state.ids.of(records["id"])
+        members, edges, bonds = np.empty(0, _MEMBER), np.empty(0, _EDGE), np.empty(0, _BOND)
+        if model.sites:
+            bound = records[records["mate"] > records["id"]]
+            bonds = self._pairs(np.column_stack((bound["id"], bound["mate"])), _BOND)
+        if model.has_members:
             is_member = records["kind"] != FREE
-            members = records[list(_MEMBER.names or ())][is_member].astype(_MEMBER)
-            edges = edges_of(records).view(edges.dtype).ravel()
-            records = records[~is_member]
-        free = records["id"].astype([("id", "i8")])
+            members = self._members(records[is_member], ids[is_member])
+            edges, ids = self._pairs(edges_of(records), _EDGE), ids[~is_member]
+        free = ids.astype([("id", "i8")])
         return Sample(tables={"members": members, "edges": edges, "free": free, "bonds": bonds})
+
+    def _members(self, records: Rows, ids: Rows) -> Rows:
+        """Keys order the vertices of one place. Those that joined together may be newborns."""
+        model, is_numbered = self.state.model, self.state.ids.births.is_kept
+        has_ties = is_numbered and any(r.form == "joining" for r in model.topology_reactions)
+        members = np.empty(len(records), [*_MEMBER.descr, *[("key", "i8")] * has_ties])
+        members["id"], members["place"], members["kind"] = ids, records["place"], records["kind"]
+        members["topology"] = self.state.ids.lowest_in_groups(records["topology"], ids)
+        if has_ties:
+            members["key"] = records["id"]
+        return members
+
+    def _pairs(self, keys: Rows, dtype: np.dtype[Any]) -> Rows:
+        """Of ids, the lower first."""
+        return np.sort(self.state.ids.of(keys), axis=1).view(dtype).ravel()
 
 
 class Counts(Meter, kind="number_of_particles"):
@@ -162,7 +178,10 @@ class Reactions(Meter, kind="reactions"):
         run.events.keeps_entries = True
 
     def measure(self) -> Sample:
-        return Sample(tables={"events": self.run.events.entries()})
+        events = self.run.events.entries()
+        keys = np.stack((events["educts"], events["products"]))
+        events["educts"], events["products"] = self.state.ids.of(keys)
+        return Sample(tables={"events": events})
 
 
 class ReactionCounts(Meter, kind="reaction_counts"):

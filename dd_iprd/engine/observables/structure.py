@@ -89,6 +89,7 @@ class Clusters(Meter, kind="cluster_sizes"):
         table["id"], shared = ids[~is_single], ~is_single[clusters]
         cells = table["id"].searchsorted(labels[shared]), kinds[shared]
         np.add.at(table["composition"], cells, counts[shared])
+        table["id"] = self.state.ids.of(table["id"])
         return Sample({"singles": self.world.total(singles)}, {"clusters": table})
 
     def _units(self) -> tuple[Rows, Rows, int]:

@@ -30,3 +30,4 @@ def add_proteins(
     sphere = Shell(Capsule((0.0, 0.0, 0.0), radius)).compiled(state.model.box)
     arms = sphere.samples(generator, Stream.PLACEMENT, 0, ids)
     state.add(state.new_records(hosts["position"].repeat(len(serials), 0) + arms, species, ids))
+    state.ids.append_sorted(ids)

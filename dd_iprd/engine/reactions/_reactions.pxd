@@ -4,6 +4,7 @@ from ...kernels._particles cimport Record
 from ...kernels._random cimport Generator
 from ...kernels._rows cimport RowBuffer
 from ...kernels._workspace cimport Event, Workspace
+from ..ids._tables cimport BirthLog
 from ..step._resolver cimport RuleOwner
 from ._changes cimport Changes
 
@@ -28,6 +29,7 @@ cdef class ParticleReactions(RuleOwner):
     cdef Workspace workspace
     cdef Generator generator
     cdef Changes changes
+    cdef BirthLog births
     cdef RowBuffer outcomes
 
     cdef inline const Outcome *outcome_of(self, const Event *event) noexcept:

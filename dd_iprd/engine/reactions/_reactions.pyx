@@ -32,6 +32,7 @@ cdef class ParticleReactions(RuleOwner):
         super().__init__("apply", kernels, range(len(outcomes)))
         self.workspace, self.generator = kernels.workspace, kernels.state.generator
         self.changes, self.outcomes = Changes(kernels), rows_from(outcomes)
+        self.births = kernels.state.ids.births
 
     cpdef int run(self) except -1:
         cdef Proposal proposal
@@ -63,7 +64,7 @@ cdef class ParticleReactions(RuleOwner):
         self.name_products(proposal)
 
     cdef void name_products(self, Proposal *proposal) noexcept:
-        """Give them their species, a 63-bit hash of the event as an id, and a place in the box."""
+        """Give them their species, a 63-bit hash of the event as a key, and a place in the box."""
         cdef int64_t key = proposal.event.key
         cdef Bits bits = self.generator.draw(PRODUCT_ID, self.workspace.moment.tick, key, key)
         cdef int side
@@ -91,6 +92,7 @@ cdef class ParticleReactions(RuleOwner):
                 entry.products[side] = -1
             if outcome.products[side] >= 0:
                 self.changes.add(proposal.products + side)
+                self.births.note(self.workspace.moment.tick, proposal.products[side].id)
                 if outcome.converts:
                     self.changes.hand_down(event.first, outcome.left_out)
                 entry.products[side] = proposal.products[side].id

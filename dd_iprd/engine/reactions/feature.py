@@ -46,6 +46,8 @@ class Reactions(Feature):
             yield DrawParticles(singles)
         outcomes = np.array([self._outcome_of(reaction) for reaction in model.reactions], OUTCOME)
         outcomes["converts"] &= kernels.state.follows_conversions
+        if any(reaction.products for reaction in model.reactions):
+            kernels.state.ids.expect_births()
         build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
         reactions = build(kernels, outcomes)
         yield reactions

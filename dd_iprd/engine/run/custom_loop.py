@@ -11,6 +11,7 @@ from ..topologies.feature import BondBreaking
 from .stepper import Stepper
 
 _GROUPS = frozenset(("particles", "topologies", "bonds"))
+_PRUNING_STRIDE = 16
 
 
 class CustomLoop:
@@ -22,6 +23,7 @@ class CustomLoop:
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._timesteps = stepper, Timesteps(0.0, 0.0, 0.0)
+        self._n_reactions = 0
         self._drawn = set(_GROUPS)  # by the run before, maybe
         stepper.tally(any(Meter.kinds[o.kind].needs_tallies for o in stepper.plan.observables))
         stepper.use_forces(False)
@@ -74,8 +76,12 @@ class CustomLoop:
     def _react(self, group: str, timesteps: Timesteps) -> None:
         self._prepare_draws(group)
         self._time(timesteps)
+        self._stepper.state.ids.births.break_tick()
         self._stepper.run_phases(Phase.PAIRS, Phase.RESOLVE)
         self._stepper.run_phases(Phase.TURNOVER, Phase.TURNOVER)
+        self._n_reactions += 1
+        if self._n_reactions % _PRUNING_STRIDE == 0:
+            self._stepper.state.prune_ids(self._stepper.events.entries())
 
     def _time(self, timesteps: Timesteps) -> None:
         self._timesteps = timesteps

@@ -33,7 +33,7 @@ from .stepper import Stepper
 
 _GLANCE_SECONDS = 0.1
 # What a rank can ask of all. A signal asks for _TIME_UP plus its number.
-_PUBLISH, _CHECKPOINT, _TIME_UP = 1, 2, 3
+_PRUNE_IDS, _PUBLISH, _CHECKPOINT, _TIME_UP = 1, 2, 3, 4
 # Samples become readable this often, unless that would take more than a small share of the time.
 _PUBLISH_SECONDS, _PUBLISH_SHARE = 2.0, 0.01
 
@@ -168,6 +168,8 @@ class Run:
         while self._step < n_steps:
             if Signals.received:
                 stepper.news.request = _TIME_UP + Signals.received
+            elif self._state.ids.wants_pruning:
+                stepper.news.request = max(stepper.news.request, _PRUNE_IDS)
             stop = self._next_stop()
             stepper.advance(stop - self._step, recorder.needs_tallies(stop), _GLANCE_SECONDS)
             if self._step == stop:
@@ -216,6 +218,9 @@ class Run:
 
     def _meet_request(self, request: int) -> None:
         self._stepper.news.request = 0
+        self._state.prune_ids(self._stepper.events.entries())
+        if request == _PRUNE_IDS:
+            return
         if request == _PUBLISH:
             self._publish()
             return
@@ -286,6 +291,7 @@ class Run:
 
     def finish(self) -> dict[str, Any]:
         try:
+            self._state.prune_ids(self._stepper.events.entries())
             if self._journal:
                 self._journal.flush()
                 self._stepper.clock.lap_as("observe")

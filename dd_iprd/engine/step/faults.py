@@ -2,6 +2,8 @@
 
 from typing import NoReturn
 
+import numpy as np
+
 from ...halo.world import agreed
 from ...kernels._workspace import Workspace
 from ...model.advice import step_limits
@@ -14,7 +16,8 @@ _RELAX = "Remove initial overlaps with simulation.relax(), or relax = true under
 def raise_fault(state: State, workspace: Workspace, first_tick: int, timestep: float) -> NoReturn:
     """Raises the earliest fault of any rank on all of them. Collective."""
     faults = [fault for fault in state.world.from_all(workspace.fault()) if fault]
-    tick, ran_away, ids, species = min(faults)
+    tick, ran_away, keys, species = min(faults)
+    ids = state.ids.of(np.array(keys)).tolist()
     first, second = (
         f"{particle} ({state.model.species_names[kind]})"
         for particle, kind in zip(ids, species, strict=True)

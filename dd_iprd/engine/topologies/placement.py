@@ -13,17 +13,18 @@ from ..state import PIECE, State
 from .members import joined_edges, set_edges, widest
 
 
-def add_graphs(state: State, graphs: list[Graph]) -> None:
-    """Each rank may bring any topologies."""
-    sizes = [len(graph.ids) for graph in graphs]
+def add_graphs(state: State, graphs: list[Graph], labels: list[int]) -> None:
+    """Each rank may bring any topologies. The keys of each count on from its label."""
+    sizes = np.array([len(graph.ids) for graph in graphs], np.int64)
+    shifts = np.array(labels, np.int64) - (sizes.cumsum() - sizes)
     records = _new_members(
         state,
         np.concatenate([np.empty((0, 3)), *(graph.positions for graph in graphs)]),
         np.array([species for graph in graphs for species in graph.species], np.int32),
-        np.array([id for graph in graphs for id in graph.ids], np.int64),
+        shifts.repeat(sizes) + np.arange(sizes.sum()),
         joined_edges(graphs),
     )
-    records["topology"] = np.repeat([min(graph.ids) for graph in graphs], sizes)
+    records["topology"] = np.repeat(labels, sizes)
     records["kind"] = np.repeat([graph.kind for graph in graphs], sizes)
     state.add(records)
 

@@ -1,0 +1,166 @@
+"""Gives particles consecutive ids, whenever someone looks.
+
+A newborn's key is a hash, which any rank can work out alone. A step only logs it. The logged births
+get their ids in the order of (tick, key), so it does not matter when, or on how many ranks, that
+happens. The id of a key is then kept by the rank `key % size`, wherever the particle goes.
+"""
+
+import bisect
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...halo._routes import Peers, Route
+from ...halo.world import World
+from ._tables import BirthLog, IdTable
+
+Integers = NDArray[np.int64]
+
+SPARE_ROWS = 2**16
+"""A rank's log and table grow by this many rows, and half its particles, between two prunings."""
+_PIECE = 2**16
+_SAMPLES_PER_RANK = 64
+
+
+class Ids:
+    """Every method is collective unless it says otherwise."""
+
+    def __init__(self, world: World) -> None:
+        self._world, self._everyone = world, Peers(world)
+        self.births = BirthLog(is_kept=True)
+        self.reset(None)
+
+    def counters(self) -> dict[str, int] | None:
+        """For a restart, once `settle` was called. Not collective."""
+        return {"next_id": self.next_id, "n_plain": self._n_plain} if self.births.is_kept else None
+
+    def reset(self, counters: dict[str, Any] | None) -> None:
+        """Without `counters` keys are shown as they are, as in version 0.1.0. Not collective."""
+        self.births.take()
+        self.births.is_kept = counters is not None
+        self.next_id: int = counters["next_id"] if counters else 0
+        """Right after `settle` or `of`."""
+        self._n_plain: int = counters["n_plain"] if counters else 0
+        """The keys below this were given before any birth, and are their own ids."""
+        self._table, self._most_rows, self._expects_births = IdTable(), SPARE_ROWS, False
+
+    def expect_births(self) -> None:
+        """For a feature that writes to `births`. All ranks must call it, but they do not talk."""
+        self._expects_births = self.births.is_kept
+
+    @property
+    def are_keys(self) -> bool:
+        """Whether all ids that were given so far equal their keys. Not collective."""
+        return self.next_id == self._n_plain or not self.births.is_kept
+
+    def of(self, keys: Integers) -> Integers:
+        """Of any particles that live, or died in the last step. Any shape; -1 stays -1."""
+        self.settle()
+        if self.are_keys:
+            return keys
+        if self._world.size == 1:
+            return self._table.look_up(keys, self._n_plain)
+        ids, is_listed = np.array(keys, np.int64), keys >= self._n_plain
+        route = self._route_home(listed := ids[is_listed])
+        ids[is_listed] = route.backward(self._table.look_up(route.forward(listed), 0))
+        return ids
+
+    def lowest_in_groups(self, labels: Integers, ids: Integers) -> Integers:
+        """For each row, the lowest of the `ids` with its label, which is the group's lowest key."""
+        if self.are_keys:
+            return labels
+        groups, rows, lowest = _lowest_by_label(labels, ids)
+        route = self._route_home(groups)
+        _, askers, lowest = _lowest_by_label(route.forward(groups), route.forward(lowest))
+        return route.backward(lowest[askers])[rows]
+
+    def settle(self) -> None:
+        """Gives ids to the births in the log."""
+        if not self._expects_births:
+            return
+        world = self._world
+        if total := len(self.births) if world.size == 1 else int(world.total(len(self.births))):
+            self._give(self._sorted_over_ranks(self.births.take(), total)[:, -1])
+
+    def append(self, keys: Integers) -> None:
+        """Gives the next ids to these keys as they are listed, in the order of the ranks."""
+        self.settle()
+        if self.births.is_kept:
+            self._give(keys)
+
+    def append_sorted(self, keys: Integers) -> None:
+        """Likewise, but in the order of the keys."""
+        if total := int(self._world.total(len(keys))):
+            self.append(self._sorted_over_ranks(keys[:, None], total)[:, 0])
+
+    def append_range(self, keys: range) -> None:
+        """Likewise for keys that all ranks name."""
+        self.settle()
+        if self.are_keys and keys.start == self.next_id:
+            self.next_id = self._n_plain = keys.stop
+            return
+        for start in range(0, len(keys), _PIECE * self._world.size):
+            mine = keys[start + _PIECE * self._world.rank :][:_PIECE]
+            self.append(np.arange(mine.start, mine.stop))
+
+    def store(self, keys: Integers, ids: Integers) -> None:
+        """Any rank may bring any pairs."""
+        self._table.add(self._sent_home(np.column_stack((keys, ids))))
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether there is, or may be, anything to prune. Not collective."""
+        return self._expects_births or not self.are_keys
+
+    @property
+    def wants_pruning(self) -> bool:
+        """On this rank. Not collective."""
+        return len(self.births) + len(self._table) > self._most_rows
+
+    def prune(self, keys: Integers) -> None:
+        """Forgets all but the keys that some rank lists."""
+        self.settle()
+        kept = IdTable()
+        for start in range(0, int(self._world.largest(len(keys))[0]), _PIECE):
+            listed = self._sent_home(keys[start : start + _PIECE, None])[:, 0]
+            kept.add(np.column_stack((listed, self._table.look_up(listed, 0))))
+        # Pruning looks at every particle, so it must not come sooner than that pays.
+        self._table, self._most_rows = kept, len(kept) + len(keys) // 2 + SPARE_ROWS
+
+    def _give(self, keys: Integers) -> None:
+        offset, total = self._world.offset_and_total(len(keys))
+        self.store(keys, self.next_id + offset + np.arange(len(keys)))
+        self.next_id += total
+
+    def _sent_home(self, rows: Integers) -> Integers:
+        """Rows that begin with a key, less those whose key is its own id."""
+        rows = rows[rows[:, 0] >= self._n_plain]
+        return self._route_home(rows[:, 0]).forward(rows) if self._world.size > 1 else rows
+
+    def _route_home(self, keys: Integers) -> Route:
+        return Route(self._everyone, keys % self._world.size)
+
+    def _sorted_over_ranks(self, rows: Integers, total: int) -> Integers:
+        """A sample sort of rows: a rank's result comes before that of the next rank."""
+        rows, size = _sorted(rows), self._world.size
+        if size == 1:
+            return rows
+        stride = total // (_SAMPLES_PER_RANK * size) + 1
+        samples = _sorted(self._world.joined(rows[self._world.rank % stride :: stride]))
+        borders = samples[np.arange(1, size) * len(samples) // size].tolist()
+        ends = [bisect.bisect_left(rows, border, key=list) for border in borders]
+        destinations = np.arange(size).repeat(np.diff([0, *ends, len(rows)]))
+        return _sorted(Route(self._everyone, destinations).forward(rows))
+
+
+def _lowest_by_label(labels: Integers, ids: Integers) -> tuple[Integers, Integers, Integers]:
+    """The distinct labels, each row's place among them, and their lowest ids."""
+    groups, rows = np.unique(labels, return_inverse=True)
+    lowest = np.full(len(groups), np.iinfo(np.int64).max)
+    np.minimum.at(lowest, rows, ids)
+    return groups, rows, lowest
+
+
+def _sorted(rows: Integers) -> Integers:
+    return rows[np.lexsort(rows.T[::-1])]
