@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import h5py
@@ -27,7 +27,8 @@ _TELLTALES = {
 
 def open_run(path: str, replica: int = 0) -> Source:
     """A stored run of either program."""
-    with open_hdf5(path) as file:
+    is_readdys = False
+    with suppress(InputError), open_hdf5(path) as file:  # ours may yet be read by its checkpoint
         is_readdys = "readdy" in file and "format" not in file.attrs
     if not is_readdys:
         return StoredRun(path, replica)

@@ -1,8 +1,8 @@
 """The files beside a run that is under way.
 
-FILE.parts/ holds the last two checkpoints, and the samples that are not in FILE, in one part for
-each checkpoint. An open HDF5 file may not survive a kill, so each is written as a draft, renamed,
-and never changed again.
+FILE.parts/ holds the run's start and its last checkpoints. Each of those has the state, and a part
+with what FILE's end then was. An open HDF5 file may not survive a kill, so each is written as a
+draft, renamed, and never changed again.
 """
 
 import os
@@ -15,6 +15,7 @@ from pathlib import Path
 from .file_system import unused_name
 
 _NAME = re.compile(r"(part|checkpoint)_(\d+)\.h5|(draft)_[0-9a-f]+\.part")
+_CHECKPOINTS_KEPT = 3
 
 
 class RunFolder:
@@ -23,7 +24,7 @@ class RunFolder:
     def __init__(self, run_path: str) -> None:
         self.path = Path(f"{run_path}.parts")
         self.start = self.place_for("checkpoint", 0)
-        """The state before the first sample, for a run that writes to its own file throughout."""
+        """The state before the first sample."""
 
     def _files(self) -> list[tuple[str, int, Path]]:
         names = os.listdir(self.path) if self.path.is_dir() else []
@@ -70,6 +71,9 @@ class RunFolder:
             "read or resume that run, give this folder the name of its file, with `.parts` added."
         ]
 
-    def prune_checkpoints(self) -> None:
-        for path in self.after("checkpoint", 0)[:-2]:
-            os.remove(path)
+    def prune(self) -> None:
+        """Keeps the start and the last checkpoints."""
+        steps = [step for step, _ in self.checkpoints()][-_CHECKPOINTS_KEPT:]
+        for kind, end, path in self._files():
+            if kind != "draft" and 0 < end < steps[0]:
+                path.unlink()

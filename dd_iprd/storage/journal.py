@@ -1,25 +1,41 @@
-"""A run's output over time: one file, or parts and checkpoints that are joined at the end.
+"""A run's output over time.
 
-A new run for which the user asked for no checkpoints writes to its own file throughout, so its end
-copies nothing. Beside that file lie its start, and checkpoints that can roll the file back.
+Every sample is written once, to the run's own file, so the end copies nothing. Beside that file lie
+the run's start, and checkpoints that can roll the file back.
 """
 
 import os
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..halo.world import Rows, World, agreed, is_agreed
 from ..model.errors import InputError, StorageError
 from ..model.recording import Output
+from .file_system import commit, write_failure
 from .folder import RunFolder
 from .layout import identity_of
 from .reader import identity_at
-from .writer import RunWriter, check_output
+from .rollback import read_point, write_point
+from .writer import RunWriter, check_output, is_compressed
 
 SaveState = Callable[[RunWriter], dict[str, Any]]
 """Writes the particles, and returns the rest of what a restart needs."""
+
+
+@dataclass(frozen=True)
+class StoredSamples:
+    """Where those up to a restart lie. They have been verified."""
+
+    step: int
+    checksums: dict[str, str]
+    """Of those in the run's own file."""
+    rolls_back: bool = False
+    """Whether the file has gone on beyond the step."""
+    parts: tuple[str, ...] = ()
+    """Version 0.1.0 kept the samples after a run's first checkpoint in these."""
+    is_finished: bool = False
 
 
 class Journal:
@@ -31,24 +47,22 @@ class Journal:
         output: Output,
         documents: dict[str, Any],
         series: dict[str, Any],
-        in_parts: bool,
-        resumed_at: tuple[int, int] | None,
+        stored: StoredSamples | None,
     ) -> None:
-        """`resumed_at` is the step of the restart, and the last step of the run's own file."""
         self._world, self._output, self._documents, self._series = world, output, documents, series
-        self._folder, self._in_parts = RunFolder(output.path), in_parts or resumed_at is not None
-        self._saved_step, self._file_step = resumed_at or (-1, -1)
-        self._is_unfinished = self._has_tried_checkpoint = False
+        self._folder, self._stored = RunFolder(output.path), stored
+        self._saved_step = stored.step if stored else 0
+        self._has_tried_checkpoint = stored is not None
         self._writer: RunWriter | None = None
         self.warnings = world.done_by_root(self._make_way)
 
     def _make_way(self) -> list[str]:
         """Removes only what this run will make again, and the run that it may overwrite."""
         path, folder = self._output.path, self._folder
-        owner = identity_at(path)
-        if self._file_step >= 0 or owner == identity_of(self._documents["provenance"]):
-            warnings = folder.set_aside(lambda file: identity_at(file) not in (owner, None))
-            folder.keep_until(max(self._saved_step, 0))
+        owner, identity = identity_at(path), identity_of(self._documents["provenance"])
+        if self._stored or identity in (owner, identity_at(folder.start)):
+            warnings = folder.set_aside(lambda file: identity_at(file) not in (identity, None))
+            folder.keep_until(self._saved_step)
             return warnings
         check_output(self._output)
         warnings = folder.set_aside(lambda file: owner is None or identity_at(file) != owner)
@@ -58,35 +72,94 @@ class Journal:
         return warnings
 
     def begin(self, save: SaveState | None) -> None:
-        """`save` stores the state before the first sample; None if the run cannot be resumed."""
-        if self._in_parts:
+        """`save` stores the state before the first step; None if the run cannot be resumed."""
+        if stored := self._stored:
+            if not stored.is_finished or self._documents["provenance"]["n_steps"] > stored.step:
+                self._go_on(stored, save)
             return
         draft = None
         if save:
-            outcome = {"status": "checkpoint", "n_steps": 0, "error": ""}
-            self._seal(self._new_draft(self._series), self._folder.start, outcome, save)
+            self._seal(self._new_draft(self._series), self._folder.start, _at_step(0), save)
             draft = self._world.done_by_root(self._folder.new_draft)
-        self._writer = RunWriter(self._world, self._output, self._documents, self._series, draft)
+        self._writer = RunWriter.create(
+            self._world, self._output, self._documents, self._series, draft
+        )
+
+    def _go_on(self, stored: StoredSamples, save: SaveState | None) -> None:
+        world, path, step = self._world, self._output.path, stored.step
+        checksums, has_checkpoint = stored.checksums, stored.rolls_back
+        if stored.rolls_back:
+            world.done_by_root(lambda: self._roll_back(step))
+        is_to_compress = self._output.compressed and not world.done_by_root(
+            lambda: is_compressed(path)
+        )
+        if stored.parts or is_to_compress:
+            whole = self._joined(path, *stored.parts)
+            checksums, has_checkpoint = whole.checksums(), False
+            self._seal(whole, path, _at_step(step), save)
+            self._clear_folder()
+        world.done_by_root(lambda: self._save_point(step, checksums, self._documents["provenance"]))
+        if not has_checkpoint:
+            self._save_state(_at_step(step), save)
+        world.done_by_root(lambda: self._roll_back(step))
+        self._writer = RunWriter(world, self._output, checksums)
+
+    def _joined(self, *paths: str) -> RunWriter:
+        whole = self._new_draft(self._series)
+        for path in paths:
+            try:
+                whole.copy_series(path)
+            except StorageError as error:
+                self._give_up(whole, error)
+                raise
+            except InputError as error:
+                self._give_up(whole, error)
+                message = f"the samples in {path!r} were damaged on the disk; resume the run again."
+                raise agreed(StorageError(message)) from None
+        return whole
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise write_failure(self._output.path, error) from None
+
+    def _save_point(
+        self, step: int, checksums: dict[str, str], provenance: dict[str, Any] | None = None
+    ) -> None:
+        """On rank 0."""
+        with self._errors():
+            write_point(self._output.path, draft := self._folder.new_draft(), checksums, provenance)
+            commit(draft, self._folder.place_for("part", step))
+
+    def _roll_back(self, step: int) -> None:
+        """On rank 0."""
+        part = self._folder.place_for("part", step)
+        if (point := read_point(part, self._output.path)) is None:
+            raise StorageError(f"{part!r} was damaged on the disk; resume the run again.")
+        with self._errors():
+            point.roll_back()
+
+    def _save_state(self, outcome: dict[str, Any], save: SaveState | None) -> None:
+        place = self._folder.place_for("checkpoint", outcome["n_steps"])
+        self._seal(self._new_draft({}), place, outcome, save)
+        self._world.done_by_root(self._folder.prune)
 
     def _new_draft(self, series: dict[str, Any]) -> RunWriter:
-        draft = replace(self._output, path=self._world.done_by_root(self._folder.new_draft))
-        return RunWriter(self._world, draft, self._documents, series, name=self._output.path)
+        def new_path() -> str:
+            with self._errors():
+                return self._folder.new_draft()
 
-    def _current(self) -> RunWriter:
-        self._writer = self._writer or self._new_draft(self._series)
-        return self._writer
+        draft = replace(self._output, path=self._world.done_by_root(new_path))
+        return RunWriter.create(self._world, draft, self._documents, series, name=self._output.path)
 
     def _seal(
-        self,
-        writer: RunWriter,
-        place: str,
-        outcome: dict[str, Any],
-        save: SaveState | None,
-        **documents: Any,
+        self, writer: RunWriter, place: str, outcome: dict[str, Any], save: SaveState | None
     ) -> None:
         try:
-            documents |= {"progress": save(writer)} if save else {}
-            writer.close(place, **documents, outcome=outcome)
+            progress = {"progress": save(writer)} if save else {}
+            writer.close(place, **progress, outcome=outcome)
         except StorageError as error:
             self._give_up(writer, error)
             raise
@@ -104,7 +177,8 @@ class Journal:
     def append(
         self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]
     ) -> None:
-        self._current().append(name, step, values, tables)
+        assert self._writer is not None
+        self._writer.append(name, step, values, tables)
 
     def flush(self) -> None:
         if writer := self._writer:
@@ -115,59 +189,27 @@ class Journal:
                 raise
 
     def publish(self) -> None:
-        if self._writer and not self._in_parts:
+        if self._writer:
             self._writer.publish()
 
-    def checkpoint(self, outcome: dict[str, Any], save: SaveState | None) -> None:
-        step, folder = outcome["n_steps"], self._folder
-        if step == self._saved_step:
+    def checkpoint(self, step: int, save: SaveState) -> None:
+        if step == self._saved_step or not self._writer:
             return
-        if not self._in_parts and outcome["status"] == "checkpoint":
-            self._has_tried_checkpoint = True
-            point, place = self._current().settle(), folder.place_for("checkpoint", step)
-            self._seal(self._new_draft({}), place, outcome, save, rollback=point)
-            self._world.done_by_root(folder.prune_checkpoints)
-            return
-        if self._file_step < 0:
-            self._seal(self._current(), self._output.path, outcome, save)
-            self._file_step, self._is_unfinished = step, outcome["status"] != "finished"
-            if save:
-                self._clear_folder()
-        else:
-            self._seal(
-                self._current(),
-                folder.place_for("part", step),
-                outcome | {"since": self._saved_step},
-                None,
-            )
-            self._writer = None
-            if save:
-                self._seal(self._new_draft({}), folder.place_for("checkpoint", step), outcome, save)
-                self._world.done_by_root(folder.prune_checkpoints)
-        self._writer, self._saved_step = None, step
+        self._has_tried_checkpoint = True
+        checksums = self._writer.settle()
+        self._world.done_by_root(lambda: self._save_point(step, checksums))
+        self._save_state(_at_step(step), save)
+        self._saved_step = step
 
     def finish(self, outcome: dict[str, Any], save: SaveState | None) -> None:
-        self.checkpoint(outcome, save)
-        if outcome["n_steps"] > self._file_step or self._is_unfinished:
-            self._seal(self._joined(), self._output.path, outcome, save)
+        """For a run that ends or stops. Afterwards its file holds all that there is of it."""
+        self._close(outcome, save)
         self._clear_folder()
 
-    def _joined(self) -> RunWriter:
-        parts = self._world.done_by_root(lambda: self._folder.after("part", self._file_step))
-        whole = self._new_draft(self._series)
-        for path in (self._output.path, *parts):
-            try:
-                whole.copy_series(path)
-            except StorageError as error:
-                self._give_up(whole, error)
-                raise
-            except InputError as error:
-                self._give_up(whole, error)
-                remedy = "resume the run to make them again" if path in parts else "repeat the run"
-                raise agreed(
-                    StorageError(f"the samples in {path!r} were damaged on the disk; {remedy}.")
-                ) from None
-        return whole
+    def _close(self, outcome: dict[str, Any], save: SaveState | None) -> None:
+        if self._writer:
+            self._seal(self._writer, self._output.path, outcome, save)
+            self._writer = None
 
     def _clear_folder(self) -> None:
         self._world.done_by_root(lambda: self._folder.keep_until(-1))
@@ -178,12 +220,13 @@ class Journal:
             return
         # A run that fails by its own fault would only fail again from its start.
         is_hopeless = (
-            self._file_step < 0
-            and outcome["status"] == "failed"
-            and writer.has_room
-            and not self._has_tried_checkpoint
+            outcome["status"] == "failed" and writer.has_room and not self._has_tried_checkpoint
         )
         with suppress(StorageError):
-            self.checkpoint(outcome, None)
+            self._close(outcome, None)
             if is_hopeless:
                 self._clear_folder()
+
+
+def _at_step(step: int) -> dict[str, Any]:
+    return {"status": "checkpoint", "n_steps": step, "error": ""}

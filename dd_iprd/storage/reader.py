@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from ..model import checks
 from ..model.errors import InputError, SimulationError
 from .folder import RunFolder
-from .layout import FORMAT, FORMAT_VERSION, identity_of, read_json, series_path
+from .layout import FORMAT, FORMAT_VERSION, datasets_in, identity_of, read_json, series_path
+from .rollback import RollbackPoint, points_of
 
 Columns = dict[str, NDArray[Any]]
 
@@ -24,15 +25,18 @@ _READ_ROWS = 2**18
 
 
 @contextmanager
-def open_hdf5(path: str) -> Iterator[h5py.File]:
-    """Turns whatever HDF5 finds wrong into a message that says which kind of problem it is."""
+def open_hdf5(path: str, point: RollbackPoint | None = None) -> Iterator[h5py.File]:
+    """Turns whatever HDF5 finds wrong into a message that says which kind of problem it is.
+
+    With a `point`, the file appears as it was then.
+    """
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path!r}; check its name and folder.")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path!r} may not be read; check its permissions.")
-    if not h5py.is_hdf5(path):
+    if not point and not h5py.is_hdf5(path):
         raise InputError(f"{path!r} is not an HDF5 file; give the output file of a run.")
-    with reading(path), opened(path) as file:
+    with reading(path), point.view() if point else opened(path) as file:
         yield file
 
 
@@ -106,7 +110,30 @@ class StoredRun:
 
     def __init__(self, path: str, replica: int = 0) -> None:
         self.path = path
-        with open_hdf5(path) as file:
+        self.outcome: dict[str, Any] | None = None
+        self.point: RollbackPoint | None = None
+        """If a kill or a full disk has spoilt the file, it is read as it was at a checkpoint."""
+        try:
+            self._read_documents(replica)
+        except InputError:
+            if (point := next(points_of(path), None)) is None:
+                raise
+            self.point = point
+            self._read_documents(replica)
+        self.file_step: int = self.outcome["n_steps"] if self.outcome else -1
+        """Where the file itself ends. The parts of a run of version 0.1.0 go on from there."""
+        self.identity = identity_of(self.provenance)
+        self.segments = {path: self.file_step}
+        """The file and such parts, with the step at which each ends."""
+        if self.outcome and not self.is_set:
+            self._follow_parts(self.file_step)
+        elif not self.outcome and (step := self._last_checkpoint_step()) is not None:
+            self.outcome = {"status": "unfinished, with a checkpoint", "n_steps": step, "error": ""}
+
+    def _read_documents(self, replica: int) -> None:
+        path = self.path
+        with open_hdf5(path, self.point) as file:
+            self.has_state = "progress" in file and "outcome" in file
             if file.attrs.get("format") != FORMAT.encode():
                 raise InputError(f"{path!r} is an HDF5 file of another program, not a stored run.")
             self.format_version = int(file.attrs["format_version"])
@@ -122,9 +149,7 @@ class StoredRun:
             root = file[self._root]
             self.model: dict[str, Any] = read_json(file, "model")
             self.provenance: dict[str, Any] = read_json(root, "provenance")
-            self.outcome: dict[str, Any] | None = (
-                read_json(root, "outcome") if "outcome" in root else None
-            )
+            self.outcome = read_json(root, "outcome") if "outcome" in root else None
             self.set_outcome: dict[str, Any] | None = (
                 read_json(file, "outcome") if self.is_set else None
             )
@@ -136,16 +161,8 @@ class StoredRun:
                 unquote(name): None if self.outcome else _count_whole_samples(group)
                 for name, group in root["series"].items()
             }
-
-        self.file_step: int = self.outcome["n_steps"] if self.outcome else -1
-        """Where the file itself ends; parts may go on from there."""
-        self.identity = identity_of(self.provenance)
-        self.segments = {path: self.file_step}
-        """The file and its parts, with the step at which each ends."""
-        if self.outcome and not self.is_set:
-            self._follow_parts(self.file_step)
-        elif not self.outcome and (step := self._last_checkpoint_step()) is not None:
-            self.outcome = {"status": "unfinished, with a checkpoint", "n_steps": step, "error": ""}
+            for dataset in () if self.outcome else datasets_in(root["series"]):
+                dataset[-1:]  # fails if the index was left half written
 
     def _last_checkpoint_step(self) -> int | None:
         for checkpoint in reversed(RunFolder(self.path).after("checkpoint", -1)):
@@ -169,7 +186,7 @@ class StoredRun:
 
     @contextmanager
     def _open(self, segment: str, name: str) -> Iterator[h5py.Group]:
-        with open_hdf5(segment) as file:
+        with open_hdf5(segment, self.point) as file:
             yield file[self._root][series_path(name)]
 
     def _read(self, name: str, key: str, every: int = 1) -> list[tuple[str, NDArray[Any]]]:

@@ -15,8 +15,8 @@ from ..model.errors import InputError
 from ..model.system import Model, as_plain, from_plain
 from .file_system import RunLock, commit, set_aside, write_failure
 from .folder import RunFolder
+from .layout import read_json
 from .reader import StoredRun, identity_at, open_hdf5
-from .rollback import roll_back
 
 _ABSENT = "absent"
 
@@ -36,21 +36,26 @@ def prepare_to_go_on(path: str, model: Model, counts: dict[str, int] | None) -> 
 
 
 def mend(path: str) -> list[str]:
-    """Rolls back a file that a kill or a full disk has spoilt, or puts the run's start there.
+    """Puts the run's start in the place of a file that was spoilt before its first checkpoint.
 
     Returns the warnings.
     """
-    folder = RunFolder(path)
-    if not os.path.isfile(path) or not (checkpoints := folder.checkpoints()) or _readable(path):
+    start = RunFolder(path).start
+    if not os.path.isfile(path) or not os.path.isfile(start) or _readable(path):
         return []
     with _locked(path):
-        if any(roll_back(path, checkpoint) for _, checkpoint in reversed(checkpoints)):
-            return []
-        if not _readable(folder.start):
+        if not is_start(start):
             return []
         warning = set_aside(path, "is damaged") + " The run goes on from its start."
-        commit(folder.start, path)
+        commit(start, path)
         return [warning]
+
+
+def is_start(checkpoint: str) -> bool:
+    """Whether it holds the state before the first sample."""
+    with suppress(InputError), open_hdf5(checkpoint) as file:
+        return "meters" not in read_json(file, "progress")
+    return False
 
 
 @contextmanager
@@ -76,16 +81,19 @@ def has_checkpoint(path: str) -> bool:
     """Whether a file holds a run that can go on, or a set."""
     if (stored := _readable(path)) is None:
         return False
-    with open_hdf5(path) as file:
-        if stored.is_set or ("progress" in file and "outcome" in file):
-            return True
+    if stored.is_set or stored.has_state:
+        return True
     return stored.identity in map(identity_at, RunFolder(path).after("checkpoint", -1))
 
 
 def with_defaults_of(stored: StoredRun, model: Model) -> Model:
-    """A run of version 0.1.0, which has no id, goes on under the rule that was then the default."""
+    """A run of version 0.1.0, which has no id, goes on under the rules that were then defaults."""
+    sites, former = model.sites, (stored.model.get("sites") or {}).get("rate_mapping")
+    is_released = not stored.provenance.get("run_id")
+    if sites and former == "current" and sites.rate_mapping != "classic" and is_released:
+        model = replace(model, sites=replace(sites, rate_mapping="current"))
     was_default = stored.model.get("topology_conflicts") == "topology"
-    if was_default and model.topology_conflicts == "auto" and not stored.provenance.get("run_id"):
+    if was_default and model.topology_conflicts == "auto" and is_released:
         return replace(model, topology_conflicts="topology")
     return model
 

@@ -1,18 +1,17 @@
 """Reads a stored file on all ranks, a share on each."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
-
-import h5py
 
 from ..halo.world import Rows, World, agreed, row_size
 from ..model.errors import InputError
 from .checksums import checksums_of, share_of_checksum
 from .file_system import is_seen_by_all
-from .layout import read_json
+from .layout import datasets_in, read_json
 from .reader import Columns, damage_in, open_hdf5, opened, reading
+from .rollback import RollbackPoint
 
 PIECE_BYTES = 2**24
 """What a rank holds at a time."""
@@ -22,14 +21,18 @@ _LEAST_BYTES = 2**18  # less is not worth another rank's opening of the file
 class SharedReader:
     """Every method is collective, and damage raises InputError on all ranks.
 
-    Rank 0 reads everything if the others cannot see the file.
+    Rank 0 reads everything if the others cannot see the file. With a `point`, it is read as it was
+    then.
     """
 
-    def __init__(self, world: World, path: str, group: str) -> None:
-        self._world, self._path = world, path
-        self._datasets, self._checksums = world.done_by_root(lambda: _contents(path, group))
+    def __init__(
+        self, world: World, path: str, group: str, point: RollbackPoint | None = None
+    ) -> None:
+        self._world, self._path, self._point = world, path, point
+        self._datasets, self.checksums = world.done_by_root(lambda: _contents(path, group, point))
         self._n_readers = world.size if is_seen_by_all(world, path) else 1
         self._file: Any = None
+        self._closers = ExitStack()
 
     def table(self) -> Iterator[Columns]:
         """This rank's rows of a group whose datasets have one length. All get as many pieces."""
@@ -50,8 +53,10 @@ class SharedReader:
                     shares[name] += share_of_checksum(start + offset, columns[name])
                     yield name, count, offset, columns[name]
                     start += count
-        if self._checksums is not None and checksums_of(self._world, shares) != self._checksums:
+        found = checksums_of(self._world, shares)
+        if self.checksums not in (None, found):
             raise agreed(damage_in(self._path, "the checksum of its samples fails"))
+        self.checksums = found
 
     def _pieces(self, names: list[str]) -> Iterator[tuple[int, int, Columns]]:
         size = max(1, sum(row_size(self._datasets[name][0]) for name in names))
@@ -68,7 +73,9 @@ class SharedReader:
         if low == high:
             return {name: self._datasets[name][0] for name in names}
         with reading(self._path):
-            self._file = self._file or opened(self._path)
+            self._file = self._file or self._closers.enter_context(
+                self._point.view() if self._point else opened(self._path)
+            )
             columns = {name: self._file[name][low:high] for name in names}
         if any(len(rows) != high - low for rows in columns.values()):
             raise damage_in(self._path, "rows are missing")
@@ -76,32 +83,32 @@ class SharedReader:
 
     def close(self) -> None:
         """Not collective."""
-        if self._file:
-            self._file.close()
+        self._closers.close()
 
 
-def has_whole_samples(world: World, path: str) -> bool:
-    """Collective."""
+def verified_checksums(
+    world: World, path: str, point: RollbackPoint | None = None
+) -> dict[str, str] | None:
+    """Those of a file's samples, or None if these are damaged. Collective."""
     try:
-        for _ in SharedReader(world, path, "series").samples():
+        reader = SharedReader(world, path, "series", point)
+        for _ in reader.samples():
             pass
     except InputError:
-        return False
-    return True
+        return None
+    return reader.checksums
 
 
-def _contents(path: str, group: str) -> tuple[dict[str, tuple[Rows, int]], dict[str, str] | None]:
+def _contents(
+    path: str, group: str, point: RollbackPoint | None
+) -> tuple[dict[str, tuple[Rows, int]], dict[str, str] | None]:
     """Each dataset without rows and its length, and the checksums if the file has them."""
-    datasets: dict[str, tuple[Rows, int]] = {}
-
-    def note(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape:
-            datasets[f"{group}/{name}"] = item[:0], len(item)
-
-    with open_hdf5(path) as file:
-        file[group].visititems(note)
+    with open_hdf5(path, point) as file:
+        datasets = {item.name[1:]: (item[:0], len(item)) for item in datasets_in(file[group])}
         # A damaged length could be so great that reading would never end. gzip gains under 1,100.
         most = 1100 * file.id.get_filesize()
         if any(row_size(rows) * length > most for rows, length in datasets.values()):
             raise damage_in(path, "it has more rows than room")
+        if point:
+            return datasets, point.checksums
         return datasets, read_json(file, "checksums") if "checksums" in file else None

@@ -6,7 +6,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,8 @@ from .checksums import checksums_of, share_of_checksum
 from .file_system import check_can_grow, commit, is_seen_by_all, lock_path, sync, write_failure
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
-from .layout import FORMAT, FORMAT_VERSION, series_path, write_json
-from .rollback import rollback_point
+from .layout import FORMAT, FORMAT_VERSION, datasets_in, series_path, write_json
+from .reader import open_hdf5
 from .shares import PIECE_BYTES, SharedReader
 
 # Small frames are gathered, as each write has a fixed cost.
@@ -49,12 +49,29 @@ def _why_streamed(world: World, path: str, witness: str) -> str | None:
     return None if is_seen_by_all(world, witness) else "not all ranks see the folder"
 
 
-def describe_writing(world: World, output: Output) -> str:
+def describe_writing(world: World, output: Output, is_appended: bool) -> str:
     """Collective. The caller holds the output's lock."""
     if world.size == 1:
         return "HDF5"
     cause = _why_streamed(world, RunFolder(output.path).draft_name(), lock_path(output.path))
+    if not cause and is_appended and world.done_by_root(lambda: _is_for_one_writer(output.path)):
+        cause = "one process began the file"
     return f"HDF5 streamed through rank 0, as {cause}" if cause else "collective parallel HDF5"
+
+
+def _is_for_one_writer(path: str) -> bool:
+    """Ranks can append together only to datasets whose chunks get their room in advance."""
+    with suppress(InputError), open_hdf5(path) as file:
+        return any(
+            dataset.id.get_create_plist().get_alloc_time() != h5py.h5d.ALLOC_TIME_EARLY
+            for dataset in datasets_in(file["series"])
+        )
+    return False
+
+
+def is_compressed(path: str) -> bool:
+    with open_hdf5(path) as file:
+        return all(dataset.compression for dataset in datasets_in(file["series"]))
 
 
 def check_output(output: Output) -> None:
@@ -92,27 +109,37 @@ class _Column:
 class RunWriter:
     """Every method is collective."""
 
-    def __init__(
-        self,
+    @classmethod
+    def create(
+        cls,
         world: World,
         output: Output,
         documents: dict[str, Any],
         series: dict[str, Any],
         draft: str | None = None,
         name: str | None = None,
-    ) -> None:
+    ) -> "RunWriter":
         """`documents` are stored as JSON at the top, and so is the description of each series.
 
         With a `draft` they are written there first, and then replace the output, which is thus
         readable from its first moment. `name` is what messages call the file.
         """
+        world.done_by_root(lambda: _create(output, documents, series, draft, name or output.path))
+        return cls(world, output, {}, name)
+
+    def __init__(
+        self, world: World, output: Output, checksums: dict[str, str], name: str | None = None
+    ) -> None:
+        """Appends to a file without an ending, whose samples so far have those `checksums`."""
         self._world, self._output, self.path = world, output, output.path
         self._name = name or output.path
-        self._columns: dict[str, _Column] = {}
-        self._n_frames = self._n_bytes = self._published = 0
+        self._n_frames = self._n_bytes = 0
         self.is_spoilt, self.has_room = False, True
-        world.done_by_root(lambda: self._create(documents, series, draft))
+        self._columns = world.done_by_root(self._stored_columns) if checksums else {}
+        self._published = self._length()
         self._parallel = world.size > 1 and not _why_streamed(world, self.path, self.path)
+        if self._parallel and self._columns:
+            self._parallel = not world.done_by_root(lambda: _is_for_one_writer(self.path))
         self._file: Any = None
         with self._errors():
             if self._parallel:
@@ -120,38 +147,17 @@ class RunWriter:
                 self._collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
                 self._collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
             elif world.is_root:
-                self._file = _reopened(output.path)
+                self._file = _reopened(output)
+            for path, column in self._columns.items():
+                column.dataset = None if self._file is None else self._file[path]
+                column.checksum = int(checksums[path], 16) * world.is_root
 
-    def _create(self, documents: dict[str, Any], series: dict[str, Any], draft: str | None) -> None:
-        try:
-            self._check_room(0)
-            if not draft:
-                check_output(self._output)
-                if self._output.overwrite:
-                    Path(self.path).unlink(missing_ok=True)
-            with new_hdf5(draft or self.path) as file:
-                file.attrs["format"] = np.bytes_(FORMAT)
-                file.attrs["format_version"] = FORMAT_VERSION
-                for name, document in documents.items():
-                    write_json(file, name, document)
-                file.create_group("series")
-                for name, description in series.items():
-                    write_json(file.create_group(series_path(name)), "about", description)
-            if draft:
-                commit(draft, self.path)
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise write_failure(self._name, error) from None
-            cause = os.strerror(error.errno) if error.errno else error
-            raise StorageError(
-                f"the file {self._name!r} cannot be created ({cause}); choose another place."
-            ) from None
-
-    def _check_room(self, n_bytes: int) -> None:
-        """HDF5 cannot close a file properly once a write has failed, so it is better not to try."""
-        free = shutil.disk_usage(os.path.dirname(self.path) or ".").free
-        if free < n_bytes + _SPARE_BYTES:
-            raise write_failure(self._name, f"the disk is full: {free / 1e6:,.0f} MB are left")
+    def _stored_columns(self) -> dict[str, _Column]:
+        with open_hdf5(self.path) as file:
+            return {
+                dataset.name[1:]: _Column(dataset[:0], len(dataset), len(dataset))
+                for dataset in datasets_in(file["series"])
+            }
 
     def append(
         self, name: str, step: int, values: dict[str, Rows], tables: dict[str, Rows]
@@ -194,6 +200,7 @@ class RunWriter:
             self._n_bytes += count * row_size(rows)
             if self._n_bytes >= _BUFFERED_BYTES:
                 self.flush()
+        self.flush()
 
     def _extend_once(self, path: str, value: Rows) -> None:
         row = value[np.newaxis]
@@ -206,7 +213,7 @@ class RunWriter:
 
     def flush(self) -> None:
         try:
-            self._world.done_by_root(lambda: self._check_room(self._n_bytes))
+            self._world.done_by_root(lambda: _check_room(self.path, self._n_bytes, self._name))
         except StorageError:
             for column in self._columns.values():  # the file keeps the frames of the last flush
                 column.blocks, column.length = [], column.n_stored
@@ -237,9 +244,10 @@ class RunWriter:
     def _least_size(self) -> int:
         """What the file has, or should have if its writes went through. Not collective."""
         allocated = 0
-        for column in () if self._output.compressed else self._columns.values():
-            n_rows = column.dataset.chunks[0]
-            allocated += -(-column.length // n_rows) * n_rows * row_size(column.template)
+        for column in self._columns.values():
+            if not column.dataset.compression:
+                n_rows = column.dataset.chunks[0]
+                allocated += -(-column.length // n_rows) * n_rows * row_size(column.template)
         return max(os.path.getsize(self.path), allocated)
 
     def _spoil(self) -> None:
@@ -292,7 +300,9 @@ class RunWriter:
     def _new_dataset(self, path: str, column: _Column) -> Any:
         shape, size = column.template.shape[1:], max(1, row_size(column.template))
         chunk = max(1, min(max(column.length, _BUFFERED_FRAMES), _CHUNK_BYTES // size))
-        options: dict[str, Any] = {"fill_time": "never"}
+        in_advance = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # several ranks may resume the run
+        in_advance.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        options: dict[str, Any] = {"fill_time": "never", "dcpl": in_advance}
         if self._output.compressed:
             options = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
         return self._file.create_dataset(
@@ -335,20 +345,19 @@ class RunWriter:
                 self.flush()
         finally:
             self.discard()
-        checksums = self._checksums()
+        checksums = self.checksums()
         # After this, no rank still has the file open.
         self._world.done_by_all(lambda: self._sync(self._parallel))
         self._world.done_by_root(lambda: self._commit(place, {"checksums": checksums} | documents))
 
-    def settle(self) -> dict[str, Any] | None:
-        """Puts all samples so far on the disk. Rank 0 gets the point that leads back to here."""
+    def settle(self) -> dict[str, str]:
+        """Puts all samples so far on the disk, and returns their checksums."""
         self.publish()
-        checksums, points = self._checksums(), []
         self._world.done_by_all(lambda: self._sync(self._parallel or self._world.is_root))
-        self._world.done_by_root(lambda: points.append(rollback_point(self.path, checksums)))
-        return points[0] if points else None
+        return self.checksums()
 
-    def _checksums(self) -> dict[str, str]:
+    def checksums(self) -> dict[str, str]:
+        """Of the samples up to the last flush."""
         shares = {key: c.checksum for key, c in self._columns.items() if key.startswith("series/")}
         return checksums_of(self._world, shares)
 
@@ -376,9 +385,47 @@ class RunWriter:
             raise write_failure(self._name, error) from None
 
 
-def _reopened(path: str) -> h5py.File:
-    """Without HDF5's lock, so that readers and the run never shut each other out."""
-    return h5py.File(path, "r+", locking=False)
+def _create(
+    output: Output, documents: dict[str, Any], series: dict[str, Any], draft: str | None, name: str
+) -> None:
+    try:
+        _check_room(output.path, 0, name)
+        if not draft:
+            check_output(output)
+            if output.overwrite:
+                Path(output.path).unlink(missing_ok=True)
+        with new_hdf5(draft or output.path) as file:
+            file.attrs["format"] = np.bytes_(FORMAT)
+            file.attrs["format_version"] = FORMAT_VERSION
+            for key, document in documents.items():
+                write_json(file, key, document)
+            file.create_group("series")
+            for key, description in series.items():
+                write_json(file.create_group(series_path(key)), "about", description)
+        if draft:
+            commit(draft, output.path)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise write_failure(name, error) from None
+        cause = os.strerror(error.errno) if error.errno else error
+        raise StorageError(
+            f"the file {name!r} cannot be created ({cause}); choose another place."
+        ) from None
+
+
+def _check_room(path: str, n_bytes: int, name: str) -> None:
+    """HDF5 cannot close a file properly once a write has failed, so it is better not to try."""
+    free = shutil.disk_usage(os.path.dirname(path) or ".").free
+    if free < n_bytes + _SPARE_BYTES:
+        raise write_failure(name, f"the disk is full: {free / 1e6:,.0f} MB are left")
+
+
+def _reopened(output: Output) -> h5py.File:
+    """Without HDF5's lock, so that readers and the run never shut each other out.
+
+    A cache would read each last chunk and write it again, which only compression needs.
+    """
+    return h5py.File(output.path, "r+", locking=False, rdcc_nbytes=None if output.compressed else 0)
 
 
 def _exit_past_hdf5(spoilt: RunWriter) -> None:

@@ -56,14 +56,17 @@ sys.exit(main())
 def test_every_rank_syncs_a_file_before_it_counts():
     done = launch("-c", NOTING_SYNCS, *RUN, "--checkpoint-every", 30, n_ranks=2)
     assert done.returncode == 0, done.stderr
-    synced, places = {}, []
+    synced, own, places = {}, str(os.stat("run.h5").st_ino), []
     for verb, who, inode in map(str.split, Path("notes").read_text().splitlines()):
         if verb == "sync":
             synced.setdefault(inode, set()).add(who)
-        else:
-            assert synced.pop(inode) == {"0", "1"}, who
-            places.append(Path(who).name)
-    assert {"run.h5", "part_30.h5", "checkpoint_30.h5"} <= set(places)
+            continue
+        places.append(place := Path(who).name)
+        assert synced.pop(inode) == ({"0", "1"} if "checkpoint" in place else {"0"}), place
+        if place == "part_30.h5":
+            assert synced.pop(own) == {"0", "1"}
+    assert places == ["checkpoint_0.h5", "run.h5", "part_30.h5", "checkpoint_30.h5"]
+    assert synced[own] == {"0", "1"}
 
 
 @needs_parallel_hdf5

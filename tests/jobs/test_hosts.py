@@ -35,7 +35,7 @@ def test_three_hosts_stop_resume_and_give_the_same_bits(launcher):
         env=os.environ | as_root,
     )
     try:
-        wait_until(Path("run.h5.parts/part_50.h5").exists, 90)
+        wait_until(lambda: any(Path().glob("run.h5.parts/part_*")), 90)
     finally:
         job.send_signal(signal.SIGUSR1)
         errors = job.communicate(timeout=130)[1]

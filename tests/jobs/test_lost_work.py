@@ -24,10 +24,10 @@ from support import carry_out, command, launch
 import dd_iprd
 from dd_iprd.storage.checksums import share_of_checksum
 from dd_iprd.storage.reader import StoredRun
-from dd_iprd.storage.writer import RunWriter
+from dd_iprd.storage.rollback import RollbackPoint
 
 POSITIONS = "series/trajectory/particles/position"
-IN_PARTS = "--checkpoint-every", 10
+PERIODIC = "--checkpoint-every", 10
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +61,7 @@ def zero_some_positions(path, chunk=0):
     overwrite_bytes(path, start + 800, bytes(512))
 
 
-@pytest.mark.parametrize("words", [("resume", "run.h5"), (*RUN, "--resume", *IN_PARTS)])
+@pytest.mark.parametrize("words", [("resume", "run.h5"), (*RUN, "--resume", *PERIODIC)])
 def test_a_default_run_that_is_killed_early_goes_on_from_its_start(leftovers, words):
     leftovers(5)
     assert resumed_at(*words) == 0
@@ -107,9 +107,8 @@ def test_a_script_gets_its_start_back_with_its_generators():
     assert Stored.read("run.h5").hashes() == Stored.read("whole.h5").hashes()
 
 
-def test_a_default_run_has_checkpoints_by_the_clock_and_copies_nothing_at_its_end(monkeypatch):
+def test_a_default_run_has_checkpoints_by_the_clock(monkeypatch):
     monkeypatch.setattr("dd_iprd.engine.run.run.DEFAULT_CHECKPOINT_SECONDS", 1e-3)
-    monkeypatch.delattr(RunWriter, "copy_series")
     simulation, seen = dd_iprd.load("small.toml"), []
 
     def look(_):
@@ -134,18 +133,23 @@ def test_a_killed_default_run_is_rolled_back_to_its_checkpoint(
     if is_spoilt:  # the header, and every node of the index
         data = Path("run.h5").read_bytes()
         Path("run.h5").write_bytes(bytes(96) + data[96:].replace(b"TREE", b"????"))
+        assert len(dd_iprd.Trajectory("run.h5").to_numpy()[0]) == 28
     assert resumed_at() == 55
     assert_unbroken()
     assert sorted(os.listdir()) == ["run.h5", "small.toml"]
 
 
-@pytest.mark.parametrize(("damage", "step"), [("checkpoint", 27), ("late", 27), ("early", 0)])
+@pytest.mark.parametrize(
+    ("damage", "step"), [("checkpoint", 27), ("part", 27), ("late", 27), ("early", 0)]
+)
 def test_a_default_run_falls_back_past_damage(leftovers, damage, step, capsys):
-    leftovers(57, checkpoints=(13, 27, 55), n_ranks=None)
+    leftovers(57, checkpoints=(21, 27, 55), n_ranks=None)
     if damage == "checkpoint":
         os.truncate("run.h5.parts/checkpoint_55.h5", 9000)
+    elif damage == "part":
+        zero_some_positions("run.h5.parts/part_55.h5")
     else:
-        zero_some_positions("run.h5", 0 if damage == "early" else 2)  # a chunk has 14 steps
+        zero_some_positions("run.h5", 0 if damage == "early" else 1)  # a chunk has 22 steps
     assert resumed_at() == step
     assert "damaged" in capsys.readouterr().err
     assert_unbroken()
@@ -178,32 +182,59 @@ def test_resume_starts_afresh_if_there_is_no_checkpoint(leftovers):
     assert_unbroken()
 
 
-@pytest.mark.parametrize(("part", "step"), [(40, 30), (20, 0)])
-def test_damaged_samples_are_made_again(leftovers, part, step, capsys):
-    leftovers(45, *IN_PARTS)
-    zero_some_positions(f"run.h5.parts/part_{part}.h5")
-    assert resumed_at() == step
-    assert "are damaged, so they are made again" in capsys.readouterr().err
+@pytest.mark.parametrize("words", [(), ("--compress",)])
+def test_a_kill_at_any_write_of_a_restart_loses_nothing(words, monkeypatch):
+    """A finished file is the only copy of its state until the restart has stored a checkpoint."""
+    assert carry_out(*RUN, *words, "--steps", 10, "--quiet") == 0
+    finished, moments = Path("run.h5").read_bytes(), []
+
+    def note(*_):
+        moments.append(shutil.copytree(".", f"../{Path.cwd().name}_{len(moments)}"))
+
+    def roll_back_slowly(point):
+        for start, data in point.blocks[:: len(point.blocks) // 4]:
+            overwrite_bytes(point.path, start, data)
+            note()
+        roll_back(point)
+        note()
+
+    roll_back = RollbackPoint.roll_back
+    with monkeypatch.context() as patch:
+        patch.setattr(RollbackPoint, "roll_back", roll_back_slowly)
+        patch.setattr("dd_iprd.storage.file_system.sync", note)
+        assert resumed_at("resume", "run.h5", "--steps", 12) == 10
+    whole = Stored.read("run.h5").hashes()
+    assert Path(moments[0], "run.h5").read_bytes() == finished
+    for folder in [Path(moment).resolve() for moment in moments]:
+        monkeypatch.chdir(folder)
+        assert resumed_at("resume", "run.h5", "--steps", 12) >= 10
+        assert Stored.read("run.h5").hashes() == whole
+
+
+def test_a_file_with_an_index_of_several_levels_is_rolled_back(leftovers):
+    many_chunks = "--steps", 400, "--set", "observables.trajectory.stride=1", "--compress"
+    leftovers(390, *many_chunks, checkpoints=(1, 150, 300))
+    with h5py.File("run.h5") as file:
+        assert file[POSITIONS].id.get_num_chunks() > 3 * 64  # a node holds 64
+    os.remove("run.h5.parts/checkpoint_300.h5")
+    assert resumed_at() == 150
+    assert_unbroken(*many_chunks)
+
+
+def test_a_restart_that_asks_for_compression_gets_it(leftovers):
+    leftovers(45, *PERIODIC)
+    assert resumed_at(*RUN, "--resume", "--compress") == 40
+    with h5py.File("run.h5") as file:
+        assert file[POSITIONS].compression == "gzip"
     assert_unbroken()
 
 
 def test_damaged_samples_that_cannot_be_made_again_are_refused(capsys):
     assert carry_out(*RUN, "--steps", 10) == 0
     zero_some_positions("run.h5")
+    former = contents(".")
     assert carry_out("resume", "run.h5", "--steps", 20) == 2
-    assert "are damaged" in capsys.readouterr().err
-
-
-def test_samples_that_are_damaged_during_the_run_are_not_joined():
-    simulation, steps = dd_iprd.load("small.toml"), iter(range(0, 61, 5))
-    simulation.output_file, simulation.checkpoint_every = "run.h5", 10
-    simulation.observe.energy(
-        5, lambda _: next(steps) == 35 and zero_some_positions("run.h5.parts/part_20.h5"), save=None
-    )
-    with pytest.raises(dd_iprd.SimulationError, match=r"part_20.h5' were damaged.*resume the run"):
-        simulation.run(show_summary=False)
-    assert resumed_at(*RUN, "--resume") == 0
-    assert_unbroken()
+    assert "are damaged" in capsys.readouterr().err and contents(".") == former
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i4", "f8"])
@@ -216,7 +247,7 @@ def test_a_checksum_ignores_how_rows_are_shared_but_not_their_order(dtype):
 
 @pytest.mark.parametrize("words", [(), ("--overwrite",)])
 def test_a_new_run_keeps_the_parts_of_a_file_that_was_renamed(leftovers, words, capsys):
-    leftovers(45, *IN_PARTS)
+    leftovers(45, *PERIODIC)
     parts = {name: data for name, data in contents("run.h5.parts").items() if "draft" not in name}
     os.rename("run.h5", "first.h5")
     assert carry_out(*RUN, *words) == 0
@@ -228,13 +259,13 @@ def test_a_new_run_keeps_the_parts_of_a_file_that_was_renamed(leftovers, words, 
 
 
 def test_overwriting_a_run_removes_its_parts(leftovers):
-    leftovers(45, *IN_PARTS)
+    leftovers(45, *PERIODIC)
     assert carry_out(*RUN, "--overwrite") == 0
     assert sorted(os.listdir()) == ["run.h5", "small.toml"]
 
 
 def test_the_parts_of_another_run_are_neither_read_nor_joined(leftovers):
-    leftovers(45, *IN_PARTS)
+    leftovers(45, *PERIODIC)
     assert carry_out(*RUN, "--seed", 4, "--steps", 0, "--output", "other.h5") == 0
     os.replace("other.h5", "run.h5")
     assert len(dd_iprd.Trajectory("run.h5")) == 1
@@ -290,7 +321,7 @@ def test_a_run_resumes_where_it_now_lies(saves, copy, place):
 
 
 @pytest.mark.parametrize(
-    ("words", "megabytes"), [((), 1), (IN_PARTS, 1.5), (("--replicas", 2), 4)], ids=str
+    ("words", "megabytes"), [((), 1), (PERIODIC, 1.5), (("--replicas", 2), 4)], ids=str
 )
 def test_a_write_that_fails_at_the_end_gives_one_true_message(words, megabytes):
     program, *start = with_file_limit(int(megabytes * 2**20))

@@ -117,7 +117,7 @@ def test_wall_times_and_a_second_job():
         job.send_signal(signal.SIGCONT)
     assert all("another job is writing 'run.h5'" in message for message in messages)
     assert "the wall-time limit stopped the run" in job.communicate(timeout=60)[1]
-    assert (job.returncode, len(list(Path().glob("run.h5.parts/checkpoint*")))) == (75, 2)
+    assert (job.returncode, os.listdir()) == (75, ["run.h5"])
 
 
 def busy(n_steps):

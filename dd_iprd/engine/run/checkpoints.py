@@ -32,7 +32,7 @@ class Checkpointer:
         path = Path(checkpoints.directory, f"checkpoint_{step}.h5")
         draft = Output(f"{path}.part", overwrite=True)
         series = {name: {"kind": kind, "stride": 1} for name, kind in _SERIES.items()}
-        writer = RunWriter(world, draft, self._documents, series, name=str(path))
+        writer = RunWriter.create(world, draft, self._documents, series, name=str(path))
         for name, kind in _SERIES.items():
             sample = Meter.kinds[kind](self._stepper, Observable(kind, 1, name)).measure()
             writer.append(name, step, sample.values, sample.tables)

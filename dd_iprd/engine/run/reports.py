@@ -50,15 +50,16 @@ def measurements_of(stepper: Stepper, traffic_before: dict[str, int]) -> dict[st
     mine["peak_memory"] = peak_memory()
     mine["work"] = stepper.kernels.tuner.work()
     mine["owned"], mine["held"] = len(state.particles.owned_slots()), state.particles.count
-    everyone, seconds, moves = world.from_all(mine), world.from_all(clock.seconds()), {}
+    phases, moves = clock.seconds(), {}
+    everyone = list(world.stream_to_root([(phases, mine)]))  # only rank 0 has a use for them
     if stepper.kernels.has(MonteCarloSweep):
         sweep = stepper.kernels.find(MonteCarloSweep)
         n_made, n_tried = world.total([sweep.n_made, sweep.n_tried]).tolist()
         moves["acceptance"] = n_made / max(n_tried, 1)
     return moves | {
         "seconds": world.largest(clock.now - clock.started)[0],
-        "phases": {name: [theirs[name] for theirs in seconds] for name in seconds[0]},
-        "ranks": {key: [theirs[key] for theirs in everyone] for key in mine},
+        "phases": {name: [theirs[name] for theirs, _ in everyone] for name in phases},
+        "ranks": {key: [theirs[key] for _, theirs in everyone] for key in mine},
         "walls": [walls.tolist() for walls in state.halo.domains.walls],
         "counts": state.species_counts().tolist(),
         "events": world.total(stepper.events.totals).tolist(),

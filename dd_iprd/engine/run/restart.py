@@ -3,7 +3,6 @@
 import hashlib
 import json
 import secrets
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -14,11 +13,12 @@ from ...halo.world import Rows, World, agreed
 from ...model.errors import InputError
 from ...model.recording import Output
 from ...storage.folder import RunFolder
+from ...storage.journal import StoredSamples
 from ...storage.layout import IDENTITY, read_json
 from ...storage.reader import StoredRun, identity_at, open_hdf5, reading
-from ...storage.resuming import location_of
-from ...storage.rollback import end_at
-from ...storage.shares import SharedReader, has_whole_samples
+from ...storage.resuming import is_start, location_of
+from ...storage.rollback import read_point
+from ...storage.shares import SharedReader, verified_checksums
 from ...storage.writer import RunWriter, describe_writing
 from ..state import State, hash_rows
 
@@ -52,7 +52,7 @@ def save_state(state: State, writer: RunWriter, progress: dict[str, Any]) -> dic
 class Restart:
     progress: dict[str, Any]
     provenance: dict[str, Any]
-    file_step: int
+    samples: StoredSamples
     warnings: list[str]
 
     @property
@@ -69,7 +69,8 @@ def lineage(world: World, output: Output | None, restart: Restart | None) -> dic
         lambda: {"run_id": secrets.token_hex(16), "location": location_of(output.path)}
     )
     inherited = {key: restart.provenance.get(key) for key in IDENTITY} if restart else {}
-    return known | inherited | {"writing": describe_writing(world, output)}
+    is_appended = bool(restart and not restart.is_start and not restart.samples.parts)
+    return known | inherited | {"writing": describe_writing(world, output, is_appended)}
 
 
 def restore(state: State, path: str) -> Restart:
@@ -77,56 +78,50 @@ def restore(state: State, path: str) -> Restart:
     world = state.world
     run = world.done_by_root(lambda: StoredRun(path))
     warnings: list[str] = []
-    for checkpoint, progress, file_step in _usable_checkpoints(world, run, warnings):
-        state.reset(progress)
-        for columns in SharedReader(world, checkpoint, "state").table():
-            state.add(state.records_from(columns))
-        return Restart(progress, run.provenance, file_step, warnings)
+    for step, checkpoint in world.done_by_root(lambda: _candidates(run)):
+        if (progress := _verified(world, checkpoint)) is None:
+            warnings.append(f"the checkpoint {checkpoint!r} is damaged, so an earlier one is used.")
+        elif (samples := _samples_until(world, run, step, checkpoint)) is None:
+            damage = f"the samples up to step {step:,} are damaged, so they are made again."
+            warnings = warnings or [damage]
+        else:
+            state.reset(progress)
+            for columns in SharedReader(world, checkpoint, "state").table():
+                state.add(state.records_from(columns))
+            return Restart(progress, run.provenance, samples, warnings)
     cause = "its samples or checkpoints are damaged" if warnings else "it has no checkpoint"
     raise agreed(InputError(f"{path!r} cannot be resumed, as {cause}; repeat the run."))
 
 
-def _usable_checkpoints(
-    world: World, run: StoredRun, warnings: list[str]
-) -> Iterator[tuple[str, dict[str, Any], int]]:
-    """From the newest back: its path, its progress, and where the run's own file then ends."""
-    last_whole = -1
-    for segment, end in run.segments.items():
-        if end < 0 or not has_whole_samples(world, segment):
-            break
-        last_whole = end
-    candidates = world.done_by_root(lambda: _candidates(run))
-    damage = "the samples up to step {:,} are damaged, so they are made again."
-    for step, checkpoint, must_roll_back in candidates:
-        if not must_roll_back and step > last_whole and (step or checkpoint == run.path):
-            warnings[:] = warnings or [damage.format(step)]
-        elif (progress := _verified(world, checkpoint)) is None:
-            warnings.append(f"the checkpoint {checkpoint!r} is damaged, so an earlier one is used.")
-        elif not must_roll_back:
-            yield checkpoint, progress, run.file_step
-        elif world.done_by_root(partial(end_at, run.path, checkpoint)) and has_whole_samples(
-            world, run.path
-        ):
-            yield checkpoint, progress, step
-        else:
-            warnings[:] = warnings or [damage.format(step)]
-
-
-def _candidates(run: StoredRun) -> list[tuple[int, str, bool]]:
-    """From the newest back: a step, a path, and whether that rolls the run's file back."""
-    candidates = []
+def _candidates(run: StoredRun) -> list[tuple[int, str]]:
+    """The steps and paths of the run's checkpoints, from the newest back."""
+    candidates = [(run.file_step, run.path)] if run.has_state else []
     for step, path in RunFolder(run.path).checkpoints():
-        if (identity := identity_at(path)) is None:
-            candidates.append((step, path, False))
-        elif identity == run.identity:
-            with open_hdf5(path) as file:
-                rolls_back = "rollback" in file
-            if rolls_back or step == 0 or step > run.file_step:
-                candidates.append((step, path, rolls_back))
-    with open_hdf5(run.path) as file:
-        if "progress" in file and run.file_step >= 0:
-            candidates.append((run.file_step, run.path, False))
+        if identity_at(path) in (None, run.identity):
+            candidates.append((step, path))
     return sorted(candidates, key=lambda candidate: candidate[0])[::-1]
+
+
+def _samples_until(
+    world: World, run: StoredRun, step: int, checkpoint: str
+) -> StoredSamples | None:
+    """None if they are damaged. Nothing is changed."""
+    if step == 0 and world.done_by_root(partial(is_start, checkpoint)):
+        return StoredSamples(0, {})
+    if run.has_state and (checkpoint == run.path or step > run.file_step):
+        own, *parts = (path for path, end in run.segments.items() if end <= step)
+        checksums = verified_checksums(world, own)
+        if checksums is None or step not in run.segments.values():
+            return None
+        if any(verified_checksums(world, part) is None for part in parts):
+            return None
+        is_finished = not parts and (run.outcome or {}).get("status") == "finished"
+        return StoredSamples(step, checksums, parts=tuple(parts), is_finished=is_finished)
+    part = RunFolder(run.path).place_for("part", step)
+    point = world.done_by_root(partial(read_point, part, run.path))
+    if point is None or verified_checksums(world, run.path, point) is None:
+        return None
+    return StoredSamples(step, point.checksums, rolls_back=True)
 
 
 def _verified(world: World, path: str) -> dict[str, Any] | None:

@@ -107,11 +107,11 @@ class Run:
         scripts, is_resumed = audience.scripts if audience else None, self._restart is not None
         stepper = Stepper(self._dispatcher, state, plan, n_threads, scripts, is_resumed)
         self._stepper = stepper
-        provenance, resumed_at = provenance_of(state, plan, n_threads), None
+        provenance = provenance_of(state, plan, n_threads)
         provenance |= lineage(self._world, plan.output, restored)
         if restart := self._restart:
             stepper.first_tick = provenance["first_tick"]
-            provenance["first_step"], resumed_at = self._step, (self._step, restart.file_step)
+            provenance["first_step"] = self._step
         documents = {"model": as_plain(state.model), "provenance": provenance}
         self._checkpointer, self._traffic = (
             Checkpointer(stepper, documents),
@@ -125,7 +125,7 @@ class Run:
                 if o.name is not None
             }
             self._journal = Journal(
-                self._world, plan.output, documents, series, plan.restarts.are_periodic, resumed_at
+                self._world, plan.output, documents, series, restart.samples if restart else None
             )
             self._warn(self._journal.warnings)
         self._recorder = Recorder(
@@ -139,7 +139,8 @@ class Run:
         if restored:
             self._tell(lambda listener: listener.memory.recall(restored.progress["script"]))
         if self._journal:
-            self._journal.begin(self._save_start if plan.timestep else None)
+            save = self._save_state if restart else self._save_start
+            self._journal.begin(save if plan.timestep else None)
         return stepper
 
     def _warn(self, warnings: list[str]) -> None:
@@ -196,8 +197,7 @@ class Run:
         if checkpoints and step % checkpoints.stride == 0:
             self.checkpoint(step, checkpoints)
         self.observe(step)
-        is_due = step % restarts.every_steps == 0 if restarts.every_steps else step == 0
-        if restarts.are_periodic and is_due and step < self._plan.n_steps:
+        if restarts.every_steps and step % restarts.every_steps == 0 and step < self._plan.n_steps:
             self._save("checkpoint")
 
     def _glance_at_clock(self) -> None:
@@ -246,10 +246,11 @@ class Run:
 
     def _save(self, status: str) -> None:
         self._stepper.prepare_sample()
-        if self._journal:
-            self._journal.checkpoint(
-                {"status": status, "n_steps": self._step, "error": ""}, self._save_state
-            )
+        if self._journal and status == "checkpoint":
+            self._journal.checkpoint(self._step, self._save_state)
+        elif self._journal:
+            outcome = {"status": status, "n_steps": self._step, "error": ""}
+            self._journal.finish(outcome, self._save_state)
         self._stepper.clock.lap_as("checkpoint")
         self._last_checkpoint = perf_counter()
 
