@@ -11,3 +11,5 @@ class Compartment:
     conversions: tuple[tuple[str, str], ...]
     region: Shape
     inside: bool
+    follows_paths: bool = False
+    """Whether it converts what entered and left it within a step. Stored models may lack this."""

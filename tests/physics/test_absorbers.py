@@ -1,4 +1,4 @@
-"""Absorbers and reservoirs have their walls where the model puts them, at a long step too."""
+"""Absorbers, compartments and reservoirs have their walls where they are put, at any step."""
 
 import numpy as np
 import pytest
@@ -100,3 +100,53 @@ def test_a_rate_too_fast_for_the_step_says_how_deep_the_wall_seems():
     )
     with pytest.warns(dd_iprd.ModelWarning, match="up to 0.12 deeper"):
         run(quiet_simulation(system), 1, 0.02)
+
+
+def count_converted(system, start, n_steps, timestep, **settings):
+    """A compartment acts at the start of the step after a visit."""
+    return count_absorbed(system, start, n_steps + 1, timestep, **settings)
+
+
+@pytest.mark.parametrize(
+    ("normal", "distance", "is_beyond", "start"),
+    [
+        ([0, 0, 1], 1, True, [0, 0, 0]),
+        ([0, 0, -1], 2, False, [0, 0, -3]),
+        ([0.6, 0, 0.8], 1, True, [0, 0, 0]),
+        ([0, 0, 1], 19.99, True, [0, 0, -19]),
+    ],
+    ids=["above", "below", "tilted", "a film at a face"],
+)
+def test_a_compartment_converts_all_that_reach_it(normal, distance, is_beyond, start):
+    system = plain_system(40, A=1.0, B=1.0)
+    system.compartments.add_plane({"A": "B"}, "side", normal, distance, is_beyond)
+    assert_binomial(count_converted(system, start, 4, 0.25), N, erfc(0.5))
+
+
+def test_a_small_compartment_against_smoluchowski():
+    system = plain_system(40, A=1.0, B=1.0)
+    system.compartments.add_sphere({"A": "B"}, "ball", [0, 0, 0], 0.5)
+    assert_binomial(count_converted(system, [0, 0, 1.5], 4, 0.25), N, erfc(0.5) / 3)
+
+
+@pytest.mark.parametrize("integrator", ["LeimkuhlerMatthews", "MonteCarlo"])
+@pytest.mark.parametrize("normal", [[0, 0, 1], [0.6, 0, 0.8]])
+def test_other_integrators_find_a_compartment_where_it_is(integrator, normal):
+    system = plain_system(40, (True, True, False), A=1.0, B=1.0)
+    system.compartments.add_plane({"A": "B"}, "side", normal, 1)
+    count = count_converted(system, [0, 0, 0], 50, 0.02, integrator=integrator)
+    assert_binomial(count, N, erfc(0.5))
+
+
+def test_readdy_s_rule_converts_only_where_a_step_ends():
+    system = plain_system(40, A=1.0, B=1.0)
+    system.compartments.add_plane({"A": "B"}, "side", [0, 0, 1], 1, follow_paths=False)
+    assert_binomial(count_converted(system, [0, 0, 0], 1, 1.0), N, erfc(0.5) / 2)
+
+
+def test_compartments_that_undo_each_other_go_by_position():
+    system = plain_system(40, A=1.0, B=1.0)
+    upper = system.geometry.create_box([-20, -20, 1], [20, 20, 20])
+    system.compartments.add_geometry({"A": "B"}, "upper", upper)
+    system.compartments.add_plane({"B": "A"}, "lower", [0, 0, 1], 1, False)
+    assert_binomial(count_converted(system, [0, 0, 0], 4, 0.25), N, erfc(0.5) / 2)

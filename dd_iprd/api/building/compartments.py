@@ -22,7 +22,9 @@ from .geometry import Geometry
 class Compartments(HasSettings):
     """Regions that convert, absorb or supply particles. Points are (3,).
 
-    `conversions` maps a species to what it becomes at the start of a step, keeping its id.
+    `conversions` maps a species to what it becomes at the start of a step, keeping its id. That
+    includes a particle that entered and left again in the step before, unless `follow_paths` is
+    False, which is ReaDDy's rule.
     """
 
     def __init__(self, draft: Draft) -> None:
@@ -35,10 +37,17 @@ class Compartments(HasSettings):
         origin: Position,
         radius: Length,
         larger_or_less: bool = False,
+        follow_paths: bool = True,
     ) -> None:
         """Converts inside a sphere, or outside it if `larger_or_less`."""
         sphere = Geometry(self._units).create_sphere(self._units.vector("origin", origin), radius)
-        self._add(conversions, name, sphere, not checks.flag("larger_or_less", larger_or_less))
+        self._add(
+            conversions,
+            name,
+            sphere,
+            not checks.flag("larger_or_less", larger_or_less),
+            follow_paths,
+        )
 
     def add_plane(
         self,
@@ -47,6 +56,7 @@ class Compartments(HasSettings):
         normal_coefficients: Direction,
         distance: Length,
         larger_or_less: bool = True,
+        follow_paths: bool = True,
     ) -> None:
         """Converts where normal . x exceeds `distance` if `larger_or_less`, or else on the rest.
 
@@ -59,14 +69,25 @@ class Compartments(HasSettings):
         plane = HalfSpace(
             normal, self._units.number("distance", distance, LENGTH, checks.non_negative)
         )
-        self._add(conversions, name, plane, checks.flag("larger_or_less", larger_or_less))
+        self._add(
+            conversions, name, plane, checks.flag("larger_or_less", larger_or_less), follow_paths
+        )
 
     def add_geometry(
-        self, conversions: Mapping[str, str], name: str, geometry: Shape, inside: bool = True
+        self,
+        conversions: Mapping[str, str],
+        name: str,
+        geometry: Shape,
+        inside: bool = True,
+        follow_paths: bool = True,
     ) -> None:
         """Converts inside or outside a solid shape from `system.geometry`."""
         self._add(
-            conversions, name, checked_solid("geometry", geometry), checks.flag("inside", inside)
+            conversions,
+            name,
+            checked_solid("geometry", geometry),
+            checks.flag("inside", inside),
+            follow_paths,
         )
 
     def add_absorber(
@@ -110,7 +131,9 @@ class Compartments(HasSettings):
             inside=checks.flag("inside", inside),
         )
 
-    def _add(self, conversions: object, name: str, region: Shape, inside: bool) -> None:
+    def _add(
+        self, conversions: object, name: str, region: Shape, inside: bool, follow_paths: object
+    ) -> None:
         draft = self._draft
         if not isinstance(conversions, Mapping) or not conversions:
             raise checks.refuse("conversions", conversions, "map at least one species to another")
@@ -120,5 +143,11 @@ class Compartments(HasSettings):
             draft.known_species("conversions", key, old.in_topologies)  # refuses a site
             pairs.append((old.name, draft.known_species("conversions", value, old.in_topologies)))
         draft.compartments.append(
-            Compartment(checks.text("name", name), tuple(pairs), region, inside)
+            Compartment(
+                checks.text("name", name),
+                tuple(pairs),
+                region,
+                inside,
+                checks.flag("follow_paths", follow_paths),
+            )
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from ...kernels._c cimport GONE, Site
 from ...kernels._cells cimport Cells
@@ -27,7 +27,8 @@ cdef class Compartments(Operation):
     cdef Workspace workspace
     cdef Particles particles
     cdef Cells cells
-    cdef object regions
+    cdef object regions, layout
+    cdef Py_ssize_t entered_offset
     cdef RowBuffer sides, conversions
     cdef bint has_converted, is_alone
 
@@ -43,25 +44,43 @@ cdef class Compartments(Operation):
 
     cpdef int run(self) except -1:
         """Ghosts too, as they have their owners' positions."""
+        if self.layout is not self.particles.extra_dtype:  # a list of partners was widened
+            self.layout = self.particles.extra_dtype
+            self.entered_offset = self.layout.fields.get("entered", (None, -1))[1]
         self.has_converted = False
         self.workspace.run(convert_part, <void *>self)
         self.particles.version += self.has_converted
         return NOTHING if self.is_alone and not self.has_converted else SEARCH | RATES
 
     cdef void convert(self, Part *part) noexcept nogil:
-        cdef const Side *sides = <Side *>self.sides.data
-        cdef int32_t slot, index, species
+        cdef int32_t slot, index, species, product
         cdef Site *site
         for slot in range(part.low, part.high):
             site = self.particles.site + slot
+            if site.owner == GONE:
+                continue
+            species = site.species if self.entered_offset < 0 else self.after_visit(slot)
             for index in range(self.sides.count):
-                species = (<int32_t *>self.conversions.at(site.species))[index]
-                if species != site.species and site.owner != GONE and (
-                    (<Shape>sides[index].shape).has_on_side(site.x, sides[index].is_inside)
-                ):
-                    self.has_converted = True
-                    self.particles.convert(slot, species)
-                    self.cells.note_species(slot)
+                product = (<int32_t *>self.conversions.at(species))[index]
+                if product != species and self.holds(index, site.x):
+                    species = product
+            if species != site.species:
+                self.has_converted = True
+                self.particles.convert(slot, species)
+                self.cells.note_species(slot)
+
+    cdef inline bint holds(self, int32_t index, const double *x) noexcept nogil:
+        cdef const Side *side = <Side *>self.sides.at(index)
+        return (<Shape>side.shape).has_on_side(x, side.is_inside)
+
+    cdef inline int32_t after_visit(self, int32_t slot) noexcept nogil:
+        """The species, once converted by a compartment that the last move entered and left again."""
+        cdef int64_t *entered = <int64_t *>self.particles.column(slot, self.entered_offset)
+        cdef int32_t index = <int32_t>entered[0], species = self.particles.site[slot].species
+        entered[0] = -1
+        if index < 0 or self.holds(index, self.particles.site[slot].x):
+            return species
+        return (<int32_t *>self.conversions.at(species))[index]
 
 
 cdef void convert_part(void *compartments, Part *part) noexcept nogil:

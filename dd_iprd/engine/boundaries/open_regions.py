@@ -1,8 +1,8 @@
-"""The regions in which a step removes and creates particles.
+"""The regions in which a step removes, creates and converts particles.
 
 A wall that is looked for only after each step acts as if it lay deeper, by a fixed share of a
-step's spread. Where paths are not followed, an instant absorber or reservoir is therefore grown by
-that much.
+step's spread. Where paths are not followed, an instant absorber, a reservoir or a compartment is
+therefore grown by that much.
 """
 
 import math
@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from ...kernels import _shapes
+from ...model.compartments import Compartment
 from ...model.confinement import Room, middle_of
-from ...model.geometry import Box, Capsule, Cuboid, Cylinder, Shape
+from ...model.geometry import Box, Capsule, Cuboid, Cylinder, HalfSpace, Shape
 from ...model.reactions import INSTANT
 from ...model.recording import EULER, LEIMKUHLER_MATTHEWS, MONTE_CARLO
 from ...model.system import Model
@@ -27,6 +28,29 @@ def is_instant_absorber(model: Model, number: int) -> bool:
     sink, *following = model.reactions[number : number + 2]
     is_outflow = any(source.held is not None for source in following)
     return bool(sink.educts and sink.region and sink.rate == INSTANT) and not is_outflow
+
+
+def followed_conversions(model: Model) -> list[tuple[int, str]]:
+    """(compartment, species) wherever a visit within a step leaves a trace."""
+    everywhere = {(c.region, c.inside, *pair) for c in model.compartments for pair in c.conversions}
+    return [
+        (index, old)
+        for index, c in enumerate(model.compartments)
+        for old, new in c.conversions
+        if c.follows_paths and old != new and (c.region, not c.inside, new, old) not in everywhere
+    ]
+
+
+def solid_of(compartment: Compartment, box: Box) -> tuple[Shape, bool]:
+    """With whether its inside converts. Along an axis, a half space ends at the periodic face."""
+    region = compartment.region
+    if not isinstance(region, HalfSpace) or np.count_nonzero(region.normal) > 1:
+        return region, compartment.inside
+    axis = int(np.flatnonzero(region.normal)[0])
+    ends = np.array([-box.limits, box.limits])
+    is_upper = (region.normal[axis] > 0) == compartment.inside
+    ends[1 - is_upper, axis] = np.clip(region.distance / region.normal[axis], *ends[:, axis])
+    return _cuboid(ends), True
 
 
 def within_faces(region: Shape, box: Box) -> Shape:
@@ -78,13 +102,30 @@ class OpenRegions:
             return r.region.compiled(box), 1.0
         if self.follows_paths(number):
             return within_faces(r.region, box).compiled(box), 1.0
+        shape, region = self._set_forward(r.region, r.inside, name, timestep)
+        return shape, region.volume / r.region.volume if r.held else 1.0
+
+    def target(
+        self, region: Shape, inside: bool, species: str, timestep: float
+    ) -> tuple[_shapes.Shape, float]:
+        """What a path must meet, and D dt; or where it must end, and 0."""
+        model = self._model
+        if self._integrator != EULER:
+            return self._set_forward(region, inside, species, timestep)[0], 0.0
+        spread = model.species[model.species_ids[species]].diffusion_constant * timestep
+        return within_faces(region, model.box).compiled(model.box), spread
+
+    def _set_forward(
+        self, given: Shape, inside: bool, name: str, timestep: float
+    ) -> tuple[_shapes.Shape, Shape]:
+        model, box = self._model, self._model.box
         spread = math.sqrt(2 * model.species[model.species_ids[name]].diffusion_constant * timestep)
-        margin = _SETBACKS.get(self._integrator, 0.0) * spread * (1 if r.inside else -1)
-        region = _grown(r.region, margin, box, Room(model, name))
-        shape, (low, high) = region.compiled(box), r.region.bounds()
+        margin = _SETBACKS.get(self._integrator, 0.0) * spread * (1 if inside else -1)
+        region = _grown(given, margin, box, Room(model, name))
+        shape, (low, high) = region.compiled(box), given.bounds()
         if isinstance(region, Cuboid) or (np.maximum(-low, high) <= 1.000001 * box.limits).all():
             shape = _shapes.Repeated(shape, middle_of(region).tolist(), box.period.tolist())
-        return shape, region.volume / r.region.volume if r.held else 1.0
+        return shape, region
 
 
 def _grown(region: Shape, margin: float, box: Box, room: Room) -> Shape:
@@ -101,6 +142,8 @@ def _grown(region: Shape, margin: float, box: Box, room: Room) -> Shape:
             if margin < 0 or after <= before < math.inf:
                 grown[side, axis] = points[1, axis]
         return _cuboid(np.sort(grown, axis=0))
+    if isinstance(region, HalfSpace):
+        return replace(region, distance=region.distance - margin)
     if room.is_flat or not isinstance(region, Capsule | Cylinder):
         return region
     region = replace(region, radius=max(region.radius + margin, 0.0))

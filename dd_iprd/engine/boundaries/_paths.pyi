@@ -1,0 +1,34 @@
+from collections.abc import Sequence
+
+from ...kernels._particles import Particles
+from ...kernels._schedule import Operation
+from ...kernels._shapes import Shape
+from ..columns import Column
+from ..step.shared_kernels import SharedKernels
+
+class NoteDepartures(Operation):
+    def __init__(self, particles: Particles) -> None: ...
+
+class Target:
+    species: int
+    def __init__(
+        self,
+        kernels: SharedKernels,
+        species: int,
+        mark: int,
+        key: int,
+        inside: bool,
+        centre: Sequence[float],
+        detail: float,
+        walls: Sequence[Sequence[float]],
+    ) -> None: ...
+    def set_step(self, shape: Shape, spread: float) -> None: ...
+
+class MarkTouches(Operation):
+    def __init__(
+        self,
+        kernels: SharedKernels,
+        departures: NoteDepartures,
+        column: Column,
+        targets: Sequence[Target],
+    ) -> None: ...
