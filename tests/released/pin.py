@@ -20,7 +20,7 @@ from pathlib import Path
 
 from released import stored_files
 from released.interface import command_line, python_names
-from released.scenarios import SCENARIOS
+from released.scenarios import SCENARIOS, showing_keys
 
 import dd_iprd
 
@@ -36,7 +36,7 @@ def write_lines(name, entries):
 def digests(*names):
     pins = json.loads((HERE / "digests.json").read_text()) if names else {}
     for name in names or SCENARIOS:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder, showing_keys():
             pins[name] = SCENARIOS[name](Path(folder, "run.h5")).hashes()
     write_lines("digests.json", pins)
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from released.scenarios import SCENARIOS
+from released.scenarios import SCENARIOS, showing_keys
 from same_bits import shared_folder
 
 PINS = json.loads(Path(__file__).with_name("digests.json").read_text())
@@ -18,12 +18,13 @@ def test_every_pin_has_a_scenario():
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_released_bits(name, tmp_path):
-    assert SCENARIOS[name](tmp_path / "run.h5").hashes() == PINS[name]
+    with showing_keys():
+        assert SCENARIOS[name](tmp_path / "run.h5").hashes() == PINS[name]
 
 
 @pytest.mark.mpi
 @pytest.mark.ranks(3)
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_released_bits_on_three_ranks(name):
-    with shared_folder() as folder:
+    with shared_folder() as folder, showing_keys():
         assert SCENARIOS[name](folder / "run.h5").hashes() == PINS[name]

@@ -4,6 +4,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from released.scenarios import showing_keys
 from released.stored_files import (
     ARCHIVE,
     END,
@@ -61,7 +62,8 @@ def test_a_killed_script_resumes_from_its_checkpoint():
 
 @pytest.mark.parametrize("path", ["set.h5", "stopped_set.h5"])
 def test_a_set_of_replicas_resumes(path):
-    assert carry_out("resume", path, "--steps", END, "--quiet") == 0
+    with showing_keys():  # in the replicas that had not begun
+        assert carry_out("resume", path, "--steps", END, "--quiet") == 0
     for replica in range(2):
         assert_same(path, "set_whole.h5", f"replicas/{replica}")
 
@@ -76,7 +78,8 @@ def test_a_set_of_replicas_opens():
 def test_a_checkpoint_loads():
     (path,) = dd_iprd.Simulation.list_checkpoint_files("checkpoints")
     assert [entry["step"] for entry in dd_iprd.Simulation.list_checkpoints(path)] == [STOP]
-    run_from_checkpoint("checkpoints", "again.h5")
+    with showing_keys():
+        run_from_checkpoint("checkpoints", "again.h5")
     again, released = (Stored.read(path).hashes() for path in ("again.h5", "loaded.h5"))
     # The release lost the displacements of the particles that its enzyme converted.
     assert [key for key in released if again[key] != released[key]] == ["mean_squared_displacement"]

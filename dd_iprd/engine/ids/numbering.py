@@ -19,6 +19,7 @@ Integers = NDArray[np.int64]
 
 SPARE_ROWS = 2**16
 """A rank's log and table grow by this many rows, and half its particles, between two prunings."""
+FIRST_COUNTERS = {"next_id": 0, "n_plain": 0}
 _PIECE = 2**16
 _SAMPLES_PER_RANK = 64
 
@@ -29,7 +30,7 @@ class Ids:
     def __init__(self, world: World) -> None:
         self._world, self._everyone = world, Peers(world)
         self.births = BirthLog(is_kept=True)
-        self.reset(None)
+        self.reset(FIRST_COUNTERS)
 
     def counters(self) -> dict[str, int] | None:
         """For a restart, once `settle` was called. Not collective."""

@@ -38,10 +38,8 @@ class Memory(Protocol):
 def save_state(state: State, writer: RunWriter, progress: dict[str, Any]) -> dict[str, Any]:
     """Writes the particles, and returns `progress` with the rest and a checksum. Collective."""
     slots, total = state.particles.owned_slots(), np.zeros(2, np.uint64)
-    names = ["position", "species", "id", *(c.name for c in state.columns if c.is_stored)]
     for start in range(0, max(1, int(state.world.largest(len(slots))[0])), _ROWS):
-        records = state.particles.pack(slots[start : start + _ROWS])
-        records = records[names]
+        records = state.stored_records(slots[start : start + _ROWS])
         total += _hash_of({name: records[name] for name in records.dtype.names or ()})
         writer.write_rows("state", records)
     progress = {**progress, **state.counters()}
@@ -87,7 +85,7 @@ def restore(state: State, path: str) -> Restart:
         else:
             state.reset(progress)
             for columns in SharedReader(world, checkpoint, "state").table():
-                state.add(state.records_from(columns))
+                state.add_stored(columns)
             return Restart(progress, run.provenance, samples, warnings)
     cause = "its samples or checkpoints are damaged" if warnings else "it has no checkpoint"
     raise agreed(InputError(f"{path!r} cannot be resumed, as {cause}; repeat the run."))
