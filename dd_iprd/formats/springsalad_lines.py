@@ -117,6 +117,11 @@ class Line:
         with self.errors():
             return checks.one_of(what, name, known, what)
 
+    def flag(self, what: str) -> bool:
+        word = self.name().lower()
+        with self.errors():
+            return checks.one_of(what, word, ("true", "false"), what) == "true"
+
     def real(self, what: str, is_signed: bool = False) -> float:
         """A comma is a decimal mark, unless the file as a whole says otherwise."""
         word = self._take(what)
@@ -135,6 +140,9 @@ class Line:
         if not re.fullmatch(f"[0-9]{{1,{digits}}}", word):
             raise self._misfit(word, f"{what}, a whole number,")
         return int(word)
+
+    def skip_rest(self) -> None:
+        self._rest.clear()
 
     def end(self) -> None:
         if self._rest:

@@ -7,8 +7,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..model import checks
 from ..model.errors import InputError
+from ..model.graphs import Graph
 from ..model.molecules import MOST_SITES
 from ..model.system import MOST_REACTIONS, MOST_SPECIES
 from ..model.topologies import MOST_BONDS, MOST_TOPOLOGY_TYPES
@@ -55,10 +58,10 @@ class _Translator:
                 read(line)
                 line.end()
         self._check_counters()
-        if not self._molecules:
+        if "molecules" not in self._document:
             raise InputError(f"{self._path} defines no molecule; add one under *** MOLECULES ***.")
         self._file.check_decimal_marks()
-        self._tell_changes_apart()
+        self._tell_rules_apart()
         doubts = tuple(self._file.doubts)
         return Table(self._path, [], self._document, origins=self._origins, doubts=doubts)
 
@@ -138,7 +141,7 @@ class _Translator:
             key: head.expect(key).whole(key)
             for key in ("Number", "Site_Types", "Total_Sites", "Total_Links")
         }
-        is_2d = head.accept("is2D") and head.choice(("true", "false"), "is2D value") == "true"
+        is_2d = head.accept("is2D") and head.flag("is2D value")
         head.end()
         for key, most in (
             ("Site_Types", MOST_SPECIES),
@@ -159,9 +162,11 @@ class _Translator:
             raise head.error(f"the block of {name!r} is never closed; end it with }}.")
         line.end()
         block.check(head, declared)
+        self._molecules[name] = {"types": block.types, "sites": block.sites, "flaw": block.flaw}
+        if not block.sites and not declared["Number"]:
+            return
         molecule = {"name": name, "site_types": list(block.types.values()), "sites": block.sites}
         self._add("molecules", head, **molecule, links=block.links, location=location, is_2d=is_2d)
-        self._molecules[name] = {"types": block.types, "sites": block.sites, "null": block.null}
         placement: Entry = {"count": declared["Number"]}
         if block.is_set:
             rows = zip(*(block.positions[axis] for axis in "xyz"), strict=True)
@@ -195,8 +200,10 @@ class _Translator:
             line.expect(": kcreate").real("kcreate"),
             line.expect("kdecay").real("kdecay"),
         )
-        if creation and (site := self._molecules[molecule]["null"]):
-            raise site.error(f"{molecule!r} is created, so this site needs a state; give it one.")
+        if creation and (flaw := self._molecules[molecule]["flaw"]):
+            raise flaw[0].error(f"{molecule!r} is created, so {flaw[1]}.")
+        if not self._molecules[molecule]["sites"]:
+            return
         for kind, rate in (("creation", f"{creation!r} uM/s"), ("decay", f"{decay!r} / s")):
             self._add(
                 "reactions",
@@ -249,20 +256,25 @@ class _Translator:
         )
 
     def _read_option(self, line: Line) -> None:
-        text = line.expect("RandomSeed :").name()
+        if not line.accept("RandomSeed :"):
+            line.doubt(f"{checks.shown(line.text.strip())} is skipped; only RandomSeed is known.")
+            line.skip_rest()
+            return
+        text = line.name()
         if not text.removeprefix("-").isdecimal():
             raise line.error(f"RandomSeed is {text!r}; give a whole number.")
         self._document["run"]["seed"] = int(text) % 2**64
 
-    def _tell_changes_apart(self) -> None:
-        """SpringSaLaD lets changes of state share a name. Each is counted here, so they cannot."""
-        rules = self._document.get("reactions", [])
-        changes = [rule for rule in rules if rule["kind"] in ("transition", "allostery")]
-        uses = Counter(r["name"] for r in rules if r["kind"] not in ("transition", "allostery"))
-        for rule in changes:
-            uses[name := rule["name"]] += 1
-            if uses[name] > 1:
-                rule["name"] = f"{name} ({uses[name]})"
+    def _tell_rules_apart(self) -> None:
+        """SpringSaLaD lets rules share a name. Each is counted here, so they cannot."""
+        rules, taken = self._document.get("reactions", []), set[str]()
+        uses: Counter[str] = Counter()
+        for rule in sorted(rules, key=lambda rule: rule["kind"] in ("transition", "allostery")):
+            name, endings = rule["name"], ["", *[" release"] * (rule["kind"] == "binding")]
+            while taken.intersection(events := [rule["name"] + ending for ending in endings]):
+                uses[name] += 1
+                rule["name"] = f"{name} ({uses[name] + 1})"
+            taken.update(events)
 
     def _check_counters(self) -> None:
         """Everything is counted anyway, but a name that is unknown points to a mistake."""
@@ -291,8 +303,8 @@ class _Block:
         self.positions: dict[str, list[float]] = {axis: [] for axis in "xyz"}
         self._site_lines: list[Line] = []
         self._stale_copy: Line | None = None
-        self.null: Line | None = None
-        """Of the first site without a state, which only a molecule without copies may have."""
+        self.flaw: tuple[Line, str] | None = None
+        """The first of those that only a molecule without copies may have, and what is needed."""
 
     def read(self, line: Line) -> None:
         keyword = line.choice(("{", "TYPE", "SITE", "LINK", "Initial_Positions", *"xyz"), "keyword")
@@ -350,7 +362,7 @@ class _Block:
             problem = "is defined twice" if name in self.types else "has a radius of 0"
             raise line.error(f"the site type {name!r} {problem}; correct it.")
         else:
-            self.types[name] = {**entry, "states": states}
+            self.types[name] = {**entry, "states": [*dict.fromkeys(states)]}
 
     def _describe_site(self, line: Line, key: str, value: object) -> None:
         if not self.sites or key in self.sites[-1]:
@@ -364,9 +376,10 @@ class _Block:
             states = self.types[site["type"]]["states"]
             # SpringSaLaD's interface writes this for a state that was deleted.
             if site["state"] == "null" and "null" not in states and not declared["Number"]:
-                if not self.null:
+                if not self.flaw:
                     line.doubt(f"this site has no state; a copy would begin in {states[0]!r}.")
-                site["state"], self.null = states[0], self.null or line
+                    self.flaw = line, "this site needs a state; give it one"
+                site["state"] = states[0]
             with line.errors():
                 checks.one_of("state", site["state"], states, "state")
         if self._stale_copy:
@@ -394,3 +407,18 @@ class _Block:
                     f"{key} is {declared[key]}, but the block of {self._name!r} has {count} "
                     f"{things}; make them agree."
                 )
+        if not declared["Number"]:
+            self._excuse_draft(head)
+
+    def _excuse_draft(self, head: Line) -> None:
+        """A molecule without copies may be unfinished."""
+        count = len(self.sites)
+        edges = dict.fromkeys((min(link), max(link)) for link in self.links)
+        pieces = Graph(0, [0] * count, [], np.zeros((count, 3)), edges).components()
+        if not self.sites:
+            head.doubt(f"{self._name!r} has no sites and no copies, so it is left out.")
+            self.flaw = head, "it needs a site; add one"
+        elif len(pieces) > 1:
+            head.doubt(f"{self._name!r} has no copies; one would get links to its loose sites.")
+            self.links += [[0, piece[0]] for piece in pieces[1:]]
+            self.flaw = self.flaw or (head, "all its sites need links; add them")

@@ -194,7 +194,8 @@ cdef class Rules:
 
     cdef inline bint is_reversed(self, const Rule *rule, int32_t first, int32_t second) noexcept nogil:
         cdef const Site *site = self.particles.site
-        if site[first].species == site[second].species:
+        # A rule for a group of species names only one of them, so it may name neither of these.
+        if (site[first].species == rule.first_species) == (site[second].species == rule.first_species):
             return self.particles.id[second] < self.particles.id[first]
         return site[first].species != rule.first_species
 

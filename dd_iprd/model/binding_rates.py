@@ -1,6 +1,6 @@
 """From a binding's macroscopic constants to the rates of one pair of sites.
 
-docs/coming-from-springsalad.md gives both mappings. Decimal arithmetic makes the result the same
+docs/coming-from-springsalad.md gives the mappings. Decimal arithmetic makes the result the same
 on every machine, which libm's functions would not.
 """
 
@@ -11,25 +11,44 @@ from decimal import Context, Decimal, localcontext
 from functools import lru_cache
 
 from .errors import InputError
-from .molecules import Binding, Law, SiteModel
+from .molecules import Binding, Pattern, RateMapping, SiteModel
 
+MOST_OF_LIMIT = 0.75
+"""Of the diffusion limit, the fastest that the macroscopic mapping lets a reversible pair meet.
+
+Nearer to the limit, a pair would bind and part again in nearly every step.
+"""
 # In units of the shell's width, the shortest reaction length that is searched for a solution.
 _DEEPEST = 2**14
+# Up to here each pair of states has a rule of its own, and stored bonds are numbered that way.
+_FEW_PAIRS = 4096
+_N_JUMPS = 16
+
+Species = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class BondRule:
-    """What one pair of species does, under the first binding that matches it."""
+    """What two groups of species do, under the first binding that matches them."""
 
     binding: int
-    pair: tuple[str, str]
+    species: tuple[Species, Species]
+    """No binding tells the members of a group apart."""
     on_rate: float
     off_rate: float
+    """Both are for a vanishing time step."""
     radius: float
     length: float
     share_of_limit: float
     """kon over its diffusion limit."""
-    mapping: Law
+    mapping: RateMapping
+    contact: float
+    diffusion: float
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        """One species of each group."""
+        return self.species[0][0], self.species[1][0]
 
 
 def bond_rules(sites: SiteModel) -> list[BondRule]:
@@ -40,52 +59,129 @@ def bond_rules(sites: SiteModel) -> list[BondRule]:
     return rules
 
 
+def check_reachable(sites: SiteModel, binding: Binding) -> None:
+    """Refuses a kon that is out of reach."""
+    first, second = binding.ends
+    is_like = (first.molecule, first.site_type) == (second.molecule, second.site_type) and (
+        first.state == second.state or None in (first.state, second.state)
+    )
+    _rule_for(replace(sites, bindings=(binding,)), 0, ((), ()), (1 + is_like) * binding.kon)
+
+
 def stepped_on_rate(rule: BondRule, timestep: float) -> float:
     """The classic solver binds with the probability rate * dt, and its mapping relies on that.
 
     This rate has that probability. A slow one, for which it makes under 5%, stays as it is.
     """
-    if rule.mapping != "classic" or (chance := rule.on_rate * timestep) <= 0.1:
+    if rule.mapping != "classic" or rule.on_rate * timestep <= 0.1:
         return rule.on_rate
-    return -float(Context(prec=30).ln(Decimal(max(1 - chance, 1e-12)))) / timestep
+    return _rate_with_chance(rule.on_rate * timestep, timestep)
+
+
+def stepped_off_rate(rule: BondRule, timestep: float) -> float:
+    """The macroscopic mapping keeps Kd at a finite step.
+
+    A pair that parts has spread for a step and a half more than a continuous one when it may first
+    bind again, so it escapes more often.
+    """
+    if rule.mapping != "macroscopic" or not (rule.on_rate and rule.off_rate and timestep):
+        return rule.off_rate
+    contact, length = rule.contact / rule.radius, rule.length / rule.radius
+    depth = (rule.radius - rule.contact) * math.sqrt(rule.on_rate / rule.diffusion)
+    spread = math.sqrt(3 * rule.diffusion * timestep) / rule.radius
+    gain = _escape_chance(depth, contact, length, spread) / _escape_chance(depth, contact, length)
+    return _rate_with_chance(rule.off_rate / gain * timestep, timestep)
+
+
+def _rate_with_chance(chance: float, timestep: float) -> float:
+    context = Context(prec=80)
+    kept = max(context.subtract(1, Decimal(chance)), Decimal("1e-12"))
+    return -float(context.ln(kept)) / timestep
 
 
 def _rules_of(sites: SiteModel) -> list[BondRule]:
     rules: dict[frozenset[str], BondRule] = {}
+    groups = _groups_of(sites)
     for index, binding in enumerate(sites.bindings):
-        firsts, seconds = (sites.species_of(end) for end in binding.ends)
-        for pair in itertools.product(firsts, seconds):
-            if frozenset(pair) not in rules:
+        firsts, seconds = (groups[end] for end in binding.ends)
+        for a, b in itertools.product(firsts, seconds):
+            if (key := frozenset((a, b))) not in rules:
                 # A pair that matches in both orders has two chances, as mass action counts them.
-                n_orders = 1 + (pair[0] in seconds and pair[1] in firsts)
-                rules[frozenset(pair)] = _rule_for(sites, index, pair, n_orders * binding.kon)
+                k = (1 + (a in seconds and b in firsts)) * binding.kon
+                rules[key] = _rule_for(sites, index, (firsts[a], seconds[b]), k)
     return list(rules.values())
 
 
-def _rule_for(sites: SiteModel, index: int, pair: tuple[str, str], k: float) -> BondRule:
-    binding = sites.bindings[index]
+def _groups_of(sites: SiteModel) -> dict[Pattern, dict[str, Species]]:
+    """For each end of a binding: the species that it matches, in groups, by their first members."""
+    ends = {end: sites.species_of(end) for binding in sites.bindings for end in binding.ends}
+    n_pairs = sum(len(ends[b.ends[0]]) * len(ends[b.ends[1]]) for b in sites.bindings)
+    named = {names[0] for end, names in ends.items() if end.state is not None}
+    groups = {}
+    for end, names in ends.items():
+        rest = tuple(name for name in names if name not in named and n_pairs > _FEW_PAIRS)
+        alone = [(name,) for name in names if not rest or name in named]
+        groups[end] = {group[0]: group for group in (*alone, rest) if group}
+    return groups
+
+
+def _rule_for(sites: SiteModel, index: int, species: tuple[Species, Species], k: float) -> BondRule:
+    binding, mapping = sites.bindings[index], sites.rate_mapping
     a, b = (sites.type_of(end) for end in binding.ends)
     contact, radius = a.radius + b.radius, a.reaction_radius + b.reaction_radius
     diffusion, length = a.diffusion_constant + b.diffusion_constant, contact + binding.bond_length
     limit = 4 * math.pi * radius * diffusion
     share = k / limit if limit else math.inf if k else 0.0
-    mapping: Law = "current" if sites.rate_mapping == "current" and share < 1 else "classic"
+    if mapping == "current" and share >= 1:
+        mapping = "classic"
     on_rate, off_rate = 0.0, binding.koff
     if k and mapping == "current":
         shell = 4 / 3 * math.pi * (radius * radius * radius - contact * contact * contact)
         on_rate, off_rate = k / (1 - share) / shell, binding.koff / (1 - share)
     elif k:
-        depth = reaction_depth(share, contact / radius, length / radius if binding.koff else None)
+        counts_rebinding = bool(binding.koff) and mapping == "classic"
+        is_capped = bool(binding.koff and limit) and mapping == "macroscopic"
+        met = min(share, MOST_OF_LIMIT) if is_capped else share
+        depth = reaction_depth(met, contact / radius, length / radius if counts_rebinding else None)
         if depth is None:
             raise _too_fast(binding, share)
         on_rate = diffusion * (depth / (radius - contact)) * (depth / (radius - contact))
-    return BondRule(index, pair, on_rate, off_rate, radius, length, share, mapping)
+        if is_capped:
+            off_rate *= met / share / _escape_chance(depth, contact / radius, length / radius)
+    return BondRule(
+        index, species, on_rate, off_rate, radius, length, share, mapping, contact, diffusion
+    )
+
+
+@lru_cache(maxsize=1024)
+def _escape_chance(depth: float, contact: float, length: float, spread: float = 0.0) -> float:
+    """Of a pair that starts `length` apart, give or take `spread`. Lengths are in R."""
+    with localcontext(Context(prec=50)):
+        rho, a = Decimal(contact), Decimal(length)
+        r0 = (1 - rho) / Decimal(depth)
+        sinh, cosh = _sinh_and_cosh(Decimal(depth))
+        slope = r0 * cosh + rho * sinh
+
+        def times_distance(r: Decimal) -> Decimal:
+            """The chance times r, which spreads as on a line."""
+            outside = max(r, 2 * rho - r)
+            inner_sinh, inner_cosh = _sinh_and_cosh((min(outside, Decimal(1)) - rho) / r0)
+            within = r0 * (r0 * inner_sinh + rho * inner_cosh) / slope
+            return (within + max(outside - 1, Decimal(0))) * r / outside
+
+        n_jumps = _N_JUMPS if spread else 0  # a binomial walk stands in for the Gaussian
+        jump = Decimal(spread) / Decimal(_N_JUMPS).sqrt()
+        total = sum(
+            math.comb(n_jumps, k) * times_distance(a + (2 * k - n_jumps) * jump)
+            for k in range(n_jumps + 1)
+        )
+        return float(total / (2**n_jumps * a))
 
 
 def _too_fast(binding: Binding, share: float) -> InputError:
     return InputError(
         f"kon of the binding {binding.name!r} is {share:.3g} times its diffusion limit, which "
-        "neither mapping can reach; lower it, or raise the sites' diffusion constants or radii.",
+        "no mapping can reach; lower it, or raise the sites' diffusion constants or radii.",
         "kon",
     )
 

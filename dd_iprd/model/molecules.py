@@ -13,6 +13,7 @@ from .checks import Vector
 Location = Literal["inside", "outside", "membrane", "anywhere"]
 LOCATIONS = ("inside", "outside", "membrane", "anywhere")
 Law = Literal["current", "classic"]
+RateMapping = Literal["macroscopic", "current", "classic"]
 
 MOST_SITES = 10_000
 """Of one molecule."""
@@ -134,7 +135,7 @@ class Springs:
 @dataclass(frozen=True)
 class SiteModel:
     springs: Springs
-    rate_mapping: Law = "current"
+    rate_mapping: RateMapping = "macroscopic"
     membrane: float | None = None
     """The z of the plane that has the inside above it."""
     molecules: tuple[Molecule, ...] = ()
@@ -143,6 +144,11 @@ class SiteModel:
     transitions: tuple[Transition, ...] = ()
     creations: tuple[Turnover, ...] = ()
     decays: tuple[Turnover, ...] = ()
+
+    @property
+    def mirrors_overlaps(self) -> bool:
+        """The solvers' mappings come with their way of setting overlaps down at contact."""
+        return self.rate_mapping == "macroscopic"
 
     def type_of(self, pattern: Pattern) -> SiteType:
         return self.molecules[pattern.molecule].site_types[pattern.site_type]

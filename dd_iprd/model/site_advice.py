@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .binding_rates import MOST_OF_LIMIT
 from .errors import InputError
 from .molecules import MOST_SUBSTEPS, Molecule, Pattern, SiteModel
 from .system import Model
@@ -42,6 +43,12 @@ def site_warnings(model: Model, timestep: float) -> list[str]:
                 "diffusion "
                 "limit, which the current mapping cannot reach, so the classic mapping is used "
                 "for all bindings."
+            )
+        if rule.mapping == "macroscopic" and binding.koff and rule.share_of_limit > MOST_OF_LIMIT:
+            warnings.append(
+                f"kon of the binding {binding.name!r} is {rule.share_of_limit:.3g} times its "
+                "diffusion limit, so its sites meet and part at only "
+                f"{MOST_OF_LIMIT / rule.share_of_limit:.0%} of kon and koff. Its Kd is kept."
             )
         ends = [sites.type_of(end) for end in binding.ends]
         jump = math.sqrt(2 * timestep * sum(end.diffusion_constant for end in ends))

@@ -101,6 +101,23 @@ def test_sites_among_particles_and_topologies(periodic):
     assert min(result.outcome["events"][:3]) > 0
 
 
+def test_states_that_share_a_rule():
+    def build():
+        system, states = site_system(30), [f"s{k}" for k in range(70)]
+        add_rod(system, "M", [site_type(states=states)] * 2)
+        system.molecules.add_binding("stick", "M.s", "M.s", "30 / uM / s", 5e6, 0.5)
+        for state in states[1:5]:
+            system.molecules.add_transition(state, "M.s.s0", state, 5e6)
+        simulation = quiet_simulation(system)
+        simulation.add_molecules("M", 300)
+        assert len(simulation._model.bond_rules) == 1
+        return simulation
+
+    result = assert_same_bits(build, 60, DT)
+    assert min(result.outcome["events"]) > 0
+    assert result.count_bonds_across_walls() > 0 or the_world().size == 1
+
+
 def test_a_crowded_box_is_refused_on_all_ranks():
     system = site_system(10)
     add_rod(system, "ball", [site_type()])

@@ -45,7 +45,7 @@ def reference_step(x, links, rests, mobilities, radii, n_substeps=10):
 def test_overlaps_and_springs_follow_the_solvers_description():
     shape = np.array([[0, 0, 0], [1.2, 0.3, 0], [0.4, 1.5, 0.2], [3, 3, 1], [0.5, 0.5, 1.4]])
     links, radii = [(0, 1), (0, 2), (0, 3), (0, 4), (2, 3)], np.array([1, 0.7, 1, 1, 0.7])
-    system = site_system(50, spring_law="classic")
+    system = site_system(50, spring_law="classic", rate_mapping="classic")
     sites = [
         {"type": "big" if r == 1 else "small", "position": x}
         for x, r in zip(shape, radii, strict=True)

@@ -49,7 +49,7 @@ def test_the_microscopic_rates_are_springsalads(arguments, same, classic, curren
 def test_a_kon_above_the_limit_falls_back_or_is_refused():
     with pytest.raises(InputError, match=r"1\.1 times its diffusion limit"):
         rule_for((1, 1), (2, 2), 100, 0, 0.5, "current")
-    system = site_system(50)
+    system = site_system(50, rate_mapping="current")
     add_rod(system, "A", [site_type()])
     system.molecules.add_binding("r", "A.s", "A.s", "50 / uM / s", 1, 0.5)
     with pytest.warns(ModelWarning, match="classic mapping is used"):
@@ -64,7 +64,7 @@ def test_one_kon_above_the_limit_gives_all_bindings_the_classic_mapping():
         system.molecules.add_binding("slow", "A.s.p", "A.s.p", "20 / uM / s", 1, 0.5)
         return system.simulation()._model.bond_rules
 
-    assert rules() == rules(rate_mapping="classic")
+    assert rules(rate_mapping="current") == rules(rate_mapping="classic")
 
 
 @pytest.mark.usefixtures("fast_rates")
@@ -108,7 +108,7 @@ def test_irreversible_binding_follows_mass_action():
 
 def pairs_in_contact(n_pairs, rules, length=0.5):
     """Still sites A and B that bind in the first step, and as many A on their own."""
-    system = site_system([40, 40, 10 * n_pairs + 10], spring_law="classic")
+    system = site_system([40, 40, 10 * n_pairs + 10], spring_law="classic", rate_mapping="current")
     add_rod(system, "A", [site_type(diffusion=1e-12, states="upq")])
     add_rod(system, "B", [site_type(diffusion=1e-12, states="xy")])
     # Near the diffusion limit, the current mapping's rate is vast.

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.usefixtures("in_tmp")
 
 WITH_COMMAS = re.sub(r"(?<=\d)\.(?=\d)", ",", SAMPLE)
 ALLOSTERY = "*** ALLOSTERIC REACTIONS ***"
+TURNOVER = "*** CREATION/DECAY REACTIONS ***"
 
 
 def model_of(text, encoding="utf-8"):
@@ -183,3 +184,28 @@ def test_shuffled_and_damaged_lines_load_or_get_a_message_at_once(edits):
         except InputError as error:
             assert str(error).startswith("model.txt") and len(str(error)) < 600
     assert time.process_time() - started < 2
+
+
+def test_bindings_may_share_a_name():
+    text = SAMPLE.replace("'pair'", "'dock site'").replace("'wake'", "'dock site release'")
+    names = model_of(text).sites.event_names
+    assert names[:2] == ["dock site", "dock site (2)"] and "dock site release (2)" in names
+
+
+def test_what_means_nothing_to_a_run_does_not_stop_it():
+    text = SAMPLE.replace("is2D false", "is2D FALSE").replace('"off" "on"', '"off" "on" "off"')
+    with pytest.warns(ModelWarning, match="'Jobs: 4' is skipped"):
+        assert model_of(f"{text}Jobs: 4\n") == model_of(SAMPLE)
+
+
+def test_a_molecule_without_copies_may_be_unfinished():
+    empty = 'MOLECULE: "New" Intracellular Number 0 Site_Types 0 Total_Sites 0 Total_Links 0'
+    text = SAMPLE.replace(TURNOVER, f"{empty}\n{{\n}}\n{TURNOVER}\n'New' : kcreate 0 kdecay 0")
+    with pytest.warns(ModelWarning, match="'New' has no sites"):
+        assert model_of(text) == model_of(SAMPLE)
+    loose = SAMPLE.replace("Number 20", "Number 0").replace("Total_Links 2", "Total_Links 1")
+    loose = loose.replace("LINK: Site 1 ::: Site 2", "")
+    with pytest.warns(ModelWarning, match="loose sites"):
+        assert len(model_of(loose).sites.molecules) == 2
+    with pytest.raises(InputError, match="'Receptor' is created, so all its sites need links"):
+        model_of(loose.replace("'Adaptor' : kcreate", "'Receptor' : kcreate"))

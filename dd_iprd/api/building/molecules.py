@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...model import checks
-from ...model.binding_rates import bond_rules
+from ...model.binding_rates import check_reachable
 from ...model.errors import InputError
 from ...model.graphs import Graph
 from ...model.molecules import (
@@ -45,6 +45,7 @@ from .dependent_terms import molecule_creation_rate
 from .draft import Draft, check_new
 
 _LAWS = ("current", "classic")
+_MAPPINGS = ("macroscopic", *_LAWS)
 
 
 class Molecules(HasSettings):
@@ -96,8 +97,9 @@ class Molecules(HasSettings):
     ) -> None:
         """Sets what is given. `membrane` is the z of a plane, with the inside above it.
 
-        The mapping and the law are "current" or "classic". The current law's springs have a
-        stiffness in kT per area, and the classic law's relax at one rate.
+        The default mapping, "macroscopic", yields the given kon and koff. "current" and "classic"
+        have the rates and the contacts of those SpringSaLaD solvers. The "current" law's springs
+        have a stiffness in kT per area, and the "classic" law's relax at one rate.
         """
         sites, number = self._sites, self._units.number
         springs: dict[str, Any] = {}
@@ -115,7 +117,7 @@ class Molecules(HasSettings):
             changes["membrane"] = number("membrane", membrane, LENGTH, checks.finite)
         if rate_mapping is not None:
             changes["rate_mapping"] = checks.one_of(
-                "rate_mapping", rate_mapping, _LAWS, "rate mapping"
+                "rate_mapping", rate_mapping, _MAPPINGS, "rate mapping"
             )
         self._draft.sites = replace(sites, **changes)
         self._draft.spring_settings |= {f"spring_{name}" for name in springs}
@@ -244,7 +246,7 @@ class Molecules(HasSettings):
             number("koff", koff, RATE, checks.non_negative),
             number("bond_length", bond_length, LENGTH, checks.non_negative),
         )
-        bond_rules(replace(self._sites, bindings=(binding,)))  # refuses a kon that is out of reach
+        check_reachable(self._sites, binding)
         self._extend("bindings", binding)
 
     def add_transition(

@@ -14,7 +14,7 @@ cdef class Bodies:
     cdef Workspace workspace
     cdef Particles particles
     cdef Mover mover
-    cdef RowBuffer table, first_of_kind, of_species
+    cdef RowBuffer table, pushed, first_of_kind, of_species
     # Each slot's body, or -1 if it has none or is a ghost.
     cdef RowBuffer of_slot
     cdef int64_t version

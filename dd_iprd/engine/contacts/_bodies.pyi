@@ -11,7 +11,12 @@ BODY: np.dtype[np.void]
 
 class Bodies:
     def __init__(
-        self, mover: Mover, bodies: NDArray[Any], first_of_kind: ArrayLike, of_species: ArrayLike
+        self,
+        mover: Mover,
+        bodies: NDArray[Any],
+        first_of_kind: ArrayLike,
+        of_species: ArrayLike,
+        yields: ArrayLike,
     ) -> None: ...
 
 class ReflectAtWalls(Operation):

@@ -8,7 +8,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t
 
-from ...kernels._c cimport Total
+from ...kernels._c cimport Body, Total
 from ...kernels._motion cimport Mover
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport (
@@ -22,10 +22,13 @@ BODY = np.dtype([("low", "f8", 4), ("high", "f8", 4), ("freedom", "f8", 4), ("mo
 
 @cython.final
 cdef class Bodies:
-    def __init__(self, Mover mover, bodies, first_of_kind, of_species):
-        """`bodies` are BODY records. The other two give the body of each topology kind's first site
-        and of each species, or -1.
+    def __init__(self, Mover mover, bodies, first_of_kind, of_species, yields):
+        """`bodies` are BODY records. The next two give the body of each topology kind's first site
+        and of each species, or -1. `yields` is how far each body gives way to a push, up to 1.
         """
+        pushed = bodies.copy()
+        pushed["freedom"] *= np.reshape(yields, (-1, 1))
+        self.pushed = rows_from(pushed)
         self.mover, self.workspace, self.particles = mover, mover.workspace, mover.particles
         self.table, self.of_slot, self.version = rows_from(bodies), RowBuffer(4), -1
         self.first_of_kind = rows_from(np.asarray(first_of_kind, np.int32))
@@ -56,7 +59,7 @@ cdef class Bodies:
 
 cdef void displace_part(void *bodies, Part *part) noexcept nogil:
     (<Bodies>bodies).workspace.loops.displace(
-        &(<Bodies>bodies).mover.motion, (<Bodies>bodies).rows(),
+        &(<Bodies>bodies).mover.motion, <Body *>(<Bodies>bodies).pushed.data,
         <int32_t *>(<Bodies>bodies).of_slot.data, (<Bodies>bodies).particles.site,
         (<Bodies>bodies).pushes, (<Bodies>bodies).length_unit, part.low, part.high,
     )
@@ -77,7 +80,7 @@ cdef class ReflectAtWalls(Operation):
 
 @cython.final
 cdef class RemoveOverlaps(Operation):
-    """Moves each sphere by half of each of its overlaps."""
+    """Moves each sphere by the sum of its overlap terms."""
 
     cdef Bodies bodies
     cdef double length_unit

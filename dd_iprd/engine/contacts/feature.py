@@ -26,6 +26,11 @@ _MEANINGLESS = {
 }
 # In kT, the energy that relaxing gives to two spheres at one place.
 _FULL_OVERLAP = 1000.0
+# A mirror on a curved surface heaps pairs at contact. It is even once it throws them farther by
+# this many times the step's length over the contact distance; see docs/methods.md.
+_CURVATURE = 1.2
+# The sums of overlaps have room for this range of mobilities.
+_LEAST_YIELD = 2.0**-14
 
 
 class Contacts(Feature):
@@ -33,9 +38,13 @@ class Contacts(Feature):
         super().__init__(model, plan)
         assert model.sites is not None
         self._sites: SiteModel = model.sites
-        self._length_unit = math.ldexp(1.0, math.frexp(model.sites.cutoff)[1] - 40)
-        # The "forces" of the overlap terms are half of each overlap, in that fixed-point unit.
-        self._stiffness = 0.5 / self._length_unit / force_scale(model)
+        self._mirrors = model.sites.mirrors_overlaps and plan.integrator != RELAXATION
+        n_bits = 32 if self._mirrors else 40
+        self._length_unit = math.ldexp(1.0, math.frexp(model.sites.cutoff)[1] - n_bits)
+        # With this, the "force" of an overlap term is the overlap, in that fixed-point unit.
+        self._stiffness = 1 / self._length_unit / force_scale(model)
+        self._diffusion = {species.name: species.diffusion_constant for species in model.species}
+        self._fastest = max((self._diffusion[name] for name in model.sites.radii), default=0.0)
 
     @staticmethod
     def applies_to(model: Model) -> bool:
@@ -50,7 +59,7 @@ class Contacts(Feature):
             )
 
     def contribute(self, shared: Contributions) -> None:
-        sites, diffusion = self._sites, {s.name: s.diffusion_constant for s in self.model.species}
+        sites, diffusion = self._sites, self._diffusion
         self._plain = {sphere.species for sphere in sites.hard_spheres}
         for name, radius in sites.radii.items():
             shared.alike[name] = radius, diffusion[name], name in self._plain
@@ -60,13 +69,31 @@ class Contacts(Feature):
         spheres = [(name, radius) for name in species if (radius := self._sites.radii.get(name))]
         pairs = itertools.combinations_with_replacement(spheres, 2)
         self._contacts = [((a, b), ra + rb) for (a, ra), (b, rb) in pairs]
-        shared.overlaps += [_parabola(*contact, self._stiffness) for contact in self._contacts]
+        for pair, contact in self._contacts:
+            stiffness = self._stiffness * self._throw(pair, contact) / (self._yield_of(pair) or 1)
+            shared.overlaps.append(_parabola(pair, contact, stiffness))
         if self.plan.integrator == RELAXATION:  # trial moves also part spheres that coincide
             shared.forces += [
                 _parabola(pair, contact, 2 * _FULL_OVERLAP * self.model.kbt / (contact * contact))
                 for pair, contact in self._contacts
                 if self._plain.intersection(pair)
             ]
+
+    def _throw(self, pair: Pair, contact: float) -> float:
+        """How many times its overlap a pair moves apart."""
+        if not self._mirrors:
+            return 1.0
+        jump = math.sqrt(2 * self.plan.timestep * sum(self._diffusion[name] for name in pair))
+        return 2 + _CURVATURE * min(jump / contact, 0.5)
+
+    def _yield(self, diffusion: float) -> float:
+        """In a mirror, spheres share the way as they would share a force's: by their mobilities."""
+        if not self._mirrors:
+            return 1.0
+        return diffusion and max(diffusion / self._fastest, _LEAST_YIELD)
+
+    def _yield_of(self, pair: Pair) -> float:
+        return sum(self._yield(self._diffusion[name]) for name in pair)
 
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         bodies = kernels.share(self._bodies(kernels))
@@ -78,30 +105,33 @@ class Contacts(Feature):
                 yield AddContactVirial(removal)
 
     def _weigh_virial(self, kernels: SharedKernels, steps: Timesteps) -> None:
-        """An overlap counts as the force that would remove it in one step."""
+        """An overlap counts as the force that would move the pair as far in one step."""
         model, weights = self.model, np.zeros(len(kernels.pair_classes))
         for pair, _ in self._contacts:
-            diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
-            if spread := diffusion * steps.motion:
-                weights[kernels.pair_classes.of(pair)] = model.kbt / spread / self._stiffness
+            if spread := sum(self._diffusion[name] for name in pair) * steps.motion:
+                weight = model.kbt / spread / (self._stiffness / self._yield_of(pair))
+                weights[kernels.pair_classes.of(pair)] = weight
         assert kernels.overlap_terms is not None
         kernels.overlap_terms.weigh_virial(weights)
 
     def _bodies(self, kernels: SharedKernels) -> Bodies:
         model, sites = self.model, self._sites
         rows: list[tuple[object, ...]] = []
-        first_of_kind = [-1] * model.first_molecule_type
+        first_of_kind, constants = [-1] * model.first_molecule_type, []
         for molecule in sites.molecules:
             first_of_kind.append(len(rows))
             for site in molecule.sites:
                 kind, is_flat = molecule.site_types[site.type], molecule.is_flat(site.type)
                 mobility = sites.springs.mobility(kind)
                 rows.append(self._body(kind.radius, site.location, mobility, is_flat))
+                constants.append(kind.diffusion_constant)
         of_species = [-1] * len(model.species)
         for sphere in sites.hard_spheres:
             of_species[model.species_ids[sphere.species]] = len(rows)
             rows.append(self._body(sphere.radius, sphere.location, 0.0, False))
-        return Bodies(kernels.mover, np.array(rows, BODY), first_of_kind, of_species)
+            constants.append(self._diffusion[sphere.species])
+        yields = [*map(self._yield, constants)]
+        return Bodies(kernels.mover, np.array(rows, BODY), first_of_kind, of_species, yields)
 
     def _body(
         self, radius: float, location: Location, mobility: float, is_flat: bool

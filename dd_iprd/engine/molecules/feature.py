@@ -21,7 +21,7 @@ from ._site_rules import DrawSites, SiteRules
 from ._sites import RelaxSprings, Sites
 from ._turnover import CreateMolecules, DecayMolecules
 from .placement import build_placer, most_links
-from .rules import BondClasses, effects_of, site_rules
+from .rules import BondClasses, binding_rules, effects_of, site_rules
 
 _RELAXING_SUBSTEPS = 10
 
@@ -35,6 +35,7 @@ class Molecules(Feature):
             site_rules(model, model.sites, plan.timestep) if plan.with_topology_reactions else ()
         )
         self._specs = [spec for spec in specs if spec.rate]
+        self._binds = plan.with_topology_reactions and any(r.on_rate for r in model.bond_rules)
 
     @staticmethod
     def applies_to(model: Model) -> bool:
@@ -49,8 +50,15 @@ class Molecules(Feature):
         ]
 
     def contribute(self, shared: Contributions) -> None:
-        shared.rules += self._rules("particles")
         shared.thread_starts = 4  # for the substeps of the springs
+        if self._binds:
+            model, timestep = self.model, self.plan.timestep
+            groups = {group[0]: group for rule in model.bond_rules for group in rule.species}
+            for leader, group in groups.items():
+                shared.alike |= {name: (shared.alike.get(name), leader) for name in group}
+            shared.for_groups.append(
+                lambda species: shared.rules.extend(binding_rules(model, timestep, species))
+            )
 
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         if not self._sites.molecules:
@@ -63,7 +71,7 @@ class Molecules(Feature):
         transitions = kernels.rule_table(self._rules("transition"))
         if releases or transitions:
             yield DrawSites(sites, releases, transitions)
-        if releases or transitions or self._rules("particles"):
+        if releases or transitions or self._binds:
             yield SiteRules(kernels, sites, model.first_site_rule, effects_of(model, self._sites))
         yield from self._turnover(kernels, network)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels._rules import Relation
 from ...kernels.tables import pair_table
-from ...model.binding_rates import stepped_on_rate
+from ...model.binding_rates import stepped_off_rate, stepped_on_rate
 from ...model.molecules import Pattern, SiteModel
 from ...model.system import Model
 from ..step.rule_tables import Pair, RuleSpec
@@ -22,6 +22,10 @@ class BondClasses:
         self._model = model
         self.table = pair_table(len(model.species), pairs, 1 + np.arange(len(pairs)), np.int32)
         """Those places plus 1."""
+        for place, rule in enumerate(model.bond_rules, 1):
+            if max(map(len, rule.species)) > 1:
+                a, b = ([model.species_ids[name] for name in group] for group in rule.species)
+                self.table[np.ix_(a, b)] = self.table[np.ix_(b, a)] = place
 
     def of(self, pair: Pair) -> int:
         return (
@@ -32,12 +36,26 @@ class BondClasses:
         return len(self._model.bond_rules)
 
 
+def binding_rules(model: Model, timestep: float, species: list[str]) -> Iterator[RuleSpec]:
+    """Between these species, of which each stands for those that act alike."""
+    chosen = set(species)
+    for bond in model.bond_rules:
+        if on_rate := stepped_on_rate(bond, timestep):
+            number = model.first_site_rule + bond.binding
+            firsts, seconds = ([name for name in group if name in chosen] for group in bond.species)
+            pairs = itertools.product(firsts, seconds)
+            for a, b in (
+                itertools.combinations_with_replacement(firsts, 2) if firsts == seconds else pairs
+            ):
+                yield RuleSpec(number, (a, b), on_rate, bond.radius, relation=Relation.UNMATED)
+
+
 def site_rules(model: Model, sites: SiteModel, timestep: float) -> Iterator[RuleSpec]:
+    """All but the bindings."""
     first, ids = model.first_site_rule, model.species_ids
     for bond in model.bond_rules:
-        number, on_rate = first + bond.binding, stepped_on_rate(bond, timestep)
-        yield RuleSpec(number, bond.pair, on_rate, bond.radius, relation=Relation.UNMATED)
-        yield RuleSpec(number + len(sites.bindings), bond.pair, bond.off_rate, scope="release")
+        number = first + len(sites.bindings) + bond.binding
+        yield RuleSpec(number, bond.pair, stepped_off_rate(bond, timestep), scope="release")
     first += 2 * len(sites.bindings)
     for number, rule in enumerate(sites.transitions, first):
         mates: list[int] = [Mate.NONE if rule.only_free else Mate.WHATEVER]

@@ -17,7 +17,8 @@ STEPS = {
 
 @for_each({name: name for name in STEPS})
 def example(path, variant):
-    simulation = dd_iprd.load(variant)
+    former_default = {"sites.rate_mapping": "current"} if variant == "receptors" else {}
+    simulation = dd_iprd.load(variant, overrides=former_default)
     simulation.show_progress, simulation.output_file = False, path
     simulation.kernel_configuration.n_threads = 1
     simulation.observe.energy(STEPS[variant] // 4, save={"name": "pinned_energy"})

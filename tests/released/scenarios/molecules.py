@@ -3,7 +3,8 @@
 from functools import partial
 
 import numpy as np
-from support import add_rod, line, plain_system, quiet_simulation, run, site_system, site_type
+from support import add_rod, line, plain_system, quiet_simulation, run, site_type
+from support import site_system as any_site_system
 
 from .recording import for_each, scenario
 from .recording import record as record_any
@@ -11,6 +12,8 @@ from .recording import record as record_any
 DT = 1e-8
 
 record = partial(record_any, virial=False)
+# The release's default, with its rates and its contacts.
+site_system = partial(any_site_system, rate_mapping="current")
 
 
 def cell(periodic=False, **settings):
@@ -181,6 +184,7 @@ def molecules_in_a_second_run(path):
 def hard_spheres(path, variant):
     periodic, with_potentials = variant
     system = plain_system(10, (periodic,) * 3, A=1.0, B=0.3, point=1.0)
+    system.molecules.configure(rate_mapping="current")
     for name, radius in {"A": 0.4, "B": 0.7, "point": 0}.items():
         system.molecules.add_hard_sphere(name, radius)
     if with_potentials:
