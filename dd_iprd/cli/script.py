@@ -47,9 +47,19 @@ def run_script(arguments: Namespace) -> int:
         random.seed(seed)
         np.random.seed(divmod(seed, 2**32))
     Defaults.settings = restart_settings(arguments)
+    Defaults.pass_to_workers()
     stand_in_for_readdy()
     sys.argv = [script, *arguments.script_arguments]
     sys.path.insert(0, os.path.dirname(os.path.abspath(script)))
+    pid, code = os.getpid(), _execute(script)
+    if os.getpid() != pid:  # a fork of the script's, which must not take leave of the other ranks
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    return code
+
+
+def _execute(script: str) -> int:
     try:
         runpy.run_path(script, run_name="__main__")
     except SystemExit as ending:

@@ -26,6 +26,9 @@ from .run.run import Audience, Run
 from .state import State
 from .topologies.placement import add_copies, add_graphs
 
+Snapshot = tuple[dict[str, Any], Rows]
+"""A state's counters, and the stored records of all its particles."""
+
 
 class Engine:
     """Every method is collective. Keyword-only arguments are given on rank 0 alone."""
@@ -114,6 +117,24 @@ class Engine:
         ids = gathered(self._state.ids.of(records["id"]))
         order = ids.argsort()
         return gathered(records)[order], ids[order]
+
+    def snapshot(self, most_particles: int) -> Snapshot | None:
+        """On rank 0. None if there are more particles, or if the state is in use or broken."""
+        state = self._state
+        if self._obstacle or self.count_particles() > most_particles:
+            return None
+        records = state.world.gathered(state.stored_records(state.particles.owned_slots()))
+        return state.counters(), records
+
+    def branch_off(self, seed: int, *, snapshot: Snapshot | None = None) -> None:
+        """Goes on with another seed, and from a snapshot if there is one. For a lone worker."""
+        # An open loop is the parent's, and so are its files, which closing or freeing would touch.
+        self._parents_loop, self._loop = self._loop, None
+        if snapshot:
+            counters, records = snapshot
+            self._state.reset(counters)
+            self._state.add_stored({name: records[name] for name in records.dtype.names or ()})
+        self._state.reseed(seed)
 
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:
         with self._exclusively():

@@ -78,6 +78,11 @@ class State:
         self.ids.reset(counters.get("ids"))
         self._define_columns()
 
+    def reseed(self, seed: int) -> None:
+        """Not collective."""
+        self.ticks_used[str(self.seed)] = self.tick
+        self.seed, self.generator = seed, Generator(seed)
+
     def _define_columns(self) -> None:
         self.columns = [column for group in self._feature_columns for column in group]
         self.columns += [ORIGIN, LEFT_OUT] * self.tracks_origins

@@ -65,6 +65,11 @@ class Dispatcher:
         """Whether all ranks are running their own code, as opposed to serving rank 0's."""
         return not self._is_served and not self._is_in_call
 
+    @property
+    def is_served(self) -> bool:
+        """Whether this is rank 0, and the others wait for its calls."""
+        return self._is_served
+
     def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
         """Makes `factory(dispatcher, *arguments)` on all ranks, for as long as `owner` lives.
 

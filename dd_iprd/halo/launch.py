@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..model.errors import InputError
+from .workers import worker_name
 
 if TYPE_CHECKING:
     from .world import World
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _MPICH_FAMILY = ("MPICH", "Intel MPI", "MVAPICH")
-_FIRST_PID = os.getpid()
+_JOBS = ("PMIX_NAMESPACE", "PMI_FD", "PMI_PORT", "SLURM_JOB_ID", "SLURM_STEP_ID")
+# A rank sets this, so that a program that it starts does not take itself for that rank.
+_TAKEN = "DD_IPRD_TAKEN_RANK"
 
 
 def _first_number(variables: tuple[str, ...]) -> tuple[str, int] | None:
@@ -33,8 +36,12 @@ def launched_rank() -> int:
 
 def is_worker() -> bool:
     """Whether a script made this process, which then has a rank's variables but is no rank."""
-    multiprocessing = sys.modules.get("multiprocessing")
-    return os.getpid() != _FIRST_PID or bool(multiprocessing and multiprocessing.parent_process())
+    pid, _, rank = os.environ.get(_TAKEN, "").partition(" ")
+    return bool(worker_name()) or (rank == _rank_in_job() and pid != str(os.getpid()))
+
+
+def _rank_in_job() -> str:
+    return ",".join(os.environ.get(variable, "") for variable in (*_SIZES, *_RANKS, *_JOBS))
 
 
 def _is_lone_task(variable: str, n_launched: int) -> bool:
@@ -95,6 +102,8 @@ def the_world() -> "World":
             f"believes it is alone: mpi4py uses {library_name()}, and the launcher belongs to "
             "another MPI. Use that library's own mpirun, or srun --mpi=pmix."
         )
+    if launched and MPI.COMM_WORLD.size > 1:
+        os.environ[_TAKEN] = f"{os.getpid()} {_rank_in_job()}"
     return World(MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None)
 
 

@@ -3,6 +3,7 @@
 They work under both `dd_iprd.` and, after `stand_in_for_readdy`, `readdy.`.
 """
 
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -56,7 +57,9 @@ def install() -> None:
 
 
 def stand_in_for_readdy() -> None:
+    """Also in the workers that are spawned later, which inherit `sys.path`."""
     sys.modules["readdy"] = sys.modules[_PACKAGE]
+    sys.path.insert(0, os.path.join(os.path.dirname(__file__), "stand_in"))
 
 
 def submodule(parent: str, name: str) -> ModuleType:

@@ -9,13 +9,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...engine.engine import Engine
+from ...engine.engine import Engine, Snapshot
 from ...engine.topologies.members import FREE, graphs_of, in_vertex_order
-from ...halo.dispatcher import the_dispatcher
+from ...halo.dispatcher import Dispatcher, the_dispatcher
+from ...halo.launch import launched_rank
+from ...halo.workers import worker_name
 from ...model import checks
 from ...model.binding_rates import bond_rules
 from ...model.confinement import FAR_UP, Room, probes
-from ...model.errors import InputError
+from ...model.errors import InputError, SimulationError
 from ...model.geometry import Points, Shape
 from ...model.graphs import Graph, check_compartments, check_whole
 from ...model.potentials import VesicleMembrane
@@ -32,6 +34,7 @@ from ..particles import Particle
 from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
 from ..warning import warn
+from .forks import MOST_PARTICLES, ForkCopy
 from .pending_particles import PendingParticles
 from .ranks import Group
 from .recipes import Functions, TopologyFunctions
@@ -60,7 +63,9 @@ class Population(HasUnits):
             check_walls(model.box, model.sites)
             bond_rules(model.sites)
         self._model, self._unit_system = model, units
-        self._dispatcher = group.dispatcher if group else the_dispatcher()
+        self._ranks = group.dispatcher if group else the_dispatcher()
+        self._process, self._has_fixed_seed = worker_name(), seed is not None
+        self._fork_copy = ForkCopy(self._snapshot)
         self._species = {species.name: species for species in model.species}
         self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Graph] | None = None
@@ -70,25 +75,66 @@ class Population(HasUnits):
         self._misplaced: dict[str, str] = {}
         """Warnings that wait for a step, as it is no mistake to relax or just to ask for forces."""
         self._additions = PendingParticles(model)
+        self._has_loop = False
         self._next_id: int | None = 0
         self._knows_next_id = True
         self._given_seeds: tuple[int, ...] = ()
         """On rank 0: those of the stored runs that this may resume. Any, if there is none."""
 
         def start() -> tuple[int, int]:
-            self._given_seeds = given = (
-                Defaults.next_seeds(group.leader if group else 0)
-                if seed is None
-                else (checks.whole("seed", seed, 0, 2**64 - 1),)
-            )
-            chosen = given[0] if given else secrets.randbits(63)
+            if seed is None:
+                chosen = self._draw_seed(group.leader if group else 0)
+            else:
+                self._given_seeds = (chosen := checks.whole("seed", seed, 0, 2**64 - 1),)
             return chosen, self._dispatcher.create(self, Engine, model, chosen)
 
         self._seed, self._engine = self._dispatcher.on_root(start)
 
+    def _draw_seed(self, leader: int) -> int:
+        seeds = Defaults.next_seeds(leader)
+        # Which worker of a pool gets a task is chance, so any may resume its run.
+        self._given_seeds = () if self._process else seeds
+        return seeds[0] if seeds else secrets.randbits(63)
+
+    @property
+    def _dispatcher(self) -> Dispatcher:
+        self._follow_process()
+        return self._ranks
+
+    def _follow_process(self) -> None:
+        """In a worker that has inherited the simulation, makes it a replica of that worker's."""
+        if self._process == (process := worker_name()):
+            return
+        copy, was_shared = self._fork_copy, self._ranks.world.size > 1
+        if was_shared and copy.is_needed and not copy.snapshot:
+            raise SimulationError(
+                "this worker cannot reach the particles of a simulation that lies on several "
+                "ranks; make the simulation in the worker, and load a checkpoint there."
+            )
+        self._process = process
+        if self._has_fixed_seed:
+            warn(
+                f"every worker repeats the same run, as the simulation was given the seed "
+                f"{self._seed}; leave that out, or make a simulation in each worker."
+            )
+        else:
+            self._seed = self._draw_seed(launched_rank())
+        if was_shared:
+            self._ranks = the_dispatcher()
+            self._engine = self._ranks.create(self, Engine, self._model, self._seed)
+        self._has_loop = False
+        self._call("branch_off", self._seed, snapshot=copy.snapshot)
+
+    def _snapshot(self) -> Snapshot | None:
+        if self._process != worker_name() or not self._ranks.is_served:
+            return None
+        snapshot: Snapshot | None = self._call("snapshot", MOST_PARTICLES)
+        return snapshot
+
     @property
     def seed(self) -> int:
         """The seed that was given or drawn. With the model, it determines the trajectory."""
+        self._follow_process()
         return self._seed
 
     def add_particle(self, type: str, position: Position) -> None:
@@ -303,5 +349,6 @@ class Population(HasUnits):
         self._knows_next_id = True
 
     def _call(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
-        self._knows_next_id = False
-        return self._dispatcher.call(self._engine, verb, *arguments, **root_only)
+        dispatcher, self._knows_next_id = self._dispatcher, False
+        self._fork_copy.note_change()
+        return dispatcher.call(self._engine, verb, *arguments, **root_only)

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import hashlib
 import inspect
+import json
 import numbers
+import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ...engine.resources import MOST_THREADS
+from ...halo.workers import worker_name
 from ...model import checks
 from ...model.errors import InputError, SettingError
 from ..unit_system import TIME, UnitSystem, is_quantity
 from ..warning import warn
 
 T = TypeVar("T")
+
+_FOR_WORKERS = "DD_IPRD_SCRIPT_OPTIONS"
 
 
 class Setting(Generic[T]):
@@ -99,21 +104,32 @@ class Defaults:
     settings: ClassVar[dict[str, Any]] = {}
 
     @classmethod
+    def pass_to_workers(cls) -> None:
+        os.environ[_FOR_WORKERS] = json.dumps([cls.n_threads, cls.seed, cls.settings])
+
+    @classmethod
     def next_seeds(cls, leader: int = 0) -> tuple[int, ...]:
         """The next simulation's seed, and any other with which its stored run may have begun.
 
         The first has the seed itself. The others have a hash, as counting on would give batches
         with neighbouring seeds the same runs. Version 0.1.0 did count on, and its runs resume.
         `leader` is the rank in the job that leads the simulation, so that groups share no run.
+        Neither do the workers that a script starts.
         """
         if cls.seed is None:
             return ()
         number, cls._n_seeded = cls._n_seeded, cls._n_seeded + 1
         name = f"simulation {number} of {cls.seed}" + f" on rank {leader}" * bool(leader)
+        if worker := worker_name():
+            name += f" in worker {worker}"
         hashed = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]) >> 1
-        if leader:
+        if leader or worker:
             return (hashed,)
         return (hashed, (cls.seed + number) % 2**64) if number else (cls.seed,)
+
+
+if worker_name() and _FOR_WORKERS in os.environ:  # it was spawned, and imports all anew
+    Defaults.n_threads, Defaults.seed, Defaults.settings = json.loads(os.environ[_FOR_WORKERS])
 
 
 class KernelConfiguration(HasSettings):

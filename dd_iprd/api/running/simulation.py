@@ -111,7 +111,7 @@ class Simulation(Population, HasSettings):
         vars(self).update(Defaults.settings)
         self._skin = 0.0
         self._checkpoints: Checkpoints | None = None
-        self._has_loop = self._is_in_custom_loop = False
+        self._is_in_custom_loop = False
         self._relaxes_first = False
         self._default_steps: int | None = None
         self._default_timestep: float | None = None
@@ -131,6 +131,13 @@ class Simulation(Population, HasSettings):
     def kernel_configuration(self) -> KernelConfiguration:
         """Holds the number of threads."""
         return self._kernel_configuration
+
+    @property
+    def _n_threads(self) -> int | None:
+        """None leaves it to the engine. A worker has others beside it, which want cores too."""
+        if (n_threads := self._kernel_configuration.n_threads) != -1:
+            return n_threads
+        return 1 if self._process and "OMP_NUM_THREADS" not in os.environ else None
 
     @property
     def skin(self) -> Measure:
@@ -199,15 +206,12 @@ class Simulation(Population, HasSettings):
         self._advance(lambda: self._relax(max_sweeps))
 
     def _relax(self, max_sweeps: int = 10_000) -> None:
-        max_sweeps, n_threads = (
-            checks.whole("max_sweeps", max_sweeps, 1),
-            self.kernel_configuration.n_threads,
-        )
+        max_sweeps = checks.whole("max_sweeps", max_sweeps, 1)
         if self._is_in_custom_loop:
             raise InputError("relax() cannot be called in a custom loop; call it before.")
         self._has_loop = self._relaxes_first = False
         self._misplaced.clear()
-        if not self._call("relax", max_sweeps, None if n_threads == -1 else n_threads):
+        if not self._call("relax", max_sweeps, self._n_threads):
             warn(
                 f"overlaps remain after {max_sweeps:,} sweeps; relax for longer, or lower the "
                 "density."
@@ -343,13 +347,12 @@ class Simulation(Population, HasSettings):
     def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
         self._warn_of_later_changes()
         output = Output(self.output_file, self.compress, self.overwrite)
-        n_threads = self.kernel_configuration.n_threads
         plan = Plan(
             n_steps,
             timestep,
             tuple(s.observable for s in self._observe._subscriptions if self.evaluate_observables),
             output if output.path and with_output else None,
-            None if n_threads == -1 else n_threads,
+            self._n_threads,
             self.evaluate_forces,
             self.evaluate_topology_reactions,
             self.reaction_handler == "DetailedBalance",
