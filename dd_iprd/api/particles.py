@@ -4,16 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..model.geometry import Points
+from ._particle import Particle, particles_of
 
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Particle:
-    """A copy of one particle: its position (3,) in bare lengths, its species' name and its id."""
-
-    pos: Points
-    type: str
-    id: int
+__all__ = ["Particle", "TrajectoryParticle", "particles_of"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from ._workspace import Workspace
 
 MOST_LEVELS: int
+MOST_LATECOMERS: int
 
 class Cells:
     def __init__(self, workspace: Workspace) -> None: ...

@@ -24,10 +24,13 @@ from ._workspace cimport Part, Workspace
 from ._particles import padded_zeros
 
 
-MOST_LEVELS = LEVELS
-
 cdef enum:
     BLOCK = 512
+    LATECOMERS = 64
+
+MOST_LEVELS = LEVELS
+MOST_LATECOMERS = LATECOMERS
+"""So many slots behind the sorted ones may take part in steps before the next sort."""
 
 # Each array that a sort reorders, before and after.
 cdef struct Move:
@@ -318,12 +321,13 @@ cdef class Cells:
         return counts
 
     cdef int32_t find(self, const Record *record) noexcept:
-        """The sorted slot that holds the record's id near its position, or -1."""
+        """The sorted slot or latecomer that holds the record's id near its position, or -1."""
         cdef Buffer *runs = &self.workspace.part(0).runs
         cdef int32_t level, run, slot
         runs.count = 0
         for level in range(self.n_levels):
             self.add_runs(runs, level, record.site.x, self.drift)
+        add_run(runs, self.n_sorted, min(self.n_sorted + LATECOMERS, self.particles.count))
         for run in range(runs.count):
             for slot in range((<Run *>runs.data)[run].low, (<Run *>runs.data)[run].high):
                 if self.particles.id[slot] == record.id and self.particles.site[slot].owner != GONE:

@@ -5,14 +5,17 @@ import inspect
 import itertools
 import re
 import typing
+from types import GetSetDescriptorType, MethodDescriptorType
 
 import pytest
 from dd_iprd.api.experimental.action_factory import BreakConfig
 from support import launch
 
 import dd_iprd
+from dd_iprd.api.peers.vec import Vec
 from dd_iprd.api.running.custom_loop import Actions
 from dd_iprd.api.running.settings import Setting
+from dd_iprd.api.running.topology import Graph, Vertex
 
 ARRAYS = "Positions Lengths Energies Edges Measures Floats Counts Integers Steps Ragged"
 
@@ -28,11 +31,14 @@ def public_objects():
     """By name: what `__all__` holds, the classes that this hands out, and their members."""
     found = {}
     waiting = [getattr(dd_iprd, name) for name in dd_iprd.__all__ if name != "units"]
-    waiting += [Actions, BreakConfig]
+    waiting += [Actions, BreakConfig, Graph, Vertex, Vec]  # compiled methods name no types
     for thing in waiting:
         found[thing.__name__] = thing
         for name, member in inspect.getmembers_static(thing) if inspect.isclass(thing) else ():
             member = getattr(member, "__func__", member)
+            is_compiled = isinstance(member, MethodDescriptorType | GetSetDescriptorType)
+            if is_compiled and name[0] != "_" and member.__objclass__ is thing:
+                found[f"{thing.__name__}.{name}"] = member
             parts = (member.fget, member.fset) if isinstance(member, property) else (member,)
             for part, suffix in zip(parts, ("", " setter"), strict=False):
                 if inspect.isfunction(part) and (name == "__init__" or name[0] != "_"):

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import inspect
 import tempfile
+import types
 from pathlib import Path
 
 from support import add_chain, chain_system, collect, line, quiet_simulation, run
@@ -95,7 +96,8 @@ def _member(owner, name):
     static = inspect.getattr_static(owner, name)
     if isinstance(static, property):
         return "writable" if static.fset else "readable"
-    if inspect.isfunction(static) or isinstance(static, staticmethod | classmethod):
+    is_compiled = isinstance(static, types.MethodDescriptorType | types.WrapperDescriptorType)
+    if is_compiled or inspect.isfunction(static) or isinstance(static, staticmethod | classmethod):
         return _arguments(getattr(owner, name))
     return (
         "writable"

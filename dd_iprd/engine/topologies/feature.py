@@ -83,13 +83,15 @@ class Topologies(Feature):
                 kernels.state.particles.extras["rates"] = np.nan
             rates = RefreshRates(kernels.halo, [*map(bool, model.recipes_by_type)], functions.rate)
             yield rates
-            kernels.when_timed(lambda steps: setattr(functions, "timestep", steps.topologies))
+            kernels.when_timed(
+                lambda steps: setattr(functions.recipes, "timestep", steps.topologies)
+            )
             rules = kernels.rule_table(self._rules("topology", 0))
             if rules and recipes_contend:
-                owner = Recipes(kernels, recipes, functions.follow_recipes)
+                owner = Recipes(kernels, recipes, functions.recipes.follow)
                 yield from (DrawTopologies(rules, Derived.RATES), owner, ApplyRecipes(owner))
             elif rules:
-                yield FollowRecipes(kernels, rules, functions.follow_recipes)
+                yield FollowRecipes(kernels, rules, functions.recipes.follow)
         if others := [k for k, r in enumerate(reactions, first) if r.form != "recipe"]:
             local = LocalRules(
                 kernels,

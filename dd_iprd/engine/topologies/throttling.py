@@ -19,11 +19,8 @@ class Throttling:
         self._model = model
         self.due, self.done = np.zeros((2, len(model.reaction_names)), np.int64)
         """For each reaction, this rank's events in the steps that were audited."""
-        self._missed, self._n_empty = np.zeros((2, len(self.due)))
-
-    def count_empty_recipe(self, rule: int) -> None:
-        """On rank 0."""
-        self._n_empty[rule] += 1
+        self._missed, self.n_empty = np.zeros((2, len(self.due)))
+        """On rank 0, the empty recipes of each reaction."""
 
     def count_recipe(self, rule: int, rate: float, time_left: float, timestep: float) -> None:
         """One has changed a topology, and left it with `rate` for the same recipe. On rank 0."""
@@ -36,7 +33,7 @@ class Throttling:
         """Right on rank 0. Collective."""
         model, warnings = self._model, []
         due, done = world.total([self.due, self.done])
-        due = due + self._missed * (self._n_empty < done)
+        due = due + self._missed * (self.n_empty < done)
         for rule, reaction in enumerate(model.topology_reactions, len(model.reactions)):
             if (lost := due[rule] - done[rule]) < max(_FEWEST_LOST, _LOST_SHARE * due[rule]):
                 continue

@@ -1,0 +1,38 @@
+cimport cython
+from libc.stdint cimport int32_t
+
+from ...engine.topologies._snapshot cimport Snapshot
+
+
+cdef class Viewer:
+    cdef readonly object model
+    cdef readonly dict vertex_data
+    cdef list species_names
+    cdef double farthest_stray
+
+    cpdef Topology view(self, graph)
+
+
+@cython.final
+cdef class Topology:
+    cdef Viewer viewer
+    cdef Snapshot snapshot
+    # For one that `add_topology` returns: what it was given, and how it finds its present state.
+    cdef object draft
+    cdef public object _follow
+    cdef public bint _is_open
+    cdef bint is_fixed, has_new_edges
+    cdef dict __dict__
+    cdef object __weakref__
+
+    cdef inline Snapshot current(self):
+        """Arranged. Its edges may lag behind a draft's."""
+        if not self.is_fixed:
+            self.update()
+        return self.snapshot
+
+    cdef int update(self) except -1
+    cdef Snapshot with_edges(self)
+    cdef int32_t count(self) except -1
+    cdef int32_t index_of(self, vertex, str key) except -1
+    cdef (int32_t, int32_t) checked_edge(self, vertex1, vertex2) except *

@@ -1,0 +1,22 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from ...kernels._pair_pass cimport PairPass
+from ...kernels._particles cimport Particles, Record
+from ...kernels._rows cimport RowBuffer
+from ._neighbour_list cimport NeighbourList
+
+
+@cython.final
+cdef class SearchPatches:
+    cdef NeighbourList neighbours
+    cdef PairPass pair_pass
+    cdef Particles particles
+    cdef bint has_pairs
+    cdef int32_t most_latecomers
+
+    cdef bint can_take(self, int64_t count) noexcept
+    cdef bint has_room(self) noexcept
+    cdef void withdraw(self, RowBuffer slots) noexcept
+    cdef int32_t admit(self, const Record *record) except -1
+    cdef void list_pairs_of(self, int32_t slot) noexcept
