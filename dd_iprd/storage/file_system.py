@@ -1,5 +1,6 @@
 """What storage asks of a file system, which on a cluster may lack locks or differ between nodes."""
 
+import ctypes
 import errno
 import fcntl
 import itertools
@@ -12,6 +13,8 @@ from contextlib import suppress
 from ..halo.world import World
 from ..model.errors import InputError, StorageError
 
+NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+_KEEP_SIZE = 1
 _TRIAL_BYTES = 2**18
 
 
@@ -49,11 +52,32 @@ def sync(path: str) -> None:
 
 def check_can_grow(path: str, size: int) -> None:
     """Raises OSError unless a file of that size can grow. Only trying tells of a full quota."""
-    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
-    if limit != resource.RLIM_INFINITY and size + _TRIAL_BYTES > limit:
-        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+    _check_limit(size + _TRIAL_BYTES)
     with tempfile.TemporaryFile(dir=os.path.dirname(path) or ".") as file:
         file.write(os.urandom(_TRIAL_BYTES))  # zeros may take no room
+
+
+def _check_limit(size: int) -> None:
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    if limit != resource.RLIM_INFINITY and size > limit:
+        raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+
+
+def reserve(path: str, start: int, end: int) -> None:
+    """Makes sure that writes to those bytes find room, or raises OSError. The file keeps its length.
+
+    Where the file system cannot promise that, it is only tried whether the file can grow.
+    """
+    _check_limit(end)
+    # Python's own call lengthens the file, and on some file systems writes to every block.
+    if allocate := getattr(ctypes.CDLL(None, use_errno=True), "fallocate64", None):
+        span = ctypes.c_int64(start), ctypes.c_int64(end - start)
+        with open(path, "r+b") as file:
+            if allocate(file.fileno(), _KEEP_SIZE, *span) == 0:
+                return
+        if (number := ctypes.get_errno()) in NO_ROOM:
+            raise OSError(number, os.strerror(number))
+    check_can_grow(path, end)
 
 
 def is_seen_by_all(world: World, path: str) -> bool:

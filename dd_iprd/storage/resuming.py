@@ -92,6 +92,9 @@ def with_defaults_of(stored: StoredRun, model: Model) -> Model:
     is_released = not stored.provenance.get("run_id")
     if sites and former == "current" and sites.rate_mapping != "classic" and is_released:
         model = replace(model, sites=replace(sites, rate_mapping="current"))
+    if any("follows_paths" not in entry for entry in stored.model.get("compartments", ())):
+        looking = tuple(replace(c, follows_paths=False) for c in model.compartments)
+        model = replace(model, compartments=looking)
     was_default = stored.model.get("topology_conflicts") == "topology"
     if was_default and model.topology_conflicts == "auto" and is_released:
         return replace(model, topology_conflicts="topology")

@@ -1,7 +1,6 @@
 """Writes one run into one HDF5 file from all ranks."""
 
 import atexit
-import errno
 import os
 import shutil
 import sys
@@ -14,11 +13,20 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..halo.world import Rows, World, row_size
+from ..halo.world import Rows, World, is_agreed, row_size
 from ..model.errors import InputError, StorageError
 from ..model.recording import Output
 from .checksums import checksums_of, share_of_checksum
-from .file_system import check_can_grow, commit, is_seen_by_all, lock_path, sync, write_failure
+from .file_system import (
+    NO_ROOM,
+    check_can_grow,
+    commit,
+    is_seen_by_all,
+    lock_path,
+    reserve,
+    sync,
+    write_failure,
+)
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
 from .layout import FORMAT, FORMAT_VERSION, datasets_in, series_path, write_json
@@ -30,6 +38,7 @@ _BUFFERED_FRAMES = 256
 _BUFFERED_BYTES = 2**22
 _CHUNK_BYTES = 2**19
 _SPARE_BYTES = 2**23  # for chunks that are not yet full, and for closing the file
+_INDEX_BYTES = 2**14  # of a new dataset or group
 _TRANSFER_BYTES = 2**30  # MPI-IO fails near 2 GiB
 _LONGEST_PATH = 220  # Open MPI adds to it, in a buffer of 256 bytes
 _MPI_IO_FAILED = "MPI-IO failed, as it does when the disk or a quota is full"  # it gives no cause
@@ -105,6 +114,18 @@ class _Column:
             self.blocks.append((self.length + offset, rows))
         self.length += total
 
+    def chunk_rows(self) -> int:
+        if self.dataset is not None:
+            return int(self.dataset.chunks[0])
+        most = _CHUNK_BYTES // max(1, row_size(self.template))
+        return max(1, min(max(self.length, _BUFFERED_FRAMES), most))
+
+    def most_growth(self) -> int:
+        """Of the file, when the rows are written. A compressed last chunk may move."""
+        n_rows = self.chunk_rows()
+        n_chunks = (self.length - self.n_stored) // n_rows + 2
+        return n_chunks * (int(1.01 * n_rows * row_size(self.template)) + 256) + _INDEX_BYTES
+
 
 class RunWriter:
     """Every method is collective."""
@@ -133,7 +154,7 @@ class RunWriter:
         """Appends to a file without an ending, whose samples so far have those `checksums`."""
         self._world, self._output, self.path = world, output, output.path
         self._name = name or output.path
-        self._n_frames = self._n_bytes = 0
+        self._n_frames = self._n_bytes = self._reserved = 0
         self.is_spoilt, self.has_room = False, True
         self._columns = world.done_by_root(self._stored_columns) if checksums else {}
         self._published = self._length()
@@ -213,7 +234,7 @@ class RunWriter:
 
     def flush(self) -> None:
         try:
-            self._world.done_by_root(lambda: _check_room(self.path, self._n_bytes, self._name))
+            self._world.done_by_root(self._find_room)
         except StorageError:
             for column in self._columns.values():  # the file keeps the frames of the last flush
                 column.blocks, column.length = [], column.n_stored
@@ -224,6 +245,18 @@ class RunWriter:
             self._write_columns()
         if self._parallel:
             self._confirm_writes()
+
+    def _find_room(self) -> None:
+        """If a write fails while ranks flush HDF5's index, they hang. So its room is reserved."""
+        _check_room(self.path, self._n_bytes, self._name)
+        if self._parallel:
+            size = os.path.getsize(self.path)
+            growth = sum(column.most_growth() for column in self._columns.values())
+            try:
+                reserve(self.path, self._reserved, size + growth + 4 * _INDEX_BYTES)
+            except OSError as error:
+                raise write_failure(self._name, error) from None
+            self._reserved = size
 
     def _confirm_writes(self) -> None:
         """Open MPI hides that a collective write failed, and HDF5 would hang on closing."""
@@ -246,7 +279,7 @@ class RunWriter:
         allocated = 0
         for column in self._columns.values():
             if not column.dataset.compression:
-                n_rows = column.dataset.chunks[0]
+                n_rows = column.chunk_rows()
                 allocated += -(-column.length // n_rows) * n_rows * row_size(column.template)
         return max(os.path.getsize(self.path), allocated)
 
@@ -298,8 +331,7 @@ class RunWriter:
         self._n_frames = self._n_bytes = 0
 
     def _new_dataset(self, path: str, column: _Column) -> Any:
-        shape, size = column.template.shape[1:], max(1, row_size(column.template))
-        chunk = max(1, min(max(column.length, _BUFFERED_FRAMES), _CHUNK_BYTES // size))
+        shape = column.template.shape[1:]
         in_advance = h5py.h5p.create(h5py.h5p.DATASET_CREATE)  # several ranks may resume the run
         in_advance.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         options: dict[str, Any] = {"fill_time": "never", "dcpl": in_advance}
@@ -310,7 +342,7 @@ class RunWriter:
             (0, *shape),
             column.template.dtype,
             maxshape=(None, *(length or None for length in shape)),
-            chunks=(chunk, *(length or 1 for length in shape)),
+            chunks=(column.chunk_rows(), *(length or 1 for length in shape)),
             **options,
         )
 
@@ -343,8 +375,11 @@ class RunWriter:
         try:
             if self._columns:
                 self.flush()
-        finally:
-            self.discard()
+        except StorageError as error:
+            if is_agreed(error):  # otherwise the other ranks are somewhere else
+                self.discard()
+            raise
+        self.discard()
         checksums = self.checksums()
         # After this, no rank still has the file open.
         self._world.done_by_all(lambda: self._sync(self._parallel))
@@ -405,7 +440,7 @@ def _create(
         if draft:
             commit(draft, output.path)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in NO_ROOM:
             raise write_failure(name, error) from None
         cause = os.strerror(error.errno) if error.errno else error
         raise StorageError(
