@@ -11,6 +11,7 @@ import itertools
 import math
 import os
 import sys
+import threading
 import time
 import traceback
 import weakref
@@ -55,6 +56,7 @@ class Dispatcher:
         self._numbers = itertools.count()
         self._forgotten: list[int] = []
         self._is_served = self._is_in_call = False
+        self._thread, self._turn = threading.get_ident(), threading.RLock()
         self._meetings = Meetings(world, partial(self._end_job, patiently=True))
         if world.size > 1 and is_whole_job:
             self._former_hook, sys.excepthook = sys.excepthook, self._on_uncaught
@@ -69,6 +71,11 @@ class Dispatcher:
     def is_served(self) -> bool:
         """Whether this is rank 0, and the others wait for its calls."""
         return self._is_served
+
+    @property
+    def is_taken(self) -> bool:
+        """Whether another thread of this process is leading the ranks."""
+        return not self.is_in_script and self._thread != threading.get_ident()
 
     def create(self, owner: object, factory: Callable[..., Any], *arguments: Any) -> int:
         """Makes `factory(dispatcher, *arguments)` on all ranks, for as long as `owner` lives.
@@ -89,12 +96,20 @@ class Dispatcher:
 
         All ranks must come from the same method, which lies `depth` frames up.
         """
-        if self.world.size > 1 and self.is_in_script:
+        if self.world.size == 1:
+            assert function is not None
+            return function()
+        if self.is_in_script:
             self._meetings.enter(sys._getframe(depth))
+            return self._lead_or_serve(function)
+        with self._turn:  # the threads of a script on rank 0 have the other ranks one at a time
+            return self._lead_or_serve(function)
+
+    def _lead_or_serve(self, function: Callable[[], T] | None) -> T:
         if not self.world.is_root:
             return self._serve()  # type: ignore[no-any-return]
         assert function is not None
-        if self._is_served or self.world.size == 1:
+        if self._is_served:
             return function()
         self._is_served = True
         try:
@@ -215,7 +230,9 @@ os.register_at_fork(after_in_child=_forget_the_job)
 
 def the_dispatcher() -> Dispatcher:
     """The ranks that a new simulation uses. The first call is collective."""
-    return _teams[-1] if _teams else _whole_job()
+    dispatcher = _teams[-1] if _teams else _whole_job()
+    is_alone = dispatcher.world.size > 1 and dispatcher.is_taken
+    return Dispatcher(World(None)) if is_alone else dispatcher
 
 
 @contextmanager

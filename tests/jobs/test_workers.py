@@ -106,6 +106,9 @@ def test_a_pool_ends_busy_workers_and_other_children_leave_the_ranks_alone():
         "assert os.wait()[1] == 0",
         "code = 'from dd_iprd.halo.launch import the_world; assert the_world().size == 1'",
         "subprocess.run([sys.executable, '-c', code], check=True, timeout=30)",
+        "with concurrent.futures.ThreadPoolExecutor(3) as threads:",
+        "    made = [new_simulation(), new_simulation()]",
+        "    list(threads.map(lambda job: advance(job) if job else own(), [*made, None]))",
         "print(json.dumps(inherited()))",
     )
     assert results_of(main, n_ranks=2)["id"] > 3000
