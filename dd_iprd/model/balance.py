@@ -15,7 +15,7 @@ def reverses(reactions: tuple[Reaction, ...]) -> dict[int, int]:
     pairs = {}
     for index, reaction in enumerate(reactions):
         candidates = by_sides.get((frozenset(reaction.products), frozenset(reaction.educts)), [])
-        found = [k for k in candidates if k != index and _undoes(reactions[k], reaction)]
+        found = [k for k in candidates if k != index and undoes(reactions[k], reaction)]
         if len(found) > 1:
             first, second = (reactions[k].name for k in found[:2])
             raise InputError(
@@ -28,7 +28,7 @@ def reverses(reactions: tuple[Reaction, ...]) -> dict[int, int]:
     return pairs
 
 
-def _undoes(back: Reaction, forth: Reaction) -> bool:
+def undoes(back: Reaction, forth: Reaction) -> bool:
     if not (forth.educts and forth.products and math.isclose(back.distance, forth.distance)):
         return False
     if forth.kind not in ("fusion", "fission"):

@@ -5,6 +5,7 @@ Integrals over that room are sums over fixed random points. No result depends on
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -128,7 +129,16 @@ class Room:
 
     @property
     def is_flat(self) -> bool:
-        return any(wall.shape.is_surface for wall in self.walls)
+        return bool(self._surfaces())
+
+    def _surfaces(self) -> list[Shape]:
+        """A sphere that holds a species both in and out is one too."""
+        shut = {p.shape for p in self.walls if not p.inclusion}
+        both = [p.shape for p in self.walls if p.inclusion and p.shape in shut]
+        shells = [
+            Shell(shape) for shape in both if isinstance(shape, Capsule) and shape.length == 0
+        ]
+        return [*(p.shape for p in self.walls if p.shape.is_surface), *shells]
 
     def energies(self, points: Points, slack: float = 0.0) -> Values:
         """(n,) in kT at (n, 3) points, and infinite over `slack` beyond a hard wall."""
@@ -141,6 +151,20 @@ class Room:
             energies += 0.5 * stiffness * shape.squared_distances(points, inside)
         return energies
 
+    def settled(self, points: Points) -> Points:
+        """(n, 3) where the walls throw particles that appear at (n, 3) points."""
+        for wall in self.walls:
+            shape, inside = compiled_wall(self._model, wall)
+            stray = thermal_length(wall.force_constant, self._model.kbt)
+            squares = partial(shape.squared_distances, inside=inside)
+            # The slope of the squared distance is twice the way from the nearest allowed point.
+            steps = 0.01 * stray * np.eye(3)
+            slopes = np.transpose([squares(points + s) - squares(points - s) for s in steps])
+            share = 1 - stray / np.maximum(np.sqrt(squares(points)), stray)
+            points = points - share[:, None] * slopes / (0.04 * stray)
+        mirrored: Points = 2 * np.clip(points, *self.limits) - points
+        return mirrored
+
     def share_beyond(self, points: Points) -> float:
         """Of (n, 3) points. A hard sphere that merely overlaps its wall is not beyond it."""
         slack = max(self._model.sites.radii.values(), default=0) if self._model.sites else 0
@@ -150,13 +174,13 @@ class Room:
         """What random points of a region must be checked against."""
         in_box = np.clip(self.limits, *self._box.as_cuboid().bounds())
         low, high = np.where(self._box.periodic, self.limits, in_box)
-        sides = [compiled_wall(self._model, p) for p in self.walls if p.shape != region]
+        own = region, region.of if isinstance(region, Shell) else region
+        sides = [compiled_wall(self._model, p) for p in self.walls if p.shape not in own]
         return [(_shapes.Cuboid(low.tolist(), high.tolist()), True), *sides]
 
     def allowed(self) -> Part | None:
         """The room within the box. None if there is next to none, as at a point or a line."""
-        regions = [p.shape for p in self.walls if p.shape.is_surface]
-        if not regions:
+        if not (regions := self._surfaces()):
             solids = [p.shape for p in self.walls if p.inclusion and p.shape.volume < math.inf]
             whole = [shape for shape in solids if self._is_narrower_than_box(shape)]
             regions = [self.cuboid_around(), *whole]

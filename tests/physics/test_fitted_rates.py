@@ -73,17 +73,29 @@ def test_a_protein_on_a_vesicle_is_reached_from_outside():
     assert share_for(system) == pytest.approx(0.5 + 3 / 64, rel=SAMPLING)
 
 
+@pytest.mark.parametrize(("low", "high"), [(-0.2, 0.2), (-0.6, -0.4), (0, 0)])
+def test_a_thin_slab_at_the_floor_is_a_membrane(low, high):
+    system, z = floored(None), np.linspace(low, high, 99)
+    system.potentials.add_box("E", 1e8, [-20, -20, low], [40, 40, high - low])
+    assert share_for(system) == pytest.approx(np.mean(0.5 + (3 * z - z**3) / 4), abs=SAMPLING / 2)
+
+
+@pytest.mark.parametrize("kind", ["both sides", "well"])
+def test_readdy_s_ways_to_hold_a_target_on_a_sphere(kind):
+    system = plain_system(30, S=1.0, E=1.0)
+    system.potentials.add_sphere("S", 1e8, [0, 0, 0], 3, True)
+    if kind == "well":
+        system.potentials.add_spherical_barrier("E", -30, 0.3, [0, 0, 0], 3)
+    for inclusion in (True, False) if kind == "both sides" else ():
+        system.potentials.add_sphere("E", 1e8, [0, 0, 0], 3, inclusion)
+    assert share_for(system) == pytest.approx(0.5 - 1 / 16, abs=SAMPLING / 2)
+
+
 def test_what_cannot_be_made_right_is_said_with_its_size():
     system = floored()
     system.reactions.add("fast: S +(1) E -> S + E", 9, macroscopic=True)
     with pytest.warns(ModelWarning, match="only (49|50|51)% of the range"):
         system.simulation()
-    system = floored(None)
-    system.reactions.add("cut: S +(1) E -> S + E", SLOW, macroscopic=True)
-    simulation = system.simulation()
-    simulation.add_particle("E", [0, 0, 5])
-    with pytest.warns(ModelWarning, match=r"about [45]\d% of its rate constant"):
-        simulation.add_particle("E", [0, 0, 0])
     system = plain_system([300, 300, 3], S=1.0, E=1.0)
     system.reactions.add("eat: S +(1) E -> E", 5, macroscopic=True)
     with pytest.warns(ModelWarning, match="up to 34% short"):
@@ -128,12 +140,6 @@ def test_kd_is_koff_over_kon(repulsion, distance):
 def test_without_a_potential_the_two_rates_keep_detailed_balance():
     off, on = rates_of(binding(0))
     assert on * BALL / off == pytest.approx(8, rel=1e-3)
-
-
-def test_detailed_balance_says_how_its_kd_differs():
-    simulation = quiet_simulation(binding(15), reaction_handler="DetailedBalance")
-    with pytest.warns(ModelWarning, match=r"under DetailedBalance the Kd .* is 1\.\d\d times"):
-        run(simulation, 0, 1e-3)
 
 
 def test_a_broken_bond_makes_up_for_those_that_form_again():

@@ -1,16 +1,29 @@
 """Fits the rates that stand for rate constants to the whole model: its walls, box and reverses."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...engine.forces.pair_potentials import pair_energies
+from ...model.balance import undoes
 from ...model.confinement import N_PROBES, Room, boltzmann
+from ...model.fixed_places import FixedPlaces
 from ...model.geometry import Points
 from ...model.potentials import VesicleMembrane
 from ...model.rate_theory import Encounter
-from ...model.reach import directions, in_box, mean_of, quantiles, reachable_share, share_around
+from ...model.reach import (
+    directions,
+    in_box,
+    lengths_of,
+    mean_of,
+    quantiles,
+    reachable_share,
+    share_at,
+    usual_places,
+)
 from ...model.reactions import Reaction
 from ...model.system import Model
 from ...model.topologies import HarmonicBond, TopologyReaction
@@ -19,56 +32,64 @@ from .rate_constants import Pair, encounter_of, pairings
 # A rate that is within this share of the right one stays as it is.
 _NEGLIGIBLE = 0.01
 _WORTH_A_WARNING = 0.1
+# What a sample of places may be off by.
+_BEYOND_SAMPLING = 0.03
+
+
+Key = tuple[bool, str]
+"""Of a reaction: whether it is one of topologies, and its name."""
+
+
+def with_rates(model: Model, rates: dict[Key, float]) -> Model:
+    return replace(
+        model,
+        reactions=tuple(
+            replace(r, rate=rates.get((False, r.name), r.rate)) for r in model.reactions
+        ),
+        topology_reactions=tuple(
+            replace(t, rate=rates.get((True, t.name), t.rate)) for t in model.topology_reactions
+        ),
+    )
 
 
 class FittedRates:
-    """`model` has the fitted rates, and `doubts` say by how much the others are off."""
+    """`model` has the fitted `rates`, and `doubts` say by how much the others are off."""
 
-    def __init__(self, model: Model, constants: dict[tuple[bool, str], float]) -> None:
-        """The rates of `model` are for open space. `constants` go by (is_spatial, name)."""
-        self.model, self._given = model, model
+    def __init__(
+        self,
+        model: Model,
+        constants: dict[Key, float],
+        places: FixedPlaces | None = None,
+        is_balanced: bool = False,
+    ) -> None:
+        """The rates of `model` are for open space. `is_balanced` stands for DetailedBalance."""
+        self.model, self._given, self.constants = model, model, dict(constants)
+        self._places, self._is_balanced = places or FixedPlaces(model), is_balanced
         self.doubts: list[str] = []
         self.doubts_under_balance: list[str] = []
-        self._fixed: dict[str, list[tuple[str, Room, Points, float]]] = {}
-        self._rates: dict[tuple[bool, str], float] = {}
-        self._shares: dict[tuple[Pair, float], tuple[Points, float | None]] = {}
+        self.rates: dict[Key, float] = {}
+        self._shares: dict[tuple[Pair, float], float | None] = {}
         if not constants:
             return
+        self.rates |= {(False, r.name): r.rate for r in model.reactions}
+        self.rates |= {(True, t.name): t.rate for t in model.topology_reactions if t.rate}
         for r in model.reactions:
             if constant := constants.get((False, r.name)):
                 first, second = r.educts
                 encounter, rate = self._fit(r, (first, second), r.distance, constant)
-                self._fit_fissions(r, encounter, rate)
+                self._fit_fissions(r, encounter, rate, constant)
         for t in model.topology_reactions:
             if t.is_spatial and (constant := constants.get((True, t.name))):
                 pair = t.species[0] or "", t.species[1] or ""
                 self._fit_breakings(t, *self._fit(t, pair, t.radius, constant))
         self._check_catalysed_cycles(constants)
-        self.model = replace(
-            model,
-            reactions=tuple(
-                replace(r, rate=self._rates.get((False, r.name), r.rate)) for r in model.reactions
-            ),
-            topology_reactions=tuple(
-                replace(t, rate=self._rates.get((True, t.name), t.rate))
-                for t in model.topology_reactions
-            ),
-        )
+        self.model = with_rates(model, self.rates)
 
     def check_fixed(self, species: str, positions: Points) -> list[str]:
-        """Doubts, each given once, about immobile particles at (n, 3) positions."""
-        doubts = []
-        for entry in [*self._fixed.get(species, ())] if len(positions) else ():
-            name, partner, ways, assumed = entry
-            share = share_around(self.model, positions, partner, ways) / assumed
-            if abs(share - 1) > 2 * _WORTH_A_WARNING:
-                self._fixed[species] = [e for e in self._fixed[species] if e is not entry]
-                doubts.append(
-                    f"walls cut off the range of these immobile {species}, so reaction {name!r} "
-                    f"has about {share:.0%} of its rate constant; hold them on a membrane there, "
-                    "and the rate will allow for it."
-                )
-        return doubts
+        return []
+
+    def again(self, places: FixedPlaces, is_balanced: bool) -> FittedRates:
+        return FittedRates(self._given, self.constants, places, is_balanced)
 
     def _fit(
         self, reaction: Reaction | TopologyReaction, pair: Pair, radius: float, constant: float
@@ -77,10 +98,8 @@ class FittedRates:
         model, name, rate = self._given, reaction.name, reaction.rate or 0.0
         encounter = encounter_of(model, pair, radius)
         if (pair, radius) not in self._shares:
-            ways = directions(N_PROBES) * encounter.distances(quantiles())[:, None]
-            self._shares[pair, radius] = ways[::32].copy(), self._share_of(pair, ways)
-        ways, share = self._shares[pair, radius]
-        if share is None:
+            self._shares[pair, radius] = self._share_of(pair, _ways_of(encounter))
+        if (share := self._shares[pair, radius]) is None:
             self.doubts.append(
                 f"{' and '.join(pair)} share next to no room, so reaction {name!r} goes at a small "
                 "part of its rate constant, if at all; give the microscopic rate."
@@ -95,10 +114,7 @@ class FittedRates:
                     "rate constant; lower the constant, or widen the radius."
                 )
             else:
-                self._rates[isinstance(reaction, TopologyReaction), name] = rate = fitted
-        for own, other in (pair, pair[::-1]):
-            if not (partner := Room(model, other)).is_open and not Room(model, own).is_flat:
-                self._fixed.setdefault(own, []).append((name, partner, ways, share))
+                self.rates[isinstance(reaction, TopologyReaction), name] = rate = fitted
         self._check_depletion(name, pair, radius, wanted)
         return encounter, rate
 
@@ -109,12 +125,19 @@ class FittedRates:
                 partner = pair[pair[0] == membrane.pair[1]]
                 if partner != membrane.pair[0]:
                     return self._share_on_vesicle(membrane, partner, ways)
-        return reachable_share(model, pair, ways)
+        share = reachable_share(model, pair, ways)
+        for own, other in (pair, pair[::-1]):
+            places, room = self._places.of(own), Room(model, other)
+            if places is not None and not room.is_open and not room.is_flat:
+                found = share_at(model, places, room, ways)
+                if found and abs(found / (share or math.inf) - 1) > _BEYOND_SAMPLING:
+                    return found
+        return share
 
     def _share_on_vesicle(self, membrane: VesicleMembrane, name: str, ways: Points) -> float | None:
         model, pair = self._given, (membrane.pair[0], name)
-        x, y, z = np.add(ways, [0, 0, membrane.desired_distance]).T
-        distances, weights = np.sqrt(x * x + y * y + z * z), in_box(model, ways)
+        distances = lengths_of(np.add(ways, [0, 0, membrane.desired_distance]))
+        weights = in_box(model, ways)
         if terms := [p for p in model.pair_potentials if set(p.pair) == set(pair) and p.cutoff]:
             weights *= boltzmann(pair_energies(model, terms, distances) / model.kbt)
         radii = [model.sites.radii.get(species, 0.0) if model.sites else 0.0 for species in pair]
@@ -137,7 +160,9 @@ class FittedRates:
                 f"{loss:.0%} short of its rate constant. Use a thicker box."
             )
 
-    def _fit_fissions(self, fusion: Reaction, encounter: Encounter, rate: float) -> None:
+    def _fit_fissions(
+        self, fusion: Reaction, encounter: Encounter, rate: float, constant: float
+    ) -> None:
         """koff counts the pairs that part for good, so the fission must make up for the others."""
         for r in self._given.reactions:
             is_reverse = r.educts == fusion.products and sorted(r.products) == sorted(fusion.educts)
@@ -145,16 +170,72 @@ class FittedRates:
                 continue
             shells = (np.arange(1000) + 0.5) / 1000
             escape = 3 * mean_of(shells * shells * encounter.escape(rate, r.distance * shells))
-            if escape > 1 - _NEGLIGIBLE:
-                escape = 1.0
-            self._rates[False, r.name] = r.rate / escape
-            # That handler draws the separation by Boltzmann's factor instead.
-            balanced = encounter.rate_constant(rate) / (rate * encounter.volume)
-            if r.distance == fusion.distance and abs(balanced / escape - 1) > _WORTH_A_WARNING / 2:
-                self.doubts_under_balance.append(
-                    f"under DetailedBalance the Kd of {fusion.name!r} and {r.name!r} is "
-                    f"{balanced / escape:.2f} times koff / kon; divide koff by that."
+            if self._is_balanced and undoes(r, fusion):
+                exact = self._escape_under_balance(fusion, r, encounter, rate, constant)
+                escape = exact if abs(exact / escape - 1) > _NEGLIGIBLE else escape
+            else:
+                escape *= self._hindrance(r, encounter, rate)
+            if abs(escape - 1) > _NEGLIGIBLE:
+                self.rates[False, r.name] = r.rate / escape
+
+    def _fission_places(self, fission: Reaction, ways: Points) -> list[Points] | None:
+        """Of the educt and of both products, at (N_PROBES, 3) separations. None in open space."""
+        model, (name,), (forth, back) = self._given, fission.educts, fission.weights
+        if all(Room(model, product).is_open for product in fission.products):
+            return None
+        if (places := self._places.of(name)) is None and (
+            places := usual_places(model, name)
+        ) is None:
+            return None
+        places = np.resize(places, ways.shape)
+        return [places, places + forth * ways, places - back * ways]
+
+    def _hindrance(self, fission: Reaction, encounter: Encounter, rate: float) -> float:
+        """The factor by which fewer products escape, as walls throw them back at each other."""
+        model = self._given
+        ways = _ways_of(Encounter(1.0, fission.distance)) if fission.distance else None
+        if ways is None or (places := self._fission_places(fission, ways)) is None:
+            return 1.0
+        first, second = (
+            Room(model, name).settled(points)
+            if model.species[model.species_ids[name]].diffusion_constant
+            else points
+            for name, points in zip(fission.products, places[1:], strict=True)
+        )
+        before, after = lengths_of(ways), lengths_of(first - second)
+        # An educt that lies farther from its products' room was not made of them.
+        if not (is_usual := after < 2 * fission.distance).any():
+            return 1.0
+        free, hindered = (mean_of(encounter.escape(rate, r[is_usual])) for r in (before, after))
+        return hindered / free if abs(hindered / free - 1) > _NEGLIGIBLE else 1.0
+
+    def _escape_under_balance(
+        self,
+        fusion: Reaction,
+        fission: Reaction,
+        encounter: Encounter,
+        rate: float,
+        constant: float,
+    ) -> float:
+        """What koff must be divided by. That handler's equilibrium does not depend on walls."""
+        model, pair = self._given, (fusion.educts[0], fusion.educts[1])
+        ways = _ways_of(encounter)
+        share = self._shares[pair, fusion.distance]
+        if share and (places := self._fission_places(fission, ways)):
+            names = *fission.educts, *fission.products
+            whole, first, second = (
+                Room(model, name).energies(points)
+                for name, points in zip(names, places, strict=True)
+            )
+            accepted = in_box(model, ways) * boltzmann(np.maximum(first + second - whole, 0))
+            if (pace := mean_of(accepted) / share) < 1 - _WORTH_A_WARNING:
+                self.doubts.append(
+                    f"DetailedBalance rejects what leaves a membrane or crosses a wall, so "
+                    f"{fusion.name!r} and {fission.name!r} keep their Kd but go at about "
+                    f"{pace:.0%} of their rates; choose weights that keep a held partner in place."
                 )
+        volume = encounter.volume * mean_of(in_box(model, ways))
+        return constant * pairings(pair) / (rate * volume)
 
     def _fit_breakings(self, joining: TopologyReaction, encounter: Encounter, rate: float) -> None:
         model = self._given
@@ -176,7 +257,7 @@ class FittedRates:
             if t.form != "breaking" or not t.rate or not undoes:
                 continue
             if all(t.species) and t.threshold_energy is None:
-                self._rates[True, t.name] = t.rate / escape
+                self.rates[True, t.name] = t.rate / escape
             elif escape < 1 - _WORTH_A_WARNING:
                 self.doubts.append(
                     f"about {1 - escape:.0%} of the bonds that {t.name!r} breaks are made again by "
@@ -184,7 +265,7 @@ class FittedRates:
                     "add_bond_breaking for that pair, which allows for it."
                 )
 
-    def _check_catalysed_cycles(self, constants: dict[tuple[bool, str], float]) -> None:
+    def _check_catalysed_cycles(self, constants: dict[Key, float]) -> None:
         """Both directions draw on one encounter, so their equilibrium is that of the rates."""
         given = {
             (r.educts, r.products): r
@@ -194,7 +275,7 @@ class FittedRates:
 
         def excess(r: Reaction) -> float:
             encounter = encounter_of(self._given, (r.educts[0], r.educts[1]), r.distance)
-            rate = self._rates.get((False, r.name), r.rate)
+            rate = self.rates.get((False, r.name), r.rate)
             return rate * encounter.volume / encounter.rate_constant(rate)
 
         for (educts, products), forth in given.items():
@@ -204,3 +285,8 @@ class FittedRates:
                     f"{forth.name!r} and {back.name!r} are so fast that their equilibrium constant "
                     f"is {factor:.2f} times the ratio of their rate constants; widen their radii."
                 )
+
+
+def _ways_of(encounter: Encounter) -> Points:
+    """(N_PROBES, 3) the separations of pairs in range, in open space."""
+    return directions(N_PROBES) * encounter.distances(quantiles())[:, None]

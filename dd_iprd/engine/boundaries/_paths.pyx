@@ -12,6 +12,7 @@ from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from ...halo._exchange cimport Halo
 from ...kernels._c cimport Period, Site, separation, unit_exponential, wrap_point
 from ...kernels._cells cimport Cells
 from ...kernels._particles cimport Particles
@@ -207,6 +208,7 @@ cdef class MarkTouches(Operation):
     cdef Workspace workspace
     cdef Particles particles
     cdef Cells cells
+    cdef Halo halo
     cdef NoteDepartures departures
     cdef RowBuffer starts, by_species
     cdef list targets
@@ -219,7 +221,7 @@ cdef class MarkTouches(Operation):
         super().__init__("move", MOVE, 0, 0, LATE)
         self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
         self.cells, self.departures, self.column = kernels.cells, departures, column.name
-        self.tells_ghosts = column.goes_to_ghosts and kernels.halo.world.size > 1
+        self.halo, self.tells_ghosts = kernels.halo, column.goes_to_ghosts
         self.targets = [targets[k] for k in np.argsort([t.species for t in targets], kind="stable")]
         self.by_species = RowBuffer(sizeof(PyObject *))
         for target in self.targets:
@@ -234,7 +236,7 @@ cdef class MarkTouches(Operation):
             self.offset = self.layout.fields[self.column][1]
         self.has_marked = False
         self.workspace.run(mark_part, <void *>self)
-        if self.has_marked and self.tells_ghosts:
+        if self.has_marked and self.tells_ghosts and self.halo.is_divided:
             self.cells.has_strays = True  # columns reach the ghosts only when those are sent anew
         return NOTHING
 
