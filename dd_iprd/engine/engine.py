@@ -26,7 +26,7 @@ from .run.run import Audience, Run
 from .state import State
 from .topologies.placement import add_copies, add_graphs
 
-Snapshot = tuple[dict[str, Any], Rows]
+StateCopy = tuple[dict[str, Any], Rows]
 """A state's counters, and the stored records of all its particles."""
 
 
@@ -111,14 +111,16 @@ class Engine:
     def count_particles(self) -> int:
         return int(self._state.species_counts().sum())
 
-    def all_records(self) -> tuple[Rows, Rows]:
-        """Every particle and its id, in the order of the ids, on rank 0."""
+    def all_records(self, in_order: bool = True) -> tuple[Rows, Rows]:
+        """Every particle and its id, on rank 0: in the order of the ids, or in any."""
         records, gathered = self._state.owned_records(), self._dispatcher.world.gathered
         ids = gathered(self._state.ids.of(records["id"]))
+        if not in_order:
+            return gathered(records), ids
         order = ids.argsort()
         return gathered(records)[order], ids[order]
 
-    def snapshot(self, most_particles: int) -> Snapshot | None:
+    def snapshot(self, most_particles: int) -> StateCopy | None:
         """On rank 0. None if there are more particles, or if the state is in use or broken."""
         state = self._state
         if self._obstacle or self.count_particles() > most_particles:
@@ -126,7 +128,7 @@ class Engine:
         records = state.world.gathered(state.stored_records(state.particles.owned_slots()))
         return state.counters(), records
 
-    def branch_off(self, seed: int, *, snapshot: Snapshot | None = None) -> None:
+    def branch_off(self, seed: int, *, snapshot: StateCopy | None = None) -> None:
         """Goes on with another seed, and from a snapshot if there is one. For a lone worker."""
         # An open loop is the parent's, and so are its files, which closing or freeing would touch.
         self._parents_loop, self._loop = self._loop, None

@@ -89,6 +89,8 @@ class Dispatcher:
 
     def call(self, number: int, verb: str, *arguments: Any, **root_only: Any) -> Any:
         """Runs a method on all ranks and returns rank 0's result. `root_only` is not broadcast."""
+        if self.world.size == 1:
+            return getattr(self._objects[number], verb)(*arguments, **root_only)
         return self._perform(self._share(self._call(number, verb, arguments)), **root_only)
 
     def on_root(self, function: Callable[[], T] | None, depth: int = 1) -> T:
@@ -140,7 +142,8 @@ class Dispatcher:
 
     def _forget(self, number: int) -> None:
         self._objects.pop(number, None)
-        self._forgotten.append(number)
+        if self.world.size > 1:
+            self._forgotten.append(number)
 
     def _share(self, message: Any) -> Any:
         if self.world.size == 1:

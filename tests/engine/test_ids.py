@@ -96,6 +96,37 @@ def test_ranks_change_no_id(name, monkeypatch):
     assert_ids_do_not_depend_on_looks(name, monkeypatch)
 
 
+def assert_functions_see_the_ids():
+    system, seen = topologies.polymers("auto"), set()
+    topologies.add_local_rules(system, 5)
+    topologies.add_recipes(system, ["sprout"], 20)
+    system.topologies.add_structural_reaction(
+        "watch", "T", dd_iprd.StructuralReactionRecipe, lambda t: note(t) or 0
+    )
+
+    def note(topology):
+        seen.update(particle.id for particle in topology.particles)
+
+    simulation = topologies.populated(system)
+    frames = collect(simulation.observe.particles)
+    run(simulation, N_STEPS, 0.004)
+    members = {p.id for t in simulation.current_topologies if t.type == "T" for p in t.particles}
+    if the_world().is_root:
+        shown = [*dict.fromkeys(id for _, ids, _ in frames for id in ids)]
+        assert shown == [*range(len(shown))]
+        assert members <= seen <= {*shown} and max(members) > max(frames[0][1])
+
+
+def test_functions_see_the_ids():
+    assert_functions_see_the_ids()
+
+
+@pytest.mark.mpi
+@pytest.mark.ranks(3)
+def test_functions_see_the_ids_on_ranks():
+    assert_functions_see_the_ids()
+
+
 def flipping(count):
     """Every particle is replaced in every step."""
     system = plain_system(10, A=1.0, B=1.0)

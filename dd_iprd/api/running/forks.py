@@ -5,7 +5,7 @@ import threading
 import weakref
 from collections.abc import Callable
 
-from ...engine.engine import Snapshot
+from ...engine.engine import StateCopy
 
 MOST_PARTICLES = 2_000_000
 """A script also forks for other reasons, and that must not fill rank 0."""
@@ -14,9 +14,9 @@ MOST_PARTICLES = 2_000_000
 class ForkCopy:
     """Rank 0's copy of all particles, which is made when the script forks."""
 
-    def __init__(self, take: Callable[[], Snapshot | None]) -> None:
+    def __init__(self, take: Callable[[], StateCopy | None]) -> None:
         """`take` is a method of the simulation. It gives None where it cannot reach the ranks."""
-        self.snapshot: Snapshot | None = None
+        self.snapshot: StateCopy | None = None
         self.is_needed = False
         """Once the engine holds anything."""
         self._take = weakref.WeakMethod(take)

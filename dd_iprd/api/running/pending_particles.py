@@ -115,6 +115,10 @@ class PendingParticles:
         self._without_ids.append(range(start, self.next_id))
         return first
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self._without_ids or self.topologies or self._proteins)
+
     def clear(self, with_topologies: bool) -> None:
         self._placed, self._random, self._copies, self._molecules = [], [], [], []
         self._stored, self._without_ids = [], []
@@ -126,6 +130,8 @@ class PendingParticles:
 
     def hand_to(self, call: Callable[..., Any], with_topologies: bool) -> None:
         """`call(verb, ...)` reaches the engine. Open topologies wait unless they are asked for."""
+        if self.is_empty:
+            return
         placed, random, copies, stored = self._placed, self._random, self._copies, self._stored
         # Those with set positions go first, so that the random ones avoid them.
         molecules = sorted(self._molecules, key=lambda request: request[3] is None)
@@ -139,7 +145,7 @@ class PendingParticles:
             call("give_ids", without_ids)
         for start in range(0, len(topologies), _TOPOLOGIES_AT_ONCE):
             some = slice(start, start + _TOPOLOGIES_AT_ONCE)
-            call("add_topologies", batch=([t._snapshot for t in topologies[some]], labels[some]))
+            call("add_topologies", batch=([t._plain for t in topologies[some]], labels[some]))
         for arguments in copies:
             call("add_random_topologies", *arguments)
         for batch in _batches(placed):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import secrets
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ...engine.engine import Engine, Snapshot
-from ...engine.topologies.members import FREE, graphs_of, in_vertex_order
+from ...engine.engine import Engine, StateCopy
+from ...engine.topologies._snapshot import Snapshot, snapshots_of
 from ...halo.dispatcher import Dispatcher, the_dispatcher
 from ...halo.launch import launched_rank
 from ...halo.workers import worker_name
@@ -30,7 +31,7 @@ from ..arguments import (
     checked_species,
     checked_topology_type,
 )
-from ..particles import Particle
+from ..particles import Particle, particles_of
 from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
 from ..warning import warn
@@ -68,7 +69,7 @@ class Population(HasUnits):
         self._fork_copy = ForkCopy(self._snapshot)
         self._species = {species.name: species for species in model.species}
         self._scripts = TopologyFunctions(model, units, functions)
-        self._graph_of_particle: dict[int, Graph] | None = None
+        self._graph_of_particle: dict[int, Snapshot] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
         self._check_fixed: Callable[[str, Points], list[str]] = lambda name, points: []
         """Doubts about the rate constants of particles that stay where they are put."""
@@ -125,10 +126,10 @@ class Population(HasUnits):
         self._has_loop = False
         self._call("branch_off", self._seed, snapshot=copy.snapshot)
 
-    def _snapshot(self) -> Snapshot | None:
+    def _snapshot(self) -> StateCopy | None:
         if self._process != worker_name() or not self._ranks.is_served:
             return None
-        snapshot: Snapshot | None = self._call("snapshot", MOST_PARTICLES)
+        snapshot: StateCopy | None = self._call("snapshot", MOST_PARTICLES)
         return snapshot
 
     @property
@@ -277,12 +278,14 @@ class Population(HasUnits):
     def current_topologies(self) -> list[Topology]:
         """All topologies in the order of their lowest ids, on every rank. Collective."""
         topologies = [*map(self._scripts.view, self._graphs()), *self._open_topologies()]
-        return sorted(topologies, key=lambda topology: min(topology._snapshot.ids))
+        return sorted(topologies, key=attrgetter("_lowest_id"))
 
     def _open_topologies(self) -> list[Topology]:
         """Rank 0's, which are not in the engine yet. Collective."""
         own = self._additions.topologies
-        graphs = self._dispatcher.on_root(lambda: [topology._snapshot for topology in own])
+        if self._ranks.world.size == 1:
+            return own
+        graphs = self._dispatcher.on_root(lambda: [topology._plain for topology in own])
         if self._dispatcher.world.is_root:
             return own
         copies = [*map(self._scripts.view, graphs)]
@@ -290,18 +293,10 @@ class Population(HasUnits):
             topology._is_open = True
         return copies
 
-    def _graphs(self) -> list[Graph]:
-        if not self._model.topology_types:
-            return []
-        records, ids = self._ask("all_records")
-        members = np.flatnonzero(records["kind"] != FREE)
-        members = members[in_vertex_order(records[members])]
-        graphs, shown = list(graphs_of(records[members])), iter(ids[members].tolist())
-        for graph in graphs:
-            graph.ids = [next(shown) for _ in graph.ids]
-        return graphs
+    def _graphs(self) -> list[Snapshot]:
+        return snapshots_of(*self._ask("all_records", False)) if self._model.topology_types else []
 
-    def _graph_with(self, particle: int) -> Graph | None:
+    def _graph_with(self, particle: int) -> Snapshot | None:
         if self._graph_of_particle is None:
             self._graph_of_particle = {id: graph for graph in self._graphs() for id in graph.ids}
         return self._graph_of_particle.get(particle)
@@ -310,13 +305,19 @@ class Population(HasUnits):
     def current_particles(self) -> list[Particle]:
         """All particles in id order, on every rank. Collective."""
         (records, ids), names = self._ask("all_records"), self._model.species_names
-        columns = records["position"].copy(), records["species"].tolist(), ids.tolist()
-        particles = [Particle(pos, names[kind], id) for pos, kind, id in zip(*columns, strict=True)]
+        particles = particles_of(records["position"], records["species"], ids, names)
         waiting = [particle for t in self._open_topologies() for particle in t.particles]
         return sorted(particles + waiting, key=lambda p: p.id) if waiting else particles
 
+    @property
+    def _is_direct(self) -> bool:
+        """Whether a call needs no preparation: nothing waits, and no other rank takes part."""
+        return self._ranks.world.size == 1 and self._additions.is_empty
+
     def _ask(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
         """Calls the engine, once it has all particles. Collective."""
+        if self._is_direct:
+            return self._call(verb, *arguments, **root_only)
 
         def lead() -> Any:
             self._additions.hand_to(self._call, with_topologies=False)

@@ -306,6 +306,14 @@ class Simulation(Population, HasSettings):
         self._advance(lead)
 
     def _act(self, action: str, *arguments: Any) -> None:
+        self._follow_process()
+        if self._has_loop and self._is_direct:
+            try:
+                self._call("act", action, *arguments)
+            finally:
+                self._graph_of_particle = None
+            return
+
         def lead() -> None:
             if not self._has_loop:  # outside a custom loop, nothing is stored
                 plan = self._plan(0, 0.0, with_output=False)
