@@ -23,10 +23,12 @@ _KINDS: dict[tuple[int, int], Kind] = {
     (1, 2): "fission",
     (2, 2): "enzymatic",
 }
+# No descriptor spells these, and ReaDDy's files know them by the nearest of its kinds.
+_OTHER_KINDS: dict[tuple[int, int], Kind] = {(0, 2): "creation", (2, 0): "decay"}
 
 
 def kind_of(educts: Sized, products: Sized) -> Kind:
-    return _KINDS[len(educts), len(products)]
+    return (_KINDS | _OTHER_KINDS)[len(educts), len(products)]
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,9 @@ class Reaction:
 
     A decay may have a region too. A creation with `held` is a reservoir's inflow, which makes up
     for the decay of that many particles at `rate`.
+
+    One that `is_general` may also make or remove a pair, or change both its members. Two products
+    of fewer educts then lie exactly `distance` apart, and not anywhere within it.
     """
 
     name: str
@@ -46,6 +51,7 @@ class Reaction:
     region: Shape | None = None
     inside: bool = True
     held: float | None = None
+    is_general: bool = False
 
     @property
     def kind(self) -> Kind:
