@@ -128,7 +128,7 @@ def _sources_and_sinks(model: Model, timestep: float) -> Iterator[str]:
     for r in model.reactions:
         if r.region is None or not r.rate:
             continue
-        (name,) = r.educts or r.products
+        name = (r.educts or r.products)[0]
         diffusion = model.species[model.species_ids[name]].diffusion_constant
         if r.educts and r.rate != INSTANT and r.rate * timestep > 1 and diffusion:
             yield (

@@ -95,7 +95,7 @@ class OpenRegions:
     def _find_region(self, number: int, timestep: float) -> tuple[_shapes.Shape, float]:
         """With the factor by which its volume has grown."""
         model, box, r = self._model, self._model.box, self._model.reactions[number]
-        (name,) = r.educts or r.products
+        name = (r.educts or r.products)[0]
         if r.region is None:
             return (Room(model, name).default_region() or box.as_cuboid()).compiled(box), 1.0
         if r.rate != INSTANT or not (r.educts or r.held):
