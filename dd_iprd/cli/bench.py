@@ -43,6 +43,11 @@ class _Contender:
     frame_stride: int = 0
     instructions: str = ""
 
+    def can_run(self, workload: str) -> bool:
+        if self.program == "lammps" and workload in workloads.WORKLOADS:
+            return bool(workloads.WORKLOADS[workload].lammps_tuning)
+        return self.label not in _PEERS or workload not in workloads.EXAMPLES
+
     def measure(
         self, workload: str, n_particles: int, seconds: float, lengths: Sequence[int] = ()
     ) -> _Measurement:
@@ -88,9 +93,7 @@ def bench(arguments: Namespace) -> None:
     def time_all(plot: str | None = None) -> None:
         results: dict[str, Costs] = {}
         for name in names:
-            able = [
-                c for c in contenders if c.label not in _PEERS or name not in workloads.EXAMPLES
-            ]
+            able = [contender for contender in contenders if contender.can_run(name)]
             for n_particles in fixed.get(name) or sizes or usual[name]:
                 title = f"{Path(name).stem}, {n_particles:,}"
                 rounds = [_round(able, name, n_particles, seconds) for _ in range(n_rounds)]

@@ -105,12 +105,26 @@ def _two_particles(program: Any, _: int) -> Any:
     return simulation
 
 
+def _scripted(name: str, program: Any, n_particles: int) -> Any:
+    """A script says `import readdy`, and gets the program."""
+    former, sys.modules["readdy"] = sys.modules.get("readdy"), program
+    try:
+        return _module_at(f"readdy_scripts/{name}.py").build(n_particles)
+    finally:
+        del sys.modules["readdy"]
+        sys.modules.update({"readdy": former} if former else {})
+
+
 class Workload(NamedTuple):
     build: Callable[[Any, int], Any]
     timestep: float | None
     sizes: tuple[int, ...]
     lammps_tuning: str = ""
+    """Empty if LAMMPS cannot run it."""
     has_one_size: bool = False
+    pace: float = 0.0
+    """For a model that changes as it runs: the particle-steps that every program makes for each
+    second that is asked for."""
 
 
 WORKLOADS = {
@@ -126,6 +140,8 @@ WORKLOADS = {
         "pair_coeff 1 1 0 2; pair_coeff 2 2 0 2; neighbor 0.4 nsq",  # it wants every pair
         has_one_size=True,
     ),
+    "filaments": Workload(partial(_scripted, "filaments"), 1e-3, (2_000,), pace=4e6),
+    "gel": Workload(partial(_scripted, "gel"), 2e-3, (3_773,), pace=4e6),
 }
 
 EXAMPLES = ("living_polymers",)
@@ -179,6 +195,8 @@ def measure(
     memory_before = peak_memory()
     simulation = workload.build(program, n_particles)
     timed(simulation, _WARM_UP_STEPS)
+    if workload.pace and not lengths:
+        lengths = [math.ceil(workload.pace * seconds / n_particles)]
     with tempfile.TemporaryDirectory() as folder:
         if stride:
             simulation.output_file, simulation.overwrite = os.path.join(folder, "frames.h5"), True

@@ -1,0 +1,1 @@
+"""Benchmark workloads that are whole ReaDDy scripts. Each runs alone, on either program."""
