@@ -82,6 +82,14 @@ cdef extern from "c/scalar.h" nogil:
         double energy[1]
         int32_t centre[1]
         int32_t ends[2][1]
+    ctypedef struct Dihedrals:
+        double stiffness[1]
+        double multiplicity[1]
+        double cos[1]
+        double sin[1]
+        double energy[1]
+        int32_t slots[4][1]
+        uint32_t overflows
     ctypedef struct Body:
         double low[4]
         double high[4]
@@ -134,6 +142,8 @@ cdef extern from "c/scalar.h" nogil:
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
         int (*bend)(const Period *, const Site *, Angles *, int64_t, double,
                     Sink *) noexcept nogil
+        int (*twist)(const Period *, const Site *, Dihedrals *, int64_t, double,
+                     Sink *) noexcept nogil
         void (*load_chains)(const Chains *, const Site *, int32_t, int32_t) noexcept nogil
         void (*stretch_crosslinks)(const Chains *, int32_t, int32_t) noexcept nogil
         void (*yield_to_springs)(const Chains *, Site *, double, const Share *, bint) noexcept nogil

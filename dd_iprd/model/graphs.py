@@ -1,4 +1,4 @@
-"""One whole topology in one place, as callbacks and the user see it."""
+"""One whole topology in one place, as a script builds it."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -14,8 +14,6 @@ from .system import Model
 from .topologies import MOST_BONDS
 
 Edge = tuple[int, int]
-UNBORN = -1
-"""The id of a vertex that a recipe appends."""
 
 
 def edge_between(first: int, second: int) -> Edge:
@@ -30,9 +28,6 @@ class Graph:
     positions: Points
     edges: dict[Edge, None]
     """An ordered set of pairs of vertex indices, the lower first."""
-
-    def copy(self) -> "Graph":
-        return Graph(self.kind, [*self.ids], [*self.species], self.positions.copy(), {**self.edges})
 
     def neighbours(self) -> list[list[int]]:
         neighbours: list[list[int]] = [[] for _ in self.ids]
@@ -56,19 +51,6 @@ class Graph:
                         piece.append(other)
             pieces.append(sorted(piece))
         return pieces
-
-    def subgraph(self, vertices: list[int], neighbours: list[list[int]]) -> "Graph":
-        """`vertices` are sorted, and a whole component."""
-        new = {vertex: index for index, vertex in enumerate(vertices)}
-        return Graph(
-            self.kind,
-            [self.ids[vertex] for vertex in vertices],
-            [self.species[vertex] for vertex in vertices],
-            self.positions[vertices],
-            dict.fromkeys(
-                sorted((new[a], new[b]) for a in vertices for b in neighbours[a] if a < b)
-            ),
-        )
 
 
 def vertex_pairs(ids: NDArray[np.int64], edges: NDArray[np.int64]) -> NDArray[np.intp]:

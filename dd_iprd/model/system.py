@@ -7,6 +7,7 @@ from typing import Any
 
 from . import compartments, geometry, molecules, potentials, reactions, recording, topologies
 from .binding_rates import BondRule, bond_rules
+from .bonded_table import BondedTable, unpacked
 from .checks import shown
 from .compartments import Compartment
 from .errors import InputError
@@ -93,6 +94,10 @@ class Model:
         return recipes
 
     @cached_property
+    def bonded_table(self) -> BondedTable:
+        return BondedTable.of(self.bonded_potentials, self.species_ids)
+
+    @cached_property
     def bonded_pairs(self) -> frozenset[tuple[int, int]]:
         """The pairs of species, in both orders, that have a bond potential."""
         bonds = [p.species for p in self.bonded_potentials if isinstance(p, HarmonicBond)]
@@ -165,6 +170,7 @@ _RECORDS: dict[str, type] = {
     "Plan": recording.Plan,
 }
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
+_BONDED_TABLE, _MOST_LISTED = "BondedTable", 256
 
 
 def as_plain(value: Any) -> Any:
@@ -177,16 +183,32 @@ def as_plain(value: Any) -> Any:
     return value
 
 
+def stored_form(model: Model) -> dict[str, Any]:
+    """`as_plain`, but with a long list of bonded potentials packed into a table."""
+    if len(model.bonded_potentials) <= _MOST_LISTED:
+        return dict(as_plain(model))
+    table = {
+        "class": _BONDED_TABLE,
+        "forms": as_plain(model.bonded_table.forms),
+        "species": model.species_names,
+        "count": len(model.bonded_potentials),
+        "rows": model.bonded_table.packed_rows(),
+    }
+    rest = as_plain(dataclasses.replace(model, bonded_potentials=()))
+    return {**rest, "bonded_potentials": table}
+
+
 def from_plain(value: Any) -> Any:
-    """The reverse of `as_plain`."""
+    """The reverse of `as_plain` and of `stored_form`."""
     if isinstance(value, list):
         return tuple(map(from_plain, value))
     if isinstance(value, dict) and "class" in value:
-        if value["class"] not in _RECORDS:
+        make = unpacked if value["class"] == _BONDED_TABLE else _RECORDS.get(value["class"])
+        if make is None:
             raise InputError(
                 f"the stored model holds a {shown(value['class'])}, which this dd_iprd does not "
                 "know; upgrade it."
             )
         members = {key: from_plain(member) for key, member in value.items() if key != "class"}
-        return _RECORDS[value["class"]](**members)
+        return make(**members)
     return value

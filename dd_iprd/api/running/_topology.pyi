@@ -14,11 +14,9 @@ class Viewer:
 
 class Topology:
     _is_open: bool
-    _follow: Callable[[], Snapshot | PlainGraph | None] | None
+    _follow: Callable[[], Snapshot | None] | None
     @property
     def _plain(self) -> PlainGraph: ...
-    @property
-    def _snapshot(self) -> PlainGraph: ...
     @property
     def _lowest_id(self) -> int: ...
     @property

@@ -18,6 +18,10 @@ from ...model.graphs import check_whole, describe_topology
 from ..peers.vec import Vec
 
 
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void *)
+
+
 cdef class Viewer:
     """Makes the topologies of one simulation."""
 
@@ -54,7 +58,7 @@ cdef class Topology:
     cdef int update(self) except -1:
         found = None if self._is_open or self._follow is None else self._follow()
         if found is not None:
-            self.snapshot = found if isinstance(found, Snapshot) else snapshot_of(found)
+            self.snapshot = found
             self.draft, self.has_new_edges = None, False
         elif self.snapshot is None:
             self.snapshot, self.has_new_edges = snapshot_of(self.draft), False
@@ -79,10 +83,6 @@ cdef class Topology:
             return self.current().as_plain_graph()
         self.snapshot = None
         return self.draft
-
-    @property
-    def _snapshot(self):
-        return self._plain
 
     @property
     def _lowest_id(self):
@@ -351,4 +351,6 @@ cdef class Vertex:
 cdef inline Vertex new_vertex(Topology topology, int32_t index):
     cdef Vertex vertex = Vertex.__new__(Vertex)
     vertex.topology, vertex.particle_index = topology, index
+    if topology._follow is None:  # it leads to no simulation, so the collector need not visit it
+        PyObject_GC_UnTrack(<void *>vertex)
     return vertex

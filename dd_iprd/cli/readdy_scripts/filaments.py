@@ -22,9 +22,9 @@ TIMESTEP = 1e-3
 DENSITY, FIRST_LENGTH = 0.04, 30
 NUMBERS, NUCLEOTIDES = range(1, 6), ("ATP", "ADP")
 ANGLE, TWIST = 2.0, 0.5  # between two bonds, and of a dihedral away from trans
-BINDING, BRANCHING, REACH = 2.0, 0.03, 1.5
-HYDROLYSIS, CAPPING, UNCAPPING, AT_ONCE = 0.02, 0.05, 0.5, 1e6
-LEAVING = {"pointed": 0.5, "barbed": 0.1}
+BINDING, BRANCHING, REACH = 4.0, 0.06, 1.5
+HYDROLYSIS, CAPPING, UNCAPPING, AT_ONCE = 0.04, 0.1, 1.0, 1e6
+LEAVING = {"pointed": 1.0, "barbed": 0.2}
 
 
 def name_of(role: str, nucleotide: str, number: int) -> str:
@@ -193,7 +193,7 @@ def add_reactions(system: Any, recipes: Recipes) -> None:
     for role, rate in LEAVING.items():
         leave = rate_for_each(f"#{role}", rate)
         add(f"shrink_{role}", "filament", lambda topology, at=role: shrink(topology, at), leave)
-    system.reactions.add("remove_cap: cap#spent ->", AT_ONCE)
+    system.reactions.add("remove_cap: cap#spent ->", 50.0)
 
 
 def build(n_particles: int) -> Any:

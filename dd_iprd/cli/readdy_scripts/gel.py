@@ -66,11 +66,11 @@ def build(n_particles: int) -> Any:
     names = ["bead" if n_off_lattice[point] else "crosslink" for point in points]
     places, vertex_at = np.random.default_rng(1), {point: k for k, point in enumerate(points)}
     positions = np.array(points) + places.uniform(0.4, 0.6, (len(points), 3)) - side / 2
-    graph = simulation.add_topology("gel", names, positions).get_graph()
+    gel = simulation.add_topology("gel", names, positions)
     for point, axis in itertools.product(points, range(3)):
         beside = tuple((x + (k == axis)) % side for k, x in enumerate(point))
         if beside in vertex_at:
-            graph.add_edge(vertex_at[point], vertex_at[beside])
+            gel.get_graph().add_edge(vertex_at[point], vertex_at[beside])
     free = places.uniform(-side / 2, side / 2, (n_particles - len(points), 3))
     n_enzymes = ENZYMES_PER_CELL * n_cells**3
     for name, some in (("enzyme", free[:n_enzymes]), ("released", free[n_enzymes:])):

@@ -26,7 +26,7 @@ cdef class SearchPatches:
 
     cdef bint can_take(self, int64_t count) noexcept:
         """Whether so many may be admitted in one step. Alike on all ranks."""
-        return self.neighbours.halo.everyone.is_alone and count <= self.most_latecomers
+        return self.neighbours.halo.reductions.is_alone and count <= self.most_latecomers
 
     cdef bint has_room(self) noexcept:
         """Only the integrator's own sums can tell how far a latecomer has gone."""

@@ -92,6 +92,6 @@ def _splits(levels: Levels, reaches: Reaches, counts: Table) -> Iterator[NDArray
     for level in range(n_levels := len(levels.counts)):
         members = levels.of_species == level
         for keys in (*reaches.of_each(len(counts)), counts):
-            bounds = np.unique(keys[members])[:-1]
+            bounds = sorted({*keys[members].tolist()})[:-1]  # np.unique would import np.ma
             for bound in bounds[:: len(bounds) // _MOST_SPLITS + 1]:
                 yield np.where(members & (keys > bound), n_levels, levels.of_species)

@@ -1,5 +1,3 @@
-from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +8,8 @@ from ...kernels._schedule import Operation
 from ..step._operations import Force
 from ._graph import Graph
 
+PATH_BITS: int
 PATH_TERM: np.dtype[np.void]
-
-def path_of(species: Iterable[int]) -> int: ...
 
 class Bonded(Force):
     def __init__(

@@ -5,15 +5,11 @@ Each rank computes every term that touches a particle of its own, so no force is
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
 from ...kernels._buffer cimport Buffer, address_of, append_to, push
-from ...kernels._c cimport (
-    FORCE_LIMIT, Angles, Site, Sink, Spill, add_at_once, bounded_units, dot, nearest_integer,
-    separation, to_total,
-)
+from ...kernels._c cimport Angles, Dihedrals, Site, Sink, add_at_once, bounded_units, to_total
 from ...kernels._map cimport Map, clear_map, entry_for, store
 from ...kernels._pair_terms cimport PairTerms
 from ...kernels._particles cimport Particles
@@ -36,32 +32,19 @@ cdef struct PathTerm:
     double cos, sin
 
 cdef struct Listing:
-    Buffer first, second, angles, candidates
-    int64_t n_angles, version
+    Buffer first, second, angles, dihedrals, candidates
+    int64_t n_angles, n_dihedrals, version
     bint has_candidates
 
 cdef enum:
     EDGES = 256
+    BITS = 15
 
-# Within this squared sine of a straight angle a dihedral loses its meaning, and its force fades.
-cdef double NEARLY_STRAIGHT = 1e-6
+PATH_BITS = BITS
 
 
 cdef inline int64_t extended(int64_t path, int32_t species) noexcept nogil:
-    return path << 15 | species + 1
-
-
-def path_of(species):
-    cdef int64_t path = 0
-    for one in species:
-        path = extended(path, one)
-    return path
-
-
-cdef inline void cross(const double *a, const double *b, double *normal) noexcept nogil:
-    normal[0] = a[1] * b[2] - a[2] * b[1]
-    normal[1] = a[2] * b[0] - a[0] * b[2]
-    normal[2] = a[0] * b[1] - a[1] * b[0]
+    return path << BITS | species + 1
 
 
 cdef inline void list_angle(Listing *listing, int32_t one, int32_t centre, int32_t other,
@@ -76,6 +59,23 @@ cdef inline void list_angle(Listing *listing, int32_t one, int32_t centre, int32
     angles.ends[0][k], angles.centre[k], angles.ends[1][k] = one, centre, other
     angles.stiffness[k], angles.rest[k] = term.stiffness, term.rest
     listing.n_angles += 1
+
+
+cdef inline void list_dihedral(Listing *listing, const int32_t *slots,
+                               const PathTerm *term) noexcept nogil:
+    cdef int32_t lane, place, k = listing.n_dihedrals % 8
+    if k == 0:
+        append_to(&listing.dihedrals, sizeof(Dihedrals))
+    cdef Dihedrals *eight = <Dihedrals *>listing.dihedrals.data + listing.dihedrals.count - 1
+    for lane in range(8 if k == 0 else 0):
+        eight.stiffness[lane] = eight.multiplicity[lane] = eight.cos[lane] = eight.sin[lane] = 0
+        for place in range(4):
+            eight.slots[place][lane] = slots[1]
+    for place in range(4):
+        eight.slots[place][k] = slots[place]
+    eight.stiffness[k], eight.multiplicity[k] = term.stiffness, term.multiplicity
+    eight.cos[k], eight.sin[k] = term.cos, term.sin
+    listing.n_dihedrals += 1
 
 
 @cython.final
@@ -95,17 +95,18 @@ cdef class Bonded(Force):
     cdef double charge_scale
 
     def __init__(self, Graph graph, int32_t n_hops, PairTerms bonds, terms):
-        """`terms` are PATH_TERM records, each for both directions of its path if they differ."""
+        """`terms` are PATH_TERM records, sorted by path. Each is there for both directions."""
         super().__init__("bonds", FORCES, GHOSTS | LINKS)
         cdef Workspace workspace = graph.workspace
         self.workspace, self.particles = workspace, workspace.particles
         self.graph, self.n_hops, self.bonds = graph, n_hops, bonds
+        cdef int64_t row
         paths = terms["path"]
         self.has_angles, self.has_dihedrals = (paths < 2**45).any(), (paths >= 2**45).any()
         # The last row, of path 0, ends every search.
-        self.term_array = np.concatenate([terms[paths.argsort(kind="stable")], np.zeros(1, PATH_TERM)])
+        self.term_array = np.concatenate([terms, np.zeros(1, PATH_TERM)])
         self.terms = <PathTerm *>address_of(self.term_array)
-        clear_map(&self.first_term, 4 * len(terms))
+        clear_map(&self.first_term, len(terms) + min(3 * len(terms), 1024))
         for row in reversed(range(len(terms))):
             store(&self.first_term, self.terms[row].path, row)
         self.listings = <Listing *>calloc(workspace.n_threads, sizeof(Listing))
@@ -119,6 +120,7 @@ cdef class Bonded(Force):
             free(self.listings[number].first.data)
             free(self.listings[number].second.data)
             free(self.listings[number].angles.data)
+            free(self.listings[number].dihedrals.data)
             free(self.listings[number].candidates.data)
         free(self.listings)
 
@@ -146,12 +148,13 @@ cdef class Bonded(Force):
             add_at_once(self.charges + slots[k], bounded_units(energy * self.charge_scale))
 
     cdef Listing *listing_of(self, Part *part) noexcept nogil:
-        """The part's bonds and angles, which hold until the graph or a species changes."""
+        """The part's terms, which hold until the graph or a species changes."""
         cdef Listing *listing = self.listings + part.number
         cdef int32_t slot
         if listing.version != self.particles.version + 1:
             listing.version = self.particles.version + 1
             listing.first.count = listing.second.count = listing.angles.count = listing.n_angles = 0
+            listing.dihedrals.count = listing.n_dihedrals = 0
             listing.has_candidates = False
             for slot in range(part.low, min(part.high, self.graph.n_linked)):
                 self.list_terms(listing, slot)
@@ -166,6 +169,8 @@ cdef class Bonded(Force):
             if links[k] > slot:
                 push(&listing.first, slot)
                 push(&listing.second, links[k])
+            if self.has_dihedrals and links[k] >= 0:
+                self.list_dihedrals(listing, slot, links[k])
             for i in range(k if self.has_angles else 0):
                 if links[i] | links[k] < 0:
                     continue
@@ -174,6 +179,26 @@ cdef class Bonded(Force):
                 row = entry_for(&self.first_term, path).value
                 while row >= 0 and self.terms[row].path == path:
                     list_angle(listing, links[i], slot, links[k], self.terms + row)
+                    row += 1
+
+    cdef void list_dihedrals(self, Listing *listing, int32_t second, int32_t third) noexcept nogil:
+        """The middle bond runs from the lower id to the higher, so all ranks round alike."""
+        if self.particles.id[third] < self.particles.id[second]:
+            return
+        cdef int32_t[4] slots = [0, second, third, 0]
+        cdef int32_t i, k, place, row
+        cdef int64_t path
+        for i in range(self.particles.member(second).degree):
+            slots[0] = self.graph.partner(second, i)
+            for k in range(self.particles.member(third).degree if slots[0] != third else 0):
+                slots[3], path = self.graph.partner(third, k), 0
+                if slots[0] | slots[3] < 0 or slots[3] in (second, slots[0]):
+                    continue
+                for place in range(4):
+                    path = extended(path, self.particles.site[slots[place]].species)
+                row = entry_for(&self.first_term, path).value
+                while row >= 0 and self.terms[row].path == path:
+                    list_dihedral(listing, slots, self.terms + row)
                     row += 1
 
     cdef void visit_bonds(self, Part *part) noexcept nogil:
@@ -237,91 +262,34 @@ cdef class Bonded(Force):
                 part.tallies[0] += to_total(angles.energy[k] * self.workspace.energy_scale)
 
     cdef void visit_dihedrals(self, Part *part) noexcept nogil:
-        """The middle bond runs from the lower id to the higher, so all ranks round alike."""
-        cdef const int32_t *links = self.graph.links
-        cdef int64_t path, width = self.graph.width
-        cdef int32_t[4] slots
-        cdef int32_t slot, i, j, k, place, row
-        for slot in range(part.low, min(part.high, self.graph.n_linked)):
-            slots[1] = slot
-            for j in range(self.particles.member(slot).degree):
-                slots[2] = links[slot * width + j]
-                if slots[2] < 0 or self.particles.id[slots[2]] < self.particles.id[slot]:
-                    continue
-                for i in range(self.particles.member(slot).degree):
-                    for k in range(self.particles.member(slots[2]).degree):
-                        slots[0], slots[3] = links[slot * width + i], links[slots[2] * width + k]
-                        if slots[0] | slots[3] < 0 or i == j or slots[3] in (slot, slots[0]):
-                            continue
-                        path = 0
-                        for place in range(4):
-                            path = extended(path, self.particles.site[slots[place]].species)
-                        row = entry_for(&self.first_term, path).value
-                        while row >= 0 and self.terms[row].path == path:
-                            self.add_dihedral(part, self.terms + row, slots)
-                            row += 1
+        cdef const Listing *listing = self.listing_of(part)
+        cdef int64_t done = 0
+        while done < listing.dihedrals.count:
+            self.add_dihedrals(part, <Dihedrals *>listing.dihedrals.data + done,
+                               min(EDGES // 8, listing.dihedrals.count - done))
+            done += EDGES // 8
 
-    cdef void add_dihedral(self, Part *part, const PathTerm *term, const int32_t *slots) noexcept nogil:
-        """k (1 + cos(n phi - phi0)), where phi is pi less the IUPAC angle."""
-        cdef const Site *site = self.particles.site
-        cdef double[3][3] bonds
-        cdef double[3] lengths2, near, far
-        cdef double[3][3] forces
-        cdef int32_t k, axis
-        for k in range(3):
-            lengths2[k] = separation(&self.workspace.period, site[slots[k + 1]].x, site[slots[k]].x,
-                                     bonds[k])
-        cross(bonds[0], bonds[1], near)
-        cross(bonds[1], bonds[2], far)
-        cdef double middle = sqrt(lengths2[1])
-        cdef double x = -dot(near, far), y = middle * dot(bonds[0], far)
-        cdef double radius = sqrt(x * x + y * y), cos = term.cos, sin = -term.sin
-        x, y = (x / radius, y / radius) if radius > 0 else (1.0, 0.0)
-        for _ in range(term.multiplicity):
-            cos, sin = cos * x - sin * y, sin * x + cos * y
-        if self.charges != NULL:
-            self.charge(slots, 4, term.stiffness * (1 + cos))
-            return
-        if self.workspace.tallying and site[slots[1]].owner == self.particles.rank:
-            part.tallies[0] += to_total(term.stiffness * (1 + cos) * self.workspace.energy_scale)
-        if not radius > 0:
-            return
-        cdef double torque = term.stiffness * term.multiplicity * sin * middle
-        torque *= self.workspace.force_scale
-        cdef double first = torque / max(dot(near, near), NEARLY_STRAIGHT * lengths2[0] * lengths2[1])
-        cdef double last = -torque / max(dot(far, far), NEARLY_STRAIGHT * lengths2[2] * lengths2[1])
-        cdef double lever0 = dot(bonds[0], bonds[1]) / lengths2[1]
-        cdef double lever2 = dot(bonds[2], bonds[1]) / lengths2[1]
-        # Three pushes, each with its reaction on the next particle, make up the four forces.
-        for axis in range(3):
-            forces[0][axis] = first * near[axis]
-            forces[2][axis] = -last * far[axis]
-            forces[1][axis] = -lever0 * forces[0][axis] - lever2 * forces[2][axis]
-        for k in range(3):
-            self.push_apart(part, slots[k], slots[k + 1], forces[k])
-
-    cdef void push_apart(self, Part *part, int32_t slot, int32_t other,
-                         const double *units) noexcept nogil:
-        cdef int64_t *plus = self.force_on(part, slot)
-        cdef int64_t[3] rounded
-        cdef int axis
-        for axis in range(3):
-            if not fabs(units[axis]) < FORCE_LIMIT:
-                self.workspace.report(part, TERM_OVERFLOW, slot, other)
-                return
-            rounded[axis] = <int64_t>nearest_integer(units[axis])
-            plus[axis] += rounded[axis]
-        cdef int64_t *minus = self.force_on(part, other)
-        for axis in range(3):
-            minus[axis] -= rounded[axis]
-
-    cdef int64_t *force_on(self, Part *part, int32_t slot) noexcept nogil:
-        """Where to add to a slot's force. Valid until the next call."""
-        if part.low <= slot < part.high:
-            return self.particles.force[slot].f
-        cdef Spill *spill = <Spill *>append_to(&part.spills, sizeof(Spill))
-        spill.slot, spill.force.f = slot, [0, 0, 0, 0]
-        return spill.force.f
+    cdef void add_dihedrals(self, Part *part, Dihedrals *eights, int32_t count) noexcept nogil:
+        cdef Sink sink = self.workspace.open_sink(part, 24 * count)
+        cdef const Dihedrals *eight
+        cdef int32_t index, k, bond
+        cdef bint overflowed = self.workspace.loops.twist(
+            &self.workspace.period, self.particles.site, eights, count, self.workspace.force_scale,
+            &sink,
+        )
+        part.spills.count += sink.n_spills
+        for index in range(8 * count if overflowed or self.workspace.tallying or self.charges else 0):
+            eight, k = eights + index // 8, index % 8
+            if self.charges != NULL:
+                self.charge([eight.slots[0][k], eight.slots[1][k], eight.slots[2][k], eight.slots[3][k]],
+                            4, eight.energy[k])
+                continue
+            for bond in range(3):
+                if eight.overflows >> 8 * bond + k & 1:
+                    self.workspace.report(part, TERM_OVERFLOW, eight.slots[bond][k],
+                                          eight.slots[bond + 1][k])
+            if self.workspace.tallying and self.particles.owns(eight.slots[1][k]):
+                part.tallies[0] += to_total(eight.energy[k] * self.workspace.energy_scale)
 
 
 @cython.final

@@ -120,7 +120,7 @@ cdef class RecipeRunner:
         cdef RowBuffer labels = RowBuffer(8), answers = RowBuffer(self.rates.size)
         for snapshot in snapshots:
             labels.push_id(snapshot.label)
-            if self.halo.everyone.is_alone:
+            if self.halo.reductions.is_alone:
                 self.keep(snapshot.label, snapshot.structure)
         cdef Py_ssize_t size = records.itemsize
         cdef char *data = <char *>address_of(records)
@@ -174,7 +174,7 @@ cdef class RecipeRunner:
             self.ranks.push(0)
             if label not in self.structures:
                 unknown.append(event[k].first)
-        if self.halo.everyone.is_alone:
+        if self.halo.reductions.is_alone:
             self.state.ids.settle()
             for snapshot in self.gather(self.walks.members_of(unknown))[0] if unknown else ():
                 self.keep(snapshot.label, snapshot.arranged())
@@ -224,7 +224,7 @@ cdef class RecipeRunner:
 
     cdef int react(self, scripts, const Firing *firing, int64_t turn) except -1:
         cdef Snapshot base, piece
-        if self.halo.everyone.is_alone:
+        if self.halo.reductions.is_alone:
             base = new_snapshot(self.structures[firing.label], firing.kind, self.network.graph)
             self.lent.append(base)
         else:
@@ -242,7 +242,7 @@ cdef class RecipeRunner:
                 piece.kind = piece.label = FREE
             self.ask_rates(scripts, piece)
         self.list_edits(revision, pieces)
-        if self.halo.everyone.is_alone:
+        if self.halo.reductions.is_alone:
             self.new_structures.append((base.label, None))
             for piece in pieces:
                 if piece.kind != FREE:

@@ -1,4 +1,4 @@
-"""What a particle carries of its topology, and the conversion of such records to whole graphs.
+"""What a particle carries of its topology, and the edges in such records.
 
 `topology` is the lowest id among the members, and -1 for a free particle, like `kind`. Vertices are
 in the order of (`place`, id). `partners` holds `degree` sorted ids, then zeros. The member whose id
@@ -8,13 +8,12 @@ first of those is NaN in any member, the rate functions are asked again.
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...halo.world import Rows
-from ...model.graphs import Graph, split_by_topology, vertex_pairs
+from ...model.graphs import Graph
 from ...model.system import Model
 from ..columns import Column
 
@@ -35,28 +34,11 @@ def member_columns(model: Model) -> list[Column]:
     ]
 
 
-def in_vertex_order(records: Rows) -> NDArray[np.intp]:
-    return np.lexsort((records["id"], records["place"], records["topology"]))
-
-
 def edges_of(records: Rows) -> NDArray[np.int64]:
     """(n, 2) ids: each edge once, from the record of its lower id."""
     ids, partners = records["id"], records["partners"]
     rows, columns = (partners > ids[:, None]).nonzero()
     return np.column_stack((ids[rows], partners[rows, columns]))
-
-
-def graphs_of(records: Rows) -> Iterator[Graph]:
-    """`records` are whole topologies, in vertex order."""
-    ids, kinds, species, positions = (records[key] for key in ("id", "kind", "species", "position"))
-    for span, edges in split_by_topology(records["topology"], vertex_pairs(ids, edges_of(records))):
-        yield Graph(
-            int(kinds[span.start]),
-            ids[span].tolist(),
-            species[span].tolist(),
-            positions[span].copy(),
-            dict.fromkeys(edges),
-        )
 
 
 def widest(edges: NDArray[np.integer]) -> int:

@@ -2,40 +2,59 @@
 
 import math
 from decimal import Context, Decimal, localcontext
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels._workspace import Workspace
 from ...model.system import Model
 from ...model.topologies import CosineDihedral, HarmonicAngle, HarmonicBond
 from ..step.pair_tables import Form, PairClasses, Term, build_terms
-from ._bonded import PATH_TERM, Bonded, path_of
+from ._bonded import PATH_BITS, PATH_TERM, Bonded
 from ._network import Network
 
 
 def build_bonded(
     workspace: Workspace, network: Network, model: Model
 ) -> tuple[Bonded, PairClasses]:
-    bonds, rows = [], []
-    for potential in model.bonded_potentials:
-        match potential:
-            case HarmonicBond((first, second), stiffness, length):
-                # A bond is a pair term without a cutoff, and without the half.
-                bonds.append(
-                    Term((first, second), math.inf, Form.PARABOLA, (2 * stiffness, length))
-                )
-                continue
-            case HarmonicAngle(_, stiffness, angle):
-                columns = stiffness, angle, 0, 0.0, 0.0
-            case CosineDihedral(_, stiffness, multiplicity, phi0):
-                columns = stiffness, 0.0, multiplicity, *_cos_and_sin(phi0)
-        species = [model.species_ids[name] for name in potential.species]
-        rows += [(path, *columns) for path in {path_of(species), path_of(species[::-1])}]
+    table, names = model.bonded_table, model.species_names
+    is_bond, bonds = table.rows[:, 3] < 0, []
+    for number, first, second in table.rows[is_bond, :3].tolist():
+        bond = table.forms[number]
+        assert isinstance(bond, HarmonicBond)
+        # A bond is a pair term without a cutoff, and without the half.
+        columns = 2 * bond.force_constant, bond.length
+        bonds.append(Term((names[first], names[second]), math.inf, Form.PARABOLA, columns))
     classes = PairClasses(model, [(bond.pair, bond.cutoff) for bond in bonds])
     terms = build_terms(workspace, classes, bonds, has_virial=False)
-    return Bonded(network.graph, network.n_hops, terms, np.array(rows, PATH_TERM)), classes
+
+    forms = np.zeros(len(table.forms), PATH_TERM)
+    for number, form in enumerate(table.forms):
+        match form:
+            case HarmonicAngle(_, stiffness, angle):
+                forms[number] = 0, stiffness, angle, 0, 0, 0
+            case CosineDihedral(_, stiffness, multiplicity, phi0):
+                forms[number] = 0, stiffness, 0, multiplicity, *_cos_and_sin(phi0)
+    rows = table.rows[~is_bond]
+    forward, backward = _paths_of(rows[:, 1:]), _paths_of(rows[:, :0:-1])
+    differs = forward != backward
+    paths = np.concatenate((forward, backward[differs]))
+    order = paths.argsort()
+    path_terms = forms.take(np.concatenate((rows[:, 0], rows[differs, 0]))[order])
+    path_terms["path"] = paths[order]
+    return Bonded(network.graph, network.n_hops, terms, path_terms), classes
 
 
+def _paths_of(species: NDArray[np.int32]) -> NDArray[np.int64]:
+    """Of (n, 4) species, less those that are -1."""
+    paths = np.zeros(len(species), np.int64)
+    for column in species.T:
+        paths = np.where(column < 0, paths, paths << PATH_BITS | column + 1)
+    return paths
+
+
+@lru_cache(maxsize=1024)
 def _cos_and_sin(angle: float) -> tuple[float, float]:
     """From the series, as libm's differ between machines."""
     with localcontext(Context(prec=40)):

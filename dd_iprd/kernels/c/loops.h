@@ -8,9 +8,10 @@
 #include "random.h"
 
 #include "angles.h"
+#include "dihedrals.h"
 #include "move.h"
 
 #include "springs.h"
 
-const Loops LOOPS = {draw, screen, move, locate, search, select_close, evaluate, scatter, bend,
+const Loops LOOPS = {draw, screen, move, locate, search, select_close, evaluate, scatter, bend, twist,
                      load_chains, stretch_crosslinks, yield_to_springs, displace, farthest2};

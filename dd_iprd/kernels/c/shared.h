@@ -97,6 +97,13 @@ typedef struct {
     int32_t centre[8], ends[2][8];
 } Angles;
 
+/* Likewise for dihedrals. `cos` and `sin` are those of phi0. */
+typedef struct {
+    double stiffness[8], multiplicity[8], cos[8], sin[8], energy[8];
+    int32_t slots[4][8];
+    uint32_t overflows; /* bit 8 k + lane: the push between the particles k and k + 1 */
+} Dihedrals;
+
 /* What the sites at one place in a molecule, or the hard spheres of one species, have in common. */
 typedef struct {
     double low[4], high[4]; /* the walls, or the faces of a periodic axis */
@@ -146,6 +153,7 @@ typedef struct {
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
     int (*bend)(const Period *, const Site *, Angles *, int64_t count, double scale, Sink *);
+    int (*twist)(const Period *, const Site *, Dihedrals *, int64_t count, double scale, Sink *);
     void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);
     void (*stretch_crosslinks)(const Chains *, int32_t low, int32_t high);
     void (*yield_to_springs)(const Chains *, Site *, double timestep, const Share[2], int stores);
