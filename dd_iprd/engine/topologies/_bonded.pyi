@@ -1,3 +1,4 @@
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
