@@ -28,7 +28,7 @@ _IN_WORDS = (
 _TOKEN = re.compile(
     rf"(?P<name>{_NAME})"
     r"| ?\^ ?(?P<power>[-+]?\d+|\([-+]?\d+\))|(?<=[^\W\d])(?P<bare_power>-?\d+)"
-    r"|(?P<sign>[1/*()])|[ ·.]"
+    r"|(?P<sign>[1/*()])|[ ·.]|(?<=[^\W\d])×(?=[^\W\d])"
 )
 _MOLAR_AND_TIME = re.compile(r"([munpµμ]?M)(s|secs?|seconds?|min|h|hr)")
 
@@ -78,6 +78,7 @@ def read_unit(key: str, text: str, whole_text: str) -> UnitText:
 def _tidied(text: str) -> str:
     """With one sign for each of minus, power and dot, and single plain spaces."""
     text = text.replace("−", "-").replace("–", "-").replace("**", "^").replace("⋅", "·")
+    text = re.sub(r"(?<=\d)_(?=\d{3}(?!\d))", "", text)  # as Python and TOML group digits
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"^{power[0].translate(_SUPERSCRIPTS)}", text)
     return " ".join(text.split())
 

@@ -5,8 +5,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from .errors import InputError
-from .potentials import Confinement, TabulatedField, VesicleMembrane, core_of, stiffness_of
+from .potentials import (
+    Confinement,
+    ExternalPotential,
+    PairPotential,
+    TabulatedField,
+    TabulatedPair,
+    VesicleMembrane,
+    core_of,
+    stiffness_of,
+)
 from .site_advice import check_site_timestep, site_warnings
 from .system import Model
 from .topologies import HarmonicAngle, HarmonicBond
@@ -31,7 +42,7 @@ def step_limits(model: Model) -> list[Limit]:
         Limit(LARGEST_RATE_STEP / rate, f"the rate of {name!r}") for name, rate in _rates(model)
     ]
 
-    springs = [(p.pair, stiffness_of(p)) for p in model.pair_potentials]
+    springs = [(p.pair, _stiffness(p, model.kbt)) for p in model.pair_potentials]
     bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
     # In a chain, the fastest mode is twice as stiff as a lone bond.
     chains = [(bond.species, 4 * bond.force_constant) for bond in bonds]
@@ -42,7 +53,7 @@ def step_limits(model: Model) -> list[Limit]:
         for p in model.bonded_potentials
         if isinstance(p, HarmonicAngle) and (length := lengths.get(frozenset(p.species[:2])))
     ]
-    walls = [((p.species,), stiffness_of(p)) for p in model.external_potentials]
+    walls = [((p.species,), _stiffness(p, model.kbt)) for p in model.external_potentials]
     # One relaxation time is where the Euler step starts to overshoot; two is where it diverges.
     relaxations = [
         Limit(model.kbt / speed, f"the stiffness of a potential on {' and '.join(names)}")
@@ -58,6 +69,25 @@ def step_limits(model: Model) -> list[Limit]:
     groups = [group for group in (rates, relaxations, crossings) if group]
     tightest = [min(group, key=lambda limit: limit.timestep) for group in groups]
     return sorted(tightest, key=lambda limit: limit.timestep)
+
+
+def _stiffness(potential: PairPotential | ExternalPotential, kbt: float) -> float:
+    """For a table, the mean curvature in equilibrium, which is the mean squared force over kT."""
+    if isinstance(potential, TabulatedField):
+        energies = np.reshape(potential.energies, potential.n_points)
+        lengths = np.subtract(potential.region.high, potential.region.low)
+    elif isinstance(potential, TabulatedPair):
+        energies = np.array(potential.energies)
+        lengths = np.array([potential.cutoff - potential.shortest])
+    else:
+        return stiffness_of(potential)
+    weights, largest = np.exp((energies.min() - energies) / kbt), 0.0
+    for axis in np.flatnonzero(np.array(energies.shape) > 1).tolist():
+        spacing = lengths[axis] / (energies.shape[axis] - 1)
+        # The difference of the weights is the force times their mean between two points.
+        squares = -np.diff(energies, axis=axis) * np.diff(weights, axis=axis) / (spacing * spacing)
+        largest = max(largest, float(squares.sum() / weights.sum()))
+    return largest
 
 
 def _reaches(model: Model) -> Iterator[tuple[tuple[str | None, ...], float, str]]:

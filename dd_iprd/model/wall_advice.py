@@ -17,7 +17,12 @@ _N_PAIRS = 4096
 
 
 def wall_warnings(model: Model, timestep: float) -> list[str]:
-    return [*_across_walls(model), *_at_faces(model), *_sources_and_sinks(model, timestep)]
+    return [
+        *_across_walls(model),
+        *_thrown_across(model),
+        *_at_faces(model),
+        *_sources_and_sinks(model, timestep),
+    ]
 
 
 def _rules_of_two(model: Model) -> Iterator[tuple[str, tuple[str, ...], float]]:
@@ -54,7 +59,23 @@ def _across_walls(model: Model) -> Iterator[str]:
                 )
 
 
-def _reaches_through(model: Model, pair: tuple[str, ...], radius: float) -> bool:
+def _thrown_across(model: Model) -> Iterator[str]:
+    walled = {p.species for p in model.external_potentials}
+    for r in model.reactions:
+        if r.kind != "fission" or not r.rate or r.educts[0] not in walled:
+            continue
+        for name, weight in dict(zip(r.products, r.weights, strict=True)).items():
+            reach = weight * r.distance
+            if name in walled and _reaches_through(model, (r.educts[0], name), reach, False):
+                yield (
+                    f"the fission {r.name!r} puts {name} up to {reach:g} away, which may be on the "
+                    "other side of a wall. Unless that is meant, make the wall thicker than that."
+                )
+
+
+def _reaches_through(
+    model: Model, pair: tuple[str, ...], radius: float, or_from_two_rooms: bool = True
+) -> bool:
     """Whether two can be in range with no place between them where both can be."""
     thin = [
         p
@@ -79,11 +100,11 @@ def _reaches_through(model: Model, pair: tuple[str, ...], radius: float) -> bool
         not (rooms[1].energies(starts) == 0).any()
         and not (rooms[0].energies(starts[meet] + ways[meet]) == 0).any()
     ):
-        return True
+        return or_from_two_rooms
     # A wall within the room that they share, which a straight line crosses at a high point.
     path: Points = starts[meet] + np.linspace(0, 1, 17)[:, None, None] * ways[meet]
     heights = [room.energies(path.reshape(-1, 3)).reshape(17, -1).max(axis=0) for room in rooms]
-    return bool(np.mean(np.minimum(*heights) > FAR_UP) > 0.002)
+    return bool(np.mean(np.minimum(*heights) > FAR_UP / 2) > 0.002)
 
 
 def _is_thin(barrier: SphericalBarrier, radius: float, kbt: float) -> bool:

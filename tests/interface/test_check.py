@@ -75,6 +75,11 @@ def test_a_model_without_units_shows_none(capsys):
             "the radius of 'r'",
         ),
         (
+            'potentials = [{kind = "tabulated_external", particle_type = "A", '
+            "energies = [[[900, 400, 100, 0, 100, 400, 900]]]}]",
+            "the stiffness of a potential on A;",
+        ),
+        (
             'potentials = [{kind = "hard_sphere", particle_type = "A", radius = 1}]',
             "the size of 'A'",
         ),

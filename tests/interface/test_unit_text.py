@@ -22,9 +22,13 @@ PER_MOLAR_SECOND = 1e-9 / 0.602214076  # in nm^3 / ns
             f"2e6 {unit}"
             for unit in ("1/(M s)", "/M/s", "M^-1s^-1", "M-1 s-1", "M⁻¹s⁻¹", "M−1·s−1")
         ),
-        *(f"2e6 {unit}" for unit in ("/(M.s)", "(M⋅s)**(-1)", "per M per second", "l/(mol*s)")),
+        *(
+            f"2e6 {unit}"
+            for unit in ("/(M.s)", "(M⋅s)**(-1)", "/(M×s)", "per M per second", "l/(mol*s)")
+        ),
         *(f"{number} /(M s)" for number in ("2×10^6", "2 x 10⁶", "2*10**6", "+.2E7", "2e6 *")),
         "2\u00a0/ (µM\u2009s)",
+        "2_000_000 /(M s)",
         "2e3 cubic m / mol / s",
     ],
 )

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from support import (
     add_chain,
+    add_rod,
     assert_within_error,
     chain_system,
     collect,
@@ -11,6 +12,8 @@ from support import (
     positions_of,
     quiet_simulation,
     run,
+    site_system,
+    site_type,
 )
 
 import dd_iprd
@@ -119,3 +122,11 @@ def test_reaction_records_name_their_particles_and_the_nearest_midpoint():
     assert (fuse.type, fuse.educts, fuse.position) == ("fusion", [0, 1], [9.875, 0, 0])
     assert (cut.type, cut.educts, cut.products[1]) == ("enzymatic", [3, 2], 2)
     assert {*fuse.products, *cut.products} == {p.id for p in simulation.current_particles}
+
+
+def test_the_pressure_of_linked_sites_says_what_it_leaves_out():
+    add_rod(system := site_system(20), "M", [site_type("head"), site_type("tail")])
+    simulation = quiet_simulation(system)
+    simulation.observe.pressure(1, ["M.head.u"], save=None)
+    with pytest.warns(dd_iprd.ModelWarning, match="leaves out the forces of links"):
+        simulation.observe.pressure(1)

@@ -164,7 +164,12 @@ class Observe:
 
         It is stored as counts and a virial, whose names end in the name that `save` gives.
         """
-        species = self._species("physical_particles", physical_particles)
+        species, sites = self._species("physical_particles", physical_particles), self._model.sites
+        if physical_particles is None and sites and any(m.links for m in sites.molecules):
+            warn(
+                "the pressure leaves out the forces of links, so each adds about kT / V too much; "
+                "count one site of each molecule, by physical_particles."
+            )
         if (suffix := _stored_name(save, "_pressure")) is not None:
             self.number_of_particles(stride, species, save={"name": f"n_particles{suffix}"})
             self.virial(stride, save={"name": f"virial{suffix}"})
