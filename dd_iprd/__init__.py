@@ -55,7 +55,8 @@ def __getattr__(name: str) -> object:
     if name == "units":
         return _import_module(".api.unit_system", __name__).registry()
     if name in _HOMES:
-        return getattr(_import_module(_HOMES[name], __name__), name)
+        found = globals()[name] = getattr(_import_module(_HOMES[name], __name__), name)
+        return found
     return _readdy_paths.submodule("", name)
 
 

@@ -46,6 +46,7 @@ from .lost_changes import LostChanges
 from .molecules import Molecules
 from .potentials import Potentials
 from .reactions import Reactions
+from .run_rates import RunRates
 from .topologies import Topologies
 
 _ROOM_KELVIN = 293.0
@@ -260,8 +261,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         simulation = Simulation(rates.model, self._unit_system, self._draft.functions, seed, comm)
         for doubt in rates.doubts + self._draft.creation_doubts(rates.model):
             warn(doubt)
-        simulation._doubts_under_balance = rates.doubts_under_balance
-        simulation._check_fixed = rates.check_fixed
+        simulation._refit = RunRates(rates, simulation._additions.fixed_places).refit
         self._lost_changes.note_simulation()
         simulation._warn_of_later_changes = self._lost_changes.check
         simulation.output_file = output_file

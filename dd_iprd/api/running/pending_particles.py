@@ -14,6 +14,7 @@ import numpy as np
 from ...engine.molecules.loading import StoredMolecules
 from ...engine.state import PIECE
 from ...model.checks import refuse
+from ...model.fixed_places import FixedPlaces
 from ...model.geometry import Points, Shape
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
@@ -28,6 +29,7 @@ class PendingParticles:
         self._model = model
         self.counts: Counter[str] = Counter()
         """Of all that were ever added."""
+        self.fixed_places = FixedPlaces(model)
         self._placed: list[tuple[int, int, Points]] = []
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
@@ -44,10 +46,12 @@ class PendingParticles:
     def add_placed(self, species: str, positions: Points) -> None:
         self.check_range(positions)
         first_id = self._reserve(species, len(positions))
+        self.fixed_places.add(species, positions)
         self._placed.append((self._model.species_ids[species], first_id, positions))
 
     def add_random(self, species: str, count: int, region: Shape) -> None:
         first_id = self._reserve(species, count)
+        self.fixed_places.add_region(species, region, count)
         self._random.append((self._model.species_ids[species], first_id, count, region))
 
     def add_proteins(self, membrane: VesicleMembrane, count: int) -> None:
@@ -68,6 +72,7 @@ class PendingParticles:
         self._labels.append(self._reserve_keys(len(graph.species)))
         self.counts.update(map(self._model.species_names.__getitem__, graph.species))
         graph.ids = list(range(first_id, first_id + len(graph.species)))
+        self.fixed_places.add_members(graph.species, graph.positions)
         topology._is_open = True
         self.topologies.append(topology)
 
@@ -75,6 +80,7 @@ class PendingParticles:
         self._copies.append((template, self.next_id, count, region, rotate))
         for species in template.species:
             self._reserve(species, count)
+            self.fixed_places.add_region(species, region, count)
 
     def add_molecules(self, index: int, count: int, origins: Points | None) -> None:
         assert self._model.sites is not None

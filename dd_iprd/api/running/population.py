@@ -71,8 +71,6 @@ class Population(HasUnits):
         self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Snapshot] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
-        self._check_fixed: Callable[[str, Points], list[str]] = lambda name, points: []
-        """Doubts about the rate constants of particles that stay where they are put."""
         self._misplaced: dict[str, str] = {}
         """Warnings that wait for a step, as it is no mistake to relax or just to ask for forces."""
         self._additions = PendingParticles(model)
@@ -152,7 +150,6 @@ class Population(HasUnits):
         self._additions.add_placed(name, positions)
         if len(positions) >= _MANY:
             self._check_within_walls(Room(self._model, name), name, positions)
-        self._warn_if_fixed(name, lambda: positions)
 
     def _check_within_walls(self, room: Room, what: str, points: Points) -> None:
         if (
@@ -164,11 +161,6 @@ class Population(HasUnits):
                 "up one, and will be thrown onto it; place them in a region within their walls."
             )
 
-    def _warn_if_fixed(self, name: str, positions: Callable[[], Points]) -> None:
-        if not self._species[name].diffusion_constant:
-            for doubt in self._check_fixed(name, positions()):
-                warn(doubt)
-
     def add_random_particles(self, type: str, count: int, region: Shape | None = None) -> None:
         """Free particles, uniform in a shape from `system.geometry` or in the box.
 
@@ -177,7 +169,6 @@ class Population(HasUnits):
         name, count = self._free_species(type), checks.whole("count", count)
         shape = self._region_for(name, region, count, name)
         self._additions.add_random(name, count, shape)
-        self._warn_if_fixed(name, lambda: probes(shape.compiled(self._model.box), min(count, 1000)))
 
     def _region_for(self, what: str, region: object, count: int, *species: str) -> Shape:
         box, room = self._model.box, Room(self._model, *species)

@@ -101,7 +101,8 @@ class Simulation(Population, HasSettings):
         self._is_in_callback = False
         self._warn_of_later_changes: Callable[[], None] = lambda: None
         """Of those to the system that this was made of."""
-        self._doubts_under_balance: list[str] = []
+        self._refit: Callable[[Model, bool], Model] = lambda model, is_balanced: model
+        self._has_new_rates = False
         self._observe = Observe(model, units)
         self._kernel_configuration = KernelConfiguration()
         self._kernel_configuration.n_threads = Defaults.n_threads
@@ -217,6 +218,12 @@ class Simulation(Population, HasSettings):
                 "density."
             )
 
+    def _fit_rates(self) -> None:
+        """To the fixed particles and the handler. The engine gets them with the next plan."""
+        model = self._refit(self._model, self.reaction_handler == "DetailedBalance")
+        self._has_new_rates |= model is not self._model
+        self._model = model
+
     def _set_parameter(self, path: str, value: float) -> None:
         """A number of the model, in its units, from the next step on. Collective."""
         self._model = with_parameter(self._model, path, value)
@@ -243,6 +250,7 @@ class Simulation(Population, HasSettings):
                 raise InputError("a run needs a number of steps and a timestep; give both.")
             if self._is_in_custom_loop:
                 raise InputError("run() cannot be called in a custom loop; use its actions.")
+            self._fit_rates()
             if self.resume and self.output_file:
                 for warning in prepare_to_go_on(self.output_file, self._model, None):
                     warn(warning)
@@ -369,8 +377,10 @@ class Simulation(Population, HasSettings):
             self.integrator,
         )
         check_timestep(self._model, plan.timestep)
-        for doubt in self._doubts_under_balance if plan.detailed_balance else ():
-            warn(doubt)
+        self._fit_rates()
+        if self._has_new_rates:
+            self._call("set_model", self._model)
+            self._has_new_rates = False
         is_moving = plan.with_forces and (n_steps or not timestep) and not plan.restarts.resumes
         while self._misplaced and is_moving and not self._relaxes_first:
             warn(self._misplaced.popitem()[1])
