@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...model import checks
@@ -175,6 +176,42 @@ class Reactions(HasSettings):
         )
         if density is not None and shape is None:
             self._draft.creation_densities[name] = density
+
+    def add_general(
+        self,
+        name: str,
+        educts: Sequence[str],
+        products: Sequence[str],
+        rate: Rate,
+        distance: Length = 0.0,
+        weight1: float = 0.5,
+        weight2: float = 0.5,
+        region: Shape | None = None,
+    ) -> None:
+        """Up to two educts become up to two products, as in ReaDDy 1.
+
+        Two educts react within `distance`, and two products take their places. Otherwise two
+        products lie exactly `distance` apart. Without educts, they appear in `region` or the box.
+        """
+        sides = []
+        for key, names in (("educts", educts), ("products", products)):
+            if not isinstance(names, list | tuple) or len(names) > 2 or not (educts or products):
+                raise checks.refuse(key, names, "give lists of up to two species, not both empty")
+            sides.append(tuple(self._draft.known_species(key, n, False) for n in names))
+        if region is not None and educts:
+            raise checks.refuse("region", region, "only a reaction without educts has one")
+        check = checks.positive if len(educts) == 2 else checks.non_negative
+        reaction = Reaction(
+            name,
+            sides[0],
+            sides[1],
+            self._units.number("rate", rate, RATE, checks.non_negative),
+            self._units.number("distance", distance, LENGTH, check),
+            self._weights(name, weight1, weight2),
+            None if region is None else checked_region(region, self._draft.box),
+            is_general=True,
+        )
+        self._register(reaction)
 
     def _species(self, **names: object) -> tuple[str, ...]:
         return tuple(self._draft.known_species(key, name) for key, name in names.items())

@@ -15,7 +15,7 @@ cdef struct Outcome:
     int32_t products[2]
     double shares[2]
     double radius
-    int64_t converts, left_out
+    int64_t converts, left_out, on_sphere
 
 
 # What an event would do. A lone educt stands in for the second; a missing product has species -1.
@@ -36,5 +36,6 @@ cdef class ParticleReactions(RuleOwner):
         return <Outcome *>self.outcomes.at(event.rule)
 
     cdef void propose(self, const Event *event, const double *separation, Proposal *proposal) noexcept
+    cdef void place_products(self, const double *separation, Proposal *proposal) noexcept
     cdef void name_products(self, Proposal *proposal) noexcept
     cdef void carry_out(self, const Proposal *proposal) noexcept

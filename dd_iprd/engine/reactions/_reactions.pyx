@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport rint
+from libc.math cimport rint, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...kernels._c cimport Period, wrap_point
@@ -18,11 +18,11 @@ from ..step._resolver cimport LogEntry, RuleOwner
 from ._changes cimport Changes
 
 # A product lies at the first educt plus its share of the offset: the way to the second educt in a
-# fusion, a random vector within `radius` in a fission.
+# fusion, a random vector within `radius` in a fission, or of that length if `on_sphere`.
 # If a reaction `converts`, its product is the first educt in another state; see LEFT_OUT.
 OUTCOME = np.dtype([
     ("consumes", "i4", 2), ("products", "i4", 2), ("shares", "f8", 2), ("radius", "f8"),
-    ("converts", "i8"), ("left_out", "i8"),
+    ("converts", "i8"), ("left_out", "i8"), ("on_sphere", "i8"),
 ])
 
 
@@ -44,21 +44,28 @@ cdef class ParticleReactions(RuleOwner):
 
     cdef void propose(self, const Event *event, const double *separation, Proposal *proposal) noexcept:
         """A fission's `separation` is in units of its radius. By default it is uniform in a ball."""
-        cdef const Outcome *outcome = self.outcome_of(event)
-        cdef const double *origin = proposal.educts[0].site.x
-        cdef double[3] offset, drawn
-        cdef int side, axis
         proposal.event = event[0]
         self.particles.copy_to(event.first, proposal.educts, sizeof(Record))
         self.particles.copy_to(event.first if event.second < 0 else event.second, proposal.educts + 1,
                                sizeof(Record))
+        self.place_products(separation, proposal)
+
+    cdef void place_products(self, const double *separation, Proposal *proposal) noexcept:
+        cdef const Event *event = &proposal.event
+        cdef const Outcome *outcome = self.outcome_of(event)
+        cdef const double *origin = proposal.educts[0].site.x
+        cdef double radius = outcome.radius
+        cdef double[3] offset, drawn
+        cdef int side, axis
         way_between(&self.workspace.period, proposal.educts, offset)
         if outcome.radius and separation == NULL:
             self.generator.draw_point(FISSION, self.workspace.moment.tick, event.key, 1, 0, drawn)
             separation = drawn
+            if outcome.on_sphere:
+                radius /= sqrt(drawn[0] * drawn[0] + drawn[1] * drawn[1] + drawn[2] * drawn[2])
         for axis in range(3):
             if outcome.radius:
-                offset[axis] += outcome.radius * separation[axis]
+                offset[axis] += radius * separation[axis]
             for side in range(2):
                 proposal.products[side].site.x[axis] = origin[axis] + outcome.shares[side] * offset[axis]
         self.name_products(proposal)
@@ -149,6 +156,8 @@ cdef class CreateParticles(Operation):
                 proposal.products[1] = proposal.products[0]
                 reactions.name_products(&proposal)
                 proposal.educts[0] = proposal.educts[1] = proposal.products[0]
+                if reactions.outcome_of(&proposal.event).radius:
+                    reactions.place_products(NULL, &proposal)
                 reactions.carry_out(&proposal)
                 index += self.n_ranks
         return reactions.changes.apply(total) if total else NOTHING

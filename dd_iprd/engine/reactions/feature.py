@@ -28,6 +28,12 @@ class Reactions(Feature):
         model = self.model
         for number in reverses(model.reactions) if self.plan.detailed_balance else ():
             reaction = model.reactions[number]
+            if reaction.is_general:
+                raise InputError(
+                    f"DetailedBalance cannot weigh the general reaction {reaction.name!r}; write "
+                    "it as a fusion, a fission or an enzymatic one, or choose another handler.",
+                    "reaction_handler",
+                )
             for name in reaction.educts if model.sites else ():
                 if model.sites and model.sites.radii.get(name):
                     raise InputError(
@@ -74,13 +80,18 @@ class Reactions(Feature):
     def _outcome_of(self, reaction: Reaction) -> tuple[object, ...]:
         kind, (w1, w2) = reaction.kind, reaction.weights
         products = [self.model.species_ids[name] for name in reaction.products]
-        if kind == "enzymatic":
-            products.pop()
         shares = {"fusion": (w1, 0.0), "fission": (w1, -w2)}.get(kind, (0.0, 0.0))
-        radius = reaction.distance if kind == "fission" else 0.0
-        consumes = kind != "creation", kind == "fusion"
-        converts = kind in ("conversion", "enzymatic")
+        radius = reaction.distance if len(products) == 2 > len(reaction.educts) else 0.0
+        consumes = kind != "creation", len(reaction.educts) == 2
+        converts = kind == "conversion"
+        if kind == "creation" and radius:
+            shares = w1, -w2
+        elif kind == "enzymatic" and reaction.is_general:
+            shares = 0.0, 1.0
+        elif kind == "enzymatic":
+            products, consumes, converts = products[:1], (True, False), True
         left_out = 0
         for species, bit in self.plan.displacement_bits().items() if converts else ():
             left_out |= bit * (reaction.educts[0] not in species)
-        return consumes, [*products, -1, -1][:2], shares, radius, converts, left_out
+        products = [*products, -1, -1][:2]
+        return consumes, products, shares, radius, converts, left_out, reaction.is_general
