@@ -64,7 +64,7 @@ def _check_limit(size: int) -> None:
 
 
 def reserve(path: str, start: int, end: int) -> None:
-    """Makes sure that writes to those bytes find room, or raises OSError. The file keeps its length.
+    """Makes sure that writes to those bytes find room, or raises OSError. The length stays.
 
     Where the file system cannot promise that, it is only tried whether the file can grow.
     """
