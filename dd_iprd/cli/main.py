@@ -56,6 +56,9 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", help="default: the model's name, with .h5")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
     add("--resume", action="store_true", help="go on with the output file if it exists")
+    add(
+        "--no-readdy-layout", action="store_true", help="a script stores no copy in ReaDDy's layout"
+    )
     add("--compress", action="store_true", help="compress the output with gzip")
 
 

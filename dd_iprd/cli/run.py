@@ -48,7 +48,8 @@ def run(arguments: Namespace) -> int | None:
     if "replicas" not in options:
         if simulation.resume:
             counts = simulation._additions.counts
-            for warning in prepare_to_go_on(output, simulation._model, counts):
+            placement = simulation._additions.placement.summary(simulation._relaxes_first)
+            for warning in prepare_to_go_on(output, simulation._model, counts, placement):
                 warn(warning)
         simulation.run(show_summary="quiet" not in options)
     elif simulation.resume and (recipe := stored_recipe(output)):

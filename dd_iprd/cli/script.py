@@ -26,6 +26,7 @@ _OPTIONS = (
     "checkpoint_every",
     "max_wall_time",
     "resume",
+    "no_readdy_layout",
 )
 
 
@@ -47,6 +48,8 @@ def run_script(arguments: Namespace) -> int:
         random.seed(seed)
         np.random.seed(divmod(seed, 2**32))
     Defaults.settings = restart_settings(arguments)
+    if "no_readdy_layout" in arguments:
+        Defaults.settings["readdy_layout"] = False
     Defaults.pass_to_workers()
     stand_in_for_readdy()
     sys.argv = [script, *arguments.script_arguments]

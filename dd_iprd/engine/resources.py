@@ -1,14 +1,24 @@
 """The threads and instructions that a run uses."""
 
 import os
+from typing import TypeVar
 
 from ..halo.world import World, agreed
 from ..kernels import _simd
 from ..kernels._workspace import HAS_OPENMP
 from ..model.errors import InputError
 
+T = TypeVar("T")
+
 MOST_THREADS = 1024
 _BYTES_PER_PARTICLE = 130
+
+
+def _distinct(world: World, value: T) -> list[T]:
+    """The ranks' values, each once. Usually all agree, and then none is gathered. Collective."""
+    if not world.anywhere(world.from_root(value) != value):
+        return [value]
+    return world.from_root(list(dict.fromkeys(world.stream_to_root([value]))))
 
 
 def instruction_path(world: World) -> str:
@@ -17,7 +27,7 @@ def instruction_path(world: World) -> str:
         path, problem = _simd.active(), None
     except ValueError as error:
         path, problem = "", str(error)
-    paths, problems = zip(*set(world.from_all((path, problem))), strict=True)
+    paths, problems = zip(*_distinct(world, (path, problem)), strict=True)
     if any(problems):
         raise agreed(InputError(min(filter(None, problems))))
     return ", ".join(sorted(paths))
@@ -42,7 +52,7 @@ def choose_threads(world: World, requested: int | None) -> tuple[int, list[str]]
             f"core{'s' * (n_cores > 1)}, which slows the run; ask for fewer, or give each rank "
             f"more (mpirun --map-by slot:PE={n_threads}, or srun --cpus-per-task={n_threads})."
         )
-    everyone = [warning for theirs in world.from_all(warnings) for warning in theirs]
+    everyone = [warning for theirs in _distinct(world, tuple(warnings)) for warning in theirs]
     return n_threads if HAS_OPENMP else 1, everyone[:1]
 
 

@@ -36,6 +36,11 @@ def open_run(path: str, replica: int = 0) -> Source:
     return ReaddyRun(path)
 
 
+def has_readdy_layout(path: str) -> bool:
+    with open_hdf5(path) as file:
+        return "readdy" in file
+
+
 class ReaddyRun:
     """Rows keep the file's order, as its topologies and vectors refer to that."""
 

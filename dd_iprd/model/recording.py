@@ -72,6 +72,8 @@ class Plan:
     """ReaDDy's kind, which holds only particles and topologies."""
     restarts: Restarts = Restarts()
     integrator: str = EULER
+    with_readdy_layout: bool = False
+    """Whether the finished output and the `checkpoints` also hold their samples as ReaDDy does."""
 
     def displacement_bits(self) -> dict[frozenset[str], int]:
         """A bit for each set of species whose mean squared displacement is observed.
@@ -87,16 +89,20 @@ class Plan:
 
     def substance(self) -> dict[str, Any]:
         """What two stretches of one run must agree on."""
-        stored = [
-            (o.kind, o.stride, o.name, o.options) for o in self.observables if o.name is not None
-        ]
-        flags = (
-            self.with_forces,
-            self.with_topology_reactions,
-            self.detailed_balance,
-            self.integrator,
-        )
-        return {"timestep": self.timestep, "observables": stored, "settings": flags}
+        return {
+            "timestep": self.timestep,
+            "observables": [
+                {"name": o.name, "kind": o.kind, "stride": o.stride, **o.options}
+                for o in self.observables
+                if o.name is not None
+            ],
+            "settings": {
+                "evaluate_forces": self.with_forces,
+                "evaluate_topology_reactions": self.with_topology_reactions,
+                "detailed_balance": self.detailed_balance,
+                "integrator": self.integrator,
+            },
+        }
 
 
 def trajectory_series(name: str) -> str:

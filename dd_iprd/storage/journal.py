@@ -201,9 +201,18 @@ class Journal:
         self._save_state(_at_step(step), save)
         self._saved_step = step
 
-    def finish(self, outcome: dict[str, Any], save: SaveState | None) -> None:
-        """For a run that ends or stops. Afterwards its file holds all that there is of it."""
+    def finish(
+        self,
+        outcome: dict[str, Any],
+        save: SaveState | None,
+        complete: Callable[[], None] = lambda: None,
+    ) -> None:
+        """For a run that ends or stops. Afterwards its file holds all that there is of it.
+
+        `complete` may add to the closed file, while the checkpoints still guard that.
+        """
         self._close(outcome, save)
+        complete()
         self._clear_folder()
 
     def _close(self, outcome: dict[str, Any], save: SaveState | None) -> None:

@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 IDENTITY = "run_id", "started", "seed", "first_tick", "counts"
 """What the provenances of all files of one run share. Older files have no `run_id`."""
 
-ENDING = "state", "progress", "checksums", "outcome"
+ENDING = "state", "progress", "checksums", "outcome", "readdy"
 """What a file gets when its run stops or ends, and loses when that goes on."""
 
 
@@ -36,9 +36,14 @@ def datasets_in(group: h5py.Group) -> Iterator[h5py.Dataset]:
             yield member
 
 
+def as_json(value: Any) -> bytes:
+    """`write_json` takes the result as it is, which spares a large document a second encoding."""
+    return json.dumps(value, allow_nan=False).encode()
+
+
 def write_json(group: h5py.Group, name: str, value: Any) -> None:
     """As a fixed-length string dataset: attributes are too small, and MPI-IO has no other kind."""
-    group[name] = np.bytes_(json.dumps(value, allow_nan=False))
+    group[name] = np.bytes_(value if isinstance(value, bytes) else as_json(value))
 
 
 def read_json(group: h5py.Group, name: str) -> Any:

@@ -8,6 +8,13 @@ Blocks = list[tuple[int, bytes]]
 """Bytes, and where in a file they start. Later ones cover earlier ones."""
 
 
+def cover(view: memoryview, start: int, blocks: Blocks) -> None:
+    """Lays the blocks over bytes that were read from `start` on."""
+    for place, data in blocks:
+        if (low := max(place, start)) < (high := min(place + len(data), start + len(view))):
+            view[low - start : high - start] = data[low - place : high - place]
+
+
 class Overlay(io.RawIOBase):
     """For HDF5 to open. The file itself is only read."""
 
@@ -25,12 +32,10 @@ class Overlay(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         view, start = memoryview(buffer).cast("B"), self._place
-        self._place = end = start + len(view)
+        self._place = start + len(view)
         n_read = os.preadv(self._file.fileno(), [view], start)
         view[n_read:] = bytes(len(view) - n_read)
-        for place, data in self.blocks:
-            if (low := max(place, start)) < (high := min(place + len(data), end)):
-                view[low - start : high - start] = data[low - place : high - place]
+        cover(view, start, self.blocks)
         if self.reads is not None:
             self.reads.append((start, bytes(view)))
         return len(view)

@@ -108,8 +108,9 @@ class StoredRun:
 
     links_by_row = False
 
-    def __init__(self, path: str, replica: int = 0) -> None:
-        self.path = path
+    def __init__(self, path: str, replica: int = 0, model: dict[str, Any] | None = None) -> None:
+        """A caller that knows the `model` need not have it read."""
+        self.path, self.model = path, model or {}
         self.outcome: dict[str, Any] | None = None
         self.point: RollbackPoint | None = None
         """If a kill or a full disk has spoilt the file, it is read as it was at a checkpoint."""
@@ -147,7 +148,7 @@ class StoredRun:
             replica = checks.whole("replica", replica, 0, self.n_replicas - 1)
             self._root = f"replicas/{replica}" if self.is_set else "/"
             root = file[self._root]
-            self.model: dict[str, Any] = read_json(file, "model")
+            self.model = self.model or read_json(file, "model")
             self.provenance: dict[str, Any] = read_json(root, "provenance")
             self.outcome = read_json(root, "outcome") if "outcome" in root else None
             self.set_outcome: dict[str, Any] | None = (

@@ -21,17 +21,29 @@ from .reader import StoredRun, identity_at, open_hdf5
 _ABSENT = "absent"
 
 
-def prepare_to_go_on(path: str, model: Model, counts: dict[str, int] | None) -> list[str]:
+def prepare_to_go_on(
+    path: str, model: Model, counts: dict[str, int] | None, placement: dict[str, Any] | None = None
+) -> list[str]:
     """Afterwards `path` holds a run of this very model with a checkpoint, or is free for a new one.
 
-    A file that is no run is left for the caller to refuse. Returns the warnings.
+    A file that is no run is left for the caller to refuse. Returns the warnings. A script gives no
+    `counts`: it may draw its particles at random, so another `placement` only gets a warning.
     """
     warnings = mend(path)
     if stored := _readable(path):
         _check_same_model(stored, model, counts)
+        former = stored.provenance.get("placement")
+        change = former and placement and first_change(former, placement)
+        if change and counts is not None:
+            raise changed(f"the run in {path!r}", f"placement ({change})")
         if not has_checkpoint(path):
             with _locked(path):
                 warnings.append(set_aside(path, "has no checkpoint") + " The run starts afresh.")
+        elif change:
+            warnings.append(
+                f"the run in {path!r} began with another placement ({change}), and goes on from "
+                "that. Unless the script draws it at random, choose another output."
+            )
     return warnings
 
 

@@ -367,8 +367,8 @@ class RunWriter:
             data = np.ascontiguousarray(data, column.template.dtype)
             column.dataset.id.write(memory, space, data, dxpl=self._collective)
 
-    def close(self, place: str, **documents: Any) -> None:
-        """Puts the file in `place`, once all that any rank wrote is on the disk.
+    def close(self, place: str | None, **documents: Any) -> None:
+        """Puts the file in `place`, if any, once all that any rank wrote is on the disk.
 
         The documents are added last, so a file that has them is complete.
         """
@@ -410,12 +410,13 @@ class RunWriter:
         except OSError as error:
             raise write_failure(self._name, error) from None
 
-    def _commit(self, place: str, documents: dict[str, Any]) -> None:
+    def _commit(self, place: str | None, documents: dict[str, Any]) -> None:
         try:
             with amended_hdf5(self.path) as file:
                 for name, document in documents.items():
                     write_json(file, name, document)
-            commit(self.path, place)
+            if place:
+                commit(self.path, place)
         except OSError as error:
             raise write_failure(self._name, error) from None
 

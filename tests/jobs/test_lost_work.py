@@ -1,6 +1,7 @@
 """Kills, full disks, damage and mix-ups lose no more than they must, and never go unnoticed."""
 
 import os
+import re
 import shutil
 import time
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from small_model import (
     RUN,
+    TEXT,
     assert_unbroken,
     contents,
     killed_at,
@@ -103,7 +105,8 @@ def test_a_script_gets_its_start_back_with_its_generators():
     np.random.seed(1)
     with pytest.raises(KeyboardInterrupt):
         run_script("run.h5", last=2)
-    run_script("run.h5")
+    with pytest.warns(dd_iprd.ModelWarning, match="Unless the script draws it at random"):
+        run_script("run.h5")
     assert Stored.read("run.h5").hashes() == Stored.read("whole.h5").hashes()
 
 
@@ -288,6 +291,9 @@ def test_resuming_a_set_keeps_another_run_of_its_name(capsys):
     [
         ((), "particles.X.count=2001", "began with 2,000 of 'X', and the model has 2,001"),
         ((), "reactions.flip.rate=0.25", "reactions.flip.rate was 0.5 and is 0.25"),
+        ((), "timestep=0.01", "timestep was 0.02 and is 0.01"),
+        ((), "observables.trajectory.stride=4", "observables.trajectory.stride was 2 and is 4"),
+        ((), "run.integrator=LeimkuhlerMatthews", "integrator was EulerBDIntegrator and is Leimk"),
         (("--replicas", 2), "particles.X.count=5", "particles.1.count was 2000 and is 5"),
     ],
 )
@@ -297,6 +303,32 @@ def test_resume_names_what_has_changed(words, setting, change, capsys):
     assert carry_out(*RUN, *words, "--resume", "--set", setting) == 2
     assert change in capsys.readouterr().err
     assert contents(".") == former
+
+
+@pytest.mark.parametrize(
+    ("entry", "edit", "change"),
+    [
+        ("count = 5, region = { shape = 'sphere', center = [0, 0, 0], radius = 4 }", "6", "radius"),
+        ("positions = [[1, 2, 3], [0, 0, 4]]", "5", "given.Y.checksum_of_positions"),
+    ],
+)
+def test_resume_notices_another_placement(entry, edit, change, capsys):
+    def place(entry):
+        text = TEXT.replace("count = 2000 }", f"count = 20 }}, {{ type = 'Y', {entry} }}")
+        Path("small.toml").write_text(text)
+
+    place(entry)
+    assert carry_out(*RUN, "--steps", 2) == 0
+    assert carry_out("resume", "run.h5", "--steps", 4) == 0
+    assert carry_out(*RUN, "--steps", 6, "--resume") == 0
+    place(entry.replace("4", edit))
+    assert carry_out(*RUN, "--resume") == 2
+    assert re.search(f"differs in its placement .*{change} was", capsys.readouterr().err)
+
+    simulation = dd_iprd.load("small.toml")
+    simulation.output_file, simulation.resume = "run.h5", True
+    with pytest.warns(dd_iprd.ModelWarning, match=f"another placement .*{change} was"):
+        simulation.run(8, show_summary=False)
 
 
 @pytest.mark.parametrize(

@@ -122,6 +122,18 @@ def record(path):
     simulation.run(6, 0.01, show_summary=False)
 
 
+def load(folder):
+    simulation = new_system().simulation()
+    simulation.load_particles_from_latest_checkpoint(folder)
+    topologies = []
+    for topology in simulation.current_topologies:
+        graph = topology.get_graph()
+        places = {vertex.particle_index: k for k, vertex in enumerate(graph.get_vertices())}
+        edges = [sorted(places[end.get().particle_index] for end in e) for e in graph.get_edges()]
+        topologies.append(([(p.type, *p.pos) for p in topology.particles], sorted(edges)))
+    return sorted((p.type, *p.pos) for p in simulation.current_particles), topologies
+
+
 def read(path):
     stored = readdy.Trajectory(path)
     result = {

@@ -80,9 +80,18 @@ def test_readdys_files_read_as_readdy_reads_them():
     assert "newer format version" in command("info", "theirs.h5").stderr
 
 
-def test_readdy_reads_what_we_export():
+def test_readdy_reads_what_a_script_stores_and_what_we_export():
     ours("record", "ours.h5", n_ranks=2)
     done = command("export", "ours.h5", "--to", "readdy")
     (note,) = done.stderr.splitlines()
     assert done.returncode == 0 and "the events of topologies" in note
-    assert theirs("read", "ours_readdy.h5") == ours("read", "ours.h5")
+    expected = ours("read", "ours.h5")
+    assert theirs("read", "ours.h5") == expected == theirs("read", "ours_readdy.h5")
+    particles, topologies = theirs("load", "checkpoints")
+    assert particles == sorted([p[0], *p[2]] for p in expected["frames"][0][-1])
+    frame = expected["frames"][0][-1]
+    assert topologies == [
+        [[[frame[row][0], *frame[row][2]] for row in rows], edges]
+        for _, rows, edges in expected["topologies"][1][-1]
+    ]
+    assert any(edges for _, edges in topologies)

@@ -101,10 +101,21 @@ def test_molecules_that_do_not_fit_are_refused_and_nothing_is_added(earlier, opt
 
 
 def test_a_bond_that_two_bindings_could_have_made_is_reported(earlier):
-    system = dimerising(states="upq")
+    system = dimerising(states="upq", bindings=("renamed",))
     system.molecules.add_binding("other", "rod.head.q", "rod.head.q", 0, 0, 2)
-    with pytest.warns(ModelWarning, match="the length and the name of 'pair'"):
+    with pytest.warns(ModelWarning, match="the length and the name of 'renamed'"):
         quiet_simulation(system).load_particles_from_checkpoint(earlier[1])
+
+
+def test_a_bond_keeps_its_binding_though_its_states_match_none(earlier):
+    system = dimerising(states="upq", bindings=())
+    system.molecules.add_binding("other", "rod.head.q", "rod.head.q", 0, 0, 2)
+    system.molecules.add_binding("pair", "rod.head.u", "rod.head.u", "8 / uM / s", 1e4, 1)
+    simulation = quiet_simulation(system)
+    simulation.load_particles_from_checkpoint(earlier[1])
+    counts = collect(simulation.observe.molecule_counts)
+    run(simulation, 0, STEP)
+    assert counts[0]["BONDS other"] == 0 < counts[0]["BOUND rod : head : p"]
 
 
 def test_a_plain_topology_does_not_become_a_molecule_of_its_name(in_tmp):

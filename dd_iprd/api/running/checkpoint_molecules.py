@@ -26,8 +26,9 @@ class CheckpointMolecules:
         frame: Columns,
         molecules: dict[str, list[TopologyRecord]],
         bound_rows: Integers,
+        bindings: Integers,
     ) -> None:
-        """`molecules` go by name, and `bound_rows` is (n, 2)."""
+        """`molecules` go by name, `bound_rows` is (n, 2), and `bindings` has theirs, or -1."""
         assert model.sites is not None
         self._model, self._sites, self._stored = model, model.sites, stored
         self._positions, self._stored_species = frame["position"], frame["species"]
@@ -41,7 +42,7 @@ class CheckpointMolecules:
                 self._rows[index] = np.array([record.particles for record in records], np.int64)
                 self._check_sites(molecule, self._rows[index])
         self._check_unbroken(bound_rows)
-        self._bound_rows, self._rules = bound_rows, self._rules_of(bound_rows)
+        self._bound_rows, self._rules = bound_rows, self._rules_of(bound_rows, bindings)
 
     def numbered_from(self, first_id: int) -> dict[int, StoredMolecules]:
         """By kind. The ids count on through the kinds, the molecules and their sites."""
@@ -104,29 +105,38 @@ class CheckpointMolecules:
                 "one; use the earlier run's box."
             )
 
-    def _rules_of(self, bound_rows: Integers) -> Integers:
+    def _rules_of(self, bound_rows: Integers, bindings: Integers) -> Integers:
         is_site = np.zeros(len(self._species), bool)
         for rows in self._rows.values():
             is_site[rows] = True
         if not is_site[bound_rows].all():
             raise InputError("it has a bond to what is no molecule here; define that molecule.")
-        pairs, which = np.unique(self._species[bound_rows], axis=0, return_inverse=True)
-        names = self._model.species_names
-        rules = [self._rule_of(names[first], names[second]) for first, second in pairs]
+        bonds = np.column_stack((self._species[bound_rows], bindings))
+        kinds, which = np.unique(bonds, axis=0, return_inverse=True)
+        names, theirs = self._model.species_names, self._stored.sites
+        rules = [
+            self._rule_of(names[a], names[b], theirs.bindings[k].name if theirs and k >= 0 else "")
+            for a, b, k in kinds
+        ]
         return np.array(rules, np.int64)[which.ravel()]
 
-    def _rule_of(self, first: str, second: str) -> int:
-        """A bond whose ends have left the states of every binding holds on, by an earlier one."""
+    def _rule_of(self, first: str, second: str, binding: str) -> int:
+        """A bond whose ends have left the states of every binding holds on, by its last one."""
         rules = self._model.bond_rules
 
-        def between(firsts: list[str], seconds: list[str]) -> list[int]:
+        def between(firsts: set[str], seconds: set[str]) -> list[int]:
             return [
                 place
-                for place, (a, b) in enumerate(rule.pair for rule in rules)
-                if (a in firsts and b in seconds) or (b in firsts and a in seconds)
+                for place, rule in enumerate(rules)
+                if any(
+                    not firsts.isdisjoint(a) and not seconds.isdisjoint(b)
+                    for a, b in (rule.species, rule.species[::-1])
+                )
             ]
 
-        fitting = between([first], [second]) or between(self._states(first), self._states(second))
+        fitting = between({first}, {second}) or between(self._states(first), self._states(second))
+        named = [k for k in fitting if self._sites.bindings[rules[k].binding].name == binding]
+        fitting = named or fitting
         if not fitting:
             raise InputError(
                 f"it has a bond between {first!r} and {second!r}, whose sites no binding joins "
@@ -134,14 +144,14 @@ class CheckpointMolecules:
             )
         if len({rules[place].binding for place in fitting}) > 1:
             warn(
-                f"a checkpoint does not say which binding made its bonds between {first!r} and "
-                f"{second!r}, as none matches these states; they get the length and the name of "
+                f"the checkpoint names none of these bindings for its bonds between {first!r} and "
+                f"{second!r}, and none matches these states; they get the length and the name of "
                 f"{self._sites.bindings[rules[fitting[0]].binding].name!r}."
             )
         return fitting[0]
 
-    def _states(self, species: str) -> list[str]:
+    def _states(self, species: str) -> set[str]:
         """The species of the same site type."""
         molecules = self._sites.molecules
         groups = (m.species_of(kind) for m in molecules for kind in range(len(m.site_types)))
-        return next(group for group in groups if species in group)
+        return set(next(group for group in groups if species in group))

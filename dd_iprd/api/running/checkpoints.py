@@ -1,20 +1,21 @@
 """Finds checkpoints, ours or ReaDDy's, and fits them to a simulation."""
 
-import json
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.frames import model_of
 from ...analysis.records import topology_frames
+from ...formats.readdy_reader import ReaddyRun, has_readdy_layout
 from ...model import checks
 from ...model.errors import InputError
 from ...model.recording import CHECKPOINT_TOPOLOGIES, CHECKPOINT_TRAJECTORY, Plan, trajectory_series
 from ...model.system import Model, as_plain, from_plain
 from ...storage.reader import Source, StoredRun
-from ...storage.resuming import with_defaults_of
+from ...storage.resuming import changed, first_change, with_defaults_of
 from ..arguments import checked_path, checked_species
 from ..reading.trajectory import Trajectory
 from ..types import Integers
@@ -43,7 +44,9 @@ def latest_checkpoint(directory: Any) -> str:
 
 def add_from_checkpoint(simulation: Population, file_name: Any, number: int | None) -> None:
     stored = Trajectory(file_name)
-    run, n_checkpoints = stored._run, len(stored.list_checkpoints())
+    own, n_checkpoints = stored._run, len(stored.list_checkpoints())
+    # A script may have edited what is in ReaDDy's layout.
+    run = ReaddyRun(own.path) if isinstance(own, StoredRun) and has_readdy_layout(own.path) else own
     if not n_checkpoints:
         raise InputError(f"{run.path!r} holds no checkpoint; give a file from make_checkpoints.")
     number = (
@@ -54,12 +57,12 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
     (topologies,) = topology_frames(run, CHECKPOINT_TOPOLOGIES, span)
     model, by_molecule = simulation._model, defaultdict(list)
     molecule_names = model.topology_types[model.first_molecule_type :]
-    names = np.array(list(stored.particle_types), object)[frame["species"]]
+    names = _names_of(run, frame["species"])
     is_free = np.ones(len(names), bool)
     plain = []
     for topology in topologies:
         is_free[topology.particles] = False
-        if (kind := stored.topology_type_name(topology.type)) in molecule_names:
+        if (kind := run.model["topology_types"][topology.type]) in molecule_names:
             by_molecule[kind].append(topology)
         else:
             plain.append((kind, topology))
@@ -74,11 +77,11 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
             checks.one_of("type", kind, model.topology_types, "topology type")
         molecules = None
         if by_molecule:
-            bound_rows = _bound_rows(run, span, frame["id"])
-            molecules = CheckpointMolecules(model, model_of(run), frame, by_molecule, bound_rows)
+            bonds = _bonds(own, span, frame["id"])
+            molecules = CheckpointMolecules(model, model_of(own), frame, by_molecule, *bonds)
     except InputError as error:
         raise InputError(f"{run.path!r} does not fit this system: {error}") from None
-    simulation._call("skip_used_ticks", _ticks_used(run))
+    simulation._call("skip_used_ticks", _ticks_used(own))
     free = np.flatnonzero(is_free)
     for rows in (
         np.split(free, np.flatnonzero(np.diff(frame["species"][free])) + 1) if len(free) else ()
@@ -102,12 +105,26 @@ def _ticks_used(run: Source) -> dict[str, int]:
     return {str(provenance["seed"]): provenance["first_tick"] + outcome.get("n_steps", 0)}
 
 
-def _bound_rows(run: Source, span: slice, ids: Integers) -> Integers:
-    """(n, 2) the places of bound sites among the ascending `ids`."""
+def _names_of(run: Source, species: Integers) -> NDArray[np.object_]:
+    names = np.array([entry["name"] for entry in run.model["species"]], object)
+    if species.max(initial=0) >= max(len(names), 1):
+        raise InputError(
+            f"{run.path!r} has a particle of type id {species.max()}, but only {len(names)} "
+            "species; correct the edit that made it."
+        )
+    return names[species]
+
+
+def _bonds(run: Source, span: slice, ids: Integers) -> tuple[Integers, Integers]:
+    """(n, 2) the places of bound sites among `ids`, and (n,) the binding of each pair, or -1."""
     if not run.model.get("sites"):
-        return np.empty((0, 2), np.int64)
+        return np.empty((0, 2), np.int64), np.empty(0, np.int64)
     (bonds,) = run.ordered_frames(CHECKPOINT_TOPOLOGIES, "bonds", span)
-    return ids.searchsorted(np.column_stack((bonds["id"], bonds["mate"])))
+    pairs, order = np.column_stack((bonds["id"], bonds["mate"])), ids.argsort()
+    if not np.isin(pairs, ids).all():
+        raise InputError("it has a bond to a site that it does not hold; keep both of its ends.")
+    bindings = bonds.get("binding", np.full(len(pairs), -1))  # version 0.1.0 has none
+    return order[ids.searchsorted(pairs, sorter=order)], bindings
 
 
 def check_resumable(
@@ -136,11 +153,8 @@ def check_resumable(
         "seed": stored_seed if stored_seed in seeds or not seeds else seeds[0],
     }
     for what, ours in (mine | plan.substance()).items():
-        if json.dumps(ours) != json.dumps(theirs[what]):
-            raise InputError(
-                f"the run in {filename!r} differs in its {what}, so it cannot be resumed; undo the "
-                "change, or choose another output."
-            )
+        if change := first_change({what: theirs[what]}, {what: ours}):
+            raise changed(f"the run in {filename!r}", f"{what} ({change})")
     if plan.n_steps < stored.outcome["n_steps"]:
         raise checks.refuse(
             "n_steps",

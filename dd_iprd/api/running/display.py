@@ -29,12 +29,13 @@ class Display:
         receive: Callable[[int, Sample], None],
         scripts: Scripts,
         memory: Memory,
+        placement: dict[str, Any] | None = None,
     ) -> None:
         self._model, self._plan = model, plan
         self._show_progress, self._show_summary = show_progress and plan.n_steps > 0, show_summary
         self._bar: Any = None
         self.receive, self.warn, self.scripts = receive, warn, scripts
-        self.memory, self._first_step = memory, 0
+        self.memory, self.placement, self._first_step = memory, placement, 0
 
     def __enter__(self) -> Self:
         return self
@@ -65,6 +66,12 @@ class Display:
             remaining = duration(elapsed * (n_steps - step) / max(step - self._first_step, 1))
             line = f"step {step:,} of {n_steps:,} ({step / n_steps:.0%}), {remaining} remaining"
             print(line, file=sys.stderr, flush=True)
+
+    def add_readdy_layout(self, path: str, name: str) -> None:
+        from ...formats.readdy_writer import add_readdy_layout
+
+        for warning in add_readdy_layout(path, name, self._model):
+            warn(warning)
 
     def end(self, outcome: dict[str, Any]) -> None:
         self._next_line = 0

@@ -19,6 +19,7 @@ from ...model.geometry import Points, Shape
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
 from ...model.topologies import Template
+from .placement import Placement
 from .topology import Topology
 
 _TOPOLOGIES_AT_ONCE = 4096
@@ -30,6 +31,8 @@ class PendingParticles:
         self.counts: Counter[str] = Counter()
         """Of all that were ever added."""
         self.fixed_places = FixedPlaces(model)
+        self.placement = Placement()
+        """Of those that were added since the last run."""
         self._placed: list[tuple[int, int, Points]] = []
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
@@ -45,11 +48,13 @@ class PendingParticles:
 
     def add_placed(self, species: str, positions: Points) -> None:
         self.check_range(positions)
+        self.placement.note_given(species, len(positions), positions)
         first_id = self._reserve(species, len(positions))
         self.fixed_places.add(species, positions)
         self._placed.append((self._model.species_ids[species], first_id, positions))
 
     def add_random(self, species: str, count: int, region: Shape) -> None:
+        self.placement.note_random(species, count, region)
         first_id = self._reserve(species, count)
         self.fixed_places.add_region(species, region, count)
         self._random.append((self._model.species_ids[species], first_id, count, region))
@@ -57,6 +62,7 @@ class PendingParticles:
     def add_proteins(self, membrane: VesicleMembrane, count: int) -> None:
         """They get hashed keys, as the vesicles are not numbered in order."""
         (host, name), first_id = membrane.pair, self.next_id
+        self.placement.note_random(name, count, None, vesicle=host)
         self.next_id += count
         self.counts[name] += count * self.counts[host]
         ids, serials = self._model.species_ids, range(first_id, self.next_id)
@@ -68,6 +74,8 @@ class PendingParticles:
         if engines_next_id is not None:
             first_id = engines_next_id + sum(map(len, self._without_ids))
         self.check_range(graph.positions)
+        name, edges = self._model.topology_types[graph.kind], list(graph.edges)
+        self.placement.note_given(name, 1, graph.positions, graph.species, edges)
         graph.positions = self._model.box.wrapped(graph.positions)
         self._labels.append(self._reserve_keys(len(graph.species)))
         self.counts.update(map(self._model.species_names.__getitem__, graph.species))
@@ -77,6 +85,7 @@ class PendingParticles:
         self.topologies.append(topology)
 
     def add_copies(self, template: Template, count: int, region: Shape, rotate: bool) -> None:
+        self.placement.note_random(template.name, count, region, rotate=rotate)
         self._copies.append((template, self.next_id, count, region, rotate))
         for species in template.species:
             self._reserve(species, count)
@@ -85,6 +94,10 @@ class PendingParticles:
     def add_molecules(self, index: int, count: int, origins: Points | None) -> None:
         assert self._model.sites is not None
         molecule = self._model.sites.molecules[index]
+        if origins is None:
+            self.placement.note_random(molecule.name, count, None)
+        else:
+            self.placement.note_given(molecule.name, count, origins)
         self._molecules.append((index, self.next_id, count, origins))
         for site in molecule.sites:
             self._reserve(molecule.species_of(site.type)[site.state], count)

@@ -46,6 +46,7 @@ def resume(filename: FilePath) -> Simulation:
     ]
     simulation.output_file, simulation.resume = stored.path, True
     simulation.compress = bool(plan.output and plan.output.compressed)
+    simulation.readdy_layout = plan.with_readdy_layout
     simulation.integrator = plan.integrator
     simulation.evaluate_forces = plan.with_forces
     simulation.evaluate_topology_reactions = plan.with_topology_reactions

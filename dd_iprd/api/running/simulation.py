@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
@@ -34,6 +35,7 @@ from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps,
 from .custom_loop import Actions
 from .display import Display
 from .observe import Observe
+from .placement import Placement
 from .population import Population
 from .ranks import group_of, warn_if_ranks_differ
 from .recipes import Functions
@@ -63,6 +65,11 @@ class Simulation(Population, HasSettings):
     """Whether a run may replace an output file that exists."""
     compress = Setting(False, checks.flag)
     """Whether the output file is compressed."""
+    readdy_layout = Setting(False, checks.flag)
+    """Whether the finished output and the checkpoints also hold their samples in ReaDDy's layout.
+
+    It is on in a script that says `import readdy`.
+    """
     checkpoint_every = Setting(None, steps_or_wall_time)
     """A number of steps, or a wall time such as "30 min"."""
     max_wall_time = Setting(None, wall_time)
@@ -109,6 +116,7 @@ class Simulation(Population, HasSettings):
         if group and group.has_others_beside and Defaults.n_threads == -1:
             # A group cannot ask the other ranks which cores they use.
             self._kernel_configuration.n_threads = 1
+        self.readdy_layout = sys.modules.get("readdy") is sys.modules["dd_iprd"]
         vars(self).update(Defaults.settings)
         self._skin = 0.0
         self._checkpoints: Checkpoints | None = None
@@ -251,8 +259,9 @@ class Simulation(Population, HasSettings):
             if self._is_in_custom_loop:
                 raise InputError("run() cannot be called in a custom loop; use its actions.")
             self._fit_rates()
+            placement = self._additions.placement.summary(self._relaxes_first)
             if self.resume and self.output_file:
-                for warning in prepare_to_go_on(self.output_file, self._model, None):
+                for warning in prepare_to_go_on(self.output_file, self._model, None, placement):
                     warn(warning)
             plan = self._plan(
                 checks.whole("n_steps", n_steps, 0, MOST_STEPS),
@@ -268,9 +277,10 @@ class Simulation(Population, HasSettings):
             if self._relaxes_first and not plan.restarts.resumes:
                 self._relax()
             self._has_loop = False
-            with self._display(plan, show_summary and show_system) as display:
+            with self._display(plan, show_summary and show_system, placement) as display:
                 self._outcome = self._call("run", plan, audience=display)
                 display.end(self._outcome)
+            self._additions.placement = Placement()
 
         counts = sorted(self._additions.counts.items()) if self._compares_counts else []
         warn_if_ranks_differ(
@@ -346,7 +356,9 @@ class Simulation(Population, HasSettings):
         if not self._dispatcher.world.is_root:
             self._additions.clear(with_topologies=True)
 
-    def _display(self, plan: Plan, show_summary: bool) -> Display:
+    def _display(
+        self, plan: Plan, show_summary: bool, placement: dict[str, Any] | None = None
+    ) -> Display:
         memory = ScriptState(
             self._additions, self._scripts.vertex_data, calls_functions(self._model, plan)
         )
@@ -358,6 +370,7 @@ class Simulation(Population, HasSettings):
             self._receive,
             self._scripts,
             memory,
+            placement,
         )
 
     def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
@@ -375,6 +388,7 @@ class Simulation(Population, HasSettings):
             self._checkpoints,
             self._restarts() if timestep else Restarts(most_seconds=self.max_wall_time),
             self.integrator,
+            self.readdy_layout,
         )
         check_timestep(self._model, plan.timestep)
         self._fit_rates()

@@ -1,8 +1,14 @@
 """Writes ReaDDy's kind of checkpoint: a stored run of one frame, put in place whole."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ...halo.world import Rows
 from ...model.recording import (
     CHECKPOINT_TOPOLOGIES,
     CHECKPOINT_TRAJECTORY,
@@ -11,6 +17,9 @@ from ...model.recording import (
     Output,
     trajectory_series,
 )
+from ...model.system import as_plain
+from ...storage.file_system import commit, write_failure
+from ...storage.layout import as_json
 from ...storage.writer import RunWriter
 from ..observables.meters import Meter
 from .stepper import Stepper
@@ -22,9 +31,21 @@ _SERIES = {
 
 
 class Checkpointer:
-    def __init__(self, stepper: Stepper, documents: dict[str, Any]) -> None:
-        self._stepper, self._documents = stepper, documents
+    def __init__(
+        self,
+        stepper: Stepper,
+        provenance: dict[str, Any],
+        complete: Callable[[str, str], None],
+    ) -> None:
+        """`complete` may add to a checkpoint's draft, and gets its name too. It is collective."""
+        self._stepper, self._provenance, self._complete = stepper, provenance, complete
         self._written: dict[str, list[Path]] = {}
+
+    @cached_property
+    def _documents(self) -> dict[str, Any]:
+        # No reader needs the bonded terms, and a model may have tens of thousands.
+        model = as_plain(replace(self._stepper.state.model, bonded_potentials=()))
+        return {"model": as_json(model), "provenance": self._provenance}
 
     def write(self, step: int, checkpoints: Checkpoints) -> None:
         """Also removes the oldest that this run wrote there. Collective."""
@@ -35,13 +56,31 @@ class Checkpointer:
         writer = RunWriter.create(world, draft, self._documents, series, name=str(path))
         for name, kind in _SERIES.items():
             sample = Meter.kinds[kind](self._stepper, Observable(kind, 1, name)).measure()
-            writer.append(name, step, sample.values, sample.tables)
+            tables = sample.tables
+            if "bonds" in tables and self._stepper.state.model.sites:
+                tables = tables | {"bonds": self._with_bindings(tables["bonds"])}
+            writer.append(name, step, sample.values, tables)
         state, outcome = self._stepper.state, {"status": "checkpoint", "n_steps": step, "error": ""}
         outcome["ticks_used"] = state.ticks_used | {str(state.seed): state.tick}
-        writer.close(str(path), outcome=outcome)
-        world.done_by_root(lambda: self._prune(path, checkpoints))
+        writer.close(None, outcome=outcome)
+        self._complete(draft.path, str(path))
+        world.done_by_root(lambda: self._put_in_place(draft.path, path, checkpoints))
 
-    def _prune(self, path: Path, checkpoints: Checkpoints) -> None:
+    def _with_bindings(self, bonds: Rows) -> Rows:
+        """The states of a bond's ends do not always tell which binding it has."""
+        state = self._stepper.state
+        records = state.owned_records()
+        rules = records["bond"][records["mate"] > records["id"]]
+        table = np.empty(len(bonds), [*bonds.dtype.descr, ("binding", "i4")])
+        table["id"], table["mate"] = bonds["id"], bonds["mate"]
+        table["binding"] = np.array([rule.binding for rule in state.model.bond_rules])[rules]
+        return table
+
+    def _put_in_place(self, draft: str, path: Path, checkpoints: Checkpoints) -> None:
+        try:
+            commit(draft, str(path))
+        except OSError as error:
+            raise write_failure(str(path), error) from None
         written = self._written.setdefault(checkpoints.directory, [])
         written[:] = [*(old for old in written if old != path), path]
         while 0 < checkpoints.n_kept < len(written):

@@ -19,6 +19,7 @@ from ...model.recording import MONTE_CARLO, Checkpoints, Plan
 from ...model.system import as_plain
 from ...storage.file_system import RunLock
 from ...storage.journal import Journal
+from ...storage.layout import as_json
 from ...storage.writer import RunWriter
 from ..observables.meters import Sample
 from ..resources import choose_threads
@@ -43,11 +44,13 @@ class Audience(Protocol):
 
     scripts: Scripts
     memory: Memory
+    placement: dict[str, Any] | None
 
     def warn(self, message: str) -> None: ...
     def begin(self, provenance: dict[str, Any]) -> None: ...
     def progress(self, step: int) -> None: ...
     def receive(self, index: int, sample: Sample) -> None: ...
+    def add_readdy_layout(self, path: str, name: str) -> None: ...
 
 
 class Run:
@@ -112,11 +115,11 @@ class Run:
         if restart := self._restart:
             stepper.first_tick = provenance["first_tick"]
             provenance["first_step"] = self._step
-        documents = {"model": as_plain(state.model), "provenance": provenance}
-        self._checkpointer, self._traffic = (
-            Checkpointer(stepper, documents),
-            traffic_of(self._world),
-        )
+        if audience:  # only rank 0 writes the documents
+            began_with = restored.provenance.get("placement") if restored else audience.placement
+            provenance["placement"] = began_with
+        self._checkpointer = Checkpointer(stepper, provenance, self._complete)
+        self._traffic = traffic_of(self._world)
         self._tell(lambda listener: listener.begin(provenance))
         if plan.output:
             series = {
@@ -124,6 +127,8 @@ class Run:
                 for o in plan.observables
                 if o.name is not None
             }
+            model = as_json(as_plain(state.model)) if self._world.is_root else None
+            documents = {"model": model, "provenance": provenance}
             self._journal = Journal(
                 self._world, plan.output, documents, series, restart.samples if restart else None
             )
@@ -142,6 +147,10 @@ class Run:
             save = self._save_state if restart else self._save_start
             self._journal.begin(save if plan.timestep else None)
         return stepper
+
+    def _complete(self, path: str, name: str) -> None:
+        if self._plan.with_readdy_layout:
+            self._tell(lambda listener: listener.add_readdy_layout(path, name))
 
     def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:
@@ -301,8 +310,11 @@ class Run:
                 "n_steps": self._step,
                 **measurements_of(self._stepper, self._traffic),
             }
-            if self._journal:
-                self._journal.finish(outcome, self._save_state if self._plan.timestep else None)
+            if self._journal and (output := self._plan.output):
+                save = self._save_state if self._plan.timestep else None
+                self._journal.finish(
+                    outcome, save, lambda: self._complete(output.path, output.path)
+                )
             if (kernels := self._stepper.kernels).has(Throttling):
                 self._warn(self._world.from_root(kernels.find(Throttling).warnings(self._world)))
             return outcome

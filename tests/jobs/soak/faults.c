@@ -139,3 +139,6 @@ int statvfs64(const char *path, struct statvfs64 *status) {
   if (fault == FULL_DISK && is_full()) status->f_bavail = status->f_bfree = 0;
   return result;
 }
+
+/* A rank that waits for another leaves its core to that, also on a busy machine. */
+int sched_yield(void) { return usleep(100); }

@@ -13,7 +13,7 @@ import socket
 import sys
 
 from dd_iprd.cli.main import main
-from dd_iprd.halo import dispatcher, launch
+from dd_iprd.halo import dispatcher, launch, workers
 
 KILLED = 9
 
@@ -53,7 +53,7 @@ os.environb.update(serve())
 job = json.loads(os.environ["JOB"])
 os.chdir(job["folder"])
 os.dup2(os.open(f"{job['folder']}.log", os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
-launch._FIRST_PID = os.getpid()  # or it would take itself for a script's worker
+workers._Forks.ancestry = ()  # or it would take itself for a script's worker
 dispatcher.the_dispatcher()
 change = job["change"] * (launch.launched_rank() == job["victim"])
 ctypes.CDLL(None).arm(
