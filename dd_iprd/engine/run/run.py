@@ -16,7 +16,7 @@ from ...kernels._schedule import Phase
 from ...model.advice import divergence_warnings, run_warnings
 from ...model.errors import RunStopped
 from ...model.recording import MONTE_CARLO, Checkpoints, Plan
-from ...model.system import as_plain
+from ...model.system import stored_form
 from ...storage.file_system import RunLock
 from ...storage.journal import Journal
 from ...storage.layout import as_json
@@ -127,7 +127,7 @@ class Run:
                 for o in plan.observables
                 if o.name is not None
             }
-            model = as_json(as_plain(state.model)) if self._world.is_root else None
+            model = as_json(stored_form(state.model)) if self._world.is_root else None
             documents = {"model": model, "provenance": provenance}
             self._journal = Journal(
                 self._world, plan.output, documents, series, restart.samples if restart else None
