@@ -47,6 +47,7 @@ def run(arguments: Namespace) -> int | None:
         raise checks.refuse("--output", output, "name a file other than the model")
     if "replicas" not in options:
         if simulation.resume:
+            simulation._fit_rates()
             counts = simulation._additions.counts
             placement = simulation._additions.placement.summary(simulation._relaxes_first)
             for warning in prepare_to_go_on(output, simulation._model, counts, placement):

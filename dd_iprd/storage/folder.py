@@ -14,7 +14,9 @@ from pathlib import Path
 
 from .file_system import unused_name
 
-_NAME = re.compile(r"(part|checkpoint)_(\d+)\.h5|(draft)_[0-9a-f]+\.part")
+# Open MPI tries a lock on a file of its own beside each that it opens, and a kill may leave that.
+_LOCK_TEST = r"\.locktest\.\d+"
+_NAME = re.compile(rf"(part|checkpoint)_(\d+)\.h5|(draft)_[0-9a-f]+\.part(?:{_LOCK_TEST})?")
 _CHECKPOINTS_KEPT = 3
 
 
@@ -57,6 +59,13 @@ class RunFolder:
                 path.unlink()
         with suppress(OSError):
             self.path.rmdir()
+
+    def remove_lock_tests(self) -> None:
+        """Those beside the run's own file."""
+        pattern = re.compile(re.escape(self.path.stem) + _LOCK_TEST)
+        with suppress(OSError):
+            for name in filter(pattern.fullmatch, os.listdir(self.path.parent)):
+                os.remove(self.path.with_name(name))
 
     def set_aside(self, is_foreign: Callable[[str], bool]) -> list[str]:
         """Moves another run's parts and checkpoints to a new folder. Returns any warning."""

@@ -63,6 +63,7 @@ class Journal:
         if self._stored or identity in (owner, identity_at(folder.start)):
             warnings = folder.set_aside(lambda file: identity_at(file) not in (identity, None))
             folder.keep_until(self._saved_step)
+            folder.remove_lock_tests()
             return warnings
         check_output(self._output)
         warnings = folder.set_aside(lambda file: owner is None or identity_at(file) != owner)
@@ -77,13 +78,18 @@ class Journal:
             if not stored.is_finished or self._documents["provenance"]["n_steps"] > stored.step:
                 self._go_on(stored, save)
             return
-        draft = None
-        if save:
-            self._seal(self._new_draft(self._series), self._folder.start, _at_step(0), save)
-            draft = self._world.done_by_root(self._folder.new_draft)
-        self._writer = RunWriter.create(
-            self._world, self._output, self._documents, self._series, draft
-        )
+        world, draft = self._world, None
+        try:
+            if save:
+                self._seal(self._new_draft(self._series), self._folder.start, _at_step(0), save)
+                draft = world.done_by_root(self._folder.new_draft)
+            self._writer = RunWriter.create(
+                world, self._output, self._documents, self._series, draft
+            )
+        except StorageError:
+            if world.is_root and not os.path.exists(self._output.path):
+                self._folder.keep_until(-1)  # a start without its file would pass for another run's
+            raise
 
     def _go_on(self, stored: StoredSamples, save: SaveState | None) -> None:
         world, path, step = self._world, self._output.path, stored.step

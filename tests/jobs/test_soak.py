@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -98,7 +99,10 @@ def test_kills_and_full_disks(seed, home, monkeypatch):
         code, said, has_struck = faulty_job(folder, words, n_ranks, **setting)
         print(f"exit code {code}: {said}")
         n_jobs += 1
-        if not saved:  # a file that was spoilt before any checkpoint is set aside
+        if not saved:  # a spoilt file without checkpoints is set aside, and so is a lone start
+            (folder / "run.h5.parts.old1/checkpoint_0.h5").unlink(missing_ok=True)
+            with suppress(FileNotFoundError):
+                (folder / "run.h5.parts.old1").rmdir()
             said = said.replace("'run.h5' is damaged, so it was moved", "")
             Path(f"{output}.old1").unlink(missing_ok=True)
         assert "Traceback" not in said and "damaged" not in said
