@@ -1,6 +1,7 @@
 """The `check` command."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from ..api.building.model_file import load
 from ..api.model_summary import describe_model, with_unit
@@ -15,6 +16,8 @@ from ..model.advice import run_warnings, step_limits, unconfined_species
 _MOST_RANKS = _MOST_PLACED = 10**6
 _FAR_TOO_LONG = 2
 """Times a limit. From here on, the Euler step diverges in a parabola."""
+_AT_ONCE = 1e4
+"""Events per step. Such a rate is meant to be instant, as in ReaDDy 1, and sets no limit."""
 
 
 def check(arguments: Namespace) -> None:
@@ -29,7 +32,8 @@ def check(arguments: Namespace) -> None:
     if model.sites and sum(simulation._additions.counts.values()) <= _MOST_PLACED:
         simulation._ask("count_particles")  # places the molecules, which may find no room
     counts = [simulation._additions.counts[name] for name in model.species_names]
-    limits = step_limits(model)
+    reactions = tuple(r for r in model.reactions if r.rate * timestep < _AT_ONCE)
+    limits = step_limits(replace(model, reactions=reactions))
 
     def time(value: float) -> str:
         return with_unit(float(f"{value:.3g}"), "{time}", model.units)

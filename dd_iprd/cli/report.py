@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from ..api.building.model_file import find_model, load
+from ..api.building.model_file import find_model, load, model_name
 from ..api.reading.report import save_report
 from ..formats.overrides import parse_overrides
 from ..formats.readdy_reader import open_run
@@ -27,7 +27,7 @@ def report(arguments: Namespace) -> None:
         notes = save_report(open_run(source, arguments.replica), target, radii, overwrite)
     else:
         checks.whole("--replica", arguments.replica, 0, 0)
-        target = Path(getattr(arguments, "output", f"{Path(source).stem}-model.html"))
+        target = Path(getattr(arguments, "output", f"{model_name(source)}-model.html"))
         with tempfile.TemporaryDirectory() as folder:
             _store_first_frame(arguments, start := os.path.join(folder, "start.h5"))
             notes = save_report(open_run(start), target, radii, overwrite, find_model(source))

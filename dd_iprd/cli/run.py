@@ -3,9 +3,8 @@
 import itertools
 import os
 from argparse import Namespace
-from pathlib import Path
 
-from ..api.building.model_file import example_paths, read_model
+from ..api.building.model_file import example_paths, model_name, read_model
 from ..api.warning import warn
 from ..formats.overrides import parse_overrides
 from ..model import checks
@@ -42,7 +41,9 @@ def run(arguments: Namespace) -> int | None:
     options = vars(arguments)
     top = read_model(arguments.model, parse_overrides(options.get("set", [])))
     simulation = prepare(top, arguments, options.get("seed"))
-    simulation.output_file = output = options.get("output", Path(arguments.model).stem + ".h5")
+    simulation.output_file = output = options.get(
+        "output", model_name(str(arguments.model)) + ".h5"
+    )
     if not output or (os.path.exists(output) and os.path.samefile(output, top.path)):
         raise checks.refuse("--output", output, "name a file other than the model")
     if "replicas" not in options:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -32,8 +32,8 @@ class Table:
     values: dict[str, Any]
     section: str = ""
     index: int | None = None
-    origins: dict[tuple[str, int | None], int] | None = None
-    """For a file that was translated: the line that each section and entry comes from."""
+    origins: Mapping[tuple[str, int | None], int | str] | None = None
+    """If it was translated: the line, or the file and line, of each section and entry."""
     doubts: tuple[str, ...] = ()
     """What its reader wants the user to be warned of."""
 
@@ -68,7 +68,7 @@ class Table:
                 if is_toml
                 else (self.origins or {}).get((self.section, self.index))
             )
-            place = [self.path, *([f"line {line}"] if line else [])]
+            place = [line] if isinstance(line, str) else [self.path, *[f"line {line}"] * bool(line)]
             if self.section and is_toml:
                 entry = f"[[{self.section}]] entry {(self.index or 0) + 1}"
                 place.append(f"[{self.section}]" if self.index is None else entry)

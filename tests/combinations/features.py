@@ -89,6 +89,17 @@ def particle_reactions(model):
 
 
 @feature()
+def general_reactions(model):
+    add, rate = model.system.reactions.add_general, 5 * model.speed
+    model.system.add_species("Q", 0.4)
+    add("swap", ["A", "B"], ["Q", "A"], rate, 1)
+    add("cancel", ["A", "A"], [], rate, 1)
+    add("burst", ["B"], ["Q", "Q"], rate, 1.1, 0.2, 0.8)
+    add("twins", [], ["A", "Q"], model.count * rate, 1.3)
+    model.couple("A")
+
+
+@feature()
 def creation(model):
     system, rate = model.system, 4 * model.count * model.speed
     system.reactions.add_creation("feed", "A", rate)

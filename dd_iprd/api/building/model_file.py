@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from ...formats.overrides import apply_overrides
+from ...formats.readdy1.files import input_folder
+from ...formats.readdy1.reader import read_readdy1
 from ...formats.springsalad_reader import SUFFIXES, read_springsalad
 from ...formats.springsalad_sections import has_sections
 from ...formats.text import read_text
@@ -35,7 +37,7 @@ from .system import ReactionDiffusionSystem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
-_SECTIONS = (
+SECTIONS = (
     "format_version",
     "description",
     "system",
@@ -61,7 +63,7 @@ Calls = dict[str, Callable[..., Any]]
 def load(
     path: FilePath, *, seed: int | None = None, overrides: Mapping[str, object] | None = None
 ) -> Simulation:
-    """The simulation of a TOML file, a SpringSaLaD file, or the example of that name. Collective.
+    """The simulation of a TOML or SpringSaLaD file, a ReaDDy 1 folder or an example. Collective.
 
     `overrides` are as for `--set`. `run()` defaults to the file's steps and timestep.
     """
@@ -78,7 +80,7 @@ def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
 def build(top: Table, seed: int | None) -> Simulation:
     """Collective."""
     with top.errors():
-        checks.keys(top.values, _SECTIONS, ["system"], "section")
+        checks.keys(top.values, SECTIONS, ["system"], "section")
     check_counts(top)
     top = replace(top, values=copy.deepcopy(top.values))
     system = _build_system(top.table("system"))
@@ -137,6 +139,13 @@ def build(top: Table, seed: int | None) -> Simulation:
 
 
 def _read(path: str) -> Table:
+    if folder := input_folder(path):
+        return read_readdy1(folder)
+    if os.path.isdir(path):
+        raise InputError(
+            f"{path!r} is a folder without ReaDDy 1's param_global.xml; give a model file, or the "
+            "folder that holds that one."
+        )
     text, suffix = read_text(path), Path(path).suffix.lower()
     if suffix == ".py":
         raise InputError(f"{path!r} is a script, which only `run` takes; give a model file.")
@@ -150,10 +159,18 @@ def example_paths() -> dict[str, Path]:
     return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"))}
 
 
+def model_name(path: str) -> str:
+    """The default name of a model's outputs. A folder ReaDDy_input has that of its parent."""
+    if not (folder := input_folder(find_model(path))):
+        return Path(path).stem
+    whole = Path(os.path.abspath(folder))
+    return (whole.parent if whole.name == "ReaDDy_input" else whole).name or "model"
+
+
 def find_model(name: str) -> str:
-    """A file comes before an example of the same name."""
+    """A file or a model's folder comes before an example of the same name."""
     examples = example_paths()
-    if name in examples and not Path(name).is_file():
+    if name in examples and not Path(name).is_file() and not input_folder(name):
         return str(examples[name])
     if not os.path.exists(name):
         folder = os.path.dirname(name)
