@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from ..analysis.frames import Frame, bonded_steps, model_of, read_frames, series_of_kind
+from ..api.building.conversion import scales_of
 from ..api.reading.outputs import require, write_whole
-from ..api.unit_system import registry
 from ..api.warning import warn
 from ..formats.csv_folder import write_csv
 from ..formats.gsd_file import write_gsd
@@ -17,6 +17,7 @@ from ..formats.readdy_writer import write_readdy
 from ..formats.scales import Scales
 from ..formats.simularium import write_simularium
 from ..formats.springsalad_folder import write_folder
+from ..formats.vcell_folder import write_vcell
 from ..formats.xyz import write_vmd_script, write_xyz
 from ..model import checks
 from ..model.errors import InputError
@@ -37,8 +38,14 @@ class _Export:
             warn(f"ReaDDy's format has no place for {thing}, which is left out.")
 
     def springsalad(self, path: str) -> None:
-        for kind in write_folder(self._run.path, Path(path), self._scales() or Scales(1.0, 1.0)):
-            warn(f"the run did not record {kind}, so the files that need it are left out.")
+        self._molecules(write_folder, path)
+
+    def vcell(self, path: str) -> None:
+        self._molecules(write_vcell, path)
+
+    def _molecules(self, write: Callable[[str, Path, Scales], list[str]], path: str) -> None:
+        for kind in write(self._run.path, Path(path), scales_of(self._model.units)):
+            warn(f"the run did not record {kind}, so what needs it is left out.")
 
     def csv(self, path: str) -> None:
         write_csv(self._run, Path(path))
@@ -74,10 +81,7 @@ class _Export:
         return read_frames(self._run, series)
 
     def _scales(self) -> Scales | None:
-        if not (units := self._model.units):
-            return None
-        one = partial(registry().Quantity, 1.0)
-        return Scales(one(units["length"]).m_as("nm"), one(units["time"]).m_as("s"))
+        return scales_of(self._model.units) if self._model.units else None
 
 
 _FORMATS: dict[str, tuple[str, Callable[[_Export, str], None]]] = {
@@ -87,6 +91,7 @@ _FORMATS: dict[str, tuple[str, Callable[[_Export, str], None]]] = {
     "readdy": ("_readdy.h5", _Export.readdy),
     "simularium": (".simularium", _Export.simularium),
     "springsalad": ("_FOLDER", _Export.springsalad),
+    "vcell": ("_vcell", _Export.vcell),
     "xyz": (".xyz", _Export.xyz),
 }
 

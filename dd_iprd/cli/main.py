@@ -115,7 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
         subparser.set_defaults(handler=f"{name}.{name}")
         return subparser
 
-    model_help = "a TOML file, a SpringSaLaD file or an example's name"
+    model_help = "a TOML file, a SpringSaLaD file, a ReaDDy 1 folder or an example's name"
     run = command("run", "simulate a model")
     run.add_argument("model", metavar="MODEL", help=f"a Python script, {model_help}")
     run.epilog = "A script's own arguments follow `--`. In it, `import readdy` yields dd_iprd."
@@ -129,6 +129,11 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("model", metavar="MODEL", help=model_help)
     _add_set_option(check)
     check.add_argument("--ranks", metavar="N", type=int, help="show the domains for N ranks")
+
+    convert = command("convert", "write a model as a TOML file or a SpringSaLaD file")
+    convert.add_argument("model", metavar="MODEL", help=model_help)
+    _add_set_option(convert)
+    _add_output_options(convert, "ending in .toml, .txt or .ssld (default: MODEL's name, .toml)")
 
     command("info", "describe a stored run").add_argument("file", metavar="FILE")
 
@@ -144,7 +149,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--to",
         metavar="FORMAT",
         required=True,
-        help="csv, gsd, h5md, readdy, simularium, springsalad or xyz",
+        help="csv, gsd, h5md, readdy, simularium, springsalad, vcell or xyz",
     )
     _add_view_options(export)
     _add_output_options(export, "default: FILE's name, with the format's ending")

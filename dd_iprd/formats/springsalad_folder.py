@@ -20,7 +20,7 @@ _FIRST_MOLECULE = _SITES_PER_MOLECULE = 10_000
 
 def write_folder(path: str, folder: Path, scales: Scales) -> list[str]:
     """Returns the kinds of observable that the run lacks, whose files are left out."""
-    first = _Run(StoredRun(path), scales)
+    first = MoleculeRun(StoredRun(path), scales)
     name = folder.name.removesuffix("_FOLDER")
     for part in ("data", "images", "videos", "viewer_files"):
         (folder / part).mkdir(parents=True)
@@ -28,7 +28,7 @@ def write_folder(path: str, folder: Path, scales: Scales) -> list[str]:
     for index in range(first.stored.n_replicas):
         data = folder / f"data/Run{index}"
         data.mkdir()
-        _Run(StoredRun(path, index), scales).write(
+        MoleculeRun(StoredRun(path, index), scales).write(
             data, folder / f"viewer_files/{name}_VIEW_Run{index}.txt"
         )
     return [kind for kind, series in first.series.items() if series is None]
@@ -46,7 +46,9 @@ def _cells(names: Iterable[str]) -> str:
     return "".join(f"{as_cell(name)}," for name in names)
 
 
-class _Run:
+class MoleculeRun:
+    """One stored run of molecules, in SpringSaLaD's terms."""
+
     def __init__(self, stored: StoredRun, scales: Scales) -> None:
         self.stored, self._scales = stored, scales
         self._model: Model = from_plain(stored.model)
@@ -57,7 +59,7 @@ class _Run:
                 f"{stored.path!r} holds no molecule_counts; record that observable in a model "
                 "with molecules."
             )
-        self._sites, self._counts = self._model.sites, self.series["molecule_counts"]
+        self.sites, self.counts = self._model.sites, self.series["molecule_counts"]
         self._timestep: float = stored.provenance["timestep"]
 
     def _find(self, kind: str) -> str | None:
@@ -69,9 +71,9 @@ class _Run:
         return next(found, None)
 
     def _interval(self, series: str | None) -> float:
-        return float(self.stored.series[series or self._counts]["stride"] * self._timestep)
+        return float(self.stored.series[series or self.counts]["stride"] * self._timestep)
 
-    def _times(self, series: str) -> list[str]:
+    def times(self, series: str) -> list[str]:
         return [
             number(step * self._timestep * self._scales.time)
             for step in self.stored.steps(series).tolist()
@@ -80,27 +82,34 @@ class _Run:
     def model_text(self) -> str:
         step, totals = (
             self._timestep,
-            self.stored.values(self._counts)[0, : 3 * len(self._sites.molecules) : 3],
+            self.stored.values(self.counts)[0, : 3 * len(self.sites.molecules) : 3],
         )
-        intervals = self._interval(self._counts), self._interval(self.series["trajectory"])
+        intervals = self._interval(self.counts), self._interval(self.series["trajectory"])
         times = (
             self.stored.provenance["n_steps"] * step,
             step,
-            self._sites.springs.substeps(step)[1],
+            self.sites.springs.substeps(step)[1],
             *intervals,
         )
         return model_text(
-            self._model, self._sites, self._scales, times, totals.tolist(), self.stored.n_replicas
+            self._model,
+            self.sites,
+            self._scales,
+            times,
+            totals.tolist(),
+            n_runs=self.stored.n_replicas,
         )
 
     def write(self, data: Path, viewer: Path) -> None:
         self._write_counts(data)
         if series := self.series["reaction_counts"]:
-            self._write_events(data / "FullTotalReactionsCountData.csv", series)
+            header, events = self.events(series)
+            with open(data / "FullTotalReactionsCountData.csv", "w", encoding="utf-8") as file:
+                _write_rows(file, f"Time,{_cells(header)}", self.times(series), events)
         if series := self.series["cluster_sizes"]:
             self._write_clusters(data, series)
         if (frames := self.series["trajectory"]) and (graphs := self.series["topologies"]):
-            self._write_scenes(data, viewer, frames, graphs)
+            self.write_scenes(data, viewer, frames, graphs)
         minutes, seconds = divmod((self.stored.outcome or {}).get("seconds", 0.0), 60)
         days, hours = divmod(int(minutes) // 60, 24)
         long_part = f"{days} days " * bool(days) + f"{hours} hours " * bool(days or hours)
@@ -110,9 +119,9 @@ class _Run:
 
     def _write_counts(self, data: Path) -> None:
         sites, times, counts = (
-            self._sites,
-            self._times(self._counts),
-            self.stored.values(self._counts),
+            self.sites,
+            self.times(self.counts),
+            self.stored.values(self.counts),
         )
         names = count_names(sites) | {"bonds": [binding.name for binding in sites.bindings]}
         for group, file_name in (
@@ -139,8 +148,9 @@ class _Run:
                     _write_rows(file, f"Time, Free, Bound,{_cells(labels)}", times, columns)
                     file.write("\n")
 
-    def _write_events(self, path: Path, series: str) -> None:
-        sites, counts = self._sites, self.stored.values(series)[:, self._model.first_site_rule :]
+    def events(self, series: str) -> tuple[list[str], Any]:
+        """The names of SpringSaLaD's columns, and their (n_samples, n_columns) counts."""
+        sites, counts = self.sites, self.stored.values(series)[:, self._model.first_site_rule :]
         labels = [
             f"{kind}_{binding.name}"
             for kind in ("BINDING", "UNBINDING")
@@ -158,11 +168,11 @@ class _Run:
         header += sorted(labels, key=lambda label: label.startswith("ALLOSTERIC"))
         for kind, rules in (("CREATION", sites.creations), ("DECAY", sites.decays)):
             labels += [f"{kind}_{sites.molecules[rule.molecule].name}" for rule in rules]
-        with open(path, "w", encoding="utf-8") as file:
-            belongs = np.array(
-                [[label == title for title in header] for label in labels], int
-            ).reshape(-1, len(header))
-            _write_rows(file, f"Time,{_cells(header)}", self._times(series), counts @ belongs)
+        places = {title: place for place, title in enumerate(header)}
+        events = np.zeros((len(counts), len(header)), np.int64)
+        for label, column in zip(labels, counts.T.astype(np.int64), strict=True):
+            events[:, places[label]] += column
+        return header, events
 
     def _write_clusters(self, data: Path, series: str) -> None:
         # All the decimals of the interval, as SpringSaLaDpy expects.
@@ -174,10 +184,10 @@ class _Run:
         )
         frames, names = (
             self.stored.ordered_frames(series, "clusters"),
-            [as_cell(m.name) for m in self._sites.molecules],
+            [as_cell(m.name) for m in self.sites.molecules],
         )
         for time, singles, frame in zip(
-            self._times(series), self.stored.values(series, "singles"), frames, strict=True
+            self.times(series), self.stored.values(series, "singles"), frames, strict=True
         ):
             with open(
                 data / f"Clusters_Time_{float(time):.{max(0, -int(exponent))}f}.csv",
@@ -191,7 +201,7 @@ class _Run:
                     )
                     file.write(f"Cluster Index, {index}\nSize, {sum(composition)}\n{rows}\n")
 
-    def _write_scenes(self, data: Path, viewer: Path, frames: str, graphs: str) -> None:
+    def write_scenes(self, data: Path, viewer: Path, frames: str, graphs: str) -> None:
         """Also the id files, which list the molecules that any scene shows."""
         stored, model, nm = self.stored, self._model, self._scales.length
         if not np.array_equal(stored.steps(frames), stored.steps(graphs)):
@@ -199,13 +209,13 @@ class _Run:
                 f"{stored.path!r} has its trajectory and its topologies at different steps; give "
                 "both one stride."
             )
-        outside, inside = z_limits(model, self._sites)
+        outside, inside = z_limits(model, self.sites)
         appearance = [
             [
-                f"{number(kind.radius * nm)}\t{colour_of(self._sites, kind)}"
+                f"{number(kind.radius * nm)}\t{colour_of(self.sites, kind)}"
                 for kind in (m.site_types[s.type] for s in m.sites)
             ]
-            for m in self._sites.molecules
+            for m in self.sites.molecules
         ]
         header = {
             "TotalTime": stored.provenance["n_steps"] * self._timestep * self._scales.time,
@@ -218,7 +228,7 @@ class _Run:
         molecules: dict[int, tuple[int, int]] = {}  # by label: SpringSaLaD's id and the kind
         tables = (stored.ordered_frames(graphs, table) for table in ("members", "edges", "bonds"))
         scenes = zip(
-            self._times(frames), stored.ordered_frames(frames, "particles"), *tables, strict=True
+            self.times(frames), stored.ordered_frames(frames, "particles"), *tables, strict=True
         )
         with open(viewer, "w", encoding="utf-8") as file:
             file.write("".join(f"{key}\t{number(value)}\n" for key, value in header.items()) + "\n")
@@ -257,7 +267,7 @@ class _Run:
             open(data / "SiteIDs.csv", "w", encoding="utf-8") as parts,
         ):
             for id, kind in molecules:
-                molecule = self._sites.molecules[kind]
+                molecule = self.sites.molecules[kind]
                 whole.write(f"{id},{as_cell(molecule.name)}\n")
                 for place, site in enumerate(molecule.sites):
                     text = (

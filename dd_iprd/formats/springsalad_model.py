@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from ..model.geometry import Points
 from ..model.molecules import Binding, Molecule, Pattern, SiteModel, SiteType, Transition
 from ..model.system import Model
 from ..model.walls import compartment_volume
@@ -9,7 +10,16 @@ from .scales import Scales
 from .springsalad_reader import ANY_STATE, LOCATIONS
 from .springsalad_sections import SECTIONS
 
-_COLOURS = ("RED", "BLUE", "LIME", "ORANGE", "CYAN", "MAGENTA", "PINK", "YELLOW", "GRAY", "PURPLE")
+Start = int | Points
+"""The number of a molecule's copies, or their (n, 3) positions."""
+
+_COLOURS = (
+    *("RED", "BLUE", "LIME", "ORANGE", "CYAN", "MAGENTA", "PINK", "YELLOW", "GRAY", "PURPLE"),
+    *("GREEN", "MAROON", "NAVY", "OLIVE", "TEAL", "LIME_GREEN", "GOLD", "DARK_GREEN", "CRIMSON"),
+    *("DARK_VIOLET", "VIOLET", "SLATE_BLUE", "LIGHT_CYAN", "DARK_CYAN", "LIGHT_GRAY", "DARK_GRAY"),
+    *("WHITE", "BLACK"),
+)
+_N_DISTINCT = 10
 _LOCATION_NAMES = {ours: theirs for theirs, ours in LOCATIONS.items()} | {
     "anywhere": "Intracellular"
 }
@@ -22,8 +32,11 @@ def number(value: float) -> str:
 
 
 def colour_of(sites: SiteModel, kind: SiteType) -> str:
+    """Its own, if SpringSaLaD knows that."""
+    if (own := "_".join((kind.color or "").upper().split())) in _COLOURS:
+        return own
     kinds = [other for molecule in sites.molecules for other in molecule.site_types]
-    return "_".join((kind.color or _COLOURS[kinds.index(kind) % len(_COLOURS)]).upper().split())
+    return _COLOURS[kinds.index(kind) % _N_DISTINCT]
 
 
 def z_limits(model: Model, sites: SiteModel) -> tuple[float, float]:
@@ -37,12 +50,20 @@ def model_text(
     sites: SiteModel,
     scales: Scales,
     times: Sequence[float],
-    counts: Sequence[int],
-    n_runs: int,
+    starts: Sequence[Start],
+    n_runs: int = 0,
+    seed: int | None = None,
 ) -> str:
-    """`times` are the total, dt, dt_spring, dt_data and dt_image, in the model's unit."""
+    """`times` are the total, dt, dt_spring, dt_data and dt_image, in the model's unit.
+
+    With `n_runs`, it is the file of a simulation that has its results.
+    """
     writer, molecules = _Writer(model, sites, scales), sites.molecules
     lengths = (*model.box.size[:2], *z_limits(model, sites))
+    # The solver loses pairs if a partition is narrower than their reach.
+    reach = 2 * max(kind.reaction_radius for m in molecules for kind in m.site_types)
+    partitions = [min(max(int(size / reach), 1), 10) for size in model.box.size]
+    turning = dict.fromkeys(rule.molecule for rule in sites.creations + sites.decays)
     changes = {
         kind: [t for t in sites.transitions if bool(t.allostery) == kind] for kind in (False, True)
     }
@@ -57,14 +78,14 @@ def model_text(
             f"L_{key}: {number(size * scales.length / 1e3)}"
             for key, size in zip(("x", "y", "z_out", "z_in"), lengths, strict=True)
         ]
-        + [f"Partition N{axis}: 10" for axis in "xyz"],
+        + [f"Partition N{axis}: {n}" for axis, n in zip("xyz", partitions, strict=True)],
         [
             line
-            for molecule, count in zip(molecules, counts, strict=True)
-            for line in writer.block(molecule, count)
+            for molecule, start in zip(molecules, starts, strict=True)
+            for line in writer.block(molecule, start)
         ],
         [f"MOLECULE: {molecule.name} null" for molecule in molecules],
-        [writer.turnover(index) for index in range(len(molecules))],
+        map(writer.turnover, range(len(molecules)) if n_runs else turning),
         map(writer.transition, changes[False]),
         map(writer.transition, changes[True]),
         map(writer.binding, sites.bindings),
@@ -94,8 +115,10 @@ def model_text(
             "HasResults: true",
             "RunOnCluster: false",
         ],
+        [f"RandomSeed: {seed}"],
     ]
-    sections = zip(SECTIONS, bodies, strict=False)
+    left_out = {"SIMULATION STATE": not n_runs, "SIMULATION OPTIONS": seed is None}
+    sections = [pair for pair in zip(SECTIONS, bodies, strict=True) if not left_out.get(pair[0])]
     return "\n".join(
         "\n".join([f"*** {name} ***", *[""] * (k > 1), *body, ""])
         for k, (name, body) in enumerate(sections)
@@ -111,7 +134,8 @@ class _Writer:
     def __init__(self, model: Model, sites: SiteModel, scales: Scales) -> None:
         self._model, self._sites, self._nm, self._s = model, sites, scales.length, scales.time
 
-    def block(self, molecule: Molecule, count: int) -> Iterator[str]:
+    def block(self, molecule: Molecule, start: Start) -> Iterator[str]:
+        count = start if isinstance(start, int) else len(start)
         yield (
             f"MOLECULE: {_quoted(molecule.name, chr(34))} {_LOCATION_NAMES[molecule.location]} "
             f"Number {count} "
@@ -130,7 +154,12 @@ class _Writer:
             )
             yield from (f"          {self._type(kind)}", f"          x {x} y {y} z {z} ")
         yield from ("", *(f"     LINK: Site {a} ::: Site {b}" for a, b in molecule.links))
-        yield from ("", "     Initial_Positions: Random", "}", "")
+        yield from ("", f"     Initial_Positions: {'Random' if isinstance(start, int) else 'Set'}")
+        if not isinstance(start, int):
+            membrane = z_limits(self._model, self._sites)[0] - self._model.box.size[2] / 2
+            for axis, column in zip("xyz", (start - (0, 0, membrane)).T * self._nm, strict=True):
+                yield f"     {axis}: {' '.join(map(number, column))}"
+        yield from ("}", "")
 
     def _type(self, kind: SiteType) -> str:
         name, *states = (_quoted(text, '"') for text in (kind.name, *kind.states))

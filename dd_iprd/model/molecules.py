@@ -20,6 +20,11 @@ MOST_SITES = 10_000
 MOST_SUBSTEPS = 10_000
 
 
+def usual_reach(radius: float, nanometre: float) -> float:
+    """The reaction radius that SpringSaLaD gives a site."""
+    return min(max(radius + 0.5 * nanometre, 1.5 * radius), radius + 2 * nanometre)
+
+
 @dataclass(frozen=True)
 class SiteType:
     name: str

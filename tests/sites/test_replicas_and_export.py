@@ -1,11 +1,12 @@
 import csv
+import json
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sample import SAMPLE
-from support import PEER, command, digest_in, launch
+from support import PEER, carry_out, command, digest_in, launch
 
 import dd_iprd
 
@@ -128,3 +129,43 @@ def test_springsaladpy_analyses_the_export(in_tmp):
     mean = dd_iprd.Trajectory("fixed.h5").read_replica_statistics("molecule_counts")[1]
     (averages,) = in_tmp.glob("fixed_FOLDER/pyStat/**/*Mean_Observable_Counts.txt")
     np.testing.assert_allclose(np.loadtxt(averages, usecols=5), mean["FREE Adaptor"], rtol=1e-6)
+
+
+def test_vcells_tables_agree_with_the_runs(folder, in_tmp):
+    assert carry_out("export", folder / "set.h5", "--to", "vcell") == 0
+
+    def table(name, separator=":"):
+        header, *rows = Path("set_vcell", name).read_text().splitlines()
+        numbers = np.loadtxt(rows, delimiter="," if name.endswith("csv") else " ")
+        return dict(zip(header.split(separator), numbers.T, strict=True))
+
+    runs = [dd_iprd.Trajectory(folder / "set.h5", replica=k) for k in range(3)]
+    tables = [table(f"set{ending}.ida") for ending in ("", "_1", "_2")]
+    assert [*tables[0]][:4] == ["t", "dock_site", "pair", "TOTAL_Receptor"]
+    for run, own in zip(runs, tables, strict=True):
+        counts = run.read_observable_molecule_counts()[1]
+        assert own["t"][1] == 2.5e-6
+        assert (own["BOUND_Adaptor__hand__on"] == counts["BOUND Adaptor : hand : on"]).all()
+        made = np.cumsum(own["CREATION_Adaptor"] - own["DECAY_Adaptor"])
+        assert (60 + made == counts["TOTAL Adaptor"]).all()
+    for name, function in {"Avg": np.mean, "Min": np.min, "Max": np.max, "Std": np.std}.items():
+        expected = function([own["pair"] for own in tables], axis=0)
+        np.testing.assert_allclose(table(f"set_{name}.ida")["pair"], expected, atol=1e-12)
+
+    sizes = []
+    for ending, own in zip(("", "_1", "_2"), tables, strict=True):
+        last = json.loads(Path(f"set_vcell/set{ending}.json").read_text().splitlines()[-1])
+        listed = [cluster["s"] for cluster in last["ci"]["list"]]
+        assert listed == [sum(cluster["c"].values()) for cluster in last["ci"]["list"]]
+        sizes.append(np.array(listed + [1] * (last["ci"]["tot"] - len(listed))))
+        assert (last["t"], sizes[-1].sum()) == (2e-5, own["TOTAL_Adaptor"][-1] + 20)
+    pooled, means = np.concatenate(sizes), [own.mean() for own in sizes]
+    assert table("set_clusters_counts.csv", ",")["2"][-1] == (pooled == 2).sum() / 3 > 0
+    for name, expected in {
+        "overall": (pooled.mean(), pooled.std(), pooled @ pooled / pooled.sum()),
+        "mean": (np.mean(means), np.std(means), np.mean([s @ s / s.sum() for s in sizes])),
+    }.items():
+        found = table(f"set_clusters_{name}.csv", ", ")
+        assert [found[key][-1] for key in ("ACS", "SD", "ACO")] == pytest.approx(expected)
+    assert "SCENE" in Path("set_vcell/set_VIEW_Run0.txt").read_text()
+    assert len(os.listdir("set_vcell")) == 15

@@ -23,6 +23,7 @@ from ...model.molecules import (
     Springs,
     Transition,
     Turnover,
+    usual_reach,
 )
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Species
 from ...model.topologies import MOST_BONDS
@@ -190,7 +191,7 @@ class Molecules(HasSettings):
         checks.keys(entry, required + optional, required, "key of a site type")
         number, nanometre = self._units.number, self._constant(1, "nm", LENGTH)
         radius = number("radius", entry["radius"], LENGTH)
-        usual = min(max(radius + 0.5 * nanometre, 1.5 * radius), radius + 2 * nanometre)
+        usual = usual_reach(radius, nanometre)
         if (
             reach := number("reaction_radius", entry.get("reaction_radius", usual), LENGTH)
         ) <= radius:
