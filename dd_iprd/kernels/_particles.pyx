@@ -152,7 +152,13 @@ cdef class Particles:
         return self.force_array["position"][:self.count].view(np.int64)
 
     def owned_slots(self):
-        return np.flatnonzero(self.sites["owner"] == self.rank).astype(np.int32)
+        slots = np.empty(self.count, np.int32)
+        cdef int32_t *found = <int32_t *>address_of(slots)
+        cdef int32_t slot, n_found = 0
+        for slot in range(self.count):
+            found[n_found] = slot
+            n_found += self.site[slot].owner == self.rank
+        return slots[:n_found]
 
     def count_species(self, Py_ssize_t n_species):
         """(n_species,) numbers of owned particles."""

@@ -1,6 +1,8 @@
 # cython: embedsignature=True, embedsignature.format=clinic
 """Topologies, graphs and vertices, as scripts and callbacks see them: views of a snapshot."""
 
+from operator import attrgetter
+
 cimport cython
 from cpython.list cimport PyList_New, PyList_SET_ITEM
 from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LT, Py_NE
@@ -22,6 +24,9 @@ cdef extern from "Python.h":
     void PyObject_GC_UnTrack(void *)
 
 
+cdef object new_object = object.__new__
+
+
 cdef class Viewer:
     """Makes the topologies of one simulation."""
 
@@ -38,6 +43,15 @@ cdef class Viewer:
         else:
             topology.draft = graph
         return topology
+
+    def views(self, list snapshots):
+        """In the order of their lowest ids."""
+        cdef Py_ssize_t k
+        for k in range(1, len(snapshots)):
+            if (<Snapshot?>snapshots[k]).lowest_id < (<Snapshot?>snapshots[k - 1]).lowest_id:
+                snapshots = sorted(snapshots, key=attrgetter("lowest_id"))
+                break
+        return [self.view(snapshot) for snapshot in snapshots]
 
 
 def restored_topology(model, graph, vertex_data):
@@ -135,7 +149,9 @@ cdef class Topology:
         """(3,) in bare lengths, within the box on periodic axes."""
         cdef int32_t index = self.index_of(vertex, "vertex")
         cdef Site site = self.current().site(index)[0]
-        return Vec(site.x[0], site.x[1], site.x[2])
+        vec = new_object(Vec)  # which spares the conversions in its __init__
+        vec.x, vec.y, vec.z = site.x[0], site.x[1], site.x[2]
+        return vec
 
     def particle_id_of_vertex(self, vertex):
         """The id of the particle at a vertex, which it keeps for as long as it lives."""

@@ -208,6 +208,7 @@ cpdef list snapshots_of(records, ids):
     order, and `ids` has the id that users see for each.
     """
     records, ids = np.ascontiguousarray(records), np.ascontiguousarray(ids, np.int64)
+    cdef Py_ssize_t n_records = len(records)
     cdef const char *data = <char *>address_of(records)
     cdef const int64_t *id = <int64_t *>address_of(ids)
     cdef Py_ssize_t row, k, size = records.itemsize, offset = records.dtype.fields["topology"][1]
@@ -217,10 +218,10 @@ cpdef list snapshots_of(records, ids):
     cdef char *copy
     cdef Map number_of
     cdef Buffer scratch = Buffer(NULL, 0, 0)
-    cdef int32_t *numbers = <int32_t *>room_for(&scratch, len(records), 4)
+    cdef int32_t *numbers = <int32_t *>room_for(&scratch, n_records, 4)
     number_of.memory = Buffer(NULL, 0, 0)
-    clear_map(&number_of, min(len(records) // 2, 256))
-    for row in range(len(records)):
+    clear_map(&number_of, min(n_records // 2, 256))
+    for row in range(n_records):
         member, numbers[row] = <Member *>(data + row * size + offset), -1
         if member.kind < 0:
             continue
@@ -235,7 +236,7 @@ cpdef list snapshots_of(records, ids):
         (<Snapshot>found[numbers[row]]).n += 1
     for snapshot in found:
         room_for(&snapshot.records, snapshot.n, snapshot.row_size)
-    for row in range(len(records)):
+    for row in range(n_records):
         if numbers[row] >= 0:
             snapshot = <Snapshot>found[numbers[row]]
             snapshot.lowest_id = min(snapshot.lowest_id, id[row])
