@@ -13,7 +13,6 @@ cdef class Viewer:
     cpdef Topology view(self, graph)
 
 
-@cython.final
 cdef class Topology:
     cdef Viewer viewer
     cdef Snapshot snapshot
@@ -22,9 +21,9 @@ cdef class Topology:
     cdef public object _follow
     cdef public bint _is_open
     cdef bint is_fixed, has_new_edges
-    cdef dict __dict__
     cdef object __weakref__
 
+    @cython.final
     cdef inline Snapshot current(self):
         """Arranged. Its edges may lag behind a draft's."""
         if not self.is_fixed:

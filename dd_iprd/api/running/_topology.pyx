@@ -36,12 +36,14 @@ cdef class Viewer:
 
     cpdef Topology view(self, graph):
         """Of a snapshot, or of a plain graph that is not in the engine yet."""
-        cdef Topology topology = Topology.__new__(Topology)
-        topology.viewer = self
+        cdef Topology topology
         if isinstance(graph, Snapshot):
+            topology = Topology.__new__(Topology)
             topology.snapshot = <Snapshot>graph
         else:
+            topology = AddedTopology.__new__(AddedTopology)
             topology.draft = graph
+        topology.viewer = self
         return topology
 
     def views(self, list snapshots):
@@ -58,7 +60,7 @@ def restored_topology(model, graph, vertex_data):
     return Viewer(model, vertex_data).view(graph)
 
 
-@cython.final
+@cython.freelist(256)
 cdef class Topology:
     """A typed, connected graph of particles.
 
@@ -200,6 +202,13 @@ cdef class Topology:
 
     def __repr__(self):
         return f"<Topology {self.type!r} of {self.n_particles} particles>"
+
+
+@cython.final
+cdef class AddedTopology(Topology):
+    """One that lasts, so a script may give it attributes of its own."""
+
+    cdef dict __dict__
 
 
 cdef inline void put(list items, Py_ssize_t index, item) noexcept:

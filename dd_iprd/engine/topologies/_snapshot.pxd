@@ -1,9 +1,11 @@
 cimport cython
+from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t
 
 from ...kernels._buffer cimport Buffer
 from ...kernels._c cimport Site, check_index
 from ...kernels._map cimport Map, entry_for
+from ...kernels._particles cimport Member, Record
 from ._graph cimport Graph
 
 
@@ -60,6 +62,33 @@ cdef class ChangedSites:
     cdef Site *add(self, int32_t vertex, const Site *site) noexcept
 
 
+# The records of one topology within a batch, and its snapshot while that needs them.
+cdef struct Group:
+    int64_t label, lowest_id
+    int32_t kind, n, first_row
+    PyObject *snapshot
+
+
+@cython.final
+@cython.no_gc
+cdef class Batch:
+    cdef object records, ids
+    cdef const char *data
+    cdef const int64_t *id
+    cdef Py_ssize_t record_size, member_offset
+    cdef Buffer groups, next_rows
+    cdef int64_t n_waiting
+
+    cdef inline const Record *record(self, int64_t row) noexcept:
+        return <Record *>(self.data + row * self.record_size)
+
+    cdef inline const Member *member(self, int64_t row) noexcept:
+        return <Member *>(self.data + row * self.record_size + self.member_offset)
+
+    cdef void group_rows(self, int32_t n_rows) noexcept
+    cdef void release(self, int32_t group) noexcept
+
+
 @cython.final
 @cython.no_gc
 cdef class Snapshot:
@@ -67,9 +96,9 @@ cdef class Snapshot:
     cdef readonly int64_t label, lowest_id
     cdef Structure structure
     cdef Buffer sites
-    # Until it is arranged: its records in any order, each behind its id.
-    cdef Buffer records
-    cdef Py_ssize_t row_size, member_offset
+    # Until it is arranged: where its records are.
+    cdef Batch batch
+    cdef int32_t group
     # While it is live: where its sites are, but for those in `changes`, which may be None.
     cdef Graph graph
     cdef ChangedSites changes

@@ -8,6 +8,7 @@ a live one must freeze it before the particles change, unless nobody else holds 
 import numpy as np
 
 cimport cython
+from cpython.ref cimport PyObject
 from libc.stdint cimport INT64_MAX, int32_t, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
@@ -74,11 +75,61 @@ cdef class ChangedSites:
 
 @cython.final
 @cython.no_gc
-@cython.freelist(8)
+cdef class Batch:
+    """The records that some snapshots share, each until someone first looks at its vertices."""
+
+    def __init__(self, records, ids):
+        self.records, self.ids = np.ascontiguousarray(records), np.ascontiguousarray(ids, np.int64)
+        self.data, self.id = <char *>address_of(self.records), <int64_t *>address_of(self.ids)
+        self.record_size, self.member_offset = records.itemsize, records.dtype.fields["topology"][1]
+        self.group_rows(len(records))
+        if not self.groups.count:
+            self.records = self.ids = None
+
+    def __dealloc__(self):
+        free(self.groups.data)
+        free(self.next_rows.data)
+
+    cdef void group_rows(self, int32_t n_rows) noexcept:
+        cdef int32_t *next_row = <int32_t *>room_for(&self.next_rows, n_rows, 4)
+        cdef const Member *member
+        cdef Group *group
+        cdef int32_t row, number
+        cdef Map number_of
+        number_of.memory = Buffer(NULL, 0, 0)
+        clear_map(&number_of, min(n_rows // 2, 256))
+        for row in range(n_rows):
+            member = self.member(row)
+            if member.kind < 0:
+                continue
+            number = entry_for(&number_of, member.topology).value
+            if number < 0:
+                number = self.groups.count
+                reserve(&number_of)
+                store(&number_of, member.topology, number)
+                (<Group *>append_to(&self.groups, sizeof(Group)))[0] = Group(
+                    member.topology, INT64_MAX, member.kind, 0, -1, NULL
+                )
+            group = <Group *>self.groups.data + number
+            next_row[row], group.first_row = group.first_row, row
+            group.n, group.lowest_id = group.n + 1, min(group.lowest_id, self.id[row])
+        free(number_of.memory.data)
+
+    cdef void release(self, int32_t group) noexcept:
+        (<Group *>self.groups.data)[group].snapshot = NULL
+        self.n_waiting -= 1
+        if not self.n_waiting:
+            self.records = self.ids = None
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(256)
 cdef class Snapshot:
     def __dealloc__(self):
         free(self.sites.data)
-        free(self.records.data)
+        if self.batch is not None:
+            self.batch.release(self.group)
 
     cdef int arrange(self) except -1:
         """Put the vertices in the order of (place, key), and each one's neighbours in theirs."""
@@ -86,12 +137,12 @@ cdef class Snapshot:
         cdef SortKey *keys = <SortKey *>room_for(&scratch, 2 * self.n, sizeof(SortKey))
         cdef const Record *record
         cdef const Member *member
-        cdef int32_t vertex, k, end = 0
+        cdef Batch batch = self.batch
+        cdef int32_t vertex, k, end = 0, row = (<Group *>batch.groups.data)[self.group].first_row
         cdef Map vertex_of
         for k in range(self.n):
-            record = record_at(self, k)
-            member = <Member *>(<char *>record + self.member_offset)
-            keys[k], end = SortKey(member.place, record.id, k), end + member.degree
+            keys[k] = SortKey(batch.member(row).place, batch.record(row).id, row)
+            end, row = end + batch.member(row).degree, (<int32_t *>batch.next_rows.data)[row]
         cdef const SortKey *order = sort_keys(keys, self.n)
         cdef Structure structure = new_structure(self.n, end)
         cdef Site *sites = <Site *>room_for(&self.sites, self.n, sizeof(Site))
@@ -100,18 +151,18 @@ cdef class Snapshot:
         for vertex in range(self.n):
             store(&vertex_of, order[vertex].minor, vertex)
         for vertex in range(self.n):
-            record = record_at(self, order[vertex].row)
-            member = <Member *>(<char *>record + self.member_offset)
+            row = order[vertex].row
+            record, member = batch.record(row), batch.member(row)
             sites[vertex] = record.site
-            structure.nodes[vertex] = Node(record.id, (<int64_t *>record - 1)[0], member.place, end)
+            structure.nodes[vertex] = Node(record.id, batch.id[row], member.place, end)
             for k in range(member.degree):
                 insert(structure.neighbours + end, k, entry_for(&vertex_of, member.partners[k]).value)
             end += member.degree
         structure.find_leader()
         free(vertex_of.memory.data)
         free(scratch.data)
-        free(self.records.data)
-        self.structure, self.records = structure, Buffer(NULL, 0, 0)
+        self.structure, self.batch = structure, None
+        batch.release(self.group)
         return 0
 
     cdef void freeze(self) noexcept:
@@ -149,10 +200,6 @@ cdef class Snapshot:
 
     def __reduce__(self):
         return snapshot_of, (self.as_plain_graph(),)
-
-
-cdef inline const Record *record_at(Snapshot snapshot, int64_t row) noexcept:
-    return <Record *>(snapshot.records.data + row * snapshot.row_size + sizeof(int64_t))
 
 
 cdef inline void insert(int32_t *numbers, int32_t count, int32_t new) noexcept:
@@ -203,54 +250,42 @@ def snapshot_of(graph):
     return snapshot
 
 
+# Scripts often hold the last query's topologies while they make the next.
+cdef list recent_batches = []
+
+
 cpdef list snapshots_of(records, ids):
     """In the order of their labels. `records` are whole topologies and any free particles, in any
-    order, and `ids` has the id that users see for each.
+    order, and `ids` has the id that users see for each. Neither may change afterwards.
     """
-    records, ids = np.ascontiguousarray(records), np.ascontiguousarray(ids, np.int64)
-    cdef Py_ssize_t n_records = len(records)
-    cdef const char *data = <char *>address_of(records)
-    cdef const int64_t *id = <int64_t *>address_of(ids)
-    cdef Py_ssize_t row, k, size = records.itemsize, offset = records.dtype.fields["topology"][1]
-    cdef const Member *member
-    cdef Snapshot snapshot
-    cdef list found = []
-    cdef char *copy
-    cdef Map number_of
+    cdef Batch batch = Batch(records, ids), old
+    cdef const Group *groups
+    cdef int64_t k, count = batch.groups.count
+    recent_batches.append(batch)
+    if len(recent_batches) > 2:  # a snapshot that is kept for long must not keep all the others
+        old = recent_batches.pop(0)
+        groups = <Group *>old.groups.data
+        for k in range(old.groups.count):
+            if groups[k].snapshot != NULL:
+                (<Snapshot>groups[k].snapshot).arrange()
     cdef Buffer scratch = Buffer(NULL, 0, 0)
-    cdef int32_t *numbers = <int32_t *>room_for(&scratch, n_records, 4)
-    number_of.memory = Buffer(NULL, 0, 0)
-    clear_map(&number_of, min(n_records // 2, 256))
-    for row in range(n_records):
-        member, numbers[row] = <Member *>(data + row * size + offset), -1
-        if member.kind < 0:
-            continue
-        numbers[row] = entry_for(&number_of, member.topology).value
-        if numbers[row] < 0:
-            snapshot, numbers[row] = Snapshot.__new__(Snapshot), len(found)
-            snapshot.kind, snapshot.label, snapshot.lowest_id = member.kind, member.topology, id[row]
-            snapshot.row_size, snapshot.member_offset = sizeof(int64_t) + size, offset
-            reserve(&number_of)
-            store(&number_of, member.topology, len(found))
-            found.append(snapshot)
-        (<Snapshot>found[numbers[row]]).n += 1
-    for snapshot in found:
-        room_for(&snapshot.records, snapshot.n, snapshot.row_size)
-    for row in range(n_records):
-        if numbers[row] >= 0:
-            snapshot = <Snapshot>found[numbers[row]]
-            snapshot.lowest_id = min(snapshot.lowest_id, id[row])
-            copy = <char *>append_to(&snapshot.records, snapshot.row_size)
-            (<int64_t *>copy)[0] = id[row]
-            memcpy(copy + sizeof(int64_t), data + row * size, size)
-    cdef SortKey *keys = <SortKey *>room_for(&scratch, 2 * len(found), sizeof(SortKey))
-    for k in range(len(found)):
-        keys[k] = SortKey((<Snapshot>found[k]).label, 0, k)
-    cdef const SortKey *order = sort_keys(keys, len(found))
-    found = [found[order[k].row] for k in range(len(found))]
-    free(number_of.memory.data)
+    cdef SortKey *keys = <SortKey *>room_for(&scratch, 2 * count, sizeof(SortKey))
+    for k in range(count):
+        keys[k] = SortKey((<Group *>batch.groups.data)[k].label, 0, k)
+    cdef const SortKey *order = sort_keys(keys, count)
+    cdef list snapshots = [waiting_snapshot(batch, order[k].row) for k in range(count)]
     free(scratch.data)
-    return found
+    return snapshots
+
+
+cdef inline Snapshot waiting_snapshot(Batch batch, int32_t number):
+    cdef Snapshot snapshot = Snapshot.__new__(Snapshot)
+    cdef Group *group = <Group *>batch.groups.data + number
+    snapshot.batch, snapshot.group, group.snapshot = batch, number, <PyObject *>snapshot
+    snapshot.kind, snapshot.n = group.kind, group.n
+    snapshot.label, snapshot.lowest_id = group.label, group.lowest_id
+    batch.n_waiting += 1
+    return snapshot
 
 
 cdef const SortKey *sort_keys(SortKey *keys, int64_t count) noexcept:
