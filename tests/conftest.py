@@ -7,6 +7,9 @@ from support import require
 
 import dd_iprd
 from dd_iprd.halo.launch import launched_rank, the_world
+from dd_iprd.kernels import _simd
+
+BEST = _simd.available()[0]
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -23,8 +26,19 @@ def pytest_configure(config):
     )
 
 
+def is_left_to_other_jobs(item):
+    """Jobs of one and of three ranks try every instruction set and number of threads."""
+    config, choices = item.config, item.callspec.params if hasattr(item, "callspec") else {}
+    if config.getoption("--validate") or not item.get_closest_marker("mpi"):
+        return False
+    is_variant = choices.get("n_threads", 1) > 1 or choices.get("instructions", BEST) != BEST
+    return is_variant and config.getoption("--with-mpi") and the_world().size not in (1, 3)
+
+
 def pytest_collection_modifyitems(config, items):
     def is_for_this_job(item):
+        if is_left_to_other_jobs(item):
+            return False
         if not (ranks := item.get_closest_marker("ranks")):
             return True
         return config.getoption("--with-mpi") and the_world().size in ranks.args

@@ -21,6 +21,30 @@ COMBINATIONS = [
 ]
 
 
+def covering_triples():
+    """Every pair that runs is in one of these, at a third of the runs."""
+
+    def runs(names):
+        return can_be_asked_for(names) and not is_refused(names)
+
+    triples = list(filter(runs, itertools.combinations(FEATURES, 3)))
+    left = set(filter(runs, itertools.combinations(FEATURES, 2)))
+    while left:
+        best = max(triples, key=lambda names: len(left & set(itertools.combinations(names, 2))))
+        covered = left & set(itertools.combinations(best, 2))
+        assert covered, f"no triple holds {left}"
+        left -= covered
+        yield pytest.param(best, id="+".join(best))
+
+
+def on_three_ranks():
+    for combination in COMBINATIONS:
+        (names,) = combination.values
+        is_covered = len(names) == 2 and not is_refused(names)
+        yield pytest.param(names, id=combination.id, marks=[pytest.mark.long] * is_covered)
+    yield from covering_triples()
+
+
 @pytest.mark.parametrize("names", COMBINATIONS)
 def test_on_one_rank(names, tmp_path):
     if is_refused(names):
@@ -34,7 +58,7 @@ def test_on_one_rank(names, tmp_path):
 
 @pytest.mark.mpi
 @pytest.mark.ranks(3)
-@pytest.mark.parametrize("names", COMBINATIONS)
+@pytest.mark.parametrize("names", list(on_three_ranks()))
 def test_on_three_ranks(names):
     if is_refused(names):
         return assert_refused(names, USUAL)

@@ -26,8 +26,11 @@ def install(python, *requirements):
 
 
 @pytest.fixture(scope="module")
-def wheel(tmp_path_factory):
-    """From the project's files to an sdist, to a git URL, to a wheel: each route, in one build."""
+def wheel(tmp_path_factory, pytestconfig):
+    """From the project's files to an sdist, to a git URL, to a wheel: each route, in one build.
+
+    It is optimised only under --validate, as the compiler then takes three times as long.
+    """
     files, built = tmp_path_factory.mktemp("files"), tmp_path_factory.mktemp("built")
     for name in call("git", "ls-files", "-co", "--exclude-standard", cwd=PROJECT).splitlines():
         if (PROJECT / name).exists():
@@ -41,7 +44,9 @@ def wheel(tmp_path_factory):
     call(
         "git", "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "Copy", cwd=repository
     )
-    call(sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+file://{repository}", cwd=built)
+    setting = f"DD_IPRD_CHECKED_BUILD={int(not pytestconfig.getoption('--validate'))}"
+    pip = "env", setting, sys.executable, "-m", "pip"
+    call(*pip, "wheel", "--no-deps", f"git+file://{repository}", cwd=built)
     return next(built.glob("*.whl"))
 
 
