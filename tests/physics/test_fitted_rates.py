@@ -14,7 +14,7 @@ from support import (
     site_type,
 )
 
-from dd_iprd import ModelWarning
+from dd_iprd import ModelWarning, Trajectory
 
 SLOW = 1e-4
 BALL = 4 / 3 * np.pi
@@ -91,6 +91,44 @@ def test_readdy_s_ways_to_hold_a_target_on_a_sphere(kind):
     assert share_for(system) == pytest.approx(0.5 - 1 / 16, abs=SAMPLING / 2)
 
 
+def fixed_enzymes():
+    """They start idle, and most lie on the floor."""
+    system = floored(None, 1e4)
+    system.add_species("idle", 0.0)
+    system.reactions.add("wake: idle -> E", 1.0)
+    system.reactions.add("cut: S +(1) E -> S + E", SLOW, macroscopic=True)
+    return system
+
+
+def rate_of_a_run(simulation, path):
+    simulation.output_file = path
+    run(simulation, 0, 1e-6)
+    return Trajectory(path).reactions[-1].rate
+
+
+def test_the_rate_allows_for_where_fixed_targets_are_put(tmp_path):
+    system = fixed_enzymes()
+    simulation = quiet_simulation(system)
+    simulation.add_random_particles("idle", 30, system.geometry.create_plane([0] * 3, [0, 0, 1]))
+    rates = [rate_of_a_run(simulation, tmp_path / "floor.h5")]
+    simulation.add_particles("E", [[0, 0, 5]] * 10)
+    simulation.make_checkpoints(1, tmp_path / "kept")
+    rates.append(rate_of_a_run(simulation, tmp_path / "both.h5"))
+    continued = quiet_simulation(system)
+    continued.load_particles_from_latest_checkpoint(tmp_path / "kept")
+    rates.append(rate_of_a_run(continued, tmp_path / "continued.h5"))
+    on_floor = 0.5 + 0.75 * np.sqrt(np.pi / 2e4)
+    shares = [on_floor, *[0.75 * on_floor + 0.25] * 2]
+    assert SLOW / (BALL * np.array(rates)) == pytest.approx(shares, rel=SAMPLING)
+
+
+def test_fixed_targets_all_over_the_box_keep_the_rate_of_open_space(tmp_path):
+    simulation = quiet_simulation(fixed_enzymes())
+    simulation.add_random_particles("E", 5000)
+    rate = rate_of_a_run(simulation, tmp_path / "run.h5")
+    assert BALL * rate == pytest.approx(SLOW, rel=SAMPLING)
+
+
 def test_what_cannot_be_made_right_is_said_with_its_size():
     system = floored()
     system.reactions.add("fast: S +(1) E -> S + E", 9, macroscopic=True)
@@ -140,6 +178,46 @@ def test_kd_is_koff_over_kon(repulsion, distance):
 def test_without_a_potential_the_two_rates_keep_detailed_balance():
     off, on = rates_of(binding(0))
     assert on * BALL / off == pytest.approx(8, rel=1e-3)
+
+
+def test_detailed_balance_has_kd_with_a_potential_too():
+    """Its equilibrium is the fission's rate over the slow limit of the rate constant."""
+    system = binding(15)
+    simulation = quiet_simulation(system, reaction_handler="DetailedBalance")
+    run(simulation, 0, 1e-3)
+    off, on = (reaction.rate for reaction in simulation._model.reactions)
+    r = np.linspace(0, 1, 2001)
+    volume = np.trapezoid(4 * np.pi * r * r * np.exp(-7.5 * (r - 1.2) ** 2), r)
+    assert on * volume / off == pytest.approx(8, rel=1e-3)
+
+
+def receptors(weights):
+    system = plain_system([40, 40, 20], (True, True, False), L=1.0, R=0.1, C=0.1)
+    system.potentials.add_box("L", 100, [-40, -40, 0], [80, 80, 10])
+    for name in "RC":
+        system.potentials.add_membrane(name, 1000, system.geometry.create_plane([0] * 3, [0, 0, 1]))
+    system.reactions.add(f"on: R +(1) L -> C {weights}", 5, macroscopic=True)
+    system.reactions.add(f"off: C -> R +(1) L {weights}", 0.3)
+    return system
+
+
+@pytest.mark.filterwarnings("ignore:the room of reaction")
+@pytest.mark.parametrize(("handler", "weights"), [("Gillespie", ""), ("DetailedBalance", "[0, 1]")])
+def test_kd_on_a_membrane_that_is_the_ligand_s_floor(handler, weights):
+    simulation = quiet_simulation(receptors(weights), reaction_handler=handler)
+    for name, count in zip("LRC", (1000, 50, 50), strict=True):
+        simulation.add_random_particles(name, count)
+    counts = collect(simulation.observe.number_of_particles, 100, types=["L", "R", "C"])
+    run(simulation, 60_000, 0.004)
+    ligands, free, bound = np.reshape(counts[1:], (20, -1, 3)).mean(axis=1).T
+    assert_mean(0.3 * bound - 5 * free * ligands / (1600 * 10.25), 0)
+
+
+@pytest.mark.filterwarnings("ignore:the room of reaction")
+def test_detailed_balance_says_how_much_a_membrane_slows_it():
+    simulation = quiet_simulation(receptors(""), reaction_handler="DetailedBalance")
+    with pytest.warns(ModelWarning, match=r"go at about (19|20)% of their rates"):
+        run(simulation, 0, 1e-3)
 
 
 def test_a_broken_bond_makes_up_for_those_that_form_again():

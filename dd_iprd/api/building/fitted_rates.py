@@ -66,7 +66,6 @@ class FittedRates:
         self.model, self._given, self.constants = model, model, dict(constants)
         self._places, self._is_balanced = places or FixedPlaces(model), is_balanced
         self.doubts: list[str] = []
-        self.doubts_under_balance: list[str] = []
         self.rates: dict[Key, float] = {}
         self._shares: dict[tuple[Pair, float], float | None] = {}
         if not constants:
@@ -84,9 +83,6 @@ class FittedRates:
                 self._fit_breakings(t, *self._fit(t, pair, t.radius, constant))
         self._check_catalysed_cycles(constants)
         self.model = with_rates(model, self.rates)
-
-    def check_fixed(self, species: str, positions: Points) -> list[str]:
-        return []
 
     def again(self, places: FixedPlaces, is_balanced: bool) -> FittedRates:
         return FittedRates(self._given, self.constants, places, is_balanced)
