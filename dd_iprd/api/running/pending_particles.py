@@ -20,6 +20,7 @@ from ...model.potentials import VesicleMembrane
 from ...model.system import Model
 from ...model.topologies import Template
 from .placement import Placement
+from .start_checks import StartChecks
 from .topology import Topology
 
 _TOPOLOGIES_AT_ONCE = 4096
@@ -33,6 +34,7 @@ class PendingParticles:
         self.fixed_places = FixedPlaces(model)
         self.placement = Placement()
         """Of those that were added since the last run."""
+        self.start_checks = StartChecks(model)
         self._placed: list[tuple[int, int, Points]] = []
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
@@ -51,12 +53,14 @@ class PendingParticles:
         self.placement.note_given(species, len(positions), positions)
         first_id = self._reserve(species, len(positions))
         self.fixed_places.add(species, positions)
+        self.start_checks.add(species, positions)
         self._placed.append((self._model.species_ids[species], first_id, positions))
 
     def add_random(self, species: str, count: int, region: Shape) -> None:
         self.placement.note_random(species, count, region)
         first_id = self._reserve(species, count)
         self.fixed_places.add_region(species, region, count)
+        self.start_checks.add_region(species, region, count)
         self._random.append((self._model.species_ids[species], first_id, count, region))
 
     def add_proteins(self, membrane: VesicleMembrane, count: int) -> None:
@@ -81,11 +85,13 @@ class PendingParticles:
         self.counts.update(map(self._model.species_names.__getitem__, graph.species))
         graph.ids = list(range(first_id, first_id + len(graph.species)))
         self.fixed_places.add_members(graph.species, graph.positions)
+        self.start_checks.add_members(graph.species, graph.positions)
         topology._is_open = True
         self.topologies.append(topology)
 
     def add_copies(self, template: Template, count: int, region: Shape, rotate: bool) -> None:
         self.placement.note_random(template.name, count, region, rotate=rotate)
+        self.start_checks.add_copies(template, region, count, rotate)
         self._copies.append((template, self.next_id, count, region, rotate))
         for species in template.species:
             self._reserve(species, count)

@@ -17,9 +17,9 @@ from ...halo.launch import launched_rank
 from ...halo.workers import worker_name
 from ...model import checks
 from ...model.binding_rates import bond_rules
-from ...model.confinement import FAR_UP, Room, probes
+from ...model.confinement import Room
 from ...model.errors import InputError, SimulationError
-from ...model.geometry import Points, Shape
+from ...model.geometry import Shape
 from ...model.graphs import Graph, check_compartments, check_whole
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
@@ -43,9 +43,6 @@ from .settings import Defaults
 from .topology import Topology
 
 T = TypeVar("T")
-
-# Fewer positions than this were chosen one by one, and so are meant to be where they are.
-_MANY = 20
 
 
 class Population(HasUnits):
@@ -71,8 +68,6 @@ class Population(HasUnits):
         self._scripts = TopologyFunctions(model, units, functions)
         self._graph_of_particle: dict[int, Snapshot] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
-        self._misplaced: dict[str, str] = {}
-        """Warnings that wait for a step, as it is no mistake to relax or just to ask for forces."""
         self._additions = PendingParticles(model)
         self._has_loop = False
         self._next_id: int | None = 0
@@ -139,27 +134,12 @@ class Population(HasUnits):
     def add_particle(self, type: str, position: Position) -> None:
         """One free particle at a position (3,). On periodic axes it is wrapped into the box."""
         positions = np.array([self._unit_system.vector("position", position)])
-        self._place(self._free_species(type), positions)
+        self._additions.add_placed(self._free_species(type), positions)
 
     def add_particles(self, type: str, positions: Positions) -> None:
         """Free particles at (n, 3) positions. On periodic axes they are wrapped into the box."""
         positions = self._unit_system.points("positions", positions)
-        self._place(self._free_species(type), positions)
-
-    def _place(self, name: str, positions: Points) -> None:
-        self._additions.add_placed(name, positions)
-        if len(positions) >= _MANY:
-            self._check_within_walls(Room(self._model, name), name, positions)
-
-    def _check_within_walls(self, room: Room, what: str, points: Points) -> None:
-        if (
-            not room.is_open
-            and (share := room.share_beyond(points[:: len(points) // 4096 + 1])) > 0.01
-        ):
-            self._misplaced[what] = (
-                f"about {share:.0%} of the new {what!r} start beyond a wall, or over {FAR_UP:g} kT "
-                "up one, and will be thrown onto it; place them in a region within their walls."
-            )
+        self._additions.add_placed(self._free_species(type), positions)
 
     def add_random_particles(self, type: str, count: int, region: Shape | None = None) -> None:
         """Free particles, uniform in a shape from `system.geometry` or in the box.
@@ -167,17 +147,13 @@ class Population(HasUnits):
         Without a shape they keep within the species' walls. Each rank makes its share.
         """
         name, count = self._free_species(type), checks.whole("count", count)
-        shape = self._region_for(name, region, count, name)
+        shape = self._region_for(region, count, name)
         self._additions.add_random(name, count, shape)
 
-    def _region_for(self, what: str, region: object, count: int, *species: str) -> Shape:
-        box, room = self._model.box, Room(self._model, *species)
-        shape = checked_region(region, box)
-        if room.is_open or not count:
-            return shape
-        if region is None and (part := room.default_region()):
+    def _region_for(self, region: object, count: int, *species: str) -> Shape:
+        shape = checked_region(region, self._model.box)
+        if region is None and count and (part := Room(self._model, *species).default_region()):
             return part
-        self._check_within_walls(room, what, probes(shape.compiled(box), 1000))
         return shape
 
     def add_vesicle_proteins(self, type: str, count: int, vesicle_type: str) -> None:
@@ -242,7 +218,7 @@ class Population(HasUnits):
         count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
         # Members without walls of their own hang on those that have some.
         held = [name for name in dict.fromkeys(chosen.species) if not Room(model, name).is_open]
-        shape = self._region_for(template, region, count, *(held or chosen.species[:1]))
+        shape = self._region_for(region, count, *(held or chosen.species[:1]))
         self._additions.add_copies(chosen, count, shape, rotate)
 
     def add_molecules(
@@ -296,6 +272,7 @@ class Population(HasUnits):
     def current_particles(self) -> list[Particle]:
         """All particles in id order, on every rank. Collective."""
         (records, ids), names = self._ask("all_records"), self._model.species_names
+        self._additions.start_checks.note_ends(self._seed, records["species"], records["position"])
         particles = particles_of(records["position"], records["species"], ids, names)
         waiting = [particle for t in self._open_topologies() for particle in t.particles]
         return sorted(particles + waiting, key=lambda p: p.id) if waiting else particles

@@ -200,11 +200,13 @@ class Simulation(Population, HasSettings):
         `n` is the number of the checkpoint within the file, and the last by default.
         """
         self._compares_counts = False
+        self._additions.start_checks.has_checkpoint = True
         self._on_root(lambda: add_from_checkpoint(self, file_name, n))
 
     def load_particles_from_latest_checkpoint(self, directory_name: FilePath) -> None:
         """Likewise, from the file that `get_latest_checkpoint_file` names. Collective."""
         self._compares_counts = False
+        self._additions.start_checks.has_checkpoint = True
         self._on_root(lambda: add_from_checkpoint(self, latest_checkpoint(directory_name), None))
 
     def relax(self, max_sweeps: int = 10_000) -> None:
@@ -219,7 +221,7 @@ class Simulation(Population, HasSettings):
         if self._is_in_custom_loop:
             raise InputError("relax() cannot be called in a custom loop; call it before.")
         self._has_loop = self._relaxes_first = False
-        self._misplaced.clear()
+        self._additions.start_checks.forget_places()
         if not self._call("relax", max_sweeps, self._n_threads):
             warn(
                 f"overlaps remain after {max_sweeps:,} sweeps; relax for longer, or lower the "
@@ -396,8 +398,9 @@ class Simulation(Population, HasSettings):
             self._call("set_model", self._model)
             self._has_new_rates = False
         is_moving = plan.with_forces and (n_steps or not timestep) and not plan.restarts.resumes
-        while self._misplaced and is_moving and not self._relaxes_first:
-            warn(self._misplaced.popitem()[1])
+        if is_moving and not self._relaxes_first:
+            for doubt in self._additions.start_checks.doubts(self._seed):
+                warn(doubt)
         features_of(self._model, plan)  # refuses those that have no meaning together
         if plan.output and not plan.restarts.resumes:
             check_output(output)
