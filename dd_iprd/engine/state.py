@@ -45,6 +45,8 @@ class State:
         """Whether origins pass to their products. Not in a run that version 0.1.0 began."""
         self.ticks_used: dict[str, int] = {}
         """By seed: how far the runs behind the loaded checkpoints have used its random numbers."""
+        self.overflows: tuple[int, float] | None = None
+        """The last tick in which a force overflowed, and a fading count of such ticks."""
         self.run: Run | None = None
 
     @property

@@ -20,4 +20,4 @@ cdef class PairTerms:
                      int32_t count) noexcept nogil
     cdef void add(self, Part *part, double sign) noexcept nogil
     cdef void tally(self, Part *part, double sign) noexcept nogil
-    cdef void report_overflow(self, Part *part) noexcept nogil
+    cdef void cap_overflows(self, Part *part, double sign) noexcept nogil

@@ -2,15 +2,20 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs
-from libc.stdint cimport int32_t
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
 
-from ._buffer cimport address_of
-from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Sink, to_total
+from ._buffer cimport address_of, append_to
+from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Sink, Spill, to_total
 from ._rows cimport rows_from
-from ._workspace cimport TERM_OVERFLOW, Part, Workspace
+from ._workspace cimport RUNAWAY, TERM_OVERFLOW, Part, Workspace
 
 from .tables import pair_table
+
+cdef double ROUNDER = 1.5 * 2.0**52
+# In fixed point; see `to_total`.
+cdef double LARGEST_ENERGY = 2.0**99
 
 
 def _entries(n_groups, pairs, reach2):
@@ -78,9 +83,12 @@ cdef class PairTerms:
             return
         self.workspace.loops.evaluate(&self.table, &part.close)
         cdef Sink sink = self.workspace.open_sink(part, part.close.count)
-        if self.workspace.loops.scatter(&part.close, sign * self.workspace.force_scale, &sink):
-            self.report_overflow(part)
+        cdef bint overflowed = self.workspace.loops.scatter(
+            &part.close, sign * self.workspace.force_scale, &sink
+        )
         part.spills.count += sink.n_spills
+        if overflowed:
+            self.cap_overflows(part, sign)
         if self.workspace.tallying:
             self.tally(part, sign)
 
@@ -107,12 +115,41 @@ cdef class PairTerms:
                 part.tallies[5] += to_total(delta[0] * delta[2] * push)
                 part.tallies[6] += to_total(delta[1] * delta[2] * push)
 
-    cdef void report_overflow(self, Part *part) noexcept nogil:
-        cdef const Close *close = &part.close
+    cdef void cap_overflows(self, Part *part, double sign) noexcept nogil:
+        """Replace what each overflowing term has added by a capped force along the same line."""
+        cdef Close *close = &part.close
+        cdef double scale = sign * self.workspace.force_scale, largest, share
+        cdef double[3] units
+        cdef uint64_t correction
+        cdef int64_t *first
+        cdef Spill *spill
         cdef int32_t k, axis
-        cdef double units
         for k in range(close.count):
             for axis in range(3):
-                units = close.delta[axis][k] * (close.push[k] * self.workspace.force_scale)
-                if not fabs(units) < FORCE_LIMIT - 1:
-                    self.workspace.report(part, TERM_OVERFLOW, close.first[k], close.second[k])
+                units[axis] = close.delta[axis][k] * (close.push[k] * scale)
+            if fits(units[0]) and fits(units[1]) and fits(units[2]):
+                continue
+            largest = fabs(units[0]) + fabs(units[1]) + fabs(units[2])
+            share = 0.5 * FORCE_LIMIT / largest if largest < INFINITY else 0
+            self.workspace.report(part, TERM_OVERFLOW if share else RUNAWAY, close.first[k],
+                                  close.second[k])
+            spill = <Spill *>append_to(&part.spills, sizeof(Spill))
+            spill.slot, spill.force.f = close.second[k], [0, 0, 0, 0]
+            first = self.particles.force[close.first[k]].f
+            for axis in range(3):
+                correction = rounded(share * units[axis] if share else 0) - rounded(units[axis])
+                first[axis] += correction
+                spill.force.f[axis] = -correction
+            close.energy[k] = min(close.energy[k], LARGEST_ENERGY / self.workspace.energy_scale)
+
+
+cdef inline uint64_t rounded(double units) noexcept nogil:
+    """As `to_units` in c/lanes.h, which gives nonsense where that does not fit."""
+    cdef double[2] shifted = [units + ROUNDER, ROUNDER]
+    cdef uint64_t[2] bits
+    memcpy(bits, shifted, sizeof(bits))
+    return bits[0] - bits[1]
+
+
+cdef inline bint fits(double units) noexcept nogil:
+    return rounded(units) + (1ULL << 51) >> 52 == 0

@@ -132,7 +132,10 @@ cdef class Workspace:
             self.part(number).spills.count = 0
 
     cdef void report(self, Part *part, FaultKind kind, int32_t slot, int32_t other) noexcept nogil:
-        """Keep the earliest fault with the lowest ids, so every layout names the same one."""
+        """Keep the earliest fault with the lowest ids, so every layout names the same one.
+
+        An overflow between two particles has been capped, and gives way to any other fault.
+        """
         if self.particles.id[other] < self.particles.id[slot]:
             slot, other = other, slot
         cdef Fault new
@@ -141,7 +144,9 @@ cdef class Workspace:
         new.ids[0], new.ids[1] = self.particles.id[slot], self.particles.id[other]
         new.species[0] = self.particles.site[slot].species
         new.species[1] = self.particles.site[other].species
-        if old.kind == NO_FAULT or old.tick == new.tick and old.kind == new.kind and (
+        if old.kind != NO_FAULT and is_capped(old) != is_capped(&new):
+            old[0] = new if is_capped(old) else old[0]
+        elif old.kind == NO_FAULT or old.tick == new.tick and old.kind == new.kind and (
             new.ids[0] < old.ids[0] or new.ids[0] == old.ids[0] and new.ids[1] < old.ids[1]
         ):
             old[0] = new
@@ -156,6 +161,18 @@ cdef class Workspace:
             if fault.kind != NO_FAULT:
                 found = fault.tick, fault.kind == RUNAWAY, tuple(fault.ids), tuple(fault.species)
                 first = min(first or found, found)
+        return first
+
+    def take_overflow(self):
+        """Like `fault`, for the capped overflows, which it then forgets."""
+        cdef Fault *fault
+        cdef int32_t number
+        first = None
+        for number in range(self.n_threads):
+            fault = &self.part(number).fault
+            if is_capped(fault):
+                found = fault.tick, True, tuple(fault.ids), tuple(fault.species)
+                first, fault.kind = min(first or found, found), NO_FAULT
         return first
 
     cpdef void clear_tallies(self) noexcept:
@@ -185,3 +202,7 @@ cdef class Workspace:
             if fired.count:
                 memcpy(events.extend(fired.count), fired.data, fired.count * sizeof(Event))
                 fired.count = 0
+
+
+cdef inline bint is_capped(const Fault *fault) noexcept nogil:
+    return fault.kind == TERM_OVERFLOW and fault.ids[0] != fault.ids[1]

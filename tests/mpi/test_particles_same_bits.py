@@ -223,9 +223,7 @@ def test_a_blow_up_is_named_alike_on_all_ranks():
     system = plain_system(12, A=1.0)
     system.potentials.add_lennard_jones("A", "A", 1, 1)
     simulation = quiet_simulation(system)
-    simulation.add_particles(
-        "A", [[3, 3, 3], [-0.01, -0.01, -0.01], [0.01, 0.01, 0.01], [3, 3, 3.01]]
-    )
+    simulation.add_particles("A", [[3, 3, 3], [-0.01, -0.01, -0.01], [0.01, 0.01, 0.01], [3, 3, 3]])
     with pytest.raises(dd_iprd.SimulationError, match=r"step 0: .* particles 0 \(A\) and 3 \(A\)"):
         run(simulation, 5, 1e-4)
 

@@ -17,6 +17,12 @@ INLINE Doubles angle_of(Doubles y, Doubles x) {
     return choose(x < 0.0, 3.141592653589793 - angle, angle);
 }
 
+/* Only particles that all but coincide make a bend or a twist overflow. Like coincident ones, they get no force. */
+INLINE Units unless_overflowing(Units units) {
+    Bits fits = (Bits)(excess_of(units) >> 52 == 0);
+    return (Units){units.x & fits, units.y & fits, units.z & fits};
+}
+
 enum { ANGLE_BLOCK = 64 };
 
 /* Adds the forces of `count` eights and sets their energies. A term that overflows gets an energy of -1.
@@ -53,6 +59,7 @@ static int bend(const Period *shared_period, const Site *sites, Angles *angles, 
             for (int side = 0; side < 2; side++) {
                 Units units = to_units(arms[k / DOUBLES][side]);
                 excess |= excess_of(units);
+                if (UNLIKELY(overflowing(excess))) units = unless_overflowing(units);
                 unit_rows(units, rows[side]);
                 add_forces(&sink, eight->ends[side] + k % 8, rows[side], 1);
             }

@@ -51,6 +51,7 @@ static int twist(const Period *shared_period, const Site *sites, Dihedrals *eigh
             for (int k = 0; k < 3; k++) {
                 Units units = to_units(pushes[k]);
                 eight->overflows |= overflowing(excess_of(units)) << (8 * k + at);
+                if (UNLIKELY(eight->overflows)) units = unless_overflowing(units);
                 unit_rows(units, rows[k]);
             }
             add_forces(&sink, eight->slots[3] + at, rows[2], -1);

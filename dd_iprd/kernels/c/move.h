@@ -39,6 +39,7 @@ INLINE int wrap(const Motion *motion, Site *site, int32_t slot) {
     return 1;
 }
 
+/* Exact up to FORCE_LIMIT. A sum beyond that throws its particle far away, whatever its value. */
 INLINE Doubles from_units(Doubles units) { return (Doubles)((Bits)units + ROUNDER_BITS) - ROUNDER; }
 INLINE Longs beyond(Doubles x, double low, double high) { return (x < low) | (x >= high); }
 
@@ -88,7 +89,6 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
 
             uint32_t lanes = bits_of(beyond(site.x, motion.inner_low[0], motion.inner_high[0]) | beyond(site.y, motion.inner_low[1], motion.inner_high[1]) |
                                      beyond(site.z, motion.inner_low[2], motion.inner_high[2]));
-            lanes |= overflowing(excess_of((Units){(Bits)force.x, (Bits)force.y, (Bits)force.z}));
             any_unusual |= unusual[k / DOUBLES] = lanes & bits_of(moves);
             uint64_t marks = (uint8_t)(lanes | ~bits_of(moves)) * 0x0101010101010101 & 0x8040201008040201;
             __builtin_memcpy(motion.marks + slot, &marks, DOUBLES);
@@ -96,7 +96,7 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
         for (int32_t k = 0; any_unusual && k < count; k += DOUBLES) {
             for (uint32_t lanes = unusual[k / DOUBLES]; lanes; lanes &= lanes - 1) {
                 int32_t slot = base + k + __builtin_ctz(lanes);
-                int lost = any_of(overflow_of(AT(BitRow, forces + slot))) || !wrap(shared_motion, sites + slot, slot);
+                int lost = !wrap(shared_motion, sites + slot, slot);
                 if (lost && (runaway < 0 || ids[slot] < ids[runaway])) runaway = slot;
             }
         }

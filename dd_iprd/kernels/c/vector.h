@@ -63,7 +63,6 @@ INLINE int outside(Row x, Row low, Row high) {
     __m256d below = _mm256_cmp_pd((__m256d)x, (__m256d)low, _CMP_LT_OQ);
     return _mm256_movemask_pd(_mm256_or_pd(below, _mm256_cmp_pd((__m256d)x, (__m256d)high, _CMP_GE_OQ)));
 }
-INLINE int any_of(BitRow bits) { return !_mm256_testz_si256((__m256i)bits, (__m256i)bits); }
 
 /* Bit k tells whether codes[k] is within reach of `code`. */
 INLINE uint32_t near_codes(const uint32_t *codes, uint32_t code, int32_t reach2) {
@@ -81,7 +80,6 @@ INLINE int outside(Row x, Row low, Row high) {
     for (int axis = 0; axis < 3; axis++) any |= (x[axis] < low[axis]) | (x[axis] >= high[axis]);
     return any;
 }
-INLINE int any_of(BitRow bits) { return (bits[0] | bits[1] | bits[2]) != 0; }
 
 INLINE uint32_t near_codes(const uint32_t *codes, uint32_t code, int32_t reach2) {
     typedef VECTOR(uint8_t, 16) Bytes;
@@ -115,4 +113,3 @@ INLINE void set_position(Site *site, Row x) { /* whose spare lane is +0 */
 INLINE int any_periodic(const Period *period) { return period->length[0] + period->length[1] + period->length[2] > 0; }
 
 /* Non-zero in the lanes whose fixed-point value is beyond FORCE_LIMIT, or came from a NaN. */
-INLINE BitRow overflow_of(BitRow units) { return (units + (1ull << 51)) >> 52; }
