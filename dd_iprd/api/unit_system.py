@@ -220,7 +220,7 @@ class UnitSystem:
         dimension: Dimension,
         check: Callable[[str, object], float] = checks.positive,
     ) -> float:
-        return check(key, self.strip(key, value, dimension))
+        return check(key, value if type(value) is float else self.strip(key, value, dimension))
 
     def vector(self, key: str, value: object) -> Vector:
         """Three lengths, with one unit for all or one for each."""
@@ -249,10 +249,9 @@ class UnitSystem:
             )
             raise InputError(f"{key} is {what}; give numbers in the shape (n, 3).", key)
         points = np.array(value, np.float64, order="C")
-        if not (is_fine := np.isfinite(points).all(axis=1)).all():
-            raise refuse(
-                f"row {is_fine.argmin()} of {key}", points[is_fine.argmin()], "give finite numbers"
-            )
+        if not np.isfinite(points).all():
+            row = np.isfinite(points).all(axis=1).argmin()
+            raise refuse(f"row {row} of {key}", points[row], "give finite numbers")
         return points
 
 

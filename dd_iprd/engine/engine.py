@@ -1,7 +1,5 @@
 """The engine's verbs. One Engine lives on each rank, and the dispatcher calls them all together."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -30,6 +28,22 @@ StateCopy = tuple[dict[str, Any], Rows]
 """A state's counters, and the stored records of all its particles."""
 
 
+class _Guard:
+    """Lets one call at a time advance the state, and none once that is broken."""
+
+    obstacle: str | None = None
+
+    def __enter__(self) -> None:
+        if self.obstacle:
+            raise agreed(SimulationError(self.obstacle))
+        self.obstacle = "a callback cannot advance its own simulation."
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.obstacle = None
+        if isinstance(error, BlowUpError):
+            self.obstacle = "this simulation has blown up and cannot go on; make a new one."
+
+
 class Engine:
     """Every method is collective. Keyword-only arguments are given on rank 0 alone."""
 
@@ -37,7 +51,7 @@ class Engine:
         instruction_path(dispatcher.world)
         self._dispatcher = dispatcher
         self._state = State(dispatcher.world, model, seed, columns_of(model))
-        self._obstacle: str | None = None
+        self._guard = _Guard()
         self._loop: tuple[Run, CustomLoop] | None = None
 
     def add_particles(
@@ -57,7 +71,7 @@ class Engine:
         add_proteins(self._state, species, host, radius, serials, later)
 
     def relax(self, most_sweeps: int, n_threads: int | None) -> bool:
-        with self._exclusively():
+        with self._guard:
             self._drop_loop()
             n_threads, _ = choose_threads(self._dispatcher.world, n_threads)
             return relax(self._dispatcher, self._state, n_threads, most_sweeps)
@@ -91,7 +105,9 @@ class Engine:
                 check_memory(self._dispatcher.world, 4 * count * len(sites.molecules[index].sites))
             add_molecules(self._state, index, first_id, count, origins)
         except InputError:
-            self._obstacle = "some molecules of this simulation found no room; make a new one."
+            self._guard.obstacle = (
+                "some molecules of this simulation found no room; make a new one."
+            )
             raise
 
     def add_stored_molecules(self, index: int, *, stored: StoredMolecules | None = None) -> None:
@@ -99,7 +115,7 @@ class Engine:
 
     def skip_used_ticks(self, ticks_used: dict[str, int]) -> None:
         """Those of the runs behind a checkpoint, by seed."""
-        if self._loop and not self._obstacle:
+        if self._loop and not self._guard.obstacle:
             self._loop[1].skip_used_ticks(ticks_used)
         elif self._state.run is None:  # a run that is under way counts its steps in ticks
             self._state.skip_used_ticks(ticks_used)
@@ -113,17 +129,19 @@ class Engine:
 
     def all_records(self, in_order: bool = True) -> tuple[Rows, Rows]:
         """Every particle and its id, on rank 0: in the order of the ids, or in any."""
-        records, gathered = self._state.owned_records(), self._dispatcher.world.gathered
-        ids = gathered(self._state.ids.of(records["id"]))
+        records, world = self._state.owned_records(), self._dispatcher.world
+        ids = self._state.ids.of(records["id"])
+        if world.size > 1:
+            records, ids = world.gathered(records), world.gathered(ids)
         if not in_order:
-            return gathered(records), ids
+            return records, ids
         order = ids.argsort()
-        return gathered(records)[order], ids[order]
+        return records.take(order), ids[order]
 
     def snapshot(self, most_particles: int) -> StateCopy | None:
         """On rank 0. None if there are more particles, or if the state is in use or broken."""
         state = self._state
-        if self._obstacle or self.count_particles() > most_particles:
+        if self._guard.obstacle or self.count_particles() > most_particles:
             return None
         records = state.world.gathered(state.stored_records(state.particles.owned_slots()))
         return state.counters(), records
@@ -139,13 +157,13 @@ class Engine:
         self._state.reseed(seed)
 
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:
-        with self._exclusively():
+        with self._guard:
             self._drop_loop()
             return Run(self._dispatcher, self._state, plan, audience).perform()
 
     def open_loop(self, plan: Plan, *, audience: Audience | None = None) -> None:
         """Starts a run that the script drives through `act`."""
-        with self._exclusively():
+        with self._guard:
             self._drop_loop()
             run = Run(self._dispatcher, self._state, plan, audience)
             self._loop = run, CustomLoop(run.open())
@@ -154,7 +172,7 @@ class Engine:
         """Calls a method of the custom loop, or `observe` or `checkpoint` of its run."""
         assert self._loop is not None
         run, loop = self._loop
-        with self._exclusively():
+        with self._guard:
             run.keep_time()
             getattr(run if action in ("observe", "checkpoint") else loop, action)(*arguments)
 
@@ -169,16 +187,3 @@ class Engine:
     def _drop_loop(self) -> None:
         if self._loop:
             self.close_loop(None)
-
-    @contextmanager
-    def _exclusively(self) -> Iterator[None]:
-        if self._obstacle:
-            raise agreed(SimulationError(self._obstacle))
-        self._obstacle, obstacle = "a callback cannot advance its own simulation.", None
-        try:
-            yield
-        except BlowUpError:
-            obstacle = "this simulation has blown up and cannot go on; make a new one."
-            raise
-        finally:
-            self._obstacle = obstacle

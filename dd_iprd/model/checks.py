@@ -38,6 +38,8 @@ def refuse(key: str, value: object, remedy: str) -> InputError:
 
 
 def finite(key: str, value: Any) -> float:
+    if type(value) is float and abs(value) <= LARGEST:  # some scripts make 100,000 calls
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -64,6 +66,8 @@ def positive(key: str, value: object) -> float:
 
 def whole(key: str, value: Any, low: int = 0, high: int = 2**62) -> int:
     """An integer in [low, high]. A float such as 1e6 counts, if it is whole."""
+    if type(value) is int and low <= value <= high:
+        return value
     number: Any = value
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not low <= number <= high or number != int(number):

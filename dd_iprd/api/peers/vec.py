@@ -33,7 +33,7 @@ class Vec:
         return iter(self.toarray())
 
     def __getitem__(self, axis: int) -> float:
-        return self.toarray()[axis]
+        return [self.x, self.y, self.z][axis]
 
     def __eq__(self, other: object) -> bool:
         return self.toarray() == other.toarray() if isinstance(other, Vec) else NotImplemented

@@ -244,8 +244,8 @@ class Population(HasUnits):
     @property
     def current_topologies(self) -> list[Topology]:
         """All topologies in the order of their lowest ids, on every rank. Collective."""
-        topologies = [*map(self._scripts.view, self._graphs()), *self._open_topologies()]
-        return sorted(topologies, key=attrgetter("_lowest_id"))
+        topologies, waiting = self._scripts.views(self._graphs()), self._open_topologies()
+        return sorted(topologies + waiting, key=attrgetter("_lowest_id")) if waiting else topologies
 
     def _open_topologies(self) -> list[Topology]:
         """Rank 0's, which are not in the engine yet. Collective."""
@@ -284,8 +284,9 @@ class Population(HasUnits):
 
     def _ask(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
         """Calls the engine, once it has all particles. Collective."""
+        self._follow_process()
         if self._is_direct:
-            return self._call(verb, *arguments, **root_only)
+            return self._call_here(verb, *arguments, **root_only)
 
         def lead() -> Any:
             self._additions.hand_to(self._call, with_topologies=False)
@@ -318,6 +319,12 @@ class Population(HasUnits):
         self._knows_next_id = True
 
     def _call(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
-        dispatcher, self._knows_next_id = self._dispatcher, False
+        self._follow_process()
+        return self._call_here(verb, *arguments, **root_only)
+
+    def _call_here(self, verb: str, *arguments: Any, **root_only: Any) -> Any:
+        """Once `_follow_process` was called."""
+        if self._knows_next_id:  # an assignment takes longer, as it might be to a setting
+            self._knows_next_id = False
         self._fork_copy.note_change()
-        return dispatcher.call(self._engine, verb, *arguments, **root_only)
+        return self._ranks.call(self._engine, verb, *arguments, **root_only)

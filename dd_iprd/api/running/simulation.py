@@ -329,9 +329,10 @@ class Simulation(Population, HasSettings):
         self._follow_process()
         if self._has_loop and self._is_direct:
             try:
-                self._call("act", action, *arguments)
+                self._call_here("act", action, *arguments)
             finally:
-                self._graph_of_particle = None
+                if self._graph_of_particle is not None:
+                    self._graph_of_particle = None
             return
 
         def lead() -> None:

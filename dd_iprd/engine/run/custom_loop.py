@@ -44,7 +44,8 @@ class CustomLoop:
     def diffuse(self, timestep: float) -> None:
         stepper = self._stepper
         stepper.prepare_sample()
-        self._time(self._timesteps._replace(motion=timestep))
+        if timestep != self._timesteps.motion:
+            self._time(self._timesteps._replace(motion=timestep))
         stepper.run_phases(Phase.CONVERT, Phase.SYNCHRONISE)
         stepper.run_phases(Phase.CONSTRAIN, Phase.CONSTRAIN)
         self._drawn.clear()
