@@ -1,6 +1,8 @@
 """Stored models name their records by fixed tags, whatever the classes are called."""
 
 import dataclasses
+import itertools
+import json
 import typing
 
 import pytest
@@ -8,7 +10,8 @@ import pytest
 from dd_iprd import InputError
 from dd_iprd.model.geometry import Box
 from dd_iprd.model.recording import Plan
-from dd_iprd.model.system import _RECORDS, Model, as_plain, from_plain
+from dd_iprd.model.system import _RECORDS, Model, Species, as_plain, from_plain, stored_form
+from dd_iprd.model.topologies import CosineDihedral, HarmonicAngle, HarmonicBond
 
 IN_STORED_FILES = """
 Binding Box Capsule Checkpoints Compartment Confinement CosineDihedral Cuboid Cylinder HalfSpace
@@ -52,3 +55,18 @@ def test_a_renamed_class_is_stored_as_before(box_renamed):
 def test_a_tag_from_a_later_version_is_named():
     with pytest.raises(InputError, match=r"'Torus'.*upgrade"):
         from_plain({"class": "Torus"})
+
+
+def test_many_bonded_potentials_are_stored_as_a_small_table():
+    names = [f"subunit {number}" for number in range(8)]
+    terms = [
+        *(HarmonicBond(pair, 2.0, 1.0) for pair in itertools.product(names, repeat=2)),
+        *(CosineDihedral(four, 1.0, 2, 0.1) for four in itertools.product(names, repeat=4)),
+        HarmonicAngle((names[3], names[0], names[7]), 2.0, 1.0),
+    ]
+    species = tuple(Species(name, 1.0, True) for name in names)
+    model = Model(Box((9.0,) * 3, (True,) * 3), 1.0, species, bonded_potentials=tuple(terms))
+    text = json.dumps(stored_form(model))
+    assert from_plain(json.loads(text)) == model and len(text) < len(terms)
+    few = dataclasses.replace(model, bonded_potentials=tuple(terms[:9]))
+    assert stored_form(few) == as_plain(few)

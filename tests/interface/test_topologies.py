@@ -210,7 +210,6 @@ def with_recipe(function, system=None, rate=lambda topology: SURE, **options):
     [
         (lambda t: Recipe(t).change_particle_type(0, "D").add_edge(0, 3), "vertex2 is 3"),
         (lambda t: Recipe(t).separate_vertex(0).change_particle_type(0, "a"), "did you mean 'A'"),
-        (lambda t: Recipe(t).remove_edge(0, 2), "no edge"),
         (lambda t: Recipe(t).append_particle([], "A", [0, 0, 0]), "list of vertices"),
         (lambda t: Recipe(t).change_particle_position(0, [np.nan, 0, 0]), "finite"),
         (lambda t: Recipe(t).change_particle_type(0, "f"), "free species 'f' would have a bond"),
@@ -225,6 +224,36 @@ def test_a_bad_recipe_is_named_and_leaves_no_trace(function, message):
     ):
         run(simulation, 1, 1)
     assert shapes_of(simulation) == [("T", "ABC", {(1, 2), (2, 3)})]
+
+
+@pytest.mark.parametrize(
+    ("function", "rate", "message"),
+    [
+        (lambda t: Recipe(t).remove_edge(0, 2), 10**400, "not there"),
+        (lambda t: Recipe(t).add_edge(1, 1)._get(), np.inf, "to itself"),
+        (lambda t: Recipe(t).separate_vertex(1), np.nan, "'edit' returns NaN"),
+    ],
+    ids=["missing edge", "loop", "no rate"],
+)
+def test_what_readdy_lets_pass_changes_nothing_and_warns(function, rate, message):
+    simulation = with_recipe(function, rate=lambda topology: rate)
+    with pytest.warns(dd_iprd.ModelWarning, match=message):
+        run(simulation, 1, 1)
+    assert shapes_of(simulation) == [("T", "ABC", {(1, 2), (2, 3)})]
+
+
+def test_an_edge_added_to_the_graph_comes_with_the_recipe():
+    class OwnRecipe(Recipe):
+        pass
+
+    def close_ring(topology):
+        topology.graph.add_edge(0, 2)
+        OwnRecipe(topology).note = "attributes of its own"
+        return OwnRecipe(topology)
+
+    simulation = with_recipe(close_ring)
+    run(simulation, 1, 1)
+    assert shapes_of(simulation) == [("T", "ABC", {(1, 2), (2, 3), (1, 3)})]
 
 
 def test_an_exception_keeps_its_traceback():

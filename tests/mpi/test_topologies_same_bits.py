@@ -1,5 +1,6 @@
 import itertools
-from functools import partial
+import random
+from functools import partial, partialmethod
 
 import networkx
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 from same_bits import assert_same_bits
 from support import add_chain, chain_system, line, quiet_simulation, run, shapes_of
 
+import dd_iprd
 from dd_iprd import InputError
 from dd_iprd import StructuralReactionRecipe as Recipe
+from dd_iprd.cli.workloads import WORKLOADS
 from dd_iprd.halo.launch import the_world
 from dd_iprd.kernels import _simd
 
@@ -81,6 +84,20 @@ def test_a_living_polymer_melt(instructions, n_threads, monkeypatch):
 def test_a_melt_with_seeded_python_callbacks(conflicts):
     result = check(partial(melt, conflicts, with_python=True), 30, 0.004)
     assert min(result.outcome["events"]) > 0
+
+
+@pytest.mark.parametrize("workload", ["filaments", "gel"])
+def test_the_scripted_workloads(workload, monkeypatch):
+    def build():
+        random.seed(1)
+        simulation = WORKLOADS[workload].build(dd_iprd, 700)
+        simulation.show_progress = False
+        return simulation
+
+    plain = dd_iprd.ReactionDiffusionSystem.simulation
+    monkeypatch.setattr(dd_iprd.ReactionDiffusionSystem, "simulation", partialmethod(plain, seed=1))
+    result = check(build, 400, 2e-3, stride=100)
+    assert sum(result.outcome["events"]) > 5
 
 
 def test_rare_events_between_rebuilds():

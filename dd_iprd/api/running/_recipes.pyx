@@ -23,6 +23,7 @@ from ...model.topologies import MOST_BONDS
 from ..arguments import check_not_site, checked_topology_type
 from ..peers.vec import Vec
 from ..unit_system import RATE
+from ..warning import warn
 
 cdef double LARGEST = checks.LARGEST
 cdef object ndarray = np.ndarray
@@ -61,6 +62,10 @@ cdef class StructuralReactionRecipe:
             self.revision = new_revision(snapshot)
         return self.revision
 
+    def _get(self):
+        """In ReaDDy, the object behind the wrapper."""
+        return self
+
     def change_particle_type(self, vertex, type_to):
         """Gives a vertex another species. It keeps its id and its edges."""
         cdef int32_t index = self.target().index_of(vertex, "vertex")
@@ -78,21 +83,23 @@ cdef class StructuralReactionRecipe:
 
     def add_edge(self, vertex1, vertex2):
         """Bonds two vertices, whose species need a bond potential."""
-        cdef int32_t first, second
-        first, second = self.target().checked_edge(vertex1, vertex2)
-        self.revised().set_edge(first, second, True)
+        cdef tuple edge = self.target().checked_edge(vertex1, vertex2)
+        cdef Revision revision = self.revised()
+        if edge is not None:
+            revision.set_edge(edge[0], edge[1], True)
         return self
 
     def remove_edge(self, vertex1, vertex2=None):
         """Removes a bond. It takes two vertices, or one of `graph.edges`."""
-        cdef int32_t first, second
         if vertex2 is None and isinstance(vertex1, (tuple, list)) and len(vertex1) == 2:
             vertex1, vertex2 = vertex1
-        first, second = self.target().checked_edge(vertex1, vertex2)
+        cdef tuple edge = self.target().checked_edge(vertex1, vertex2)
         cdef Revision revision = self.revised()
-        if not revision.base.structure.has_edge(first, second) and not revision.has_edge(first, second):
-            raise InputError(f"there is no edge between the vertices {first} and {second}.")
-        revision.set_edge(first, second, False)
+        if edge is None:
+            return self
+        if not (revision.was_edge(edge[0], edge[1]) or edge in (self.topology.added_edges or ())):
+            warn("a recipe removes an edge that is not there, which does nothing; check its vertices.")
+        revision.set_edge(edge[0], edge[1], False)
         return self
 
     def separate_vertex(self, vertex):
@@ -178,6 +185,7 @@ cdef class TopologyFunctions(Viewer):
     def react(self, int32_t reaction, Snapshot snapshot):
         cdef Topology topology = self.view(snapshot)
         cdef Revision revision
+        topology.is_reacting = True
         try:
             recipe = (<tuple>self.functions[reaction])[1](topology)
             if not (isinstance(recipe, StructuralReactionRecipe)
@@ -187,6 +195,10 @@ cdef class TopologyFunctions(Viewer):
             # From now on it is the engine's, whatever the script does with the recipe.
             revision = (<StructuralReactionRecipe>recipe).revision
             (<StructuralReactionRecipe>recipe).revision = None
+            for first, second in topology.added_edges or ():
+                revision = revision or new_revision(snapshot)
+                if not revision.names_edge(first, second):
+                    revision.set_edge(first, second, True)
             if revision is not None:
                 revision.connect()
                 if self.model.topology_reactions[reaction].expect_connected:
@@ -196,6 +208,8 @@ cdef class TopologyFunctions(Viewer):
         except InputError as error:
             self.blame(error, reaction, topology)
             raise
+        finally:
+            topology.is_reacting = False
 
     cdef int check_connected(self, Revision revision) except -1:
         cdef int64_t k
@@ -232,10 +246,14 @@ cdef class TopologyFunctions(Viewer):
     cdef double rate(self, int32_t reaction, tuple topologies) except -1:
         try:
             rate = (<tuple>self.functions[reaction])[0](*topologies)
-            if (isinstance(rate, float) or type(rate) is int and rate <= LARGEST) and rate >= 0:
-                return min(<double>rate, LARGEST)
+            if (isinstance(rate, float) or type(rate) is int) and rate >= 0:
+                return LARGEST if rate > LARGEST else rate
             rate = self.units.strip(key="the rate", given=rate, dimension=RATE)
-            if isinstance(rate, (bool, np.bool_, float)):  # scripts return tests and infinity
+            if isinstance(rate, (float, np.floating)) and rate != rate:
+                name = self.model.topology_reactions[reaction].name
+                warn(f"the rate function of reaction {name!r} returns NaN, which counts as 0.")
+                return 0
+            if isinstance(rate, (bool, np.bool_, float, np.floating)):  # tests, or infinity
                 rate = min(float(rate), checks.LARGEST)
             return checks.non_negative("the rate function's result", rate)
         except InputError as error:

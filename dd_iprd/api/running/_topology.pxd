@@ -21,6 +21,9 @@ cdef class Topology:
     cdef public object _follow
     cdef public bint _is_open
     cdef bint is_fixed, has_new_edges
+    # While a reaction function has it: the edges that were added to its graph.
+    cdef bint is_reacting
+    cdef list added_edges
     cdef object __weakref__
 
     @cython.final
@@ -34,4 +37,4 @@ cdef class Topology:
     cdef Snapshot with_edges(self)
     cdef int32_t count(self) except -1
     cdef int32_t index_of(self, vertex, str key) except -1
-    cdef (int32_t, int32_t) checked_edge(self, vertex1, vertex2) except *
+    cdef tuple checked_edge(self, vertex1, vertex2)

@@ -18,6 +18,7 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.graphs import check_whole, describe_topology
 from ..peers.vec import Vec
+from ..warning import warn
 
 
 cdef extern from "Python.h":
@@ -186,12 +187,13 @@ cdef class Topology:
             return vertex
         return checks.whole(key, vertex, 0, count - 1)
 
-    cdef (int32_t, int32_t) checked_edge(self, vertex1, vertex2) except *:
-        """The lower vertex first."""
+    cdef tuple checked_edge(self, vertex1, vertex2):
+        """The lower vertex first. None for a loop, which has no force in ReaDDy."""
         cdef int32_t first = self.index_of(vertex1, "vertex1")
         cdef int32_t second = self.index_of(vertex2, "vertex2")
         if first == second:
-            raise InputError(f"an edge leads from vertex {first} to itself; join two vertices.", "edges")
+            warn("an edge from a vertex to itself is left out; join two vertices.")
+            return None
         return min(first, second), max(first, second)
 
     def __reduce__(self):
@@ -246,14 +248,22 @@ cdef class Graph:
         return edges_of(self.topology)
 
     def add_edge(self, vertex1, vertex2):
-        """Bonds two vertices, until the topology's first run. Adding an edge again does nothing."""
+        """Bonds two vertices, until the topology's first run. Adding an edge again does nothing.
+
+        Within a reaction function, the edge comes with the recipe that it returns.
+        """
         cdef Topology topology = self.topology
-        if not topology._is_open:
+        if not (topology._is_open or topology.is_reacting):
             raise InputError(
                 f"{topology} is already being simulated; change it with a StructuralReactionRecipe."
             )
-        topology.draft.edges[topology.checked_edge(vertex1, vertex2)] = None
-        topology.has_new_edges = True
+        if (edge := topology.checked_edge(vertex1, vertex2)) is None:
+            return
+        if topology.is_reacting:
+            topology.added_edges = topology.added_edges or []
+            topology.added_edges.append(edge)
+        else:
+            topology.draft.edges[edge], topology.has_new_edges = None, True
 
     def has_edge(self, vertex1, vertex2):
         """Whether two vertices are bonded, in either order."""

@@ -30,7 +30,8 @@ cdef class Revision:
     cdef Site *changed(self, int32_t vertex) noexcept
     cdef int32_t append(self, const Site *site) noexcept
     cdef int set_edge(self, int32_t first, int32_t second, bint is_edge) except -1
-    cdef bint has_edge(self, int32_t first, int32_t second) except -1
+    cdef bint names_edge(self, int32_t first, int32_t second) except -1
+    cdef bint was_edge(self, int32_t first, int32_t second) except -1
     cdef int connect(self) except -1
     cdef void number_pieces(self) noexcept
     cdef list pieces(self)

@@ -47,9 +47,12 @@ cdef class Revision:
         self.edges[pair_of(first, second)] = is_edge
         return 0
 
-    cdef bint has_edge(self, int32_t first, int32_t second) except -1:
-        """Between two vertices of the base."""
-        return self.edges.get(pair_of(first, second), self.base.structure.has_edge(first, second))
+    cdef bint names_edge(self, int32_t first, int32_t second) except -1:
+        return pair_of(first, second) in self.edges
+
+    cdef bint was_edge(self, int32_t first, int32_t second) except -1:
+        """Whether two vertices of the base are bonded there, or by the changes so far."""
+        return self.base.structure.has_edge(first, second) or self.edges.get(pair_of(first, second), 0)
 
     cdef int connect(self) except -1:
         """After the last change. The nodes of appended vertices are left for the caller to name."""

@@ -1,0 +1,64 @@
+"""A particle that a recipe moves or appends joins the search as it is, and no bit changes."""
+
+import itertools
+
+import numpy as np
+import pytest
+from support import chain_system, collect, line, quiet_simulation, run
+
+from dd_iprd import StructuralReactionRecipe as Recipe
+from dd_iprd.engine.neighbours import _patches
+
+pytestmark = pytest.mark.usefixtures("fast_rates")
+
+
+def sprouting_chains(with_losses, n_threads):
+    """A crowd with large particles, which get cells of their own. A recipe runs every few steps."""
+    random = np.random.default_rng(2)
+    system = chain_system(20, free={"m": 1.0, "large": 0.1}, stiffness=5, A=1.0, B=0.5)
+    radii = {"m": 0.45, "A": 0.45, "B": 0.5, "large": 3.0}
+    for first, second in itertools.combinations_with_replacement(radii, 2):
+        system.potentials.add_harmonic_repulsion(first, second, 3, radii[first] + radii[second])
+    system.topologies.configure_harmonic_angle("A", "A", "B", 1.0, 2.0)
+
+    def edit(topology):
+        recipe, last = Recipe(topology), topology.n_particles - 1
+        near = topology.position_of_vertex(last) + random.normal(size=3)
+        if with_losses and random.random() < 0.3:  # it is freed in a new slot, and then decays
+            recipe.separate_vertex(last).change_particle_type(last, "m")
+        elif random.random() < 0.5:
+            recipe.append_particle([last], "B", near).change_particle_type(last, "A")
+        return recipe.change_particle_position(last, near + random.normal(size=3) * 0.3)
+
+    system.topologies.add_structural_reaction("edit", "T", edit, lambda topology: 5.0)
+    system.topologies.add_template("M", "T", "A", line(4))
+    if with_losses:
+        system.reactions.add("decay: m ->", 1e4)
+    simulation = quiet_simulation(system, n_threads=n_threads)
+    simulation.add_random_topologies("M", 600)
+    simulation.add_random_particles("large", 3)
+    return simulation
+
+
+def result_of(simulation):
+    """Also how often a change forced a new search, since the last tuning."""
+    neighbours = []
+    energies = collect(simulation.observe.energy, 10)
+    displacements = collect(simulation.observe.mean_squared_displacement, 50)
+
+    def note(_):
+        state = simulation._dispatcher._objects[simulation._engine]._state
+        neighbours.append(state.run.kernels.neighbours.n_forced)
+
+    simulation.observe.energy(250, note, save=None)
+    run(simulation, 250, 1e-4)
+    return (simulation._outcome["digest"], energies, repr(displacements)), neighbours[-1]
+
+
+@pytest.mark.parametrize(("with_losses", "n_threads"), [(False, 1), (False, 2), (True, 1)])
+def test_a_patched_search_gives_the_bits_of_a_rebuilt_one(with_losses, n_threads, monkeypatch):
+    patched, n_forced = result_of(sprouting_chains(with_losses, n_threads))
+    monkeypatch.setattr(_patches, "MOST_LATECOMERS", 0)
+    rebuilt, n_forced_without = result_of(sprouting_chains(with_losses, n_threads))
+    assert patched == rebuilt
+    assert n_forced_without > 20 and (with_losses or n_forced < n_forced_without / 5)
