@@ -96,7 +96,7 @@ def test_the_scripted_workloads(workload, monkeypatch):
 
     plain = dd_iprd.ReactionDiffusionSystem.simulation
     monkeypatch.setattr(dd_iprd.ReactionDiffusionSystem, "simulation", partialmethod(plain, seed=1))
-    result = check(build, 400, 2e-3, stride=100)
+    result = check(build, 400 if workload == "filaments" else 1200, 2e-3, stride=100)
     assert sum(result.outcome["events"]) > 5
 
 
