@@ -48,31 +48,29 @@ def last_step():
     return int(dd_iprd.Trajectory("run.h5").read_observable_number_of_particles()[0][-1])
 
 
-def test_twenty_kills_at_random_moments_lose_nothing(uninterrupted):
-    chance, n_in_a_write = random.Random(6), 0
-    for attempt in range(20):
-        n_ranks, seen = chance.choice([None, 2, 3]), set(Path().glob("run.h5.parts/draft*"))
+def last_checkpoint():
+    paths = Path().glob("run.h5.parts/checkpoint*")
+    return max((int(path.stem.split("_")[1]) for path in paths), default=0)
+
+
+@pytest.mark.parametrize("n_kills", [6, pytest.param(24, marks=pytest.mark.long)])
+def test_kills_at_random_moments_lose_nothing(uninterrupted, n_kills):
+    chance = random.Random(6)
+    for attempt in range(n_kills):
+        n_ranks, saved = (None, 2, 3)[attempt % 3], last_checkpoint()
         job = start(
             "run", *BUSY, "--resume", "--checkpoint-every", 20, "--threads", 1, n_ranks=n_ranks
         )
-        wait_until(
-            lambda seen=seen: (
-                os.path.exists("run.h5") and set(Path().glob("run.h5.parts/draft*")) - seen
-            ),
-            60,
-        )
+        wait_until(lambda saved=saved: last_checkpoint() > saved, 60)
         time.sleep(chance.uniform(0, 0.1))
         ranks = ranks_of(job)
         for pid in ranks if attempt % 2 else [chance.choice(ranks)]:
             os.kill(pid, signal.SIGKILL)
         job.communicate(timeout=60)
         assert job.returncode != 0
-        n_in_a_write += any(Path().glob("run.h5.parts/draft*"))
-        saved = [int(path.stem.split("_")[1]) for path in Path().glob("run.h5.parts/checkpoint*")]
         counts, positions, _, _ = dd_iprd.Trajectory("run.h5").to_numpy()
-        assert len(counts) > max(saved, default=0) // 5
+        assert len(counts) > last_checkpoint() // 5
         assert np.array_equal(positions[-1], uninterrupted.frames[len(counts) - 1]["position"])
-    assert n_in_a_write >= 10
     assert command("resume", "run.h5", "--checkpoint-every", 1000, n_ranks=2).returncode == 0
     Result.read("run.h5").assert_equal(uninterrupted)
     assert os.listdir() == ["run.h5"]

@@ -37,7 +37,9 @@ def resume(filename: FilePath) -> Simulation:
         )
     if not the_dispatcher().on_root(lambda: has_checkpoint(stored.path)):
         raise InputError(
-            f"{stored.path!r} cannot be resumed, as it has no checkpoint; run its model again."
+            f"{stored.path!r} cannot be resumed, as it has no checkpoint: the folder "
+            f"{stored.path + '.parts'!r} is missing, or belongs to another run. Put its own there, "
+            "or run its model again."
         )
     units = model.units and {f"{name}_unit": unit for name, unit in model.units.items()}
     simulation = Simulation(model, UnitSystem(units), {}, stored.provenance["seed"])
