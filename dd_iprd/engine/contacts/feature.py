@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 
@@ -44,6 +45,7 @@ class Contacts(Feature):
         # With this, the "force" of an overlap term is the overlap, in that fixed-point unit.
         self._stiffness = 1 / self._length_unit / force_scale(model)
         self._diffusion = {species.name: species.diffusion_constant for species in model.species}
+        self._unlinked = _unlinked_shares(model.sites)
         self._fastest = max((self._diffusion[name] for name in model.sites.radii), default=0.0)
 
     @staticmethod
@@ -62,7 +64,7 @@ class Contacts(Feature):
         sites, diffusion = self._sites, self._diffusion
         self._plain = {sphere.species for sphere in sites.hard_spheres}
         for name, radius in sites.radii.items():
-            shared.alike[name] = radius, diffusion[name], name in self._plain
+            shared.alike[name] = radius, diffusion[name], name in self._plain, self._unlinked.get(name)
         shared.for_groups.append(partial(self._add_terms, shared))
 
     def _add_terms(self, shared: Contributions, species: list[str]) -> None:
@@ -84,7 +86,11 @@ class Contacts(Feature):
         if not self._mirrors:
             return 1.0
         jump = math.sqrt(2 * self.plan.timestep * sum(self._diffusion[name] for name in pair))
-        return 2 + _CURVATURE * min(jump / contact, 0.5)
+        rebound = 1 + _CURVATURE * min(jump / contact, 0.5)
+        # Links take back part of the noise, and a full mirror would then part the pair too far.
+        moving = sum(self._diffusion[name] * self._unlinked.get(name, 1.0) for name in pair)
+        share = moving / (sum(self._diffusion[name] for name in pair) or 1)
+        return 1 + rebound * share * math.sqrt(share)
 
     def _yield(self, diffusion: float) -> float:
         """In a mirror, spheres share the way as they would share a force's: by their mobilities."""
@@ -143,6 +149,17 @@ class Contacts(Feature):
         low, high = np.clip(walls, -box.limits, box.limits)
         freedom = np.array([1, 1, not is_flat, 0], float)
         return (*low, -1), (*high, 1), freedom, mobility
+
+
+def _unlinked_shares(sites: SiteModel) -> dict[str, float]:
+    """Of each kind of site, the share of its three directions that its halves of links leave."""
+    shares: dict[str, float] = {}
+    for molecule in sites.molecules:
+        n_sites = Counter(site.type for site in molecule.sites)
+        n_ends = Counter(molecule.sites[end].type for link in molecule.links for end in link)
+        for kind, count in n_sites.items():
+            shares |= dict.fromkeys(molecule.species_of(kind), max(1 - n_ends[kind] / count / 6, 0))
+    return shares
 
 
 def _parabola(pair: Pair, contact: float, stiffness: float) -> Term:
