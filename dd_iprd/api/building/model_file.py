@@ -135,6 +135,7 @@ def build(top: Table, seed: int | None) -> Simulation:
                     1, _steps_in(entry.values, "interval", "stride", simulation)
                 )
         reader.call(entry, None, observables)
+    simulation._fit_rates()
     return simulation
 
 
