@@ -114,10 +114,12 @@ class StoredRun:
         self.outcome: dict[str, Any] | None = None
         self.point: RollbackPoint | None = None
         """If a kill or a full disk has spoilt the file, it is read as it was at a checkpoint."""
+        if os.path.exists(RunFolder(path).flush_mark):
+            self.point = next(points_of(path), None)
         try:
             self._read_documents(replica)
         except InputError:
-            if (point := next(points_of(path), None)) is None:
+            if self.point or (point := next(points_of(path), None)) is None:
                 raise
             self.point = point
             self._read_documents(replica)
@@ -272,12 +274,14 @@ class _Window:
 
 
 def _count_whole_samples(series: h5py.Group) -> int:
-    """A kill may leave some datasets of a series longer than others."""
+    """A kill may leave some datasets of a series longer than others, or their last rows zero."""
     lengths: list[Any] = []
     for key, member in series.items():
         if isinstance(member, h5py.Group):
             n_rows = min((len(rows) for name, rows in member.items() if name != "end"), default=-1)
-            lengths.append(np.searchsorted(member.get("end", []), n_rows, "right"))
+            ends = np.asarray(member.get("end", []), np.int64)
+            is_whole = (np.diff(ends, prepend=0) >= 0) & (ends <= n_rows)
+            lengths.append(np.logical_and.accumulate(is_whole).sum())
         elif key != "about":
             lengths.append(len(member))
     return int(min(lengths, default=0))

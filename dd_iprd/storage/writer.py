@@ -294,7 +294,7 @@ class RunWriter:
         self.flush()
         self._published = self._length()
         if self._file is not None:
-            with self._errors():
+            with self._flushing():
                 self._file.flush()
 
     def _length(self) -> int:
@@ -307,6 +307,19 @@ class RunWriter:
         except (OSError, RuntimeError) as error:
             self._spoil()
             raise write_failure(self._name, _MPI_IO_FAILED if self._parallel else error) from None
+
+    @contextmanager
+    def _flushing(self) -> Iterator[None]:
+        """A kill or a failure in here leaves the mark. Drafts have no folder, and need none."""
+        mark = RunFolder(self.path).flush_mark
+        if self._world.is_root:
+            with suppress(OSError):
+                mark.touch()
+        with self._errors():
+            yield
+        if self._world.is_root:
+            with suppress(OSError):
+                mark.unlink()
 
     def _write_columns(self) -> None:
         for path, column in self._columns.items():
@@ -399,7 +412,7 @@ class RunWriter:
     def discard(self) -> None:
         """Closes the file with the frames of the last flush."""
         if self._file is not None and not self.is_spoilt:
-            with self._errors():
+            with self._flushing():
                 self._file.close()
             self._file = None
 

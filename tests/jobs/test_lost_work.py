@@ -25,6 +25,7 @@ from support import carry_out, command, launch
 
 import dd_iprd
 from dd_iprd.storage.checksums import share_of_checksum
+from dd_iprd.storage.folder import RunFolder
 from dd_iprd.storage.reader import StoredRun
 from dd_iprd.storage.rollback import RollbackPoint
 
@@ -222,6 +223,15 @@ def test_a_file_with_an_index_of_several_levels_is_rolled_back(leftovers):
     os.remove("run.h5.parts/checkpoint_300.h5")
     assert resumed_at() == 150
     assert_unbroken(*many_chunks)
+
+
+def test_a_file_whose_flush_was_cut_short_is_read_up_to_its_checkpoint(leftovers):
+    leftovers(57, checkpoints=(21, 27, 55), n_ranks=None)
+    assert len(dd_iprd.Trajectory("run.h5")) == 29
+    RunFolder("run.h5").flush_mark.touch()
+    assert len(dd_iprd.Trajectory("run.h5")) == 28
+    assert resumed_at() == 55
+    assert sorted(os.listdir()) == ["run.h5", "small.toml"]
 
 
 def test_a_restart_that_asks_for_compression_gets_it(leftovers):

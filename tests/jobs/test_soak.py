@@ -13,6 +13,7 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from stored_bits import Stored
 from support import MPIRUN, carry_out, launch
@@ -80,6 +81,7 @@ def test_kills_and_full_disks(seed, home, monkeypatch):
     monkeypatch.chdir(home)
     (folder := home / str(seed)).mkdir()
     output, unbroken = folder / "run.h5", Stored.read("first.h5").hashes()
+    frames = Stored.read("first.h5").frames
     chance, faults, n_jobs = random.Random(seed), Counter(), 0
     every = chance.choice([None, 7, 7, 15])
     common = "run", home / "soak.toml", "--resume", "--quiet", "--threads", 1
@@ -121,8 +123,10 @@ def test_kills_and_full_disks(seed, home, monkeypatch):
         faults[f"{FAULTS[fault]} on {n_ranks}"] += 1
         steps = [int(path.stem[11:]) for path in folder.glob("run.h5.parts/checkpoint_*")]
         if saved := max([saved, *steps]):  # all up to the last checkpoint can be read at once
-            counts = dd_iprd.Trajectory(output).to_numpy()[0]
+            counts, positions, _, _ = dd_iprd.Trajectory(output).to_numpy()
             assert len(counts) > saved // 2
+            for count, frame, right in zip(counts, positions, frames, strict=False):
+                assert np.array_equal(frame[:count], right["position"])
     assert carry_out(*common, "--output", output) == 0
     resumed = Stored.read(output)
     assert resumed.hashes() == unbroken
