@@ -26,6 +26,7 @@ cdef class Census:
     cdef double reach2
     cdef const double *borders
     cdef int64_t *counts
+    cdef int32_t *parents
     cdef int32_t n_bins
 
     def __init__(self, Workspace workspace, Cells cells, double reach):
@@ -43,8 +44,11 @@ cdef class Census:
         return counts.sum(axis=0)
 
     def pairs(self):
-        """(n, 2) slots."""
+        """(n, 2) slots: just enough of the pairs to connect what all of them connect."""
         cdef Part *part
+        each_alone = np.arange(self.workspace.particles.count, dtype=np.int32)
+        forests = np.tile(each_alone, self.workspace.n_parts)
+        self.parents = <int32_t *>address_of(forests)
         self.counts, found = NULL, []
         self.workspace.run(search_part, <void *>self)
         for number in range(self.workspace.n_parts):
@@ -63,10 +67,17 @@ cdef class Census:
             if not (close.kind[k] and close.r2[k] < self.reach2):
                 continue
             if self.counts == NULL:
-                push(&part.listed_first, close.first[k])
-                push(&part.listed_first, close.second[k])
+                self.connect(part, close.first[k], close.second[k])
             else:
                 self.count_pair(part, close.first[k], close.second[k], sqrt(close.r2[k]))
+
+    cdef void connect(self, Part *part, int32_t first, int32_t second) noexcept nogil:
+        cdef int32_t *parent = self.parents + <int64_t>part.number * self.workspace.particles.count
+        cdef int32_t a = root_of(parent, first), b = root_of(parent, second)
+        if a != b:
+            parent[max(a, b)] = min(a, b)
+            push(&part.listed_first, first)
+            push(&part.listed_first, second)
 
     cdef void count_pair(self, Part *part, int32_t first, int32_t second, double r) noexcept nogil:
         cdef const Site *a = self.workspace.particles.site + first
@@ -109,7 +120,7 @@ def components(Py_ssize_t n_nodes, edges):
     return roots
 
 
-cdef inline int32_t root_of(int32_t *parent, int32_t node) noexcept:
+cdef inline int32_t root_of(int32_t *parent, int32_t node) noexcept nogil:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
         node = parent[node]

@@ -1,7 +1,10 @@
 """Whether a model's walls do what they seem to: keep partners apart, go on, and absorb."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -38,8 +41,7 @@ def _rules_of_two(model: Model) -> Iterator[tuple[str, tuple[str, ...], float]]:
 
 
 def _across_walls(model: Model) -> Iterator[str]:
-    walled = {p.species for p in model.external_potentials}
-    verdicts: dict[tuple[tuple[str, ...], float], bool] = {}
+    walls = _Walls(model)
     for name, pair, radius in _rules_of_two(model):
         if model.sites and membrane_between(model.sites, pair) < math.inf:
             first, second = (model.sites.locations[species] for species in pair)
@@ -48,33 +50,57 @@ def _across_walls(model: Model) -> Iterator[str]:
                     f"the rule {name!r} never fires, as the membrane lies between its partners; "
                     "put them on one side, or give one the location 'membrane'."
                 )
-        if walled.issuperset(pair):
-            if (pair, radius) not in verdicts:
-                verdicts[pair, radius] = _reaches_through(model, pair, radius)
-            if verdicts[pair, radius]:
-                yield (
-                    f"the rule {name!r} reaches through a wall: {' and '.join(pair)} react within "
-                    f"{radius:g} though a potential keeps them apart. Unless that is meant, make "
-                    "the wall thicker than that distance."
-                )
+        if walls.are_crossed(pair, radius, or_from_two_rooms=True):
+            yield (
+                f"the rule {name!r} reaches through a wall: {' and '.join(pair)} react within "
+                f"{radius:g} though a potential keeps them apart. Unless that is meant, make "
+                "the wall thicker than that distance."
+            )
 
 
 def _thrown_across(model: Model) -> Iterator[str]:
-    walled = {p.species for p in model.external_potentials}
+    walls = _Walls(model)
     for r in model.reactions:
-        if r.kind != "fission" or not r.rate or r.educts[0] not in walled:
+        if r.kind != "fission" or not r.rate:
             continue
         for name, weight in dict(zip(r.products, r.weights, strict=True)).items():
             reach = weight * r.distance
-            if name in walled and _reaches_through(model, (r.educts[0], name), reach, False):
+            if walls.are_crossed((r.educts[0], name), reach, or_from_two_rooms=False):
                 yield (
                     f"the fission {r.name!r} puts {name} up to {reach:g} away, which may be on the "
                     "other side of a wall. Unless that is meant, make the wall thicker than that."
                 )
 
 
+class _Walls:
+    """Puts each question so that it recurs: for species with the same walls, and in later runs."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._terms: dict[str, list[Confinement | SphericalBarrier]] = defaultdict(list)
+        for p in model.external_potentials:
+            if isinstance(p, Confinement | SphericalBarrier):
+                self._terms[p.species].append(p)
+
+    def are_crossed(self, pair: tuple[str, ...], radius: float, or_from_two_rooms: bool) -> bool:
+        if not all(name in self._terms for name in pair):
+            return False
+        model = self._model
+        has_radius = bool(model.sites and model.sites.radii.keys() & pair)
+        names = pair if has_radius else ("first", "second")
+        terms = tuple(
+            replace(p, species=alias)
+            for alias, name in dict(zip(names, pair, strict=True)).items()
+            for p in self._terms[name]
+        )
+        sites = model.sites if has_radius else None
+        part = Model(model.box, model.kbt, external_potentials=terms, sites=sites)
+        return _reaches_through(part, names, radius, or_from_two_rooms)
+
+
+@lru_cache(maxsize=1024)
 def _reaches_through(
-    model: Model, pair: tuple[str, ...], radius: float, or_from_two_rooms: bool = True
+    model: Model, pair: tuple[str, ...], radius: float, or_from_two_rooms: bool
 ) -> bool:
     """Whether two can be in range with no place between them where both can be."""
     thin = [

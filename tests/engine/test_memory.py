@@ -57,6 +57,7 @@ CROWD = """
     system.add_species("B", 1.0)
     system.reactions.add("join: A +(1) A -> B", 1000)
     simulation = system.simulation(seed=1)
+    simulation.observe.cluster_sizes(2, radius=1, callback=lambda _: None)
     simulation.add_particles("A", np.zeros((n, 3)))
 """
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import assert_mean, plain_system, positions_of, quiet_simulation, run
 
+from dd_iprd import ModelWarning
+
 pytestmark = pytest.mark.usefixtures("in_tmp")
 
 
@@ -22,6 +24,16 @@ def test_legs_spread_as_one_run_does(seeds):
     for number, seed in enumerate(seeds):
         run(simulation := leg(number, seed), 10, 0.1)
         assert_mean(positions_of(simulation).ravel() ** 2, 2 * (number + 1))
+
+
+def test_particles_that_are_carried_over_by_hand_under_one_seed_get_a_warning():
+    run(first := leg(0, 1), 1, 0.1)
+    other, same = (quiet_simulation(plain_system(1e3, A=1.0), seed) for seed in (2, 1))
+    for simulation in (other, same):
+        simulation.add_particles("A", positions_of(first))
+    run(other, 1, 0.1)
+    with pytest.warns(ModelWarning, match="will repeat its random steps"):
+        run(same, 1, 0.1)
 
 
 def test_a_leg_goes_on_as_the_unbroken_run_would():

@@ -76,6 +76,34 @@ def test_a_region_or_positions_beyond_a_wall_get_a_warning():
         run(quiet_simulation(system), 0, 1e-3)
 
 
+@pytest.mark.parametrize("kind", ["one by one", "members", "long copies", "table"])
+def test_other_ways_to_start_beyond_a_wall_get_a_warning(kind):
+    system = cell(cell(chain_system(30, free={"A": 1.0, "B": 1.0}, C=1.0)), "C")
+    system.potentials.add_custom_external("B", lambda x, y, z: 1e4 * (z > 0), n_points=10)
+    system.topologies.add_template("rod", "T", "C", [[0, 0, 0], [0, 0, 0], [0, 0, 0], [0, 0, 20]])
+    simulation = quiet_simulation(system)
+    for height in (0, 14) * 10:
+        if kind == "one by one":
+            simulation.add_particle("A", [0, 0, height])
+        elif kind == "members":
+            simulation.add_topology("T", "C", np.array([[0, 0, height]]))
+    if kind == "long copies":
+        simulation.add_random_topologies("rod", 1, system.geometry.create_sphere([0, 0, 0], 1))
+    elif kind == "table":
+        simulation.add_random_particles("B", 1)
+    share = "25" if kind == "long copies" else "(4[6-9]|5[0-4])"
+    with pytest.warns(ModelWarning, match=f"about {share}% of the new"):
+        run(simulation, 1, 1e-9)
+
+
+def test_random_particles_start_on_a_sphere_that_holds_them_from_both_sides():
+    system = cell(plain_system(30, A=1.0))
+    system.potentials.add_sphere("A", 100, [0, 0, 0], 10, inclusion=False)
+    simulation = quiet_simulation(system)
+    simulation.add_random_particles("A", 20)
+    assert radii_of(simulation) == pytest.approx(10)
+
+
 @pytest.mark.parametrize("kind", ["plane", "disk", "slab", "sphere"])
 @pytest.mark.parametrize("height", [-10, 9.8])
 def test_a_shape_on_a_periodic_face_holds_as_it_does_in_the_middle(kind, height):
@@ -157,6 +185,20 @@ def test_a_rule_that_reaches_through_a_potential_gets_a_warning(kind, thickness,
     system.reactions.add("meet: A +(1.5) B -> A", 1)
     run(quiet_simulation(system), 0, 1e-4)
     assert ["through a wall" in str(w.message) for w in recwarn] == [True] * (thickness < 1)
+
+
+@pytest.mark.parametrize("kind", ["slab", "barrier"])
+@pytest.mark.parametrize("thickness", [0.6, 3.0])
+def test_a_fission_that_reaches_through_a_wall_gets_a_warning(kind, thickness, recwarn):
+    system = plain_system(20, A=1.0)
+    slab = system.geometry.create_box([-11, -11, 0], [11, 11, thickness])
+    if kind == "slab":
+        system.potentials.add_harmonic_geometry("A", 500, slab, False)
+    else:
+        system.potentials.add_spherical_barrier("A", 30, thickness / 2, [0, 0, 0], 5)
+    system.reactions.add("split: A -> A +(3) A", 1)
+    run(quiet_simulation(system), 0, 1e-4)
+    assert ["other side of a wall" in str(w.message) for w in recwarn] == [True] * (thickness < 1)
 
 
 def test_a_reservoir_against_walls_holds_its_concentration():
