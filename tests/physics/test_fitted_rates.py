@@ -146,7 +146,7 @@ def test_what_cannot_be_made_right_is_said_with_its_size():
 
 
 def test_a_binding_on_the_membrane_says_how_far_its_kd_is_off():
-    system = site_system(40, membrane=0)
+    system = site_system(40, membrane=0, rate_mapping="current")
     add_rod(system, "R", [site_type(is_anchor=True)], location="membrane")
     add_rod(system, "L", [site_type()], location="inside")
     system.molecules.add_binding("dock", "R.s", "L.s", "1 / uM / s", 10, 0.5)
