@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from ..kernels._particles import Particles
 from ..kernels._regions import Regions
+from ._peers import Peers
 from ._reductions import Reductions
-from ._routes import Peers, Route
+from ._routes import Route
 from .domains import Domains
 from .world import World
 

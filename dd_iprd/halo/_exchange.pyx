@@ -3,24 +3,27 @@
 After `migrate`, a rank owns exactly the particles in its domain, lower walls included. After
 `send_ghosts` it also holds one copy of every other particle within the halo, with the owner's
 coordinates unchanged. Until the next migration both sets stay fixed, and `refresh_ghosts` updates
-the positions. Nothing can be lost: every destination is computed from a position, and the exchange
-widens from the neighbours to all ranks whenever a row may have to go farther.
+the positions. Nothing can be lost: every destination is computed from a position, and a particle
+that cannot reach its new owner stays with the old one, which says so.
 """
 
 import numpy as np
 
 cimport cython
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
-from libc.stdlib cimport bsearch, qsort
+from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from ..kernels._cells cimport Cells
-from ..kernels._map cimport Map, entry_for
+from ..kernels._map cimport clear_map, entry_for, store
 from ..kernels._particles cimport Particles, Record
 from ..kernels._regions cimport Regions
-from ..kernels._rows cimport RowBuffer, rows_from
-from ._reductions cimport Reductions
-from ._routes cimport Peers, Route
+from ..kernels._rows cimport RowBuffer
+from ._peers cimport Block, Peers
+from ._routes cimport Route
+
+# `deliver` sends to at most this many ranks at a time.
+_FAN_OUT = 8
 
 
 @cython.final
@@ -29,36 +32,40 @@ cdef class Halo:
 
     def __init__(self, world, domains, Particles particles):
         self.world, self.particles = world, particles
-        self.everyone, self.reductions = Peers(world), Reductions(world)
+        self.everyone, self.reductions = Peers(world), world.reductions
         self.route, self.ghost_route = Route(), Route()
         self.sent, self.ghosts = RowBuffer(4), RowBuffer(4)
         self.slots, self.ranks, self.flags = RowBuffer(4), RowBuffer(4), RowBuffer(1)
         self.rows, self.received = RowBuffer(), RowBuffer()
         self.adopt(domains)
 
+    def __dealloc__(self):
+        free(self.lent.memory.data)
+
     def adopt(self, domains):
-        """Migrate next, as if particles had moved any distance. Not collective."""
+        """Migrate next, among all ranks."""
         self.domains, self.regions = domains, Regions(domains.walls, domains.box.period)
-        self.neighbours = Peers(self.world, domains.neighbours_of(self.world.rank))
-        self.is_divided, self.neighbourly_reach = domains.count > 1, domains.neighbourly_reach
-        self.all_are_neighbours = domains.count == self.world.size and all([
+        self.neighbours = Peers(self.world, domains)
+        self.n_domains, self.neighbourly_reach = domains.count, domains.neighbourly_reach
+        self.is_divided = domains.count > 1
+        self.all_are_neighbours = all([
             n <= 2 + periodic for n, periodic in zip(domains.shape, domains.box.periodic)
         ])
         self.sent.count = self.ghosts.count = 0
         self.ghost_route.plan(self.neighbours, self.sent)
 
-    cdef Peers peers_for(self, RowBuffer ranks):
-        """The neighbours if they will do for what all ranks send, or else everyone."""
-        cdef bint is_far = False
-        cdef int64_t k
-        if self.all_are_neighbours:
+    cdef Peers any_rank(self):
+        """For rows that may go anywhere. On a small grid the neighbours will do."""
+        if self.all_are_neighbours and self.n_domains == self.reductions.size:
             return self.neighbours
-        for k in range(ranks.count):
-            is_far |= self.neighbours.place_of(ranks.int_at(k)) < 0
-        return self.everyone if self.reductions.anywhere(is_far) else self.neighbours
+        return self.everyone
+
+    cdef Peers peers_within(self, double distance):
+        """For rows that go to ranks within this distance of the sender's domain."""
+        return self.neighbours if distance < self.neighbourly_reach else self.any_rank()
 
     def route_to(self, ranks):
-        return Route(self.peers_for(rows_from(np.asarray(ranks, np.int32))), ranks)
+        return Route(self.any_rank(), ranks)
 
     cdef int add(self, RowBuffer records) except -1:
         """Give new particles, from any rank, to the ranks that own their positions."""
@@ -69,28 +76,45 @@ cdef class Halo:
             record = <Record *>records.at(k)
             record.site.owner = self.regions.owner_of(record.site.x)
             self.ranks.push(record.site.owner)
-        self.route.plan(self.everyone, self.ranks)
+        self.route.plan(self.any_rank(), self.ranks)
         records = self.route.send(records, self.received)
         self.particles.add(records.data, records.count, records.size)
         return 0
 
     def deliver(self, records):
-        """`add` for an array, through buffers that do not last."""
-        records["owner"] = self.regions.owners(records["position"])
-        self.particles.append(Route(self.everyone, records["owner"]).forward(records))
+        """`add` for an array, through buffers that do not last.
 
-    cdef int migrate(self, double displacement, const uint8_t *marks) except -1:
-        """Drop the ghosts and hand on the particles that left. None is over `displacement` outside.
+        Every rank may have records for every other. So they go round the ring of ranks in a few
+        hops, one for each digit of their way, which takes far fewer messages than the direct way.
+        """
+        records["owner"] = self.regions.owners(records["position"])
+        rank, size, unit = self.world.rank, self.world.size, 1
+        while unit < size:
+            hops = (records["owner"] - rank) % size % (unit * _FAN_OUT)
+            records = Route(self.everyone, (rank + hops) % size).forward(records)
+            unit *= _FAN_OUT
+        self.particles.append(records)
+
+    cdef bint migrate(self, Peers peers, const uint8_t *marks) except -1:
+        """Drop the ghosts and hand on the particles that left. Says whether some had to stay, as
+        their owners are not among the `peers`.
 
         `marks`, if given, may be 0 at owned particles too far from the walls to be anyone's ghosts.
         """
+        cdef bint are_stranded = False
+        cdef int32_t *ranks
+        cdef int64_t k
         self.regions.emigrants(self.particles, marks, self.rows, self.ranks)
-        cdef bint is_near = displacement < self.neighbourly_reach
-        self.route.plan(self.neighbours if is_near else self.peers_for(self.ranks), self.ranks)
+        ranks = <int32_t *>self.ranks.data
+        for k in range(0 if peers.are_all else self.ranks.count):
+            if peers.place_of(ranks[k]) < 0:
+                ranks[k] = (<Record *>self.rows.at(k)).site.owner = self.particles.rank
+                are_stranded = True
+        self.route.plan(peers, self.ranks)
         self.route.send(self.rows, self.received)
         self.first_arrival = self.particles.add(self.received.data, self.received.count,
                                                 self.received.size)
-        return 0
+        return are_stranded
 
     cdef int send_ghosts(self, double width) except -1:
         """Follows `migrate`."""
@@ -99,7 +123,7 @@ cdef class Halo:
         self.ghost_route.plan(self.neighbours, self.ranks)
         self.sent.count = self.ghosts.count = 0
         for k in range(self.slots.count):
-            self.sent.push(self.slots.int_at(self.ghost_route.order.int_at(k)))
+            self.sent.push(self.slots.int_at(self.ghost_route.outgoing.order.int_at(k)))
         self.pack(self.sent, self.particles.ghost_size)
         self.ghost_route.send_sorted(self.rows, self.received)
         first = self.particles.add(self.received.data, self.received.count, self.received.size)
@@ -149,96 +173,83 @@ cdef class Halo:
 
     cdef RowBuffer copies_of(self, RowBuffer slots):
         """The present records of those ghosts whose owners name them, until the next call."""
-        cdef char *is_named = <char *>self.flags.zeros(self.particles.count)
-        cdef Route ghost_route = self.ghost_route
-        cdef int64_t k, end = 0
+        cdef char *is_named = <char *>self.flags.zeros(self.particles.count if slots.count else 0)
+        cdef const Block *block
         cdef int32_t place
+        cdef int64_t k
         for k in range(slots.count):
             is_named[slots.int_at(k)] = True
         self.slots.count = self.ranks.count = 0
-        for place in range(ghost_route.outgoing.count):
-            for k in range(end, end + ghost_route.outgoing.id_at(place)):
+        for place in range(self.ghost_route.outgoing.rows.count if slots.count else 0):
+            block = self.ghost_route.outgoing.at(place)
+            for k in range(block.start, block.start + block.count):
                 if is_named[self.sent.int_at(k)]:
                     self.slots.push(self.sent.int_at(k))
-                    self.ranks.push(ghost_route.peers.ranks.int_at(place))
-            end += ghost_route.outgoing.id_at(place)
-        self.route.plan(ghost_route.peers, self.ranks)
+                    self.ranks.push(block.rank)
+        self.route.plan(self.ghost_peers(), self.ranks)
         self.pack(self.slots, self.particles.record_size)
         return self.route.send(self.rows, self.received)
 
-    cdef int fetch(self, RowBuffer ids, const Map *slots) except -1:
-        """Append ghosts by id. The neighbours are asked first, then everyone.
-
-        `ids` may repeat, and are used up. `slots` maps the ids that this rank may lend.
-        """
-        cdef bint was_sorted = self.particles.is_sorted
-        cdef int64_t *wanted = <int64_t *>ids.data
-        cdef int64_t k, count = 0
-        qsort(wanted, ids.count, sizeof(int64_t), compare_ids)
-        for k in range(ids.count):
-            wanted[count] = wanted[k]
-            count += count == 0 or wanted[count] != wanted[count - 1]
-        ids.count = count
-        self.borrow(self.neighbours, ids, slots)
-        if not self.all_are_neighbours and self.reductions.anywhere(ids.count):
-            self.borrow(self.everyone, ids, slots)
-        if ids.count:
-            raise RuntimeError(f"rank {self.world.rank} needs particles that no rank owns")
-        self.particles.is_sorted = was_sorted  # no pair of theirs is within reach
+    cdef int ask_all(self, Peers peers, RowBuffer rows, RowBuffer into, RowBuffer askers) except -1:
+        """Send each row to every other peer. `askers` gets the sender of each row that comes."""
+        cdef int32_t place, rank
+        self.rows.restart(rows.size)
+        self.ranks.count = askers.count = 0
+        for place in range(0 if not rows.count else self.n_domains if peers.are_all else peers.n_places):
+            rank = place if peers.are_all else peers.ranks[place]
+            if rank not in (-1, self.particles.rank):
+                memcpy(self.rows.extend(rows.count), rows.data, rows.count * rows.size)
+                for _ in range(rows.count):
+                    self.ranks.push(rank)
+        self.route.plan(peers, self.ranks)
+        self.route.send(self.rows, into)
+        self.route.incoming.list_ranks(askers)
         return 0
 
-    cdef int borrow(self, Peers peers, RowBuffer ids, const Map *slots) except -1:
-        """Add what the peers own of these sorted ids to the ghosts, and leave the rest in `ids`."""
+    cdef int lend(self, Peers peers, RowBuffer slots, RowBuffer ranks) except -1:
+        """Make owned particles ghosts of these ranks too, unless they are. The ghosts that come are
+        appended, and are not in the cells, as no pair of theirs is within reach.
+        """
         cdef Route route = self.route, ghost_route = self.ghost_route
-        cdef RowBuffer lent_to = RowBuffer(4), sources = RowBuffer(4), destinations = RowBuffer(4)
-        cdef int32_t place, slot, first
-        cdef int64_t k, count = 0
-        self.rows.restart(sizeof(int64_t))
-        self.ranks.count = self.slots.count = 0
-        for place in range(peers.ranks.count):
-            for k in range(ids.count if peers.ranks.int_at(place) != peers.rank else 0):
-                self.rows.push_id(ids.id_at(k))
-                self.ranks.push(peers.ranks.int_at(place))
-        route.plan(peers, self.ranks)
-        route.send(self.rows, self.received)
-        self.ranks.count = 0
-        route.list_ranks(route.incoming, self.ranks)
-        ghost_route.list_ranks(ghost_route.outgoing, destinations)
-        ghost_route.list_ranks(ghost_route.incoming, sources)
-        for k in range(self.received.count):
-            slot = entry_for(slots, self.received.id_at(k)).value
-            if slot >= 0 and self.particles.owns(slot):
-                self.slots.push(slot)
-                self.sent.push(slot)
-                lent_to.push(self.ranks.int_at(k))
-                destinations.push(self.ranks.int_at(k))
+        cdef RowBuffer destinations = RowBuffer(4), sources = RowBuffer(4)
+        cdef bint was_sorted = self.particles.is_sorted
+        cdef int64_t k, key
+        ghost_route.outgoing.list_ranks(destinations)
+        ghost_route.incoming.list_ranks(sources)
+        clear_map(&self.lent, slots.count)
+        for k in range(slots.count):
+            store(&self.lent, <int64_t>ranks.int_at(k) << 32 | slots.int_at(k), True)
+        for k in range(self.sent.count if slots.count else 0):
+            entry_for(&self.lent, <int64_t>destinations.int_at(k) << 32 | self.sent.int_at(k)).value = -1
+        self.slots.count = self.ranks.count = 0
+        for k in range(slots.count):
+            key = <int64_t>ranks.int_at(k) << 32 | slots.int_at(k)
+            if entry_for(&self.lent, key).value >= 0:
+                entry_for(&self.lent, key).value = -1
+                self.slots.push(slots.int_at(k))
+                self.ranks.push(ranks.int_at(k))
+                self.sent.push(slots.int_at(k))
+                destinations.push(ranks.int_at(k))
 
-        route.plan(peers, lent_to)
+        route.plan(peers, self.ranks)
         self.pack(self.slots, self.particles.ghost_size)
         route.send(self.rows, self.received)
-        route.list_ranks(route.incoming, sources)
-        first = self.particles.add(self.received.data, self.received.count, self.received.size)
-        cdef char *has_come = <char *>self.flags.zeros(ids.count)
-        for slot in range(first, self.particles.count):
-            self.ghosts.push(slot)
-            has_come[<int64_t *>bsearch(self.particles.id + slot, ids.data, ids.count, ids.size,
-                                        compare_ids) - <int64_t *>ids.data] = True
-        for k in range(ids.count):
-            (<int64_t *>ids.data)[count] = ids.id_at(k)
-            count += not has_come[k]
-        ids.count = count
+        route.incoming.list_ranks(sources)
+        for k in range(self.particles.add(self.received.data, self.received.count, self.received.size),
+                       self.particles.count):
+            self.ghosts.push(k)
+        self.particles.is_sorted = was_sorted
 
-        peers = self.everyone if peers.are_all else ghost_route.peers
-        route.plan(peers, sources)
-        ghost_route.plan(peers, destinations)
-        memcpy(ghost_route.incoming.data, route.outgoing.data, route.outgoing.count * sizeof(int64_t))
-        ghost_route.knows_incoming = True
-        self.sent = reordered(self.sent, ghost_route.order)
-        self.ghosts = reordered(self.ghosts, route.order)
+        if peers.are_all or self.slots.count or self.received.count:
+            ghost_route.plan(peers if peers.are_all else ghost_route.peers, destinations)
+            ghost_route.incoming.group(ghost_route.peers, sources)
+            ghost_route.knows_incoming = True
+            self.sent = reordered(self.sent, ghost_route.outgoing.order)
+            self.ghosts = reordered(self.ghosts, ghost_route.incoming.order)
         return 0
 
-    cdef RowBuffer send_near(self, Route route, RowBuffer rows, double margin, RowBuffer sources,
-                             RowBuffer into):
+    cdef RowBuffer send_near(self, Route route, Peers peers, RowBuffer rows, double margin,
+                             RowBuffer sources, RowBuffer into):
         """Send each row, which begins with a position, to all ranks within `margin` of that.
 
         `sources` gets the row of each copy, to go with the route's answers.
@@ -247,26 +258,21 @@ cdef class Halo:
         sources.count = self.ranks.count = 0
         self.rows.restart(rows.size)
         for row in range(rows.count):
-            if self.everyone.is_alone:
+            if self.reductions.is_alone:
                 sources.push(row)
                 continue
             for _ in range(self.regions.add_holders(<double *>rows.at(row), margin, self.ranks)):
                 sources.push(row)
                 self.rows.append(rows.at(row))
-        route.plan(self.peers_for(self.ranks), self.ranks)
-        return rows if self.everyone.is_alone else route.send(self.rows, into)
+        route.plan(peers, self.ranks)
+        return rows if self.reductions.is_alone else route.send(self.rows, into)
 
     def publish(self, records, double margin):
         """`send_near` for an array."""
-        if self.everyone.is_alone:
+        if self.reductions.is_alone:
             return records
         rows, holders = self.regions.holders(records["position"], margin)
         return self.route_to(holders).forward(records.take(rows))
-
-
-cdef int compare_ids(const void *a, const void *b) noexcept nogil:
-    cdef int64_t first = (<const int64_t *>a)[0], second = (<const int64_t *>b)[0]
-    return (first > second) - (first < second)
 
 
 cdef RowBuffer reordered(RowBuffer slots, RowBuffer order):

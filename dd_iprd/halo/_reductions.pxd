@@ -1,7 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t
-
-from ..kernels._workspace cimport Workspace
+from libc.stdint cimport int32_t, int64_t
 
 
 cdef enum:
@@ -10,13 +8,20 @@ cdef enum:
 
 @cython.final
 cdef class Reductions:
-    cdef object world, comm, mpi, whole_number
-    cdef list views
+    cdef object world, comm, mpi, whole_number, request
+    cdef list views, posted_views
     cdef double *buffer
+    cdef double *posted
+    cdef int n_posted, stage
+    cdef int32_t rank, size
     cdef bint is_alone
 
     cdef int reduce(self, double *values, int count) except -1
     cdef int64_t total(self, int64_t count) except? -1
+    cdef void post(self, const double *values, int count) noexcept
+    cdef object start(self)
+    cdef object start_barrier(self)
+    cdef int collect(self, double *values) except -1
 
     cdef inline int largest(self, double *values, int count) except -1:
         """Replace each value by its maximum over the ranks."""
@@ -29,11 +34,10 @@ cdef class Reductions:
 
 
 @cython.final
-cdef class News:
+cdef class Rounds:
     cdef Reductions reductions
-    cdef Workspace workspace
-    cdef object on_fault
-    cdef public int request
-    cdef readonly int agreed_request
+    cdef double usual, share
+    cdef int32_t n_done, n_needed
+    cdef bint has_asked
 
-    cdef int share(self, double *values, int count) except -1
+    cdef bint go_on(self, bint has_work, double *flags=*, int n_flags=*) except -1

@@ -1,4 +1,8 @@
-"""The collective reductions of a step. On one rank they cost nothing."""
+"""The collective reductions of a step. On one rank they cost nothing.
+
+A reduction that is *posted* does not block. It starts with the next exchange of rows, runs beside
+whatever follows, and is collected when its result is needed.
+"""
 
 import numpy as np
 
@@ -7,19 +11,31 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ..kernels._buffer cimport address_of
-from ..kernels._workspace cimport Workspace
+
+
+cdef enum:
+    COLLECTED, POSTED, STARTED
 
 
 @cython.final
 cdef class Reductions:
     def __init__(self, world):
-        self.world, self.comm, self.is_alone = world, world.comm, world.size == 1
-        if not self.is_alone:
+        """Each world has one."""
+        self.world, self.rank = world, world.rank
+        if world.comm is not None:
             from mpi4py import MPI
 
-            values, self.mpi, self.whole_number = np.zeros(MOST_VALUES), MPI, np.zeros(1, np.int64)
-            self.views = [[values[:count], MPI.DOUBLE] for count in range(MOST_VALUES + 1)]
+            values, self.mpi, self.whole_number = np.zeros((2, MOST_VALUES)), MPI, np.zeros(1, np.int64)
+            self.views, self.posted_views = [
+                [[row[:count], MPI.DOUBLE] for count in range(MOST_VALUES + 1)] for row in values
+            ]
             self.buffer = <double *>address_of(values)
+            self.posted = self.buffer + MOST_VALUES
+        self.follow_world()
+
+    def follow_world(self):
+        """After it was narrowed or widened. Not collective."""
+        self.comm, self.size, self.is_alone = self.world.comm, self.world.size, self.world.size == 1
 
     cdef int reduce(self, double *values, int count) except -1:
         memcpy(self.buffer, values, count * sizeof(double))
@@ -36,30 +52,78 @@ cdef class Reductions:
         self.world.n_collectives += 1
         return self.whole_number[0]
 
+    cdef void post(self, const double *values, int count) noexcept:
+        """The first half of `largest`. Only one can be under way."""
+        if not self.is_alone:
+            memcpy(self.posted, values, count * sizeof(double))
+            self.n_posted, self.stage = count, POSTED
 
-@cython.final
-cdef class News:
-    """Lets the reductions that a step needs anyway carry word of a fault, or of a request.
+    cdef object start(self):
+        """The request of a reduction that was posted and not yet started; otherwise None."""
+        if self.stage != POSTED:
+            return None
+        self.request = self.comm.Iallreduce(self.mpi.IN_PLACE, self.posted_views[self.n_posted],
+                                            self.mpi.MAX)
+        self.world.n_collectives += 1
+        self.world.n_overlapped += 1
+        self.stage = STARTED
+        return self.request
 
-    A rank sets `request`. After the next reduction all have the largest as `agreed_request`, and
-    the schedule pauses.
-    """
+    cdef object start_barrier(self):
+        """A request that is complete once all ranks have come here. A posted reduction will do."""
+        if self.stage == POSTED:
+            return self.start()
+        self.world.n_collectives += 1
+        return self.comm.Ibarrier()
 
-    def __init__(self, Reductions reductions, Workspace workspace, on_fault):
-        """`on_fault` is called on all ranks together, and raises. None ignores faults."""
-        self.reductions, self.workspace, self.on_fault = reductions, workspace, on_fault
-
-    cdef int share(self, double *values, int count) except -1:
-        """Like `largest`. `values` has room for two more."""
-        values[count], values[count + 1] = self.workspace.has_fault(), self.request
-        self.reductions.largest(values, count + 2)
-        self.agreed_request = <int>values[count + 1]
-        self.workspace.pause |= self.agreed_request != 0
-        if values[count] and self.on_fault is not None:
-            self.on_fault()
+    cdef int collect(self, double *values) except -1:
+        """The second half of `largest`, for the values that were posted."""
+        if self.is_alone:
+            return 0
+        if self.stage == STARTED:
+            self.request.Wait()
+        else:  # nothing came between, and a blocking call is the faster one
+            self.reduce(self.posted, self.n_posted)
+        memcpy(values, self.posted, self.n_posted * sizeof(double))
+        self.stage = COLLECTED
         return 0
 
-    def check(self):
-        """Collective."""
-        cdef double[2] values
-        self.share(values, 0)
+
+@cython.final
+cdef class Rounds:
+    """Ends a loop of exchanges once no rank has work left, mostly with a single reduction.
+
+    It first makes as many rounds as have lately been enough, and only then asks.
+    """
+
+    def __init__(self, Reductions reductions, double share):
+        """That `share` of the loops should end at the first asking."""
+        self.reductions, self.share = reductions, share
+
+    cdef bint go_on(self, bint has_work, double *flags=NULL, int n_flags=0) except -1:
+        """Whether there is to be another round. Collective.
+
+        If it `has_asked`, as it has before it says no, `flags` are replaced by their maxima.
+        """
+        cdef double[MOST_VALUES] values
+        cdef int k
+        if self.reductions.is_alone:
+            return has_work
+        self.n_done += 1
+        if has_work:
+            self.n_needed = self.n_done
+        self.has_asked = self.n_done > self.usual
+        if not self.has_asked:
+            return True
+        values[0] = self.n_needed
+        for k in range(n_flags):
+            values[1 + k] = flags[k]
+        self.reductions.largest(values, 1 + n_flags)
+        for k in range(n_flags):
+            flags[k] = values[1 + k]
+        if values[0] == self.n_done:
+            return True
+        # Steps up and down in this proportion come to rest where that share of the loops lies below.
+        self.usual = max(0.0, self.usual + 0.5 * (self.share - (values[0] <= self.usual)))
+        self.n_done = self.n_needed = 0
+        return False

@@ -1,13 +1,11 @@
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .world import World
+from ._peers import Peers
 
-class Peers:
-    def __init__(self, world: World, ranks: Iterable[int] | None = None) -> None: ...
+class Blocks: ...
 
 class Route:
     def __init__(self, peers: Peers, destinations: NDArray[np.integer]) -> None: ...

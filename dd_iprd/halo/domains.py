@@ -1,7 +1,7 @@
 """Cuts the box into one domain for each rank."""
 
-import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,18 +58,20 @@ class Domains:
         place = self.place_of(rank % self.count)
         return [(walls[i], walls[i + 1]) for walls, i in zip(self.walls, place, strict=True)]
 
-    def neighbours_of(self, rank: int) -> list[int]:
-        """Up to 27 ranks, `rank` among them."""
-        if rank >= self.count:
-            return [rank]
-        choices = [
-            {j % n for j in (i - 1, i, i + 1) if periodic or 0 <= j < n}
-            for i, n, periodic in zip(
-                self.place_of(rank), self.shape, self.box.periodic, strict=True
-            )
-        ]
-        nx, ny, _ = self.shape
-        return sorted((z * ny + y) * nx + x for x, y, z in itertools.product(*choices))
+    def steps_from(self, rank: int) -> list[tuple[int, ...]]:
+        """For each axis, the steps to the neighbours. On a grid two wide, both lead to the same."""
+        return [(0, 1, -1)[: n if rank < self.count else 1] for n in self.shape]
+
+    def neighbour_of(self, rank: int, steps: Sequence[int]) -> int | None:
+        """None beyond an open face. A grid that is two wide has no such faces."""
+        if not any(steps):
+            return rank
+        place = [i + step for i, step in zip(self.place_of(rank), steps, strict=True)]
+        for i, n, periodic in zip(place, self.shape, self.box.periodic, strict=True):
+            if not (periodic or n == 2 or 0 <= i < n):
+                return None
+        (x, y, z), (nx, ny, nz) = place, self.shape
+        return (z % nz * ny + y % ny) * nx + x % nx
 
     def describe(self, n_ranks: int) -> str:
         sizes = (f"{size / n:.4g}" for size, n in zip(self.box.size, self.shape, strict=True))

@@ -1,7 +1,9 @@
 """The ranks of a job and their collective operations. A lone process needs no MPI."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, cast
 
@@ -9,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.errors import InputError, SimulationError, StorageError
+from ._reductions import Reductions
 from .cores import allowed_cores, core_quota
 
 if TYPE_CHECKING:
@@ -41,12 +44,48 @@ class World:
         self.rank = comm.rank if comm else 0
         self.size = comm.size if comm else 1
         self.is_root = self.rank == 0
-        self.n_messages = self.n_bytes = self.n_collectives = 0
-        """What this rank has sent, and how many operations of all ranks it has joined."""
+        self.n_messages = self.n_bytes = self.n_collectives = self.n_overlapped = 0
+        """What this rank has sent, how many operations of all ranks it has joined, and how many of
+        those ran beside other work.
+        """
+        self.reductions = Reductions(self)
+        self._whole_comm, self._comms = comm, {self.size: comm, 1: None}
+        self._turns: Counter[int] = Counter()
         if comm:
             from mpi4py import MPI
 
             self._mpi = MPI
+
+    @property
+    def whole_size(self) -> int:
+        """Even while it is narrowed. Not collective."""
+        return max(self._comms)
+
+    def prepare_narrowing(self, n_ranks: int) -> None:
+        if self.comm and n_ranks not in self._comms:
+            self._comms[n_ranks] = cast("Intracomm", self.comm.Split(self.rank >= n_ranks))
+
+    @contextmanager
+    def narrowed(self, n_ranks: int) -> Iterator[None]:
+        """In here the world is its first `n_ranks`, which alone may enter. Not collective.
+
+        That number must have been prepared, unless it is the `whole_size`.
+        """
+        before = self.size
+        self._resize(n_ranks)
+        try:
+            yield
+        finally:
+            self._resize(before)
+
+    def _resize(self, n_ranks: int) -> None:
+        self.size, self.comm = n_ranks, self._comms[n_ranks]
+        self.reductions.follow_world()
+
+    def next_turn(self) -> int:
+        """0 and 1 by turns, alike on all ranks that call it equally often."""
+        self._turns[self.size] ^= 1
+        return self._turns[self.size]
 
     def largest(self, *values: float) -> tuple[float, ...]:
         """The maximum of each value over the ranks."""
@@ -186,8 +225,8 @@ class World:
 
     def abort(self, code: int = 1) -> NoReturn:
         """Ends every rank. Not collective."""
-        if self.comm is not None and not self._mpi.Is_finalized():
-            self.comm.Abort(code)
+        if self._whole_comm is not None and not self._mpi.Is_finalized():
+            self._whole_comm.Abort(code)
         raise SystemExit(code)
 
 

@@ -36,6 +36,8 @@ cpdef enum Stale:
     AFTER_SORTING = 8 | 32 | 64 | 128
     AFTER_MOVING = 1 | 2 | 4 | 32 | 64 | 128
     AFTER_ADDING = 2 | 4 | 8 | 16 | 32 | 64 | 128  # or removing
+    # The search has turned out to be wrong, so the step goes back to SYNCHRONISE.
+    REPEAT = 256
 
 
 cdef enum:

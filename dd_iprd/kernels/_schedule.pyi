@@ -37,6 +37,7 @@ class Stale(IntEnum):
     AFTER_SORTING = 232
     AFTER_MOVING = 231
     AFTER_ADDING = 254
+    REPEAT = 256
 
 class _Signals(Protocol):
     received: int

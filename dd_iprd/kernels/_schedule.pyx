@@ -7,6 +7,9 @@ Any other runs once a step, in its phase.
 Needs are met before a phase, never within it. Events name their particles by slot, so nothing is
 refreshed from PAIRS to the end of RESOLVE either. All ranks must report the same staleness, as
 refreshing is collective.
+
+On several ranks the search may rest on a guess until the resolver has heard from all of them. The
+phases in between are then repeated if the guess was wrong, so they must change nothing that lasts.
 """
 
 cimport cython
@@ -40,7 +43,7 @@ cdef class Schedule:
         """Operations of one phase and order run as they are listed."""
         cdef Operation operation
         cdef int index
-        self.workspace, self.clock, self.kept = workspace, clock, ALL_FORCES
+        self.workspace, self.clock, self.kept = workspace, clock, ALL_FORCES | REPEAT
         by_phase, by_derived = [[] for _ in range(N_PHASES)], [[] for _ in range(N_DERIVED)]
         for operation in [one for order in (EARLY, NORMAL, LATE) for one in operations
                           if one.order == order]:
@@ -84,6 +87,8 @@ cdef class Schedule:
                 stale = (<Operation>stage.operations[k]).run()
                 self.stale = self.stale & ~(<Operation>stage.operations[k]).provides | stale & self.kept
                 self.clock.lap((<Operation>stage.operations[k]).timer)
+                if stale & REPEAT:
+                    break
         return 0
 
     cpdef int refresh(self, int wanted) except -1:
@@ -104,14 +109,19 @@ cdef class Schedule:
 
     cpdef int run_phases(self, int first, int last) except -1:
         """From `first` to `last`, both included. MOVE starts a new tick. Collective."""
-        cdef int phase
-        for phase in range(first, last + 1):
+        cdef int phase = first
+        while phase <= last:
             if self.stale & self.phases[phase].needs:
+                self.workspace.resolves_next = phase == SYNCHRONISE and last >= RESOLVE
                 self.refresh(self.phases[phase].needs)
+                self.workspace.resolves_next = False
             if phase == MOVE:
                 self.workspace.moment.tick += 1
             if self.phases[phase].count:
                 self.run_all(self.phases + phase)
+            phase += 1
+            if self.stale & REPEAT:
+                self.stale, phase = self.stale & ~REPEAT, SYNCHRONISE
         return 0
 
     def perform(self, list operations):

@@ -65,6 +65,8 @@ cdef class Workspace:
     cdef public bint tallying
     # An operation sets this, on all ranks, to return to Python after the step.
     cdef bint pause
+    # The schedule sets this while it refreshes the search for the phases up to RESOLVE.
+    cdef bint resolves_next
     cdef int32_t smallest_part
     cdef readonly double force_scale, energy_scale
     cdef Moment moment

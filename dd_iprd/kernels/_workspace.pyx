@@ -152,14 +152,14 @@ cdef class Workspace:
             old[0] = new
 
     def fault(self):
-        """None, or (tick, whether a particle ran away, two ids, their species)."""
+        """None, or (tick, whether a force overflowed, two ids, their species). The least came first."""
         cdef Fault *fault
         cdef int32_t number
         first = None
         for number in range(self.n_threads):
             fault = &self.part(number).fault
             if fault.kind != NO_FAULT:
-                found = fault.tick, fault.kind == RUNAWAY, tuple(fault.ids), tuple(fault.species)
+                found = fault.tick, fault.kind != RUNAWAY, tuple(fault.ids), tuple(fault.species)
                 first = min(first or found, found)
         return first
 

@@ -87,7 +87,9 @@ def test_every_rank_that_needs_a_position_is_a_neighbour_of_its_owner(
     for offset in itertools.product([-0.999, 0, 0.999], repeat=3):
         assert set(enumerate(regions.owners(box.wrapped(positions + offset)))) <= holders
     owners = regions.owners(positions)
-    assert all(rank in domains.neighbours_of(owners[row]) for row, rank in holders)
+    for row, rank in holders:
+        directions = itertools.product(*domains.steps_from(owners[row]))
+        assert rank in {domains.neighbour_of(owners[row], steps) for steps in directions}
 
 
 def test_domains_have_the_least_surface():

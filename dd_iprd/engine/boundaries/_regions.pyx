@@ -37,7 +37,7 @@ cdef class Compartments(Operation):
         super().__init__("compartments", CONVERT, ALL_FORCES | GHOSTS)
         self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
         self.cells, self.regions, self.sides = kernels.cells, regions, RowBuffer(sizeof(Side))
-        self.is_alone = kernels.halo.world.size == 1
+        self.is_alone = not kernels.halo.is_divided
         self.conversions = rows_from(np.asarray(conversions, np.int32))
         for shape, inside in regions:
             (<Side *>self.sides.extend(1))[0] = Side(<PyObject *><Shape?>shape, inside)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...halo._routes import Peers, Route
+from ...halo._peers import Peers
+from ...halo._routes import Route
 from ...halo.world import World
 from ._tables import BirthLog, IdTable
 

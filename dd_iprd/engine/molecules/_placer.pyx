@@ -74,7 +74,7 @@ cdef class Placer:
             self.refuse(count, None)
         while number < count:
             waiting.push_id(number)
-            number += self.halo.everyone.ranks.count
+            number += self.halo.reductions.size
         while n_waiting:
             n_tries = max(1, min(first_try, SITES_PER_ROUND // (n_waiting * self.n_sites)))
             self.try_round(first_id, waiting, first_try, n_tries)
@@ -181,8 +181,8 @@ cdef class Placer:
                 wrap_point(&self.period, sphere.x)
                 sphere.radius = (<double *>self.radii.at(self.species.int_at(site)))[0]
                 sphere.number = candidate.number
-        cdef RowBuffer copies = self.halo.send_near(self.route, self.spheres, self.reach, self.sources,
-                                                    self.received)
+        cdef RowBuffer copies = self.halo.send_near(self.route, self.halo.any_rank(), self.spheres,
+                                                    self.reach, self.sources, self.received)
         self.index(copies)
         if with_earlier:
             for k in range(copies.count):
@@ -213,7 +213,7 @@ cdef class Placer:
             else:
                 strays.append(&sphere)
                 ranks.push(rank)
-        route.plan(self.halo.peers_for(ranks), ranks)
+        route.plan(self.halo.any_rank(), ranks)
         strays = route.send(strays, RowBuffer())
         for slot in range(strays.count):
             self.mark_overlaps(copies, <Sphere *>strays.at(slot))

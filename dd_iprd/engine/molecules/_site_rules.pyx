@@ -128,6 +128,12 @@ cdef class SiteRules(RuleOwner):
             else:
                 self.particles.mating_in(record)[0] = Mating(edit.mate, edit.bond)
             self.network.overwrite(slot, record)
+        # Only a transition can leave a bond without a rule, so the ghosts need its last one no sooner.
+        for k in range(self.sites.rebound.count):
+            slot = self.network.graph.find(self.sites.rebound.id_at(k))
+            if slot >= 0 and self.particles.owns(slot):
+                self.network.changed.push(slot)
+        self.sites.rebound.count = 0
         self.network.commit()
         self.sites.update()  # a transition may give a bond another rule
         self.count_events()

@@ -15,6 +15,7 @@ class Sites(Dependent):
         bond_lengths: ArrayLike,
         can_change: ArrayLike,
         most_links: int,
+        depth: int,
     ) -> None: ...
 
 class RelaxSprings(Operation):

@@ -1,11 +1,16 @@
-"""Lists the links and bonds of the sites that a rank owns, and lets them act as springs."""
+"""Lists the links and bonds of the sites that a rank owns, and lets them act as springs.
+
+In a substep a site feels only its partners. So a rank that also moves the ghosts within some springs
+of its own sites can take as many substeps without an exchange. The farthest ghosts go wrong first,
+and the error comes one spring nearer with each substep.
+"""
 
 import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ...halo._exchange cimport Halo
 from ...kernels._buffer cimport address_of
@@ -15,16 +20,18 @@ from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport AFTER_MOVING, CONSTRAIN, EARLY, GHOSTS, LINKS, MOVE, NORMAL, Operation
 from ..contacts._bodies cimport Bodies
 from ..topologies._network cimport Dependent, Network
+from ..topologies._shell cimport Request, Shell
 from ._springs cimport Springs
 
 
 @cython.final
 cdef class Sites(Dependent):
     def __init__(self, Network network, Bodies bodies, shapes, watched, bond_rules, bond_lengths,
-                 can_change, int32_t most_links):
+                 can_change, int32_t most_links, int32_t depth):
         """For each site's body, `shapes` has its position in its molecule, and `watched` the other
         places there whose states matter to it, padded with -1. `bond_rules` numbers the rule of each
-        pair of species from 1, as int32. `can_change` is by species.
+        pair of species from 1, as int32. `can_change` is by species. `depth` is the number of substeps
+        between two exchanges.
         """
         self.network, self.graph, self.particles = network, network.graph, network.particles
         self.bodies, self.springs = bodies, Springs(bodies, 1 + most_links, len(shapes))
@@ -34,15 +41,36 @@ cdef class Sites(Dependent):
             rows_from(np.asarray(x, np.int32)) for x in (watched, can_change)
         ]
         self.bond_table, self.bond_rules = bond_rules, <int32_t *>address_of(bond_rules)
-        self.bonds, self.changeable, self.wanted = RowBuffer(sizeof(Bond)), RowBuffer(4), RowBuffer(8)
-        self.version = -1
+        self.bonds, self.changeable = RowBuffer(sizeof(Bond)), RowBuffer(4)
+        self.wanted, self.shell, self.depth = RowBuffer(sizeof(Request)), Shell(self.graph), depth
+        self.moving_bodies, self.rebound = RowBuffer(4), RowBuffer(8)
+        self.version = self.surveyed = -1
 
-    cdef int list_missing(self, RowBuffer ids) except -1:
-        cdef int64_t k
-        self.update()
-        for k in range(self.wanted.count):
-            ids.push_id(self.wanted.id_at(k))
+    cdef int list_missing(self, RowBuffer requests) except -1:
+        self.survey()
+        memcpy(requests.extend(self.wanted.count), self.wanted.data, self.wanted.count * sizeof(Request))
         return 0
+
+    cdef void survey(self) noexcept:
+        """Find the ghosts that the springs and the transitions need, if any particle has changed."""
+        cdef const Member *member
+        cdef const int32_t *places
+        cdef int32_t slot, first, k
+        if self.surveyed == self.particles.version:
+            return
+        self.surveyed, self.wanted.count = self.particles.version, 0
+        self.shell.begin()
+        for slot in range(self.particles.count):
+            member = self.particles.member(slot)
+            first = self.bodies.first_of(member.kind)
+            if first < 0 or not self.particles.owns(slot):
+                continue
+            self.shell.leave(slot, self.depth - 1, self.particles.rank, self.wanted)
+            places = <int32_t *>self.watched.at(first + member.place)
+            for k in range(self.watched.size // 4):
+                if places[k] >= 0 and self.graph.find(member.topology + places[k]) < 0:
+                    (<Request *>self.wanted.extend(1))[0] = Request(member.topology + places[k], 0)
+        self.shell.spread(self.particles.rank, self.wanted)
 
     cdef int update(self) except -1:
         """List everything anew, if any particle has changed. Needs the links."""
@@ -53,26 +81,35 @@ cdef class Sites(Dependent):
         self.version = self.particles.version
         self.bodies.update()
         self.springs.begin()
-        self.bonds.count = self.changeable.count = self.wanted.count = 0
+        self.bonds.count = self.changeable.count = 0
         for slot in range(self.particles.count):
             member = self.particles.member(slot)
             first = self.bodies.first_of(member.kind)
             if first >= 0 and self.particles.owns(slot):
                 self.list_links(slot, member, first)
                 self.list_bond(slot)
-                self.list_watched(slot, member, first + member.place)
-        self.springs.lay_out(<int32_t *>self.bodies.of_slot.data)
+                if self.can_change.int_at(self.particles.site[slot].species):
+                    self.changeable.push(slot)
+        self.springs.lay_out(self.list_ghosts() if self.network.halo.is_divided
+                             else <int32_t *>self.bodies.of_slot.data)
         return 0
 
-    cdef int32_t find(self, int64_t id) noexcept:
-        cdef int32_t slot = self.graph.find(id)
-        if slot < 0:
-            self.wanted.push_id(id)
-        return slot
-
-    cdef bint is_listed_by(self, int32_t slot, int32_t other) noexcept:
-        """Of two owned sites, the one in the lower slot lists their spring."""
-        return other > slot or (other >= 0 and not self.particles.owns(other))
+    cdef const int32_t *list_ghosts(self) noexcept:
+        """The springs between ghosts. Returns the body of each slot that moves, and -1 for others."""
+        cdef int32_t *bodies = <int32_t *>memcpy(self.moving_bodies.resize(self.particles.count),
+                                                 self.bodies.of_slot.data, 4 * self.particles.count)
+        cdef const Member *member
+        cdef int32_t k, slot, first
+        self.survey()
+        for k in range(self.shell.slots.count):
+            slot = self.shell.slots.int_at(k)
+            if self.moves(slot):
+                member = self.particles.member(slot)
+                first = self.bodies.first_of(member.kind)
+                bodies[slot] = first + member.place
+                self.list_links(slot, member, first)
+                self.list_bond(slot)
+        return bodies
 
     cdef void list_links(self, int32_t slot, const Member *member, int32_t first_body) noexcept:
         cdef Period plain
@@ -94,25 +131,18 @@ cdef class Sites(Dependent):
     cdef void list_bond(self, int32_t slot) noexcept:
         """A bond takes the rule of its ends' species. With none, it keeps its last and cannot break."""
         cdef Mating *mating = self.particles.mating(slot)
-        cdef int32_t rule, other = self.find(mating.mate) if mating.mate >= 0 else -1
+        cdef int32_t rule, other = self.graph.find(mating.mate) if mating.mate >= 0 else -1
         if other < 0:
             return
         rule = self.bond_rule(slot, other)
-        if rule >= 0:
+        if rule >= 0 and rule != mating.bond:
             mating.bond = rule
+            if self.network.halo.is_divided and self.particles.owns(slot):
+                self.rebound.push_id(self.particles.id[slot])
         if self.is_listed_by(slot, other):
-            if rule >= 0:
+            if rule >= 0 and self.particles.owns(slot):
                 (<Bond *>self.bonds.extend(1))[0] = Bond(slot, other)
             self.springs.add(slot, 0, other, 0, (<double *>self.bond_lengths.at(mating.bond))[0])
-
-    cdef void list_watched(self, int32_t slot, const Member *member, int32_t body) noexcept:
-        cdef const int32_t *places = <int32_t *>self.watched.at(body)
-        cdef int32_t k
-        for k in range(self.watched.size // 4):
-            if places[k] >= 0:
-                self.find(member.topology + places[k])
-        if self.can_change.int_at(self.particles.site[slot].species):
-            self.changeable.push(slot)
 
 
 @cython.final
@@ -132,13 +162,13 @@ cdef class RelaxSprings(Operation):
         self.sites, self.halo = sites, sites.network.halo
 
     cpdef int run(self) except -1:
+        cdef int32_t n_left = self.n_substeps
+        cdef int32_t most = self.sites.depth if self.halo.is_divided else n_left
         self.sites.update()
         self.sites.bodies.mover.find_origins()
-        if not self.halo.is_divided:
-            self.sites.springs.relax(self.substep, self.n_substeps)
-            return AFTER_MOVING
-        for _ in range(self.n_substeps):
-            if self.phase == CONSTRAIN:
+        while n_left > 0:
+            if self.halo.is_divided and self.phase == CONSTRAIN:
                 self.halo.refresh_ghosts()
-            self.sites.springs.relax(self.substep, 1)
+            self.sites.springs.relax(self.substep, min(n_left, most))
+            n_left -= most
         return AFTER_MOVING

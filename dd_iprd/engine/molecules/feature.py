@@ -1,5 +1,6 @@
 """Molecules: topologies of hard-sphere sites with stiff links, a mate each, and local rules."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -24,6 +25,7 @@ from .placement import build_placer, most_links
 from .rules import BondClasses, binding_rules, effects_of, site_rules
 
 _RELAXING_SUBSTEPS = 10
+_DEEPEST = 12
 
 
 class Molecules(Feature):
@@ -98,7 +100,15 @@ class Molecules(Feature):
             [rule.length for rule in model.bond_rules],
             [name in changing for name in model.species_names],
             max(map(most_links, molecules)),
+            self._depth(),
         )
+
+    def _depth(self) -> int:
+        """The substeps between two exchanges. A deeper halo would hold much of a large cluster."""
+        n_substeps = _RELAXING_SUBSTEPS
+        if self.plan.timestep:
+            n_substeps = max(self._sites.springs.substeps(self.plan.timestep)[0], 1)
+        return math.ceil(n_substeps / math.ceil(n_substeps / _DEEPEST))
 
     def _springs(self, kernels: SharedKernels, sites: Sites) -> Iterator[Operation]:
         """They act for a whole step along with the noise, and then again in substeps."""

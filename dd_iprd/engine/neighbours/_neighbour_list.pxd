@@ -2,7 +2,8 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...halo._exchange cimport Halo
-from ...halo._reductions cimport News
+from ...halo._news cimport News
+from ...halo._peers cimport Peers
 from ...kernels._cells cimport Cells
 from ...kernels._clock cimport Clock
 from ...kernels._motion cimport Mover
@@ -12,6 +13,11 @@ from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport Operation
 from ...kernels._workspace cimport Workspace
 from ._cell_layout cimport CellLayout
+
+
+# What a rank reports on its search. All ranks go by the largest of each.
+cdef enum Finding:
+    FARTHEST, HAS_CHANGED, HAS_STRANDED, N_SLOTS, N_FINDINGS
 
 
 @cython.final
@@ -30,6 +36,12 @@ cdef class NeighbourList(Operation):
     cdef RowBuffer anchors
     cdef uint64_t last_tick
     cdef int64_t age
+    cdef double findings[4]
+    # The resolver sets the first, and an operation that adds or removes particles the second.
+    cdef bint has_resolver, expects_changes
+    cdef bint awaits_check, has_rebuilt, must_rebuild
+    cdef double known_displacement
+    cdef int64_t wariness
     cdef int agree_timer, migrate_timer, ghost_timer
     cdef readonly double cutoff, skin
     cdef readonly int32_t most_slots
@@ -43,5 +55,10 @@ cdef class NeighbourList(Operation):
         """A rank that holds a particle is now within this distance of it."""
         return self.cutoff + 1.5 * self.skin
 
-    cdef void count_step(self, double displacement) noexcept
-    cdef int rebuild(self, double displacement) except -1
+    cdef inline bint is_outdated(self, double displacement) noexcept:
+        return 0 < 2 * displacement >= self.skin
+
+    cdef int guess(self) except -1
+    cdef bint check(self, const double *findings) noexcept
+    cdef void count_step(self, const double *findings) noexcept
+    cdef int rebuild(self, Peers peers) except -1

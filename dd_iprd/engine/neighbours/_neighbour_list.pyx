@@ -3,6 +3,10 @@
 With a skin of 0 every step migrates, sorts and searches. With a larger one the search keeps a list
 of pairs, which holds until a particle has moved half the skin or one is born or removed. The search
 is only a filter, so no choice made here changes a bit of the result.
+
+Ranks must rebuild together, but they do not wait to agree on that. They guess alike from what they
+knew a step ago, and check the guess with a reduction that runs beside the exchange, or with the one
+that the resolver needs anyway.
 """
 
 cimport cython
@@ -11,6 +15,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from ...halo._exchange cimport Halo
+from ...halo._peers cimport Peers
 from ...kernels._c cimport PADDING, Site
 from ...kernels._motion cimport Mover
 from ...kernels._rows cimport RowBuffer
@@ -19,6 +24,11 @@ from ...kernels._schedule cimport (
 )
 from ...kernels._workspace cimport Part, Workspace
 from ._cell_layout cimport CellLayout
+
+# A step seldom adds more than this share of a single step's largest move to the largest displacement.
+cdef double USUAL_GAIN = 0.4
+# A wrong guess that the resolver finds costs a pass over pairs. It may do so once in so many steps.
+cdef int64_t STEPS_PER_WRONG_GUESS = 40
 
 
 @cython.final
@@ -49,47 +59,88 @@ cdef class NeighbourList(Operation):
         return self.n_steps >= self.steps_to_tuning and self.work_to_tuning <= 0
 
     cpdef int run(self) except -1:
-        cdef double[5] values = [
-            self.mover.displacement, self.cells.has_strays or not self.particles.is_sorted,
-            self.particles.count, 0, 0,
-        ]
-        self.news.share(values, 3)
-        cdef double displacement = values[0]
-        cdef bint has_changed = values[1] != 0
-        self.most_slots = <int32_t>values[2]
-        if self.halo.is_divided:
+        cdef double[N_FINDINGS + 2] findings
+        self.awaits_check = False
+        if self.must_rebuild:
+            return self.rebuild(self.halo.any_rank())
+        self.findings[<int>FARTHEST], self.findings[<int>N_SLOTS] = (
+            self.mover.displacement, self.particles.count
+        )
+        self.findings[<int>HAS_CHANGED] = self.cells.has_strays or not self.particles.is_sorted
+        self.findings[<int>HAS_STRANDED] = self.has_rebuilt = False
+        cdef bint guesses = self.halo.is_divided and not self.has_new_layout
+        if guesses and self.has_resolver and self.workspace.resolves_next and (
+            self.wariness <= STEPS_PER_WRONG_GUESS
+        ):
+            self.awaits_check = True
+            return self.guess()
+        memcpy(findings, self.findings, sizeof(self.findings))
+        # Who has gone far may not reach its owner, but only the migration would show that.
+        findings[<int>HAS_STRANDED] = guesses and not (
+            self.halo.all_are_neighbours or self.mover.displacement < self.halo.neighbourly_reach
+            and (self.mover.is_only_mover or not self.findings[<int>HAS_CHANGED])
+        )
+        self.news.post(findings, N_FINDINGS)
+        cdef int stale = self.guess() if guesses else NOTHING
+        self.news.collect(findings, N_FINDINGS)
+        if guesses:
             self.clock.lap(self.agree_timer)
-        if self.last_tick != self.workspace.moment.tick:
-            self.count_step(displacement)
-        if self.has_new_layout or has_changed or 0 < 2 * displacement >= self.skin:
-            self.n_forced += has_changed and not self.has_new_layout
-            # No anchor tells how far a newborn has gone, and new walls may lie anywhere.
-            if self.has_new_layout or has_changed and not self.mover.is_only_mover:
-                displacement = INFINITY
-            self.rebuild(displacement)
-            return AFTER_SORTING
-        if self.halo.is_divided:
-            self.halo.refresh_ghosts()
-            self.clock.lap(self.ghost_timer)
+        self.news.raise_fault()
+        if self.check(findings):
+            return stale
+        return self.rebuild(self.halo.any_rank() if findings[<int>HAS_STRANDED] or not guesses
+                            else self.halo.neighbours)
+
+    cdef int guess(self) except -1:
+        """Rebuild if that is likely to be needed, and otherwise refresh the ghosts."""
+        cdef bint has_moved = self.last_tick != self.workspace.moment.tick
+        if self.expects_changes or has_moved and (self.skin == 0 or self.age and self.is_outdated(
+            self.known_displacement * (1 + USUAL_GAIN / sqrt(self.age))
+        )):
+            self.has_rebuilt = True
+            return self.rebuild(self.halo.neighbours)
+        self.halo.refresh_ghosts()
+        self.clock.lap(self.ghost_timer)
         return NOTHING
 
-    cdef void count_step(self, double displacement) noexcept:
+    cdef bint check(self, const double *findings) noexcept:
+        """Whether the search holds, given all ranks' findings. If not, it must be rebuilt next."""
+        self.most_slots, self.known_displacement = <int32_t>findings[<int>N_SLOTS], findings[<int>FARTHEST]
+        if self.last_tick != self.workspace.moment.tick:
+            self.count_step(findings)
+        if self.has_rebuilt:
+            self.age, self.must_rebuild = 0, findings[<int>HAS_STRANDED] != 0
+        else:
+            self.must_rebuild = (self.has_new_layout or findings[<int>HAS_CHANGED] != 0
+                                 or self.is_outdated(findings[<int>FARTHEST]))
+        if self.must_rebuild:
+            self.age, self.wariness = 0, self.wariness + STEPS_PER_WRONG_GUESS * self.awaits_check
+        self.n_forced += findings[<int>HAS_CHANGED] != 0 and not self.has_new_layout
+        self.awaits_check = False
+        return not self.must_rebuild
+
+    cdef void count_step(self, const double *findings) noexcept:
+        cdef double displacement = findings[<int>FARTHEST]
         self.last_tick = self.workspace.moment.tick
         self.age += 1
         self.n_steps += 1
+        self.wariness -= self.wariness > 0
         if displacement < INFINITY:
             self.pace_total += displacement * displacement / self.age
         self.work_to_tuning -= self.most_slots + PADDING
         self.workspace.pause |= self.n_steps >= self.steps_to_tuning and self.work_to_tuning <= 0
 
-    cdef int rebuild(self, double displacement) except -1:
+    cdef int rebuild(self, Peers peers) except -1:
+        """Particles migrate to the `peers`."""
         cdef Mover mover = self.mover
         cdef double[3] low, high
         cdef bint has_marks = (
             mover.is_only_mover and mover.n_marked == self.particles.count and not self.has_new_layout
         )
         if self.halo.is_divided:
-            self.halo.migrate(displacement, mover.motion.marks if has_marks else NULL)
+            self.findings[<int>HAS_STRANDED] = self.halo.migrate(
+                peers, mover.motion.marks if has_marks else NULL
+            )
             self.clock.lap(self.migrate_timer)
             self.halo.send_ghosts(self.cutoff + self.skin)
             self.clock.lap(self.ghost_timer)
@@ -104,8 +155,8 @@ cdef class NeighbourList(Operation):
         if not mover.is_only_mover:
             memcpy(self.anchors.resize(self.particles.count + PADDING), self.particles.site,
                    self.particles.count * sizeof(Site))
-        self.has_new_layout, self.age = False, 0
-        return 0
+        self.has_new_layout = self.must_rebuild = self.expects_changes = False
+        return AFTER_SORTING
 
 
 @cython.final

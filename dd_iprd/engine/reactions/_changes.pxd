@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ...halo._exchange cimport Halo
+from ...halo._peers cimport Peers
 from ...halo._routes cimport Route
 from ...kernels._pair_pass cimport PairPass
 from ...kernels._particles cimport Record
@@ -21,9 +22,11 @@ cdef class Changes:
     cdef NeighbourList neighbours
     cdef PairPass pair_pass
     cdef Route route
+    cdef double spread
     cdef RowBuffer records, sources, received
 
     cdef void remove(self, const Record *record) noexcept
     cdef void add(self, const Record *record) noexcept
     cdef void hand_down(self, int32_t slot, int64_t left_out) noexcept
-    cdef int apply(self, int64_t most_events) except -1
+    cdef Peers peers(self)
+    cdef int apply(self, Peers peers, int64_t most_events) except -1

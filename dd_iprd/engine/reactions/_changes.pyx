@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
+from ...halo._peers cimport Peers
 from ...halo._routes cimport Route
 from ...kernels._c cimport GONE
 from ...kernels._particles cimport Particles, Record
@@ -18,7 +19,9 @@ cdef double COMPARISONS_PER_PARTICLE = 40
 
 @cython.final
 cdef class Changes:
-    def __init__(self, kernels):
+    def __init__(self, kernels, double spread):
+        """No fission puts a product farther than `spread` from its educt."""
+        self.spread = spread
         self.halo, self.neighbours, self.pair_pass = kernels.halo, kernels.neighbours, kernels.pair_pass
         # While displacements are observed, each record is followed by its Past.
         cdef bint has_past = self.halo.particles.origin_offset >= 0
@@ -42,11 +45,18 @@ cdef class Changes:
             memcpy(past, particles.column(slot, particles.origin_offset), sizeof(Past))
             past.left_out |= left_out
 
-    cdef int apply(self, int64_t most_events) except -1:
+    cdef Peers peers(self):
+        """These hold all that is near an event whose first particle is owned."""
+        return self.halo.peers_within(
+            0.5 * self.neighbours.skin + max(self.neighbours.cutoff, self.spread)
+            + self.neighbours.holding_range()
+        )
+
+    cdef int apply(self, Peers peers, int64_t most_events) except -1:
         """Returns what is stale. Collective; all ranks give the same bound on any one's events."""
         cdef Particles particles = self.halo.particles
         cdef RowBuffer records = self.halo.send_near(
-            self.route, self.records, self.neighbours.holding_range(), self.sources, self.received
+            self.route, peers, self.records, self.neighbours.holding_range(), self.sources, self.received
         )
         cdef bint corrects = most_events * (2.0 * most_events + 300) < (
             COMPARISONS_PER_PARTICLE * self.neighbours.most_slots + 20_000
@@ -69,6 +79,7 @@ cdef class Changes:
                 if corrects:
                     self.pair_pass.add_terms_of(slot, 1, slot)
         self.records.count = 0
+        self.neighbours.expects_changes = True
         return AFTER_EDITS | (0 if corrects else SUMS)
 
 

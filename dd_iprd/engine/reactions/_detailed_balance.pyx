@@ -88,10 +88,10 @@ cdef class DetailedBalance(ParticleReactions):
             else:
                 self.propose(event, NULL, &proposal)
                 self.carry_out(&proposal)
-        cdef int stale = self.changes.apply(self.most_events)
+        cdef int stale = self.changes.apply(self.changes.peers(), self.most_events)
         while self.halo.reductions.anywhere(self.waiting.count > 0):
             self.take_turns()
-            stale |= self.changes.apply(self.most_events)
+            stale |= self.changes.apply(self.changes.peers(), self.most_events)
         return stale
 
     cdef void draw_separation(self, const Event *event, double *way) noexcept:
@@ -122,7 +122,7 @@ cdef class DetailedBalance(ParticleReactions):
         for k in range(self.waiting.count):
             self.turns.append(&proposals[k].event)
             self.claim_neighbourhood(proposals + k, k)
-        self.conflicts.decide(self.turns)
+        self.conflicts.decide(self.turns, self.halo.any_rank())
         for k in range(self.waiting.count):
             if (<Event *>self.turns.at(k)).verdict == WON:
                 self.add_probes(proposals + k, 4 * k)
@@ -183,7 +183,8 @@ cdef class DetailedBalance(ParticleReactions):
     cdef int measure_probes(self) except -1:
         """Each rank near a particle adds its terms with the particles that it owns."""
         cdef RowBuffer rows = self.halo.send_near(
-            self.route, self.probes, self.changes.neighbours.holding_range(), self.sources, self.received
+            self.route, self.changes.peers(), self.probes, self.changes.neighbours.holding_range(),
+            self.sources, self.received
         )
         cdef const Probe *probe
         cdef Force force

@@ -31,7 +31,8 @@ cdef class ParticleReactions(RuleOwner):
         """`outcomes` has an OUTCOME record for each reaction."""
         super().__init__("apply", kernels, range(len(outcomes)))
         self.workspace, self.generator = kernels.workspace, kernels.state.generator
-        self.changes, self.outcomes = Changes(kernels), rows_from(outcomes)
+        self.outcomes = rows_from(outcomes)
+        self.changes = Changes(kernels, (outcomes["radius"] * abs(outcomes["shares"]).max(axis=1)).max())
         self.births = kernels.state.ids.births
 
     cpdef int run(self) except -1:
@@ -40,7 +41,7 @@ cdef class ParticleReactions(RuleOwner):
         for k in range(self.events.count):
             self.propose(<Event *>self.events.at(k), NULL, &proposal)
             self.carry_out(&proposal)
-        return self.changes.apply(self.most_events)
+        return self.changes.apply(self.changes.peers(), self.most_events)
 
     cdef void propose(self, const Event *event, const double *separation, Proposal *proposal) noexcept:
         """A fission's `separation` is in units of its radius. By default it is uniform in a ball."""
@@ -127,11 +128,10 @@ cdef class CreateParticles(Operation):
 
     cdef ParticleReactions reactions
     cdef list sources
-    cdef int32_t n_ranks
 
-    def __init__(self, ParticleReactions reactions, int32_t n_ranks):
+    def __init__(self, ParticleReactions reactions):
         super().__init__("apply", RESOLVE, SEARCH)
-        self.reactions, self.n_ranks, self.sources = reactions, n_ranks, []
+        self.reactions, self.sources = reactions, []
 
     def set_sources(self, sources):
         """Each is a reaction's number, its mean count in a step, and its region."""
@@ -159,5 +159,5 @@ cdef class CreateParticles(Operation):
                 if reactions.outcome_of(&proposal.event).radius:
                     reactions.place_products(NULL, &proposal)
                 reactions.carry_out(&proposal)
-                index += self.n_ranks
-        return reactions.changes.apply(total) if total else NOTHING
+                index += reactions.changes.halo.reductions.size
+        return reactions.changes.apply(reactions.changes.halo.any_rank(), total) if total else NOTHING

@@ -59,7 +59,7 @@ class Reactions(Feature):
         yield reactions
         if sources := [number for number, r in enumerate(model.reactions) if not r.educts]:
             regions = OpenRegions(model, self.plan.integrator)
-            creation = CreateParticles(reactions, kernels.halo.world.size)
+            creation = CreateParticles(reactions)
 
             def set_timestep(steps: Timesteps) -> None:
                 creation.set_sources(

@@ -41,6 +41,7 @@ def traffic_of(world: World) -> dict[str, int]:
         "messages": world.n_messages,
         "bytes": world.n_bytes,
         "collectives": world.n_collectives,
+        "overlapped": world.n_overlapped,
     }
 
 

@@ -43,8 +43,12 @@ cdef class RuleOwner(Operation):
     cdef EventLog log
     cdef RowBuffer events
     cdef int64_t most_events
+    cdef int32_t most_entries
+    # Whether `confirm` does anything, and whether an arbiter may be other than a particle's owner.
+    cdef bint confirms, claims_anywhere
 
     cdef int confirm(self) except -1
+    cdef int32_t entries_for(self, const Event *event) noexcept
     cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept
     cdef void drop_lost(self) noexcept
     cdef void count_events(self) noexcept

@@ -5,15 +5,20 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, rint
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from ...halo._reductions cimport MOST_VALUES, News
+from ...halo._exchange cimport Halo
+from ...halo._news cimport News
+from ...halo._reductions cimport MOST_VALUES
 from ...kernels._buffer cimport address_of
 from ...kernels._c cimport wrap_point
 from ...kernels._particles cimport Particles
 from ...kernels._rows cimport RowBuffer
-from ...kernels._schedule cimport EARLY, NORMAL, NOTHING, RESOLVE, SEARCH, Operation
+from ...kernels._schedule cimport (
+    AFTER_SORTING, EARLY, GHOSTS, NORMAL, NOTHING, REPEAT, RESOLVE, SEARCH, Operation,
+)
 from ...kernels._workspace cimport IN_WINDOW, Event, Workspace
+from ..neighbours._neighbour_list cimport HAS_CHANGED, N_FINDINGS, NeighbourList
 from ._conflicts cimport LOST, Conflicts
 from ._operations cimport SumPairs
 
@@ -81,7 +86,7 @@ cdef class EventLog:
 cdef class RuleOwner(Operation):
     """Carries out the `events` of some rules. It is idle in a step in which no rank has any.
 
-    `most_events` is the most that any rank had drawn.
+    `most_events` is the most that any rank had drawn, and `most_entries` the most that any asks for.
     """
 
     def __init__(self, str name, kernels, rules, int phase=RESOLVE, int needs=0, int order=NORMAL):
@@ -92,6 +97,10 @@ cdef class RuleOwner(Operation):
 
     cdef int confirm(self) except -1:
         """Drop the candidates that the kernels let through for lack of knowledge. Collective."""
+        return 0
+
+    cdef int32_t entries_for(self, const Event *event) noexcept:
+        """The room that it would need in the columns that hold lists."""
         return 0
 
     cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
@@ -117,8 +126,26 @@ cdef class RuleOwner(Operation):
             self.log.record(<Event *>self.events.at(k), self.space)
 
 
+# The news of a step: the findings of the search, these, and then a count of events for each owner.
+cdef enum:
+    NEGATED_END = N_FINDINGS
+    MOST_ENTRIES
+    FIRST_COUNT
+    # After a step with events, so many are expected to have some too.
+    BUSY_STEPS = 8
+
+
 @cython.final
 cdef class Resolver(Operation):
+    """One reduction tells all ranks whether any has events. Where that is likely, they decide their
+    events while it is under way, and start again in the rare case that they could not know enough.
+    """
+
+    cdef Halo halo
+    cdef NeighbourList neighbours
+    cdef double values[MOST_VALUES]
+    cdef int32_t n_values, steps_to_calm
+    cdef bint may_decide_early
     cdef Workspace workspace
     cdef News news
     cdef Conflicts conflicts
@@ -131,8 +158,12 @@ cdef class Resolver(Operation):
     def __init__(self, kernels, owners, SumPairs pairs):
         """`pairs` is the phase PAIRS, or None without `owners`."""
         super().__init__("resolve", RESOLVE, SEARCH, 0, EARLY)
-        if len(owners) > MOST_VALUES - 3:
-            raise ValueError(f"a step has at most {MOST_VALUES - 3} owners of rules")
+        self.n_values = FIRST_COUNT + len(owners)
+        if self.n_values + 2 > MOST_VALUES:
+            raise ValueError(f"a step has at most {MOST_VALUES - 2 - FIRST_COUNT} owners of rules")
+        self.halo, self.neighbours = kernels.halo, kernels.neighbours
+        self.neighbours.has_resolver = len(owners) > 0
+        self.may_decide_early = not any([(<RuleOwner>owner).confirms for owner in owners])
         self.workspace, self.news, self.conflicts = kernels.workspace, kernels.news, kernels.conflicts
         self.log, self.owners = kernels.events, tuple(owners)
         self.owner_of, self.contenders = RowBuffer(4), RowBuffer(sizeof(Event))
@@ -157,35 +188,78 @@ cdef class Resolver(Operation):
             return NOTHING
         self.contenders.count, self.are_all_idle = 0, True
         for owner in self.owners:
-            owner.most_events, owner.is_idle = 0, True
-        while True:
-            end = self.admit_drawn()
-            if not self.are_all_idle:
-                self.pick_winners(end)
-            if end == INFINITY:
-                return self.deal_out(self.contenders, INFINITY)
+            owner.most_events, owner.most_entries, owner.is_idle = 0, 0, True
+        self.post_news()
+        cdef bint is_decided = self.halo.is_divided and self.may_decide_early and self.steps_to_calm > 0
+        if is_decided:
+            self.decide_early()
+        self.news.collect(self.values, self.n_values)
+        if self.neighbours.awaits_check and not self.neighbours.check(self.values):
+            return SEARCH | GHOSTS | AFTER_SORTING | REPEAT
+        self.steps_to_calm -= self.steps_to_calm > 0
+        end = self.wake_owners()
+        if not is_decided or end < INFINITY:
+            self.contenders.count = 0
+            self.decide_before(end)
+        while end < INFINITY:
             self.draw_from(end)
+            self.post_news()
+            self.news.collect(self.values, self.n_values)
+            end = self.wake_owners()
+            self.decide_before(end)
+        return self.deal_out(self.contenders, INFINITY)
 
-    cdef double admit_drawn(self) except -1:
-        """Make contenders of the drawn events. Returns the time before which all ranks have all."""
-        cdef double[MOST_VALUES] values
-        cdef int32_t k, index, n_owners = len(self.owners)
-        cdef RuleOwner owner
-        memset(values, 0, n_owners * sizeof(double))
+    cdef void post_news(self) noexcept:
+        cdef const Event *event
+        cdef int64_t k
+        memcpy(self.values, self.neighbours.findings, sizeof(self.neighbours.findings))
+        memset(self.values + <int>N_FINDINGS, 0, (self.n_values - N_FINDINGS) * sizeof(double))
+        self.values[NEGATED_END] = (
+            -INFINITY if self.pairs.rules is None else -self.pairs.rules.window_end()
+        )
         for k in range(self.drawn.count):
-            values[self.owner_of.int_at((<Event *>self.drawn.at(k)).rule)] += 1
-        values[n_owners] = -INFINITY if self.pairs.rules is None else -self.pairs.rules.window_end()
-        self.news.share(values, n_owners + 1)
-        self.deal_out(self.drawn, -values[n_owners])
-        for index in range(n_owners):
-            owner = <RuleOwner>self.owners[index]
-            if values[index]:
-                owner.most_events += <int64_t>values[index]
+            event = <Event *>self.drawn.at(k)
+            self.values[FIRST_COUNT + self.owner_of.int_at(event.rule)] += 1
+            self.values[MOST_ENTRIES] = max(self.values[MOST_ENTRIES], self.owner(event).entries_for(event))
+        self.news.post(self.values, self.n_values)
+
+    cdef int decide_early(self) except -1:
+        """A rank that knows that this will be in vain takes part without its events."""
+        if self.values[NEGATED_END] == -INFINITY and not (
+            self.neighbours.awaits_check and not self.neighbours.has_rebuilt and self.values[<int>HAS_CHANGED]
+        ):
+            memcpy(self.contenders.resize(self.drawn.count), self.drawn.data,
+                   self.drawn.count * sizeof(Event))
+        return self.pick_winners(INFINITY, True)
+
+    cdef double wake_owners(self) except -1:
+        """Those for which any rank has events. Returns the time before which all ranks have all."""
+        cdef RuleOwner owner
+        cdef int32_t index
+        self.news.raise_fault()
+        for index in range(self.n_values - FIRST_COUNT):
+            if self.values[FIRST_COUNT + index]:
+                owner = <RuleOwner>self.owners[index]
+                owner.most_events += <int64_t>self.values[FIRST_COUNT + index]
+                owner.most_entries = max(owner.most_entries, <int32_t>self.values[MOST_ENTRIES])
                 owner.is_idle = self.are_all_idle = False
+                self.steps_to_calm = BUSY_STEPS
+        return -self.values[NEGATED_END]
+
+    cdef int decide_before(self, double end) except -1:
+        """Make contenders of the drawn events, and pick the winners."""
+        cdef RuleOwner owner
+        cdef int32_t k, index
+        if self.are_all_idle:
+            return 0
+        self.deal_out(self.drawn, end)
+        for index in range(self.n_values - FIRST_COUNT):
+            owner = <RuleOwner>self.owners[index]
+            if self.values[FIRST_COUNT + index] and owner.confirms:
                 owner.confirm()
             for k in range(owner.events.count):
                 self.contenders.append(owner.events.at(k))
-        return -values[n_owners]
+        return self.pick_winners(end, False)
 
     cdef int deal_out(self, RowBuffer events, double end) except -1:
         """Give the owners their events, but for those that a pass from `end` on would draw again."""
@@ -199,14 +273,19 @@ cdef class Resolver(Operation):
                 self.owner(event).events.append(event)
         return NOTHING
 
-    cdef int pick_winners(self, double end) except -1:
+    cdef int pick_winners(self, double end, bint is_early) except -1:
         """Drop the contenders that lose before the time `end`. Later ones cannot be judged yet."""
         cdef Event *events = <Event *>self.contenders.data
         cdef int32_t k, n_kept = 0
+        cdef bint claims_anywhere = False
+        cdef RuleOwner owner
+        for owner in self.owners:
+            claims_anywhere |= owner.claims_anywhere and (is_early or not owner.is_idle)
         for k in range(self.contenders.count):
             if events[k].time < end:
                 self.owner(events + k).add_claims(self.conflicts, self.contenders, k)
-        self.conflicts.decide(self.contenders)
+        self.conflicts.decide(self.contenders,
+                              self.halo.any_rank() if claims_anywhere else self.halo.ghost_peers())
         for k in range(self.contenders.count):
             events[n_kept] = events[k]
             n_kept += events[k].verdict != LOST

@@ -30,13 +30,13 @@ def raise_fault(state: State, workspace: Workspace, first_tick: int, timestep: f
             if is_first:
                 _warn_of_overflow(state, overflow[0] - first_tick, *overflow[2:])
             return
-    tick, ran_away, keys, species = min(faults)
+    tick, overflowed, keys, species = min(faults)
     first, second = _named(state, keys, species)
     if is_capped:
         what = f"forces keep overflowing, last between particles {first} and {second}"
     elif first != second:
         what = f"the force between particles {first} and {second} overflowed"
-    elif ran_away:
+    elif not overflowed:
         what = f"particle {first} was thrown out of range"
     else:
         what = f"the external force on particle {first} overflowed"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...halo._reductions import News
+from ...halo._news import News
 from ...halo.world import agreed
 from ...kernels._cells import Cells
 from ...kernels._clock import Clock

@@ -26,7 +26,7 @@ cdef class Editor:
 
     cdef int apply(self, RowBuffer events) except -1
     cdef void list_edits(self, RowBuffer events) noexcept
-    cdef int make_room(self, RowBuffer edits) except -1
     cdef void edit_particles(self, RowBuffer edits) noexcept
-    cdef int check_bonds(self, RowBuffer edits) except -1
-    cdef int relabel(self, RowBuffer edits) except -1
+    cdef list bad_bonds(self, RowBuffer edits)
+    cdef int undo(self) except -1
+    cdef void relabel(self) noexcept

@@ -62,15 +62,30 @@ cdef class Editor:
         self.received, self.former, self.record = RowBuffer(), RowBuffer(), RowBuffer()
 
     cdef int apply(self, RowBuffer events) except -1:
-        """The topologies that changed lose their rates. Collective."""
+        """The topologies that changed lose their rates. There must be room for the new bonds.
+
+        Collective. The reduction that ends the flood also tells whether a rank has met a bond that
+        cannot be, or lacks a particle for a new term.
+        """
+        cdef int32_t k
         self.list_edits(events)
         self.route.plan(self.halo.ghost_peers(), self.owners)
         cdef RowBuffer edits = self.route.send(self.edits, self.received)
-        self.make_room(edits)
         self.edit_particles(edits)
-        self.network.commit()
-        self.check_bonds(edits)
-        return self.relabel(edits)
+        self.network.share_changes()
+        problems = self.bad_bonds(edits)
+        cdef double[2] flags = [len(problems), self.network.lacks_members()]
+        self.walks.begin_flood()
+        for k in range(edits.count):
+            if self.particles.member(self.slots.int_at(k)).kind != FREE:
+                self.walks.seed(self.slots.int_at(k), (<Edit *>edits.at(k)).stamp)
+        self.walks.flood(flags, 2)
+        if flags[0]:
+            self.undo()
+            self.refuse(problems)
+        self.relabel()
+        self.network.share_changes()
+        return self.network.fetch_missing(self.network.after_edits, True) if flags[1] else 0
 
     cdef void list_edits(self, RowBuffer events) noexcept:
         cdef const Event *event
@@ -101,28 +116,17 @@ cdef class Editor:
                     (time // self.n_kinds + 1 + side) * self.n_kinds + effect.kinds[side]
                 )
 
-    cdef int make_room(self, RowBuffer edits) except -1:
+    cdef void edit_particles(self, RowBuffer edits) noexcept:
+        self.former.restart(self.particles.record_size)
+        self.record.restart(self.particles.record_size)
+        cdef Record *record = <Record *>self.record.resize(1)
+        cdef Member *member = self.particles.member_in(record)
         cdef const Edit *edit
-        cdef double width = 0
         cdef int32_t k
         self.slots.count = 0
         for k in range(edits.count):
             edit = <Edit *>edits.at(k)
             self.slots.push(self.network.find(&edit.record))
-            width = max(width, self.particles.member(self.slots.int_at(k)).degree + (edit.joined >= 0))
-        self.halo.reductions.largest(&width, 1)
-        self.particles.widen(<int32_t>width)
-        self.former.restart(self.particles.record_size)
-        self.record.restart(self.particles.record_size)
-        return 0
-
-    cdef void edit_particles(self, RowBuffer edits) noexcept:
-        cdef Record *record = <Record *>self.record.resize(1)
-        cdef Member *member = self.particles.member_in(record)
-        cdef const Edit *edit
-        cdef int32_t k
-        for k in range(edits.count):
-            edit = <Edit *>edits.at(k)
             self.particles.copy_to(self.slots.int_at(k), record, self.record.size)
             self.former.append(record)
             rewire(member, edit.joined, edit.parted)
@@ -132,7 +136,7 @@ cdef class Editor:
                 member.place, member.kind = joining_place(self.network.graph.workspace.moment.tick), 0
             self.network.overwrite(self.slots.int_at(k), record)
 
-    cdef int check_bonds(self, RowBuffer edits) except -1:
+    cdef list bad_bonds(self, RowBuffer edits):
         cdef const Edit *edit
         cdef int32_t k, index, slot, species, other
         cdef int64_t n_species = self.in_topologies.count
@@ -146,23 +150,20 @@ cdef class Editor:
                     problems.append(
                         (edit.reaction, edit.record.id, edit.kind, edit.label, species, other)
                     )
-        if self.halo.reductions.anywhere(len(problems) > 0):
-            for k in range(edits.count - 1, -1, -1):
-                self.network.overwrite(self.slots.int_at(k), <Record *>self.former.at(k))
-            self.network.commit()
-            self.refuse(problems)
-        return 0
+        return problems
 
-    cdef int relabel(self, RowBuffer edits) except -1:
+    cdef int undo(self) except -1:
+        cdef int32_t k
+        for k in range(self.slots.count - 1, -1, -1):
+            self.network.overwrite(self.slots.int_at(k), <Record *>self.former.at(k))
+        return self.network.commit()
+
+    cdef void relabel(self) noexcept:
+        """All that the flood has reached."""
         cdef Walks walks = self.walks
         cdef const Component *component
         cdef Member *member
         cdef int32_t k, slot
-        walks.begin_flood()
-        for k in range(edits.count):
-            if self.particles.member(self.slots.int_at(k)).kind != FREE:
-                walks.seed(self.slots.int_at(k), (<Edit *>edits.at(k)).stamp)
-        walks.flood()
         for k in range(walks.slots.count):
             slot, component = walks.slots.int_at(k), walks.component_at(k)
             member = self.particles.member(slot)
@@ -173,7 +174,6 @@ cdef class Editor:
             if self.particles.rates_offset >= 0:
                 self.particles.rates(slot)[0] = NAN
             self.network.changed.push(slot)
-        return self.network.commit()
 
 
 cdef void rewire(Member *member, int64_t joined, int64_t parted) noexcept:

@@ -34,6 +34,5 @@ cdef class Graph:
     cdef int link_some(self, RowBuffer slots) except -1
     cdef bint link(self, int32_t slot) noexcept nogil
     cdef bint is_loose(self, int32_t slot) noexcept nogil
-    cdef bint is_near_owned(self, int32_t slot, int32_t n_hops) noexcept nogil
     cdef bint is_first(self, const int64_t *turns, int32_t own, int32_t slot, int32_t n_hops) noexcept
-    cdef void list_missing(self, int32_t n_hops, RowBuffer ids) noexcept
+    cdef int32_t hops_to_owned(self, int32_t slot, int32_t most) noexcept

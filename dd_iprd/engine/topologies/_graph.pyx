@@ -58,6 +58,8 @@ cdef class Graph:
     cdef int link_some(self, RowBuffer slots) except -1:
         """After these slots were appended or overwritten."""
         cdef int64_t k, n_loose = 0
+        if not slots.count and self.width == self.particles.width:
+            return 0
         if self.make_room() or self.slots.room < slots.count:
             return self.link_all()
         for k in range(slots.count):
@@ -86,15 +88,16 @@ cdef class Graph:
             signs |= self.partner(slot, k)
         return signs < 0
 
-    cdef bint is_near_owned(self, int32_t slot, int32_t n_hops) noexcept nogil:
+    cdef int32_t hops_to_owned(self, int32_t slot, int32_t most) noexcept:
+        """The fewest bonds that lead to an owned particle, or `most` if that is less."""
         cdef int32_t k, other
         if self.particles.owns(slot):
-            return True
-        for k in range(self.particles.member(slot).degree if n_hops else 0):
+            return 0
+        for k in range(self.particles.member(slot).degree):
             other = self.partner(slot, k)
-            if other >= 0 and self.is_near_owned(other, n_hops - 1):
-                return True
-        return False
+            if other >= 0 and most > 1:
+                most = 1 + self.hops_to_owned(other, most - 1)
+        return most
 
     cdef bint is_first(self, const int64_t *turns, int32_t own, int32_t slot, int32_t n_hops) noexcept:
         """Whether the turn of `own` comes before that of all others within `n_hops` of `slot`."""
@@ -105,17 +108,6 @@ cdef class Graph:
                                      and self.is_first(turns, own, other, n_hops - 1)):
                 return False
         return True
-
-    cdef void list_missing(self, int32_t n_hops, RowBuffer ids) noexcept:
-        """Append those that are not held, but at most `n_hops` bonds from an owned particle."""
-        cdef int32_t index, k, slot
-        cdef const Member *member
-        for index in range(self.loose.count):
-            slot = self.loose.int_at(index)
-            member = self.particles.member(slot)
-            for k in range(member.degree if self.is_near_owned(slot, n_hops - 1) else 0):
-                if self.partner(slot, k) < 0:
-                    ids.push_id(member.partners[k])
 
 
 cdef void link_part(void *graph, Part *part) noexcept nogil:

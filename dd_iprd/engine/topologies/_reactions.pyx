@@ -95,7 +95,7 @@ cdef class TopologyRules(RuleOwner):
             conflicts.claim(events, index, ~second, self.arbiter_of(second), to_second)
 
     cdef inline int32_t arbiter_of(self, int64_t label) noexcept:
-        return (<uint64_t>label * 0x9E3779B97F4A7C15ULL >> 32) % self.halo.everyone.ranks.count
+        return (<uint64_t>label * 0x9E3779B97F4A7C15ULL >> 32) % self.halo.reductions.size
 
 
 @cython.final
@@ -135,6 +135,15 @@ cdef class LocalRules(TopologyRules):
             conflicts == "topology" or meets_recipes or self.is_automatic and self.asks_rates
         )
         self.trial = Conflicts(self.halo) if self.claims_topologies else None
+        self.confirms = self.limits_hops or self.asks_rates or self.claims_topologies
+        self.claims_anywhere = self.claims_topologies or self.is_automatic and (
+            self.retypes or self.forbids_rings
+        )
+
+    cdef int32_t entries_for(self, const Event *event) noexcept:
+        if not self.condition_of(event).joins:
+            return 0
+        return 1 + max(self.particles.member(event.first).degree, self.particles.member(event.second).degree)
 
     cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
         if self.is_automatic:  # a rate function may depend on all of a topology
@@ -182,7 +191,7 @@ cdef class LocalRules(TopologyRules):
         for k in range(self.events.count):
             events.append(self.events.at(k))
             self.claim_needs(self.trial, events, k, False)
-        self.trial.decide(events)
+        self.trial.decide(events, self.halo.any_rank())
         for k in range(events.count):
             due[(<Event *>events.at(k)).rule] += (<Event *>events.at(k)).verdict != LOST
         return 0
@@ -234,6 +243,7 @@ cdef class LocalRules(TopologyRules):
         return 0
 
     cpdef int run(self) except -1:
+        self.particles.widen(self.most_entries)
         self.editor.apply(self.events)
         self.count_events()
         if self.is_audited:
@@ -257,7 +267,8 @@ cdef class Recipes(TopologyRules):
         recipes made of them, and returns what is stale.
         """
         super().__init__("apply", kernels, rules, RESOLVE, LINKS | RATES)
-        self.halo, self.follow, self.claims_topologies = kernels.halo, follow, True
+        self.halo, self.follow = kernels.halo, follow
+        self.claims_topologies = self.claims_anywhere = True
 
     cpdef int run(self) except -1:
         self.outcome = None

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from ...halo._exchange cimport Halo
+from ...halo._reductions cimport Rounds
 from ...halo._routes cimport Route
 from ...kernels._map cimport Map
 from ...kernels._particles cimport Particles
@@ -20,6 +21,7 @@ cdef class Walks:
     cdef Particles particles
     cdef Graph graph
     cdef Route route
+    cdef Rounds flooding, searching
     cdef Map visited
     # After `flood`: this rank's slots in any rank's components, and the piece of each.
     cdef RowBuffer slots, piece_numbers
@@ -30,7 +32,7 @@ cdef class Walks:
     cdef void seed(self, int32_t slot, int64_t stamp) noexcept
     cdef void tell(self, int32_t slot, Component news) noexcept
     cdef int32_t explore(self, int32_t slot) noexcept
-    cdef int flood(self) except -1
+    cdef int flood(self, double *flags=*, int n_flags=*) except -1
     cdef void begin_queries(self) noexcept
     cdef void ask_within(self, int32_t query, int32_t start, int64_t goal, int32_t n_hops) noexcept
     cdef RowBuffer find_within(self)

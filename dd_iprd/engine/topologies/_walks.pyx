@@ -9,6 +9,7 @@ cimport cython
 from libc.stdint cimport INT64_MAX, int32_t, int64_t
 from libc.stdlib cimport free
 
+from ...halo._reductions cimport Rounds
 from ...halo._routes cimport Route
 from ...kernels._map cimport clear_map, entry_for, reserve, store
 from ...kernels._rows cimport RowBuffer, rows_from
@@ -44,6 +45,7 @@ cdef class Walks:
         self.pieces, self.exits = RowBuffer(sizeof(Piece)), RowBuffer(sizeof(Exit))
         self.rows, self.received, self.answers = RowBuffer(), RowBuffer(), RowBuffer(4)
         self.route = Route()
+        self.flooding, self.searching = [Rounds(self.halo.reductions, 0.9) for _ in range(2)]
 
     def __dealloc__(self):
         free(self.visited.memory.data)
@@ -91,11 +93,11 @@ cdef class Walks:
         (<Piece *>self.pieces.extend(1))[0] = Piece(Component(label, 0), True)
         return number
 
-    cdef int flood(self) except -1:
+    cdef int flood(self, double *flags=NULL, int n_flags=0) except -1:
         """Visit the components of all ranks' seeds. Collective.
 
         Each rank tells its neighbours what it knows of the pieces that are bonded to theirs, until
-        nothing is new.
+        nothing is new. On the way, `flags` are replaced by their maxima over the ranks.
         """
         cdef const Exit *exit
         cdef const Message *message
@@ -113,7 +115,7 @@ cdef class Walks:
                     self.ranks.push(self.particles.site[exit.ghost].owner)
             for k in range(self.pieces.count):
                 (<Piece *>self.pieces.at(k)).has_news = False
-            if not self.halo.reductions.anywhere(self.rows.count > 0):
+            if not self.flooding.go_on(self.rows.count > 0, flags, n_flags):
                 break
             self.route.plan(self.halo.ghost_peers(), self.ranks)
             self.route.send(self.rows, self.received)
@@ -153,12 +155,12 @@ cdef class Walks:
     cdef RowBuffer find_within(self):
         """The numbers of this rank's queries that hold, by breadth-first searches. Collective."""
         cdef RowBuffer fronts, homes = RowBuffer(4)
-        cdef int64_t k, key, n_ranks = self.halo.everyone.ranks.count
+        cdef int64_t k, key, n_ranks = self.halo.reductions.size
         cdef int32_t slot, index, other
         cdef Front front
         clear_map(&self.visited, 32)
         self.answers.count = 0
-        while self.halo.reductions.anywhere(self.rows.count > 0):
+        while self.searching.go_on(self.rows.count > 0):
             self.route.plan(self.halo.ghost_peers(), self.ranks)
             fronts = self.route.send(self.rows, self.received)
             if fronts is self.rows:
@@ -183,5 +185,5 @@ cdef class Walks:
                     front.id = self.particles.id[other]
                     self.rows.append(&front)
                     self.ranks.push(self.particles.site[other].owner)
-        self.route.plan(self.halo.peers_for(homes), homes)
+        self.route.plan(self.halo.any_rank(), homes)
         return self.route.send(self.answers, self.received)
