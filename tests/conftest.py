@@ -1,3 +1,4 @@
+import os
 import sys
 import warnings
 
@@ -10,6 +11,9 @@ from dd_iprd.halo.launch import launched_rank, the_world
 from dd_iprd.kernels import _simd
 
 BEST = _simd.available()[0]
+
+# Small models would soon be left to one rank, and then no test of theirs would cross a wall.
+os.environ["DD_IPRD_USE_ALL_RANKS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")

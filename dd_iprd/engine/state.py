@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..halo._exchange import Halo
-from ..halo.domains import choose_domains
+from ..halo.domains import Domains, choose_domains
 from ..halo.world import Rows, World
 from ..kernels._particles import Particles
 from ..kernels._random import Generator
@@ -17,6 +17,7 @@ from ..model.system import Model
 from ._streams import Stream
 from .columns import LEFT_OUT, ORIGIN, Column
 from .ids.numbering import Ids
+from .rank_choice import RankChoice
 
 # Set-up and digests go piece by piece, so they need little memory beside the particles.
 PIECE = 2**16
@@ -39,7 +40,7 @@ class State:
         self._feature_columns, self.tracks_origins = columns, False
         self._define_columns()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
-        self.ids = Ids(world)
+        self.ids, self.rank_choice = Ids(world, self.halo.domains.count), RankChoice(world)
         self.tick = self.n_created_sites = 0
         self.follows_conversions = True
         """Whether origins pass to their products. Not in a run that version 0.1.0 began."""
@@ -79,6 +80,18 @@ class State:
         self.generator = Generator(self.seed)
         self.ids.reset(counters.get("ids"))
         self._define_columns()
+
+    def inform_idle_ranks(self, with_domains: bool) -> None:
+        """Of what the steps have changed on those that have domains."""
+        domains: Domains | None = self.halo.domains if with_domains else None
+        progress = self.tick, self.n_created_sites, self.particles.width, self.ids.progress()
+        progress, domains = self.world.from_root((progress, domains))
+        if self.world.rank >= self.halo.domains.count:
+            self.tick, self.n_created_sites, width, ids = progress
+            self.particles.widen(width)
+            self.ids.catch_up(ids)
+            if domains:
+                self.halo.adopt(domains)
 
     def reseed(self, seed: int) -> None:
         """Not collective."""
@@ -157,6 +170,11 @@ class State:
 
     def add(self, records: Rows) -> None:
         """Each rank may bring any records."""
+        choice, n_held = self.rank_choice, self.particles.count + len(records)
+        may_widen = self.run is None and choice.n_ranks < self.world.size
+        if may_widen and choice.outgrows(int(self.world.total(n_held))):
+            choice.restart()
+            self.fit_domains(self.model.cutoff)
         self.halo.deliver(records)
         self.note_addition()
 
@@ -165,13 +183,16 @@ class State:
             self.run.note_addition()
 
     def fit_domains(self, reach: float) -> None:
-        """Cuts the box anew if a domain is narrower than `reach`, or more ranks could be used."""
-        present, best = self.halo.domains, choose_domains(self.model.box, self.world.size, reach)
-        if present.neighbourly_reach < 0.999 * reach or present.count < best.count:
+        """Cuts the box anew if a domain is narrower than `reach`, or the number of ranks is off."""
+        present, n_ranks = self.halo.domains, self.rank_choice.n_ranks
+        best = choose_domains(self.model.box, n_ranks, reach)
+        if present.neighbourly_reach < 0.999 * reach or not best.count <= present.count <= n_ranks:
             records = self.owned_records()
+            self.ids.move_homes(best.count, records["id"])
             self.particles.clear()
             self.halo.adopt(best)
             self.halo.deliver(records)
+        self.world.prepare_narrowing(self.halo.domains.count)
 
     def owned_records(self) -> Rows:
         """Not collective."""

@@ -7,8 +7,6 @@ the positions. Nothing can be lost: every destination is computed from a positio
 that cannot reach its new owner stays with the old one, which says so.
 """
 
-import numpy as np
-
 cimport cython
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
@@ -213,7 +211,7 @@ cdef class Halo:
         cdef Route route = self.route, ghost_route = self.ghost_route
         cdef RowBuffer destinations = RowBuffer(4), sources = RowBuffer(4)
         cdef bint was_sorted = self.particles.is_sorted
-        cdef int64_t k, key
+        cdef int64_t k, key, first
         ghost_route.outgoing.list_ranks(destinations)
         ghost_route.incoming.list_ranks(sources)
         clear_map(&self.lent, slots.count)
@@ -235,8 +233,8 @@ cdef class Halo:
         self.pack(self.slots, self.particles.ghost_size)
         route.send(self.rows, self.received)
         route.incoming.list_ranks(sources)
-        for k in range(self.particles.add(self.received.data, self.received.count, self.received.size),
-                       self.particles.count):
+        first = self.particles.add(self.received.data, self.received.count, self.received.size)
+        for k in range(first, self.particles.count):
             self.ghosts.push(k)
         self.particles.is_sorted = was_sorted
 

@@ -187,8 +187,8 @@ cdef class Route:
                 self.incoming.rows.append(block)
                 self.incoming.at(0).start = -1 - block.start
             else:
-                requests.append(comm.Issend(memory_at(rows.data + block.start * size, block.count * size),
-                                            block.rank, tag))
+                message = memory_at(rows.data + block.start * size, block.count * size)
+                requests.append(comm.Issend(message, block.rank, tag))
                 world.n_messages += 1
                 world.n_bytes += block.count * size
         self.receive_unannounced(requests, size, tag)
@@ -204,12 +204,14 @@ cdef class Route:
     cdef int receive_unannounced(self, list requests, int64_t size, tag) except -1:
         """A rank joins the barrier once its own messages were taken, so none is left behind that."""
         cdef int64_t count
+        cdef Block block
         comm, mpi = self.peers.reductions.comm, self.peers.reductions.mpi
         status, anyone, barrier = mpi.Status(), mpi.ANY_SOURCE, None
         while True:
             if comm.Iprobe(anyone, tag, status):
                 source, count = status.Get_source(), <int64_t>status.Get_count() // size
-                (<Block *>self.incoming.rows.extend(1))[0] = Block(source, True, self.arrived.count, count)
+                block = Block(source, True, self.arrived.count, count)
+                self.incoming.rows.append(&block)
                 comm.Recv(memory_at(self.arrived.extend(count), count * size), source, tag)
             elif requests:
                 if requests[0].Test():

@@ -4,6 +4,9 @@ Inside `on_root`, rank 0 runs any code and broadcasts each call that it makes, w
 serve those calls. A command-line run is one long `on_root`; a script that runs on all ranks enters
 one for each query or run. An error in a call that is not marked as `agreed` leaves the ranks out of
 step, so it aborts the job.
+
+Inside `on_first`, the world is narrowed to the ranks that have work, and the others serve. They are
+called on only if rank 0 turns to another object than the one that narrowed it.
 """
 
 import atexit
@@ -43,6 +46,10 @@ class _Call:
     forgotten: tuple[int, ...]
 
 
+class _Widening:
+    """The next call is for all ranks, although the world is narrowed."""
+
+
 @dataclass(frozen=True)
 class _Release:
     result: Any = None
@@ -56,6 +63,7 @@ class Dispatcher:
         self._numbers = itertools.count()
         self._forgotten: list[int] = []
         self._is_served = self._is_in_call = False
+        self._busy_number: int | None = None
         self._thread, self._turn = threading.get_ident(), threading.RLock()
         self._meetings = Meetings(world, partial(self._end_job, patiently=True))
         if world.size > 1 and is_whole_job:
@@ -83,15 +91,48 @@ class Dispatcher:
         Returns the number to `call` it by. Both methods are for use inside `on_root`.
         """
         number = next(self._numbers)
-        self._perform(self._share(self._call(number, factory, arguments)))
+        self._make_call(number, factory, arguments)
         weakref.finalize(owner, self._forget, number)
         return number
 
     def call(self, number: int, verb: str, *arguments: Any, **root_only: Any) -> Any:
         """Runs a method on all ranks and returns rank 0's result. `root_only` is not broadcast."""
-        if self.world.size == 1:
+        if self.world.whole_size == 1:
             return getattr(self._objects[number], verb)(*arguments, **root_only)
-        return self._perform(self._share(self._call(number, verb, arguments)), **root_only)
+        return self._make_call(number, verb, arguments, **root_only)
+
+    def _make_call(
+        self, number: int, verb: Any, arguments: tuple[Any, ...], **root_only: Any
+    ) -> Any:
+        world, forgotten = self.world, tuple[int, ...]()
+        if world.size == world.whole_size:
+            forgotten, self._forgotten = tuple(self._forgotten), []
+        elif number != self._busy_number:
+            self._share(_Widening())
+            with world.narrowed(world.whole_size):
+                return self._make_call(number, verb, arguments, **root_only)
+        return self._perform(self._share(_Call(number, verb, arguments, forgotten)), **root_only)
+
+    def on_first(self, n_ranks: int, work: Callable[[], bool]) -> bool:
+        """Has so many ranks do `work` as if they were all. Collective, from within a call.
+
+        They repeat this until `work` says, on all of them, that it is over. The others come only
+        once, and wait until then. All get an agreed error.
+        """
+        if self.world.rank >= n_ranks:
+            self._serve()
+            return True
+        try:
+            with self.world.narrowed(n_ranks):
+                is_over = work()
+        except BaseException as error:
+            if n_ranks == 1 or is_agreed(error):
+                self._share(_Release(error=PortableError(error)) if self.world.is_root else None)
+                agreed(error)
+            raise
+        if is_over:
+            self._share(_Release())
+        return is_over
 
     def on_root(self, function: Callable[[], T] | None, depth: int = 1) -> T:
         """Runs `function` on rank 0 while the others serve. All get its result, or its error.
@@ -126,9 +167,13 @@ class Dispatcher:
         return result
 
     def _serve(self) -> Any:
-        while isinstance(message := self._share(None), _Call):
+        while not isinstance(message := self._share(None), _Release):
             try:
-                self._perform(message)
+                if isinstance(message, _Call):
+                    self._perform(message)
+                else:
+                    with self.world.narrowed(self.world.whole_size):
+                        self._perform(self._share(None))
             except BaseException as error:
                 if not is_agreed(error):
                     raise
@@ -136,13 +181,9 @@ class Dispatcher:
             raise agreed(message.error.unpacked())
         return message.result
 
-    def _call(self, number: int, verb: Any, arguments: tuple[Any, ...]) -> _Call:
-        forgotten, self._forgotten = tuple(self._forgotten), []
-        return _Call(number, verb, arguments, forgotten)
-
     def _forget(self, number: int) -> None:
         self._objects.pop(number, None)
-        if self.world.size > 1:
+        if self.world.whole_size > 1:
             self._forgotten.append(number)
 
     def _share(self, message: Any) -> Any:
@@ -157,8 +198,8 @@ class Dispatcher:
     def _perform(self, call: _Call, **root_only: Any) -> Any:
         for number in call.forgotten:
             self._objects.pop(number, None)
-        former = self._is_served, self._is_in_call
-        self._is_served, self._is_in_call = False, True
+        former = self._is_served, self._is_in_call, self._busy_number
+        self._is_served, self._is_in_call, self._busy_number = False, True, call.number
         try:
             if isinstance(call.verb, str):
                 return getattr(self._objects[call.number], call.verb)(*call.arguments, **root_only)
@@ -169,7 +210,7 @@ class Dispatcher:
                 self._abort(error)
             raise
         finally:
-            self._is_served, self._is_in_call = former
+            self._is_served, self._is_in_call, self._busy_number = former
 
     def _leave_with_mpi(self) -> None:
         """Meets the others when this rank ends, which a script's MPI.Finalize() may bring on."""
@@ -234,7 +275,7 @@ os.register_at_fork(after_in_child=_forget_the_job)
 def the_dispatcher() -> Dispatcher:
     """The ranks that a new simulation uses. The first call is collective."""
     dispatcher = _teams[-1] if _teams else _whole_job()
-    is_alone = dispatcher.world.size > 1 and dispatcher.is_taken
+    is_alone = dispatcher.world.whole_size > 1 and dispatcher.is_taken
     return Dispatcher(World(None)) if is_alone else dispatcher
 
 

@@ -42,7 +42,8 @@ class World:
     def __init__(self, comm: "Intracomm | None") -> None:
         self.comm = comm
         self.rank = comm.rank if comm else 0
-        self.size = comm.size if comm else 1
+        self.size = self.whole_size = comm.size if comm else 1
+        """The first is less while the world is narrowed."""
         self.is_root = self.rank == 0
         self.n_messages = self.n_bytes = self.n_collectives = self.n_overlapped = 0
         """What this rank has sent, how many operations of all ranks it has joined, and how many of
@@ -55,11 +56,6 @@ class World:
             from mpi4py import MPI
 
             self._mpi = MPI
-
-    @property
-    def whole_size(self) -> int:
-        """Even while it is narrowed. Not collective."""
-        return max(self._comms)
 
     def prepare_narrowing(self, n_ranks: int) -> None:
         if self.comm and n_ranks not in self._comms:
@@ -215,6 +211,12 @@ class World:
         mine, on_node = allowed_cores(), self.cores_on_node
         n_sharing = sum(bool(mine & cores) for cores in on_node)
         return max(1, int(min(len(mine) / n_sharing, core_quota() / len(on_node))))
+
+    @property
+    def is_oversubscribed(self) -> bool:
+        """Whether this rank's machine has more ranks than cores for them."""
+        on_node = self.cores_on_node
+        return len(on_node) > min(len(frozenset().union(*on_node)), core_quota())
 
     def split(self, team: int) -> "World":
         """The ranks that name the same team."""

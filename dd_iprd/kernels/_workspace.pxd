@@ -64,7 +64,7 @@ cdef class Workspace:
     cdef readonly int32_t n_threads, n_parts
     cdef public bint tallying
     # An operation sets this, on all ranks, to return to Python after the step.
-    cdef bint pause
+    cdef readonly bint pause
     # The schedule sets this while it refreshes the search for the phases up to RESOLVE.
     cdef bint resolves_next
     cdef int32_t smallest_part

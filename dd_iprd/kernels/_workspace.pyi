@@ -11,6 +11,7 @@ class Workspace:
     n_threads: int
     n_parts: int
     tallying: bool
+    pause: bool
     force_scale: float
     energy_scale: float
     tick: int

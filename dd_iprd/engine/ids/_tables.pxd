@@ -8,7 +8,7 @@ from ...kernels._rows cimport RowBuffer
 @cython.final
 cdef class BirthLog:
     cdef RowBuffer rows
-    cdef int64_t n_breaks
+    cdef public int64_t n_breaks
     cdef public bint is_kept
 
     cdef inline void note(self, int64_t tick, int64_t key) noexcept:

@@ -2,7 +2,8 @@
 
 A newborn's key is a hash, which any rank can work out alone. A step only logs it. The logged births
 get their ids in the order of (tick, key), so it does not matter when, or on how many ranks, that
-happens. The id of a key is then kept by the rank `key % size`, wherever the particle goes.
+happens. The id of a key is then kept by one of the ranks that have domains, which the key names,
+wherever the particle goes.
 """
 
 import bisect
@@ -28,8 +29,8 @@ _SAMPLES_PER_RANK = 64
 class Ids:
     """Every method is collective unless it says otherwise."""
 
-    def __init__(self, world: World) -> None:
-        self._world, self._everyone = world, Peers(world)
+    def __init__(self, world: World, n_homes: int) -> None:
+        self._world, self._everyone, self._n_homes = world, Peers(world), n_homes
         self.births = BirthLog(is_kept=True)
         self.reset(FIRST_COUNTERS)
 
@@ -46,6 +47,14 @@ class Ids:
         self._n_plain: int = counters["n_plain"] if counters else 0
         """The keys below this were given before any birth, and are their own ids."""
         self._table, self._most_rows, self._expects_births = IdTable(), SPARE_ROWS, False
+
+    def progress(self) -> tuple[int, int, int]:
+        """What steps change alike on all ranks that take them. Not collective."""
+        return self.next_id, self._n_plain, self.births.n_breaks
+
+    def catch_up(self, progress: tuple[int, int, int]) -> None:
+        """Not collective."""
+        self.next_id, self._n_plain, self.births.n_breaks = progress
 
     def expect_births(self) -> None:
         """For a feature that writes to `births`. All ranks must call it, but they do not talk."""
@@ -130,6 +139,14 @@ class Ids:
         # Pruning looks at every particle, so it must not come sooner than that pays.
         self._table, self._most_rows = kept, len(kept) + len(keys) // 2 + SPARE_ROWS
 
+    def move_homes(self, n_homes: int, keys: Integers) -> None:
+        """From now on so many ranks keep the ids, and only of the keys that some rank lists."""
+        if n_homes != self._n_homes:
+            ids = self.of(keys)
+            self._table, self._n_homes = IdTable(), n_homes
+            if not self.are_keys:
+                self.store(keys, ids)
+
     def _give(self, keys: Integers) -> None:
         offset, total = self._world.offset_and_total(len(keys))
         self.store(keys, self.next_id + offset + np.arange(len(keys)))
@@ -141,7 +158,7 @@ class Ids:
         return self._route_home(rows[:, 0]).forward(rows) if self._world.size > 1 else rows
 
     def _route_home(self, keys: Integers) -> Route:
-        return Route(self._everyone, keys % self._world.size)
+        return Route(self._everyone, keys % self._n_homes)
 
     def _sorted_over_ranks(self, rows: Integers, total: int) -> Integers:
         """A sample sort of rows: a rank's result comes before that of the next rank."""

@@ -49,6 +49,8 @@ class Motion(Feature):
         kernels.when_timed(set_timestep)
         if self._margin or self.plan.integrator == RELAXATION:
             sweep = kernels.share(MonteCarloSweep(kernels, self.plan.integrator == RELAXATION))
+            if former := kernels.former(MonteCarloSweep):
+                sweep.n_made, sweep.n_tried = former.n_made, former.n_tried
             sweep.set_sizes(self._sizes, self._margin)
             yield sweep
         else:

@@ -105,7 +105,8 @@ cdef class NeighbourList(Operation):
 
     cdef bint check(self, const double *findings) noexcept:
         """Whether the search holds, given all ranks' findings. If not, it must be rebuilt next."""
-        self.most_slots, self.known_displacement = <int32_t>findings[<int>N_SLOTS], findings[<int>FARTHEST]
+        self.most_slots = <int32_t>findings[<int>N_SLOTS]
+        self.known_displacement = findings[<int>FARTHEST]
         if self.last_tick != self.workspace.moment.tick:
             self.count_step(findings)
         if self.has_rebuilt:

@@ -1,14 +1,17 @@
 """Builds the schedule from the model's features, and advances a state with it."""
 
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 from ...halo.dispatcher import Dispatcher
 from ...halo.signals import Signals
+from ...halo.world import is_agreed
 from ...kernels._clock import Clock
 from ...kernels._schedule import Derived, Operation, Phase, Schedule, Stale
 from ...model.recording import Plan
 from ..features import features_of
+from ..rank_choice import Window
 from ..state import State
 from ..step._operations import ClearForces
 from ..step._resolver import EventLog
@@ -26,7 +29,9 @@ _TIMERS = (
 
 
 class Stepper:
-    """Serves one run. Every method is collective."""
+    """Serves one run. Every method is collective, but only ranks with domains run the schedule."""
+
+    kernels: SharedKernels
 
     def __init__(
         self,
@@ -40,7 +45,7 @@ class Stepper:
     ) -> None:
         """`is_under_way` is for a run that goes on from a checkpoint."""
         self.state, self.plan, self.world, self.first_tick = state, plan, state.world, state.tick
-        self.clock = Clock(_TIMERS)
+        self.clock, self._dispatcher = Clock(_TIMERS), dispatcher
         self.events = EventLog(len(state.model.reaction_names), len(state.model.reactions))
 
         def call_scripts(function: Callable[[Any], None]) -> None:
@@ -57,6 +62,8 @@ class Stepper:
 
     def build(self) -> None:
         """Makes all tables and operations anew, from the state's model as it is now."""
+        if hasattr(self, "kernels"):
+            self.kernels.release()
         features, shared = features_of(self.state.model, self.plan), Contributions()
         for feature in features:
             feature.contribute(shared)
@@ -67,15 +74,17 @@ class Stepper:
             operation for feature in features for operation in feature.operations(kernels)
         ]
         self._operations = [*kernels.common_operations(operations), *operations]
+        self._context.former_services.clear()
         kernels.set_timesteps(self._timesteps)
         kernels.tuner.start(any(op.provides & Derived.LINKS for op in operations))
-        self._context.is_under_way = True
+        self._context.is_under_way, self._announced = True, self.state.halo.domains
         self._make_schedule()
 
     def close(self) -> None:
         """Frees the kernels, so that a next run does not hold a second set. Not collective."""
         self.kernels.release()
         self.state.run = self._context.on_fault = None
+        self._context.former_services.clear()
         del self.kernels, self.workspace, self.news, self._operations, self._schedule
 
     def follow_model(self) -> None:
@@ -118,7 +127,34 @@ class Stepper:
         A rank returns early on its own after `seconds`, or at a signal, and must then go on before
         it does anything collective. All return together once there is an `agreed_request`.
         """
-        self._call(Schedule.advance, n_steps, tallying, seconds, Signals)
+        choice = self.state.rank_choice
+        if choice.is_open:
+            if not choice.steps_left and choice.review(self._describe):
+                self.build()
+                self.clock.lap_as("balance")
+            tallying, n_steps = (
+                tallying and n_steps <= choice.steps_left,
+                min(n_steps, choice.steps_left),
+            )
+        first_tick, started = self.state.tick, perf_counter()
+
+        def take_steps(schedule: Schedule) -> bool:
+            n_done = schedule.advance(n_steps, tallying, seconds, Signals)
+            return n_done == n_steps or self.workspace.pause
+
+        try:
+            if self._call(take_steps) and self.state.halo.domains.count < self.world.size:
+                self.news.check()  # an idle rank may have had a signal
+        finally:
+            choice.count(self.state.tick - first_tick, perf_counter() - started)
+
+    def _describe(self, step_seconds: float) -> Window:
+        state = self.state
+        has_functions = any(
+            r.rate is None or r.form == "recipe" for r in state.model.topology_reactions
+        )
+        n_particles = int(state.species_counts().sum())
+        return Window(step_seconds, n_particles, state.halo.domains.count, has_functions)
 
     def run_phases(self, first: Phase, last: Phase) -> None:
         self._call(Schedule.run_phases, first, last)
@@ -142,10 +178,25 @@ class Stepper:
     def note_addition(self) -> None:
         self._schedule.invalidate(Stale.AFTER_ADDING)
 
-    def _call(self, method: Callable[..., object], *arguments: object) -> None:
+    def _call(self, method: Callable[..., object], *arguments: object) -> bool:
+        """A `method` returns False to say that this rank has stopped on its own. So does this."""
         self.follow_model()
+        n_domains = self.state.halo.domains.count
+        if n_domains == self.world.size:
+            return self._run(method, arguments)
         try:
-            method(self._schedule, *arguments)
+            is_over = self._dispatcher.on_first(n_domains, lambda: self._run(method, arguments))
+        except BaseException as error:
+            if is_agreed(error):
+                self._inform_idle_ranks()
+            raise
+        if is_over:
+            self._inform_idle_ranks()
+        return is_over
+
+    def _run(self, method: Callable[..., object], arguments: tuple[object, ...]) -> bool:
+        try:
+            result = method(self._schedule, *arguments)
         except BaseException:
             self._schedule.invalidate(Stale.AFTER_ADDING)  # the operation could not report
             raise
@@ -154,6 +205,12 @@ class Stepper:
         if self.kernels.neighbours.wants_tuning:
             self._schedule.invalidate(self.kernels.tuner.tune())
             self.clock.lap_as("balance")
+        return result is not False
+
+    def _inform_idle_ranks(self) -> None:
+        self.state.inform_idle_ranks(self.state.halo.domains is not self._announced)
+        self.workspace.tick, self._announced = self.state.tick, self.state.halo.domains
+        self.clock.lap_as("agree")
 
     def _raise_fault(self) -> None:
         raise_fault(self.state, self.workspace, self.first_tick, self.plan.timestep)

@@ -220,14 +220,14 @@ cdef class Resolver(Operation):
         for k in range(self.drawn.count):
             event = <Event *>self.drawn.at(k)
             self.values[FIRST_COUNT + self.owner_of.int_at(event.rule)] += 1
-            self.values[MOST_ENTRIES] = max(self.values[MOST_ENTRIES], self.owner(event).entries_for(event))
+            self.values[MOST_ENTRIES] = max(self.values[MOST_ENTRIES],
+                                            self.owner(event).entries_for(event))
         self.news.post(self.values, self.n_values)
 
     cdef int decide_early(self) except -1:
         """A rank that knows that this will be in vain takes part without its events."""
-        if self.values[NEGATED_END] == -INFINITY and not (
-            self.neighbours.awaits_check and not self.neighbours.has_rebuilt and self.values[<int>HAS_CHANGED]
-        ):
+        cdef bint is_unchecked = self.neighbours.awaits_check and not self.neighbours.has_rebuilt
+        if not (is_unchecked and self.values[<int>HAS_CHANGED] or self.values[NEGATED_END] > -INFINITY):
             memcpy(self.contenders.resize(self.drawn.count), self.drawn.data,
                    self.drawn.count * sizeof(Event))
         return self.pick_winners(INFINITY, True)

@@ -1,7 +1,7 @@
 """The kernels and tables that all features of a step share."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -59,6 +59,8 @@ class RunContext:
     """Calls a function with the user's topology functions, on rank 0. Collective."""
     is_under_way: bool
     """Whether the particles already carry what features work out when a run begins."""
+    former_services: dict[type, Any] = field(default_factory=dict)
+    """Those of the kernels that were released last."""
 
 
 class SharedKernels:
@@ -134,6 +136,7 @@ class SharedKernels:
         """Lets all kernels be freed at once. The garbage collector does not see their size."""
         for function in self._releases:
             function()
+        self.context.former_services = self._services
         vars(self).clear()
 
     def energy_terms(self) -> list[Force]:
@@ -149,6 +152,10 @@ class SharedKernels:
     def find(self, kind: type[T]) -> T:
         service: T = self._services[kind]
         return service
+
+    def former(self, kind: type[T]) -> T | None:
+        """The service that was shared before the step was rebuilt, for counts that go on."""
+        return self.context.former_services.get(kind)
 
     def has(self, kind: type) -> bool:
         return kind in self._services

@@ -143,7 +143,8 @@ cdef class LocalRules(TopologyRules):
     cdef int32_t entries_for(self, const Event *event) noexcept:
         if not self.condition_of(event).joins:
             return 0
-        return 1 + max(self.particles.member(event.first).degree, self.particles.member(event.second).degree)
+        return 1 + max(self.particles.member(event.first).degree,
+                       self.particles.member(event.second).degree)
 
     cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
         if self.is_automatic:  # a rate function may depend on all of a topology

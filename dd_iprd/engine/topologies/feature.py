@@ -69,7 +69,7 @@ class Topologies(Feature):
 
     def _owners(self, kernels: SharedKernels, network: Network) -> Iterator[Operation]:
         model, rates = self.model, None
-        throttling = kernels.share(Throttling(model))
+        throttling = kernels.share(kernels.former(Throttling) or Throttling(model))
         functions = UserFunctions(kernels, network, throttling)
         first, reactions = len(model.reactions), model.topology_reactions
         # Molecules that come and go in the phase of FollowRecipes would leave its links stale.
