@@ -8,13 +8,12 @@ from typing import Any
 Rows = list[list[str]]
 
 # The network that the projection assumes; docs/clusters.md explains each.
-SECONDS_PER_MESSAGE = 1.5e-6
+SECONDS_PER_MESSAGE = 2e-6
 BYTES_PER_SECOND = 10e9
 SECONDS_PER_HOP = 2e-6
 _PROJECTED_RANKS = (64, 1024, 16_384)
-_FULL_NEIGHBOURHOOD = 27
-# The phases whose cost follows all particles that a rank holds, ghosts included.
-_GHOST_PHASES = ("sort", "link", "pairs", "bonds")
+REPLAYED_RANKS = 27
+"""The fewest among which one has all 26 neighbours."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,8 @@ class Point:
     n_ranks: int
     n_threads: int
     outcome: dict[str, Any]
+    ceiling: float | None = None
+    """What as many processes gained that did not talk to each other."""
 
     @property
     def label(self) -> str:
@@ -40,6 +41,34 @@ class Point:
 
     def per_step(self, quantity: str) -> float:
         return float(max(self.outcome["ranks"][quantity]) / self.outcome["n_steps"])
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A rank that ran alone on what it had received, and one with a box of as many particles."""
+
+    n_steps: int
+    seconds: float
+    seconds_alone: float
+    """Both are for one step."""
+    phases: dict[str, float]
+    counts: dict[str, float]
+
+    def per_step(self, quantity: str) -> float:
+        return self.counts[quantity] / self.n_steps
+
+    def rows(self) -> Rows:
+        busy = {name: s / self.n_steps for name, s in self.phases.items() if s > 0}
+        seconds = self.seconds_alone, self.seconds, *busy.values()
+        return [
+            ["particles", "ghosts", "efficiency", "ms alone", "ms a step", *busy],
+            [
+                f"{self.counts['owned']:.0f}",
+                f"{self.counts['held'] - self.counts['owned']:.0f}",
+                f"{self.seconds_alone / self.seconds:.2f}",
+                *(f"{1e3 * s:.3f}" for s in seconds),
+            ],
+        ]
 
 
 def _gains(points: list[Point], is_weak: bool) -> list[tuple[float, float]]:
@@ -63,8 +92,10 @@ def _busy_phases(points: list[Point]) -> list[str]:
 def study_rows(points: list[Point], is_weak: bool) -> tuple[Rows, Rows]:
     """A table of times in milliseconds a step, and one of traffic and memory."""
     phases = _busy_phases(points)
-    times = [["ranks x threads", "particles", "speed-up", "efficiency", "ms a step", *phases]]
-    traffic = [["ranks x threads", "messages", "kB", "collectives", "peak MB", "peak MB of rank 0"]]
+    times = [["ranks x threads", "particles", "speed-up", "ceiling", "efficiency", "ms a step"]]
+    times[0] += phases
+    traffic = [["ranks x threads", "messages", "kB", "collectives", "not blocking", "peak MB"]]
+    traffic[0].append("peak MB of rank 0")
     for point, (speed_up, efficiency) in zip(points, _gains(points, is_weak), strict=True):
         seconds, memory = (
             [point.step_seconds, *map(point.phase_seconds, phases)],
@@ -75,6 +106,7 @@ def study_rows(points: list[Point], is_weak: bool) -> tuple[Rows, Rows]:
                 point.label,
                 str(sum(point.outcome["counts"])),
                 f"{speed_up:.2f}",
+                f"{point.ceiling:.2f}" if point.ceiling else "",
                 f"{efficiency:.2f}",
                 *(f"{1e3 * s:.3f}" for s in seconds),
             ]
@@ -83,6 +115,7 @@ def study_rows(points: list[Point], is_weak: bool) -> tuple[Rows, Rows]:
             point.per_step("messages"),
             point.per_step("bytes") / 1e3,
             point.per_step("collectives"),
+            point.per_step("overlapped"),
             max(memory) / 1e6,
             memory[0] / 1e6,
         )
@@ -90,26 +123,20 @@ def study_rows(points: list[Point], is_weak: bool) -> tuple[Rows, Rows]:
     return times, traffic
 
 
-def projection_rows(points: list[Point]) -> Rows:
-    """From the time of one rank and the counts of the most. Empty if the study lacks either."""
-    alone, many = points[0], max(points, key=lambda point: (point.n_ranks, -point.n_threads))
-    if alone.n_ranks > 1 or many.n_ranks < _FULL_NEIGHBOURHOOD or many.n_threads != alone.n_threads:
-        return []
-    ranks = many.outcome["ranks"]
-    ghost_share = sum(ranks["held"]) / sum(ranks["owned"]) - 1
-    rows = [["ranks", "efficiency", "ms of work", "ghosts", "messages", "bytes", "collectives"]]
+def projection_rows(replay: Replay) -> Rows:
+    """The replayed rank's time, and its traffic at the assumed costs, none of which overlap."""
+    rows = [["ranks", "efficiency", "ms replayed", "messages", "bytes", "collectives"]]
     for n_ranks in _PROJECTED_RANKS:
         seconds = [
-            alone.step_seconds,
-            ghost_share * sum(map(alone.phase_seconds, _GHOST_PHASES)),
-            many.per_step("messages") * SECONDS_PER_MESSAGE,
-            many.per_step("bytes") / BYTES_PER_SECOND,
-            many.per_step("collectives") * math.log2(n_ranks) * SECONDS_PER_HOP,
+            replay.seconds,
+            replay.per_step("messages") * SECONDS_PER_MESSAGE,
+            replay.per_step("bytes") / BYTES_PER_SECOND,
+            replay.per_step("collectives") * math.log2(n_ranks) * SECONDS_PER_HOP,
         ]
         rows.append(
             [
                 f"{n_ranks:,}",
-                f"{seconds[0] / sum(seconds):.2f}",
+                f"{replay.seconds_alone / sum(seconds):.2f}",
                 *(f"{1e3 * s:.3f}" for s in seconds),
             ]
         )

@@ -9,7 +9,8 @@ import subprocess
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,8 @@ class _Contender:
     n_threads: int = 1
     frame_stride: int = 0
     instructions: str = ""
+    n_copies: int = 1
+    """Processes that do not talk to each other gain all that the machine has to give."""
 
     def can_run(self, workload: str) -> bool:
         if self.program == "lammps" and workload in workloads.WORKLOADS:
@@ -51,6 +54,13 @@ class _Contender:
     def measure(
         self, workload: str, n_particles: int, seconds: float, lengths: Sequence[int] = ()
     ) -> _Measurement:
+        if self.n_copies > 1:
+            one, copies = replace(self, n_copies=1), range(self.n_copies)
+            with ThreadPoolExecutor(self.n_copies) as pool:
+                results = list(
+                    pool.map(lambda _: one.measure(workload, n_particles, seconds, lengths), copies)
+                )
+            return results[0] | {"nanoseconds": 1 / sum(1 / r["nanoseconds"] for r in results)}
         task = self.program, workload, n_particles, self.n_threads, seconds, self.frame_stride
         if not self.command:
             return workloads.measure(*task)
@@ -125,10 +135,10 @@ def bench(arguments: Namespace) -> None:
 def _round(
     contenders: list[_Contender], workload: str, n_particles: int, seconds: float
 ) -> list[_Measurement]:
-    """The release makes the very steps that we made, as a model's cost changes while it reacts."""
+    """All versions of us make the same steps, as a model's cost changes while it reacts."""
     results: list[_Measurement] = []
     for contender in contenders:
-        lengths = results[0]["lengths"] if contender.program == _RELEASE else ()
+        lengths = results[0]["lengths"] if results and contender.label not in _PEERS else ()
         results.append(contender.measure(workload, n_particles, seconds, lengths))
     return results
 
@@ -165,6 +175,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
             contenders.append(_Contender(f"{n_cores} ranks", command=command))
         else:
             print("mpirun or mpi4py is missing, so ranks are not timed.")
+        contenders.append(_Contender(f"{n_cores} separate runs", n_copies=n_cores))
     if python := _python_with(_RELEASE, arguments):
         contenders.append(_Contender(_RELEASE, _RELEASE, (python,)))
     for label in _PEERS:
@@ -206,7 +217,8 @@ def _table(
             statistics.median(b / c for b, c in zip(costs[label], own, strict=True))
             for label in baselines
         ]
-        is_one_process, peak = len(contender.command) == 1, peaks[contender.label]
+        is_one_process = len(contender.command) == contender.n_copies == 1
+        peak = peaks[contender.label]
         shows_peak = is_one_process and _RELEASE in peaks
         shows_memory = is_one_process and n_particles >= _MEMORY_FROM
         rows.append(

@@ -1,6 +1,5 @@
-"""The `scale` command. Each point is a job of its own, which runs this module."""
+"""The `scale` command. Each point is a job of its own; see scale_jobs.py."""
 
-import copy
 import csv
 import itertools
 import json
@@ -8,20 +7,25 @@ import os
 import shlex
 import subprocess
 import sys
+import tempfile
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from ..analysis.scaling import Point, plot_page, projection_rows, study_rows
-from ..api.building.model_file import build, read_model
+from ..analysis.scaling import REPLAYED_RANKS, Point, Replay, plot_page, projection_rows, study_rows
+from ..api.building.model_file import read_model
 from ..api.summary import aligned
+from ..engine.rank_choice import VARIABLE as USE_ALL_RANKS
 from ..engine.resources import MOST_THREADS
-from ..formats.toml_file import Table
+from ..halo.cores import allowed_cores
 from ..halo.dispatcher import the_dispatcher
 from ..model import checks
 from ..model.errors import InputError, SimulationError
+from . import scale_jobs
 
-_WARM_UP_STEPS = 100  # in which overlaps relax and the walls find their places
+Task = tuple[str, float, int, int]
+"""A model, by how much to grow it, and the numbers of threads and steps."""
 
 
 def scale(arguments: Namespace) -> None:
@@ -53,25 +57,26 @@ def scale(arguments: Namespace) -> None:
         ),
         key=lambda layout: (layout[0] * layout[1], layout[1]),
     )
-    _grown(read_model(arguments.model, {}), size * (2 if arguments.weak else 1))
-    points = []
-    for n_ranks, n_threads in layouts:
-        print(f"timing {n_ranks} x {n_threads}", file=sys.stderr, flush=True)
-        task = (
-            arguments.model,
-            size * (n_ranks * n_threads if arguments.weak else 1),
-            n_threads,
-            n_steps,
-        )
-        points.append(
-            Point(n_ranks, n_threads, _launch(arguments.launcher, n_ranks, n_threads, task))
-        )
+    scale_jobs.grown(read_model(arguments.model, {}), size * (2 if arguments.weak else 1))
+    points, replay = list[Point](), None
+    # Beside the output, where every host of a cluster can reach it.
+    with tempfile.TemporaryDirectory(prefix=".scale-", dir=page.parent) as folder:
+        for n_ranks, n_threads in layouts:
+            print(f"timing {n_ranks} x {n_threads}", file=sys.stderr, flush=True)
+            factor = size * (n_ranks * n_threads if arguments.weak else 1)
+            task = arguments.model, factor, n_threads, n_steps
+            outcome = _launch(arguments.launcher, n_ranks, "time", task)
+            ceiling = _ceiling(arguments, points, n_ranks * n_threads, size)
+            points.append(Point(n_ranks, n_threads, outcome, ceiling))
+            if arguments.weak and (n_ranks, n_threads) == (REPLAYED_RANKS, 1):
+                replay = _replayed(arguments.launcher, task, str(Path(folder, "rank").absolute()))
     times, traffic = study_rows(points, arguments.weak)
     print(f"{aligned(times)}\n\nFor each rank and step, the most of any rank:\n{aligned(traffic)}")
-    if arguments.weak and (rows := projection_rows(points)):
+    if replay:
         print(
-            "\nA projection, not a measurement; docs/clusters.md has its "
-            f"assumptions:\n{aligned(rows)}"
+            f"\nA middle rank of {REPLAYED_RANKS}, replayed alone with a free network:\n"
+            f"{aligned(replay.rows())}\n\nA projection, not a measurement; docs/clusters.md has "
+            f"its assumptions:\n{aligned(projection_rows(replay))}"
         )
     try:
         with open(sheet, "w", newline="") as file:
@@ -86,9 +91,31 @@ def scale(arguments: Namespace) -> None:
         ) from None
 
 
+def _ceiling(arguments: Namespace, points: list[Point], n_cores: int, size: float) -> float | None:
+    """The gain of so many processes that do not talk, if they fit on this machine's cores."""
+    is_local = arguments.launcher is None and "SLURM_JOB_ID" not in os.environ
+    if not (points and points[0].n_cores == 1 and is_local and n_cores <= len(allowed_cores())):
+        return None
+    task = arguments.model, size, 1, arguments.steps
+    alone = _launch(None, 1, "time", task)["seconds"]
+    with ThreadPoolExecutor(n_cores) as pool:
+        outcomes = list(pool.map(lambda _: _launch(None, 1, "time", task), range(n_cores)))
+    return float(sum(alone / outcome["seconds"] for outcome in outcomes))
+
+
+def _replayed(launcher: str | None, task: Task, recording: str) -> Replay:
+    """The recorded job is another than the timed one, as recording takes time and memory."""
+    print("recording and replaying a middle rank", file=sys.stderr, flush=True)
+    model, factor, n_threads, n_steps = task
+    _launch(launcher, REPLAYED_RANKS, "time", task, recording)
+    share = model, factor / REPLAYED_RANKS, n_threads, n_steps
+    return Replay(n_steps, **_launch(launcher, 1, "replay", share, recording))
+
+
 def _launch(
-    launcher: str | None, n_ranks: int, n_threads: int, task: tuple[Any, ...]
+    launcher: str | None, n_ranks: int, job: str, task: Task, recording: str = ""
 ) -> dict[str, Any]:
+    n_threads = task[2]
     if launcher is None and "SLURM_JOB_ID" in os.environ:
         launcher = "srun --mpi=pmix"
     words = [*shlex.split(launcher or "mpirun --bind-to none"), "-n", str(n_ranks)]
@@ -97,9 +124,17 @@ def _launch(
     words = words if launcher or n_ranks > 1 else []
     try:
         done = subprocess.run(
-            [*words, sys.executable, "-m", __name__, json.dumps(task)],
+            [
+                *words,
+                sys.executable,
+                "-m",
+                scale_jobs.__name__,
+                job,
+                json.dumps([*task, recording]),
+            ],
             capture_output=True,
             text=True,
+            env={**os.environ, USE_ALL_RANKS: "1"},
         )
     except OSError as error:
         raise InputError(
@@ -108,38 +143,3 @@ def _launch(
     if done.returncode:
         raise SimulationError(f"the job of {n_ranks} x {n_threads} failed:\n{done.stderr[-2000:]}")
     return dict(json.loads(done.stdout.partition("RESULT")[2].splitlines()[0]))
-
-
-def _grown(top: Table, factor: float) -> Table:
-    """The same model with `factor` times the volume and the counts."""
-    model = build(top, 0)._model
-    if factor == 1:
-        return top
-    values = copy.deepcopy(top.values)
-    placements = [*values.get("particles", []), *values.get("topologies", [])]
-    is_placed = any("count" not in entry or "region" in entry for entry in placements)
-    has_membrane = model.sites and model.sites.membrane is not None
-    has_regions = model.compartments or any(reaction.region for reaction in model.reactions)
-    if is_placed or has_membrane or has_regions or model.external_potentials:
-        raise InputError(
-            f"{top.path} has things at set places, so it cannot be grown; leave out --weak and "
-            "--size."
-        )
-    values["system"]["box_size"] = [side * factor ** (1 / 3) for side in model.box.size]
-    for entry in placements:
-        if "vesicle_type" not in entry:  # that count is for each vesicle
-            entry["count"] = round(entry["count"] * factor)
-    return Table(top.path, top.lines, values)
-
-
-def _time_point(model: str, factor: float, n_threads: int, n_steps: int) -> None:
-    simulation = build(_grown(read_model(model, {}), factor), 1)
-    simulation.show_progress = simulation.evaluate_observables = False
-    simulation.kernel_configuration.n_threads = n_threads
-    for length in (min(_WARM_UP_STEPS, n_steps), n_steps):
-        simulation.run(length, show_summary=False)
-    print("RESULT", json.dumps(simulation._outcome))
-
-
-if __name__ == "__main__":
-    the_dispatcher().on_root(lambda: _time_point(*json.loads(sys.argv[1])))

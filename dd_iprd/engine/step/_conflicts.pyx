@@ -147,12 +147,12 @@ cdef class Conflicts:
         return n_undecided
 
     def winners(self, times, claims):
-        """Which events win, given their times and (event, thing, is_shared) claims on rank 0."""
+        """Which events win, given their times and (event, thing, is_shared) claims. Collective."""
         cdef RowBuffer events = RowBuffer(sizeof(Event))
         for key, time in enumerate(times):
             (<Event *>events.extend(1))[0] = Event(time, key, 0, -1, -1, 0)
         for index, thing, is_shared in claims:
-            self.claim(events, index, thing, 0, is_shared)
+            self.claim(events, index, thing, thing % self.halo.reductions.size, is_shared)
         self.decide(events, self.halo.any_rank())
         return np.array([(<Event *>events.at(k)).verdict == WON for k in range(events.count)], bool)
 
