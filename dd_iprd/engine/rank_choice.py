@@ -53,6 +53,7 @@ class RankChoice:
     def restart(self) -> None:
         """With all ranks."""
         self.n_ranks, self._seconds, self._spent = self._world.size, 0.0, 0.0
+        self._is_resting = False
         self._search = self._search_for_ever()
         self.steps_left = self._n_steps = next(self._search)
 
@@ -62,6 +63,11 @@ class RankChoice:
     def count(self, n_steps: int, seconds: float) -> None:
         self.steps_left -= n_steps
         self._seconds += seconds
+
+    def cut_short(self) -> None:
+        """Where all ranks have paused anyway. Steps may have become much slower than was planned."""
+        if self._is_resting and self.steps_left < self._n_steps:
+            self._n_steps, self.steps_left = self._n_steps - self.steps_left, 0
 
     def review(self, describe: Callable[[float], Window]) -> bool:
         """Once no `steps_left`. Returns whether `n_ranks` has changed. Collective."""
@@ -101,7 +107,7 @@ class RankChoice:
     def _more(self, window: Window) -> int | None:
         if self.n_ranks == self._world.size or window.step_seconds < _SHORTEST_STEP:
             return None
-        return min(2 * self.n_ranks, self._world.size)
+        return min(max(2 * self.n_ranks, window.n_particles // _ENOUGH), self._world.size)
 
     def _measure(self) -> Search:
         """The fastest of a few windows, as other work on the machine can only slow one down."""
@@ -113,10 +119,12 @@ class RankChoice:
 
     def _rest(self, best: Window, seconds: float) -> Search:
         self._spent, window, n_marked = 0.0, best, 0
+        self._is_resting = True
         while self._spent < seconds and n_marked < _N_WINDOWS:
             window = yield _steps_in(_REST_WINDOW, window)
             change = abs(math.log(window.step_seconds / best.step_seconds))
             n_marked = n_marked + 1 if change > math.log(_MARKED_CHANGE) else 0
+        self._is_resting = False
         return window
 
 

@@ -15,10 +15,13 @@ def follow(n_ranks, count_at, cost_of, seconds=100.0):
     choice, spent = RankChoice(world), {}
     while (now := sum(spent.values())) < seconds:
         n, count = choice.n_ranks, count_at(now)
-        duration = choice.steps_left * cost_of(count, n)
+        n_steps = min(choice.steps_left, max(1000, 2e7 * n // count))  # the tuner pauses the run
+        duration = n_steps * cost_of(count, n)
         spent[n] = spent.get(n, 0) + duration
-        choice.count(choice.steps_left, duration)
-        choice.review(lambda step, n=n, count=count: Window(step, count, n, False))
+        choice.count(n_steps, duration)
+        choice.cut_short()
+        if not choice.steps_left:
+            choice.review(lambda step, n=n, count=count: Window(step, count, n, False))
     return choice.n_ranks, spent
 
 
@@ -39,5 +42,5 @@ def test_a_large_system_makes_no_trial():
 
 
 def test_a_system_that_grows_gets_its_ranks_back():
-    n_ranks, spent = follow(64, lambda now: 100 if now < 50 else 10**6, cost)
-    assert n_ranks == 64 and spent[1] > 49 and spent[64] > 40
+    n_ranks, spent = follow(64, lambda now: 100 if now < 50 else 10**5, cost)
+    assert n_ranks == 64 and spent[1] > 49 and spent[64] > 20

@@ -143,10 +143,13 @@ class Stepper:
             return n_done == n_steps or self.workspace.pause
 
         try:
-            if self._call(take_steps) and self.state.halo.domains.count < self.world.size:
-                self.news.check()  # an idle rank may have had a signal
+            is_over = self._call(take_steps)
         finally:
             choice.count(self.state.tick - first_tick, perf_counter() - started)
+        if is_over and self.state.tick < first_tick + n_steps:
+            choice.cut_short()
+        if is_over and self.state.halo.domains.count < self.world.size:
+            self.news.check()  # an idle rank may have had a signal
 
     def _describe(self, step_seconds: float) -> Window:
         state = self.state
