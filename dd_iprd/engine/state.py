@@ -84,10 +84,11 @@ class State:
     def inform_idle_ranks(self, with_domains: bool) -> None:
         """Of what the steps have changed on those that have domains."""
         domains: Domains | None = self.halo.domains if with_domains else None
-        progress = self.tick, self.n_created_sites, self.particles.width, self.ids.progress()
-        progress, domains = self.world.from_root((progress, domains))
+        counts = self.tick, self.n_created_sites, self.overflows
+        news = counts, self.particles.width, self.ids.progress(), domains
+        counts, width, ids, domains = self.world.from_root(news)
         if self.world.rank >= self.halo.domains.count:
-            self.tick, self.n_created_sites, width, ids = progress
+            self.tick, self.n_created_sites, self.overflows = counts
             self.particles.widen(width)
             self.ids.catch_up(ids)
             if domains:
