@@ -46,7 +46,9 @@ def build(n_particles: int) -> Any:
     topologies.add_type("gel")
     for name in members:
         system.add_topology_species(name, 1.0)
-    system.add_species("enzyme", 2.0)
+    # In ReaDDy, a free enzyme would act only once.
+    topologies.add_type("protein")
+    system.add_topology_species("enzyme", 2.0)
     system.add_species("released", 1.0)
     for pair in itertools.combinations_with_replacement([*members, "enzyme", "released"], 2):
         system.potentials.add_harmonic_repulsion(*pair, 20.0, 1.0)
@@ -55,7 +57,7 @@ def build(n_particles: int) -> Any:
         for middle in ("bead", "marked"):
             topologies.configure_harmonic_angle(pair[0], middle, pair[1], 3.0, np.pi)
     for name in ("bead", "end"):
-        marking = f"mark_{name}: gel({name}) + (enzyme) -> gel(marked) + (enzyme)"
+        marking = f"mark_{name}: gel({name}) + protein(enzyme) -> gel(marked) + protein(enzyme)"
         topologies.add_spatial_reaction(marking, MARKING, REACH)
     topologies.add_structural_reaction("cut", "gel", cut, cutting_rate)
     simulation = system.simulation("SingleCPU", reaction_handler="UncontrolledApproximation")
@@ -73,9 +75,10 @@ def build(n_particles: int) -> Any:
             gel.get_graph().add_edge(vertex_at[point], vertex_at[beside])
     free = places.uniform(-side / 2, side / 2, (n_particles - len(points), 3))
     n_enzymes = ENZYMES_PER_CELL * n_cells**3
-    for name, some in (("enzyme", free[:n_enzymes]), ("released", free[n_enzymes:])):
-        if len(some):
-            simulation.add_particles(name, some)
+    for position in free[:n_enzymes]:
+        simulation.add_topology("protein", ["enzyme"], position[None])
+    for position in free[n_enzymes:]:
+        simulation.add_particle("released", position)
     return simulation
 
 
@@ -83,7 +86,7 @@ def summary(simulation: Any) -> dict[str, float]:
     """Numbers by which to compare two programs."""
     names = Counter(particle.type for particle in simulation.current_particles)
     counts = {name: names[name] for name in ("released", "end", "marked")}
-    return {**counts, "pieces": len(simulation.current_topologies)}
+    return {**counts, "pieces": len(simulation.current_topologies) - names["enzyme"]}
 
 
 if __name__ == "__main__":
