@@ -7,12 +7,12 @@ from typing import Any
 
 from . import compartments, geometry, molecules, potentials, reactions, recording, topologies
 from .binding_rates import BondRule, bond_rules
-from .bonded_table import BondedTable, unpacked
 from .checks import shown
 from .compartments import Compartment
 from .errors import InputError
 from .geometry import Box
 from .molecules import SiteModel
+from .potential_table import PotentialTable, unpacked
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
 from .topologies import BondedPotential, HarmonicBond, Template, TopologyReaction
@@ -94,8 +94,8 @@ class Model:
         return recipes
 
     @cached_property
-    def bonded_table(self) -> BondedTable:
-        return BondedTable.of(self.bonded_potentials, self.species_ids)
+    def bonded_table(self) -> PotentialTable:
+        return PotentialTable.of(self.bonded_potentials, self.species_ids)
 
     @cached_property
     def bonded_pairs(self) -> frozenset[tuple[int, int]]:
@@ -170,7 +170,7 @@ _RECORDS: dict[str, type] = {
     "Plan": recording.Plan,
 }
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
-_BONDED_TABLE, _MOST_LISTED = "BondedTable", 256
+_TABLE, _MOST_LISTED = "PotentialTable", 256
 
 
 def as_plain(value: Any) -> Any:
@@ -184,18 +184,23 @@ def as_plain(value: Any) -> Any:
 
 
 def stored_form(model: Model) -> dict[str, Any]:
-    """`as_plain`, but with a long list of bonded potentials packed into a table."""
-    if len(model.bonded_potentials) <= _MOST_LISTED:
-        return dict(as_plain(model))
-    table = {
-        "class": _BONDED_TABLE,
-        "forms": as_plain(model.bonded_table.forms),
-        "species": model.species_names,
-        "count": len(model.bonded_potentials),
-        "rows": model.bonded_table.packed_rows(),
+    """`as_plain`, but with each long list of potentials packed into a table."""
+    tables = {}
+    if len(model.bonded_potentials) > _MOST_LISTED:
+        tables["bonded_potentials"] = model.bonded_table
+    if len(model.pair_potentials) > _MOST_LISTED:
+        tables["pair_potentials"] = PotentialTable.of(model.pair_potentials, model.species_ids)
+    emptied: dict[str, Any] = dict.fromkeys(tables, ())
+    return dict(as_plain(dataclasses.replace(model, **emptied))) | {
+        name: {
+            "class": _TABLE,
+            "forms": as_plain(table.forms),
+            "species": model.species_names,
+            "count": len(table.rows),
+            "rows": table.packed_rows(),
+        }
+        for name, table in tables.items()
     }
-    rest = as_plain(dataclasses.replace(model, bonded_potentials=()))
-    return {**rest, "bonded_potentials": table}
 
 
 def from_plain(value: Any) -> Any:
@@ -203,7 +208,7 @@ def from_plain(value: Any) -> Any:
     if isinstance(value, list):
         return tuple(map(from_plain, value))
     if isinstance(value, dict) and "class" in value:
-        make = unpacked if value["class"] == _BONDED_TABLE else _RECORDS.get(value["class"])
+        make = unpacked if value["class"] == _TABLE else _RECORDS.get(value["class"])
         if make is None:
             raise InputError(
                 f"the stored model holds a {shown(value['class'])}, which this dd_iprd does not "

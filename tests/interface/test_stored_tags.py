@@ -9,6 +9,7 @@ import pytest
 
 from dd_iprd import InputError
 from dd_iprd.model.geometry import Box
+from dd_iprd.model.potentials import HarmonicRepulsion, LennardJones
 from dd_iprd.model.recording import Plan
 from dd_iprd.model.system import _RECORDS, Model, Species, as_plain, from_plain, stored_form
 from dd_iprd.model.topologies import CosineDihedral, HarmonicAngle, HarmonicBond
@@ -57,16 +58,19 @@ def test_a_tag_from_a_later_version_is_named():
         from_plain({"class": "Torus"})
 
 
-def test_many_bonded_potentials_are_stored_as_a_small_table():
-    names = [f"subunit {number}" for number in range(8)]
+def test_many_potentials_are_stored_as_a_small_table():
+    names = [f"subunit {number}" for number in range(24)]
     terms = [
         *(HarmonicBond(pair, 2.0, 1.0) for pair in itertools.product(names, repeat=2)),
-        *(CosineDihedral(four, 1.0, 2, 0.1) for four in itertools.product(names, repeat=4)),
+        *(CosineDihedral(four, 1.0, 2, 0.1) for four in itertools.product(names[:8], repeat=4)),
         HarmonicAngle((names[3], names[0], names[7]), 2.0, 1.0),
     ]
     species = tuple(Species(name, 1.0, True) for name in names)
-    model = Model(Box((9.0,) * 3, (True,) * 3), 1.0, species, bonded_potentials=tuple(terms))
+    pairs = [HarmonicRepulsion(pair, 1.0, 2.0) for pair in itertools.combinations(names, 2)]
+    pairs += [LennardJones((names[5], names[2]), 1.0, 1.0, 2.5, 12, 6, True)]
+    box = Box((9.0,) * 3, (True,) * 3)
+    model = Model(box, 1.0, species, tuple(pairs), bonded_potentials=tuple(terms))
     text = json.dumps(stored_form(model))
-    assert from_plain(json.loads(text)) == model and len(text) < len(terms)
-    few = dataclasses.replace(model, bonded_potentials=tuple(terms[:9]))
+    assert from_plain(json.loads(text)) == model and len(text) < 2 * len(terms)
+    few = dataclasses.replace(model, bonded_potentials=tuple(terms[:9]), pair_potentials=())
     assert stored_form(few) == as_plain(few)

@@ -37,7 +37,9 @@ def test_bench_times_every_workload_beside_readdy():
     tables = tables_in(command(*words, "--readdy-python", PEER))
     assert list(tables.pop("living_polymers, 2,000")) == ["one core"]
     assert list(tables) == [f"{n}, {2 if n == 'two_particles' else 400}" for n in WORKLOADS]
-    assert all(float(table["one core"]["speed / ReaDDy"]) > 0 for table in tables.values())
+    for table in tables.values():  # a ratio of such short runs can round to 0 on a busy machine
+        ratios = table["one core"]["speed / ReaDDy"], table["ReaDDy"]["speed / one core"]
+        assert max(map(float, ratios)) >= 1
 
 
 def test_bench_gives_speed_and_memory_over_a_release(in_tmp):

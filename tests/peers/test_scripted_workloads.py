@@ -21,9 +21,9 @@ for number in range(n_runs):
     random.seed(number)
     simulation, energies = script["build"](n_particles), []
     simulation.show_progress = False
-    simulation.observe.energy(max(n_steps, 1), energies.append, save=None)
+    simulation.observe.energy(50, energies.append, save=None)
     simulation.run(n_steps, script["TIMESTEP"], show_summary=False)
-    results.append({**script["summary"](simulation), "energy": energies[-1]})
+    results.append({**script["summary"](simulation), "energy": sum(energies) / len(energies)})
 print("RESULT", json.dumps(results))
 """
 

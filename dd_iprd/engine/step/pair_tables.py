@@ -1,6 +1,6 @@
 """Lays out terms between pairs of particles as the kernels read them; see kernels/c/pairs.h."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -85,9 +85,11 @@ class PairClasses:
         self._numbers: dict[tuple[int, ...], int] = {}
         self.reach2 = [0.0]
         for pair, reach in reaches:
-            number = self._numbers.setdefault(self._key(pair), len(self))
-            self.reach2 += [0.0] * (number == len(self))
-            self.reach2[number] = max(self.reach2[number], reach * reach)
+            number = self._numbers.setdefault(self._key(pair), len(self.reach2))
+            if number == len(self.reach2):
+                self.reach2.append(reach * reach)
+            elif reach * reach > self.reach2[number]:
+                self.reach2[number] = reach * reach
         self.pairs = np.array([*self._numbers], np.intp).reshape(-1, 2)
         """The groups of each class from 1 on."""
 
@@ -98,7 +100,8 @@ class PairClasses:
         return self._numbers.get(self._key(pair), 0)
 
     def _key(self, pair: Pair) -> tuple[int, ...]:
-        return tuple(sorted(self._group_of[name] for name in pair))
+        first, second = self._group_of[pair[0]], self._group_of[pair[1]]
+        return (first, second) if first < second else (second, first)
 
 
 def build_terms(
@@ -109,16 +112,16 @@ def build_terms(
         lambda: np.zeros((len(classes), _N_COLUMNS))
     )
     cubics: defaultdict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((1, 4)))
-    seen: Counter[tuple[int, ...]] = Counter()
+    seen: dict[tuple[int, ...], int] = {}
     for term in terms:
         form, row = (int(term.form), *term.exponents), classes.of(term.pair)
-        layer = (*form, seen[(*form, row)])
+        layer = (*form, seen.get((*form, row), 0))
         rows = layers[layer]
         rows[row, : 1 + len(term.columns)] = term.cutoff * term.cutoff, *term.columns
         if term.table is not None:
             rows[row, 1 + len(term.columns)] = len(cubics[layer])
             cubics[layer] = np.concatenate((cubics[layer], term.table))
-        seen[(*form, row)] += 1
+        seen[(*form, row)] = layer[3] + 1
     described = [(*layer[:3], rows, cubics[layer]) for layer, rows in layers.items()]
     return PairTerms(
         workspace, classes.groups, classes.pairs, classes.reach2, described, has_virial

@@ -1,4 +1,4 @@
-"""Bonded potentials as a table. Filament models give a few forms to very many paths of species."""
+"""Potentials as a table. Filament models give a few forms to very many tuples of species."""
 
 import base64
 import zlib
@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .potentials import PairPotential
 from .topologies import BondedPotential
 
+Potential = BondedPotential | PairPotential
+"""Its first field holds two to four species."""
 _ENTRY = np.dtype("<i4")
 
 
 @dataclass(frozen=True)
-class BondedTable:
-    forms: tuple[BondedPotential, ...]
+class PotentialTable:
+    forms: tuple[Potential, ...]
     """Each distinct potential once, without species."""
     rows: NDArray[np.int32]
     """(n, 5) each potential's form, and the numbers of its species, filled up with -1."""
 
     @classmethod
-    def of(cls, potentials: Iterable[BondedPotential], numbers: dict[str, int]) -> "BondedTable":
+    def of(cls, potentials: Iterable[Potential], numbers: dict[str, int]) -> "PotentialTable":
         """`numbers` are those of the species."""
         forms: dict[tuple[Any, ...], int] = {}
         entries: list[int] = []
@@ -40,11 +43,13 @@ class BondedTable:
 
 
 def unpacked(
-    forms: tuple[BondedPotential, ...], species: tuple[str, ...], count: int, rows: str
-) -> tuple[BondedPotential, ...]:
+    forms: tuple[Potential, ...], species: tuple[str, ...], count: int, rows: str
+) -> tuple[Potential, ...]:
     """The potentials of a table with `count` packed rows. `species` are the names by number."""
     data = zlib.decompressobj().decompress(base64.b64decode(rows), 5 * _ENTRY.itemsize * count + 1)
-    makers = [(type(form), [*vars(form).values()][1:]) for form in forms]
+    makers: list[tuple[Any, list[Any]]] = [
+        (type(form), [*vars(form).values()][1:]) for form in forms
+    ]
     return tuple(
         makers[form][0](
             tuple([species[number] for number in path if number >= 0]), *makers[form][1]
