@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 from decimal import Context, Decimal, localcontext
 from functools import lru_cache
 
+from .binding_reach import reachable_share
 from .errors import InputError
+from .geometry import Box
 from .molecules import Binding, Pattern, RateMapping, SiteModel
 
 MOST_OF_LIMIT = 0.75
@@ -23,6 +25,7 @@ _DEEPEST = 2**14
 # Up to here each pair of states has a rule of its own, and stored bonds are numbered that way.
 _FEW_PAIRS = 4096
 _N_JUMPS = 16
+_NEAR_LIMIT = 0.95
 
 Species = tuple[str, ...]
 
@@ -51,8 +54,12 @@ class BondRule:
         return self.species[0][0], self.species[1][0]
 
 
-def bond_rules(sites: SiteModel) -> list[BondRule]:
+def bond_rules(sites: SiteModel, box: Box | None = None) -> list[BondRule]:
     """Only the classic solver runs a kon above the diffusion limit, and it maps all rules alike."""
+    if box and sites.rate_mapping == "macroscopic":
+        sites = replace(
+            sites, bindings=tuple(_in_open_space(b, sites, box) for b in sites.bindings)
+        )
     rules = _rules_of(sites)
     if any(rule.mapping != sites.rate_mapping for rule in rules):
         return _rules_of(replace(sites, rate_mapping="classic"))
@@ -61,11 +68,26 @@ def bond_rules(sites: SiteModel) -> list[BondRule]:
 
 def check_reachable(sites: SiteModel, binding: Binding) -> None:
     """Refuses a kon that is out of reach."""
+    _fastest_rule(sites, binding)
+
+
+def _fastest_rule(sites: SiteModel, binding: Binding) -> BondRule:
+    """Without its species."""
     first, second = binding.ends
     is_like = (first.molecule, first.site_type) == (second.molecule, second.site_type) and (
         first.state == second.state or None in (first.state, second.state)
     )
-    _rule_for(replace(sites, bindings=(binding,)), 0, ((), ()), (1 + is_like) * binding.kon)
+    return _rule_for(replace(sites, bindings=(binding,)), 0, ((), ()), (1 + is_like) * binding.kon)
+
+
+def _in_open_space(binding: Binding, sites: SiteModel, box: Box) -> Binding:
+    """With the kon that gives the wanted one in the part of the shell that can be reached."""
+    if not binding.kon or (factor := 1 / reachable_share(box, sites, binding)) == 1:
+        return binding
+    if not binding.koff:  # nothing can make up for slow encounters then
+        room = _NEAR_LIMIT / _fastest_rule(sites, binding).share_of_limit
+        factor = max(min(factor, room), 1.0)
+    return replace(binding, kon=factor * binding.kon)
 
 
 def stepped_on_rate(rule: BondRule, timestep: float) -> float:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .binding_rates import MOST_OF_LIMIT
+from .binding_reach import reachable_share
 from .errors import InputError
-from .molecules import MOST_SUBSTEPS, Molecule, Pattern, SiteModel
+from .molecules import MOST_SUBSTEPS, Molecule, SiteModel
 from .system import Model
-from .walls import arms_of, hard_walls
 
 _MOST_CREATED_PER_STEP = 1e4
 _LARGEST_MATRIX = 500
@@ -76,39 +76,23 @@ def site_warnings(model: Model, timestep: float) -> list[str]:
 
 
 def _reach_warnings(model: Model, sites: SiteModel) -> Iterator[str]:
-    """SpringSaLaD's mappings are for open space, and a file must mean here what it means there."""
+    """The solvers' mappings are for open space, and only the macroscopic one allows for walls."""
     for binding in sites.bindings:
-        kinds = [sites.type_of(end) for end in binding.ends]
-        contact, radius = sum(k.radius for k in kinds), sum(k.reaction_radius for k in kinds)
-        heights = [_fixed_height(sites, end) for end in binding.ends]
-        if not binding.kon or None not in heights:
-            continue
-        # In a shell, the share between two planes is a matter of heights alone.
-        z = np.linspace(-radius, radius, 2001)
-        areas = radius**2 - z**2 - np.maximum(contact**2 - z**2, 0)
-        is_reached = (2 * np.abs(z) <= model.box.size[2]) | (not model.box.periodic[2])
-        for height, other in zip(heights, binding.ends[::-1], strict=True):
-            if height is not None:
-                low, high = hard_walls(model.box, sites, sites.species_of(other)[0])[:, 2]
-                is_reached &= (low <= height + z) & (height + z <= high)
-        if 0 < (share := areas[is_reached].sum() / areas.sum()) < 0.9:
-            yield (
-                f"a partner can reach only {share:.0%} of the range of the binding "
-                f"{binding.name!r}, so its kon is about that share of the given one, and its Kd "
-                f"{1 / share:.2g} times koff / kon; raise kon by that factor if it was measured "
-                "in this geometry."
+        if binding.kon and (share := reachable_share(model.box, sites, binding)) < 0.9:
+            cause = (
+                f"a partner can reach only {share:.0%} of the range of the binding {binding.name!r}"
             )
-
-
-def _fixed_height(sites: SiteModel, end: Pattern) -> float | None:
-    """The z of such sites, if they never leave it."""
-    molecule = sites.molecules[end.molecule]
-    if sites.membrane is None or molecule.location != "membrane":
-        return None
-    places = [k for k, site in enumerate(molecule.sites) if site.type == end.site_type]
-    if not places or not molecule.is_flat(end.site_type):
-        return None
-    return sites.membrane + float(arms_of(molecule)[places[0], 2])
+            if sites.rate_mapping == "macroscopic":
+                yield (
+                    f"{cause}. Its rate makes up for that as far as diffusion allows, so it binds "
+                    f"up to {1 / share:.2g} times as strongly as in SpringSaLaD."
+                )
+            else:
+                yield (
+                    f"{cause}, so its kon is about that share of the given one, and its Kd "
+                    f"{1 / share:.2g} times koff / kon; raise kon by that factor if it was "
+                    "measured in this geometry."
+                )
 
 
 def _fastest_mode(sites: SiteModel, index: int, molecule: Molecule) -> float:

@@ -54,6 +54,8 @@ def room_for(box: Box, sites: SiteModel, molecule: Molecule) -> Cuboid:
         kind = molecule.site_types[site.type]
         location = "anywhere" if kind.is_anchor else site.location
         lower, upper = walls_of(box, sites, kind.radius, location) - arm
+        if kind.is_anchor and molecule.location == "membrane":  # which may be a face of the box
+            lower[2], upper[2] = -math.inf, math.inf
         if (np.maximum(low, lower) > np.minimum(high, upper) + slack).any():
             raise InputError(
                 f"the molecule {molecule.name!r} fits nowhere, as its site {index} would poke out "

@@ -52,6 +52,24 @@ def test_kd_is_koff_over_kon(share, bond_length):
 
 
 @LONG
+def test_kd_holds_for_an_anchor_that_can_be_reached_from_one_side():
+    count, side, height, kon = 600, 400.0, 42.0, 0.1 * LIMIT
+    system = site_system([side, side, height + 4], (True, True, False), membrane=2 - height / 2)
+    add_rod(system, "A", [site_type(is_anchor=True)], location="membrane")
+    add_rod(system, "B", [site_type()], location="inside")
+    volume = side * side * (height - 2)
+    system.molecules.add_binding("r", "A.s", "B.s", kon, 4 * kon * count / volume, 0.5)
+    simulation = quiet_simulation(system)
+    for name in "AB":
+        simulation.add_molecules(name, count)
+    counts = collect(simulation.observe.molecule_counts, 1000)
+    with pytest.warns(ModelWarning, match="of the range.* makes up"):
+        run(simulation, 450_000, DT)
+    bonds = np.array([sample["BONDS r"] for sample in counts[51:]]).reshape(8, -1).mean(axis=1)
+    assert_mean(bonds / count, 3 - np.sqrt(8))
+
+
+@LONG
 def test_pairs_meet_at_kon_whatever_koff():
     count, kon = 4000, 0.6 * LIMIT
     simulation = pairs(500, count, kon, 1e-3, 0.5)

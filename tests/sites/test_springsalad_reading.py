@@ -209,3 +209,12 @@ def test_a_molecule_without_copies_may_be_unfinished():
         assert len(model_of(loose).sites.molecules) == 2
     with pytest.raises(InputError, match="'Receptor' is created, so all its sites need links"):
         model_of(loose.replace("'Adaptor' : kcreate", "'Receptor' : kcreate"))
+
+
+def test_the_membrane_may_be_the_floor_of_the_box():
+    text = SAMPLE.replace("0.010000000000000009", "0").replace(
+        "0 : Extracellular", "0 : Intracellular"
+    )
+    Path("model.txt").write_text(text.replace("z -3.5", "z 7.0"))
+    particles = dd_iprd.load("model.txt").current_particles
+    assert {p.pos[2] for p in particles if "Anchor" in p.type} == {-10}

@@ -64,7 +64,12 @@ class Contacts(Feature):
         sites, diffusion = self._sites, self._diffusion
         self._plain = {sphere.species for sphere in sites.hard_spheres}
         for name, radius in sites.radii.items():
-            shared.alike[name] = radius, diffusion[name], name in self._plain, self._unlinked.get(name)
+            shared.alike[name] = (
+                radius,
+                diffusion[name],
+                name in self._plain,
+                self._unlinked.get(name),
+            )
         shared.for_groups.append(partial(self._add_terms, shared))
 
     def _add_terms(self, shared: Contributions, species: list[str]) -> None:
