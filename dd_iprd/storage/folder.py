@@ -28,7 +28,7 @@ class RunFolder:
         self.start = self.place_for("checkpoint", 0)
         """The state before the first sample."""
         self.flush_mark = self.path / "draft_0.part"
-        """It is there while HDF5 flushes the run's file, whose newest rows may then be wrong."""
+        """It is there while the newest rows of the run's file may be wrong, until HDF5's flush."""
 
     def _files(self) -> list[tuple[str, int, Path]]:
         names = os.listdir(self.path) if self.path.is_dir() else []

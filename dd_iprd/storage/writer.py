@@ -4,7 +4,7 @@ import atexit
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -158,6 +158,7 @@ class RunWriter:
         self.is_spoilt, self.has_room = False, True
         self._columns = world.done_by_root(self._stored_columns) if checksums else {}
         self._published = self._length()
+        self._is_compressed = output.compressed
         self._parallel = world.size > 1 and not _why_streamed(world, self.path, self.path)
         if self._parallel and self._columns:
             self._parallel = not world.done_by_root(lambda: _is_for_one_writer(self.path))
@@ -171,6 +172,7 @@ class RunWriter:
                 self._file = _reopened(output)
             for path, column in self._columns.items():
                 column.dataset = None if self._file is None else self._file[path]
+                self._is_compressed |= world.is_root and bool(column.dataset.compression)
                 column.checksum = int(checksums[path], 16) * world.is_root
 
     def _stored_columns(self) -> dict[str, _Column]:
@@ -249,6 +251,8 @@ class RunWriter:
     def _find_room(self) -> None:
         """If a write fails while ranks flush HDF5's index, they hang. So its room is reserved."""
         _check_room(self.path, self._n_bytes, self._name)
+        if self._is_compressed:  # a last chunk moves, and another may take its former place
+            self._mark(Path.touch)
         if self._parallel:
             size = os.path.getsize(self.path)
             growth = sum(column.most_growth() for column in self._columns.values())
@@ -310,16 +314,16 @@ class RunWriter:
 
     @contextmanager
     def _flushing(self) -> Iterator[None]:
-        """A kill or a failure in here leaves the mark. Drafts have no folder, and need none."""
-        mark = RunFolder(self.path).flush_mark
-        if self._world.is_root:
-            with suppress(OSError):
-                mark.touch()
+        """A kill or a failure in here leaves the mark."""
+        self._mark(Path.touch)
         with self._errors():
             yield
+        self._mark(Path.unlink)
+
+    def _mark(self, change: Callable[[Path], None]) -> None:
         if self._world.is_root:
-            with suppress(OSError):
-                mark.unlink()
+            with suppress(OSError):  # drafts have no folder, and need none
+                change(RunFolder(self.path).flush_mark)
 
     def _write_columns(self) -> None:
         for path, column in self._columns.items():

@@ -17,7 +17,7 @@ from ...model.recording import (
     Output,
     trajectory_series,
 )
-from ...model.system import as_plain
+from ...model.system import stored_form
 from ...storage.file_system import commit, write_failure
 from ...storage.layout import as_json
 from ...storage.writer import RunWriter
@@ -44,7 +44,7 @@ class Checkpointer:
     @cached_property
     def _documents(self) -> dict[str, Any]:
         # No reader needs the bonded terms, and a model may have tens of thousands.
-        model = as_plain(replace(self._stepper.state.model, bonded_potentials=()))
+        model = stored_form(replace(self._stepper.state.model, bonded_potentials=()))
         return {"model": as_json(model), "provenance": self._provenance}
 
     def write(self, step: int, checkpoints: Checkpoints) -> None:

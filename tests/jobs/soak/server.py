@@ -11,6 +11,7 @@ import select
 import signal
 import socket
 import sys
+from contextlib import suppress
 
 from dd_iprd.cli.main import main
 from dd_iprd.halo import dispatcher, launch, workers
@@ -40,7 +41,7 @@ def serve():
         pid, line, end = lines[ready]
         os.kill(pid, signal.SIGKILL)
         code = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-        if ready is not line:
+        with suppress(OSError):  # the stand-in may be gone
             line.send(bytes([KILLED if code == -signal.SIGKILL else code % 256]))
         del lines[line], lines[end]
         line.close()
