@@ -3,6 +3,7 @@
 Each returns the argument in its plain form or raises InputError. `key` is the argument's name.
 """
 
+import numbers
 import os
 from collections.abc import Iterable
 from typing import Any
@@ -18,6 +19,7 @@ from ..model.molecules import SiteModel
 from ..model.potentials import MOST_TABLE_POINTS
 from ..model.system import Species
 from .unit_system import Dimension, UnitSystem
+from .warning import tolerate
 
 Values = NDArray[np.float64]
 
@@ -143,3 +145,27 @@ def checked_ascending(
     if len(values) < fewest or (np.diff(values) <= 0).any():
         raise checks.refuse(key, given, f"give at least {fewest} numbers in ascending order")
     return values
+
+
+def doubted_if_negative(key: str, value: object) -> float:
+    """For the strength of a potential."""
+    if (number := checks.finite(key, value)) < 0:
+        tolerate(
+            checks.refuse(key, value, "give zero or a positive number"), "the term is inverted"
+        )
+    return number
+
+
+def checked_rate(key: str, value: object) -> float:
+    """Infinity means at once."""
+    if isinstance(value, numbers.Real) and float(checks.LARGEST) < value:  # type: ignore[operator]
+        value = _tolerated(key, value, checks.LARGEST, "it fires at once")
+    if (rate := checks.finite(key, value)) < 0:
+        return _tolerated(key, value, 0.0, "it never fires")
+    return rate
+
+
+def _tolerated(key: str, value: object, substitute: float, meaning: str) -> float:
+    remedy = f"give zero or a positive number, of at most {checks.LARGEST:g}"
+    tolerate(checks.refuse(key, value, remedy), meaning)
+    return substitute

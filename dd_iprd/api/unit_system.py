@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple, TypeVar, cast
@@ -17,7 +18,7 @@ from ..model.checks import Vector, refuse
 from ..model.errors import InputError
 from ..model.geometry import Points
 from .types import Floats, Quantity, Unit, UnitRegistry
-from .warning import warn
+from .warning import tolerate, warn
 
 _Bare = TypeVar("_Bare", float, Floats)
 
@@ -66,8 +67,12 @@ def registry() -> Any:
     with resources.as_file(resources.files("pint") / "default_en.txt") as definitions:
         units.load_definitions(definitions)
     units.define("mole = 6.02214076e23 = mol")
+    units.define("molunit = []")
     units.default_system = "mks"
     units.enable_contexts("boltzmann")
+    # As ReaDDy does, so that a quantity which was pickled for a worker mixes with those made there.
+    if sys.modules.get("readdy") is sys.modules["dd_iprd"]:
+        cast(Any, pint).set_application_registry(units)
     return units
 
 
@@ -120,9 +125,8 @@ class UnitSystem:
         if choice is None:
             return
         if not isinstance(choice, dict) and choice != "default":
-            raise refuse(
-                "unit_system", choice, f"give 'default', none, or any of {', '.join(_BASES)}"
-            )
+            remedy = f"give 'default', none, or any of {', '.join(_BASES)}"
+            tolerate(refuse("unit_system", choice, remedy), "the default units are used")
         self.bases = {key: registry().Unit(default) for key, (default, _) in _BASES.items()}
         for key, name in choice.items() if isinstance(choice, dict) else ():
             checks.one_of("unit_system", key, _BASES, "base unit")
@@ -237,6 +241,9 @@ class UnitSystem:
         value = value if isinstance(value, str) else self.strip(key, value, LENGTH)
         if isinstance(value, list | tuple):
             return np.array([self.vector(key, row) for row in value]).reshape(-1, 3)
+        if hasattr(value, "__array__") and np.asarray(value).dtype.kind in "fiubOU":
+            with suppress(TypeError, ValueError):  # a data frame, or its values
+                value = np.asarray(value, np.float64)
         if (
             not isinstance(value, np.ndarray)
             or value.shape[1:] != (3,)

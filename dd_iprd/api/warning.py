@@ -2,9 +2,14 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from ..halo.launch import launched_rank
-from ..model.errors import ModelWarning
+from ..model.errors import InputError, ModelWarning
+
+_is_strict = ContextVar("is_strict", default=False)
 
 
 class Speaker:
@@ -19,3 +24,19 @@ def warn(message: str) -> None:
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("dd_iprd."):
             frame, level = frame.f_back, level + 1
         warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def tolerate(error: InputError, meaning: str) -> None:
+    """For doubtful input that ReaDDy runs, and so a script may have. A model file may not."""
+    if _is_strict.get():
+        raise error
+    warn(f"{error} As in ReaDDy, {meaning}.")
+
+
+@contextmanager
+def strictly() -> Iterator[None]:
+    token = _is_strict.set(True)
+    try:
+        yield
+    finally:
+        _is_strict.reset(token)

@@ -13,6 +13,8 @@ class Relation(IntEnum):
     UNBONDED = 1
     APART = 2
     UNMATED = 3
+    LONE = 4
+    FREE_SECOND = 5
 
 class Rules:
     def __init__(

@@ -43,9 +43,9 @@ cdef struct ListedBonds:
 
 
 # How two members may stand to each other: in any way, without a bond, in different topologies, or
-# as two sites of which neither has a mate.
+# as two sites of which neither has a mate. Or neither has any bond, or the second is free.
 cpdef enum Relation:
-    ANY, UNBONDED, APART, UNMATED
+    ANY, UNBONDED, APART, UNMATED, LONE, FREE_SECOND
 
 
 @cython.final
@@ -203,6 +203,12 @@ cdef class Rules:
         """Whether the topologies of the particles, in this order, suit the rule."""
         if rule.relation == UNMATED:
             return self.particles.mating(first).mate < 0 and self.particles.mating(second).mate < 0
+        if rule.relation == LONE:
+            return not self.particles.member(first).degree and (
+                second < 0 or not self.particles.member(second).degree
+            )
+        if rule.relation == FREE_SECOND and self.particles.member(second).kind >= 0:
+            return False
         if rule.kinds[0] < 0:
             return True
         cdef const Member *member = self.particles.member(first)

@@ -78,7 +78,9 @@ def whole(key: str, value: Any, low: int = 0, high: int = 2**62) -> int:
 
 
 def flag(key: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    """Scripts also write 0, 1 and None."""
+    is_number = isinstance(value, np.bool_ | numbers.Real)
+    if value is not None and not (is_number and value in (0, 1)):
         raise refuse(key, value, "give true or false")
     return bool(value)
 

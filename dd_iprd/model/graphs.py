@@ -112,16 +112,3 @@ def check_whole(model: Model, graph: Graph) -> None:
             "edges",
         )
     check_edges(model, graph)
-
-
-def check_compartments(model: Model) -> None:
-    """A member that a compartment converts must find a potential for any bond that it has."""
-    ids, names = model.species_ids, model.species_names
-    for compartment in model.compartments:
-        converted = {ids[old]: ids[new] for old, new in compartment.conversions}
-        for old, partner in sorted(model.bonded_pairs):
-            is_member = old in converted and not bond_problem(model, old, partner)
-            if is_member and (problem := bond_problem(model, converted[old], partner)):
-                raise InputError(
-                    f"compartment {compartment.name!r} converts {names[old]!r}: {problem}"
-                )

@@ -25,11 +25,6 @@ class HarmonicWell:
     depth: float
     cutoff: float
 
-    def __post_init__(self) -> None:
-        if self.cutoff < self.desired_distance:
-            raise refuse("cutoff", self.cutoff, f"give at least the desired_distance, "
-                         f"{self.desired_distance}")  # fmt: skip
-
 
 @dataclass(frozen=True)
 class VesicleMembrane(HarmonicWell):
@@ -121,7 +116,7 @@ def stiffness_of(potential: PairPotential | ExternalPotential) -> float:
     """The curvature that a particle meets at thermal energies, roughly. It limits the time step."""
     match potential:
         case LennardJones(epsilon=epsilon, sigma=sigma, m=m, n=n):
-            return m * n * epsilon / (sigma * sigma)
+            return m * n * abs(epsilon) / (sigma * sigma)
         case ScreenedElectrostatics(repulsion_distance=distance, exponent=n):
             core = n * (n + 1) * abs(potential.repulsion_strength)
             return core / (distance * distance) if distance else 0.0
@@ -147,4 +142,4 @@ def core_of(potential: PairPotential) -> float:
 
 def thermal_length(stiffness: float, kbt: float) -> float:
     """How far a particle typically gets into a parabola."""
-    return math.sqrt(kbt / stiffness)
+    return math.sqrt(kbt / abs(stiffness))

@@ -117,7 +117,6 @@ def parse_descriptor(descriptor: object) -> Descriptor:
         kind is None
         or (educt_radius is not None) != (len(educts) == 2)
         or (product_radius is not None) != (kind == "fission")
-        or (weights is not None and kind not in ("fusion", "fission"))
     ):
         raise malformed
     if kind == "enzymatic" and educts[1] != products[1]:

@@ -106,7 +106,7 @@ _FORMS = (
 )
 _TERM = r"([^+()\[\]]*)\(([^+()\[\]]*)\)\s*"
 _TWO_TERMS = re.compile(rf"{_TERM}\+{_TERM}")
-_PRODUCTS = re.compile(rf"{_TERM}(?:\+{_TERM})?((?:\[[^\[\]]*\]\s*)*)")
+_PRODUCTS = re.compile(rf"{_TERM}(?:\+{_TERM})?[,)\s]*((?:\[[^\[\]]*\]\s*)*)")
 
 
 def parse_spatial(descriptor: object, rate: float | None, radius: float) -> TopologyReaction:
@@ -124,8 +124,6 @@ def parse_spatial(descriptor: object, rate: float | None, radius: float) -> Topo
         raise refuse("descriptor", descriptor, "write the free particle second")
     if not all((type1, type3, a, b, c, d)) or (not joins and bool(type2) != bool(type4)):
         raise refuse("descriptor", descriptor, _FORMS)
-    if flags and not (joins and type2):
-        raise refuse("descriptor", descriptor, "only the fusion of two topologies takes flags")
     return TopologyReaction(
         name,
         "joining" if joins else "contact",
@@ -135,7 +133,7 @@ def parse_spatial(descriptor: object, rate: float | None, radius: float) -> Topo
         (c, d),
         (type3, type3 if joins else type4 or None),
         radius,
-        _fewest_hops(descriptor, flags) if joins else 0,
+        _fewest_hops(descriptor, flags if type2 else "") if joins else 0,
     )
 
 
@@ -143,7 +141,9 @@ def _fewest_hops(descriptor: object, text: str) -> int | None:
     flags = {"".join(flag.split()) for flag in re.split(r"[\[\],]", text)} - {"", "self=false"}
     if not flags:
         return None
-    distances = [re.fullmatch(r"distance>(\d{1,9})", flag) for flag in flags - {"self=true"}]
+    distances = [
+        re.fullmatch(r"distance>(-?\d{1,9})(?:\.\d*)?", flag) for flag in flags - {"self=true"}
+    ]
     if "self=true" not in flags or len(distances) > 1 or None in distances:
         raise refuse("descriptor", descriptor, "write [self=true] or [self=true, distance>3]")
     return max([2, *(int(distance[1]) + 1 for distance in distances if distance)])

@@ -158,6 +158,15 @@ def topology_rules(model):
 
 
 @feature(needs=chains)
+def reactions_of_members(model):
+    reactions, speed = model.system.reactions, model.speed
+    reactions.add("hydrolyse: C -> X", 4 * speed)
+    reactions.add("restore: X +(1.1) A -> C + A", 20 * speed)
+    reactions.add("emit: H -> H +(0.8) B", 4 * speed)
+    model.couple("B")
+
+
+@feature(needs=chains)
 def recipes(model):
     """The rates depend on species that other features change."""
 

@@ -120,10 +120,6 @@ def test_a_particle_that_joins_is_the_last_vertex():
             "free particle second",
         ),
         (
-            lambda s: s.topologies.add_spatial_reaction("r: T(A) + (A) -> T(A--B)"),
-            "'A'; it is a topology species",
-        ),
-        (
             lambda s: s.topologies.add_spatial_reaction("r: T(A) + (f) -> T(A--f)"),
             "'f'; it is a free species",
         ),
@@ -145,11 +141,7 @@ def test_a_particle_that_joins_is_the_last_vertex():
             "two topologies",
         ),
         (lambda s: s.topologies.add_structural_reaction("r", "T", Recipe, 1.0), "give a function"),
-        (lambda s: s.topologies.configure_harmonic_angle("A", "A", "A", 1, 180), "radians"),
         (lambda s: s.topologies.add_template("M", "T", "A", line(2), [(0, 2)]), "from 0 to 1"),
-        (lambda s: s.reactions.add("r: A -> f", 1), "it is a topology species"),
-        (lambda s: s.reactions.add("r: f +(1) g -> A", 1), "it is a topology species"),
-        (lambda s: s.simulation().add_particle("A", [0, 0, 0]), "it is a topology species"),
         (lambda s: s.simulation().add_topology("T", "f", line(2)), "it is a free species"),
         (
             lambda s: s.simulation().add_topology("T", ["A", "B"], line(3)),

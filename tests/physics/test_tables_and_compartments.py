@@ -128,5 +128,5 @@ def test_a_compartment_cannot_leave_a_bond_without_a_potential():
     with pytest.raises(InputError, match="'f'; it is a free species"):
         system.compartments.add_sphere({"A": "f"}, "ball", [0, 0, 0], 1)
     system.compartments.add_sphere({"A": "E"}, "ball", [0, 0, 0], 1)
-    with pytest.raises(InputError, match=r"compartment 'ball' .* no bond potential"):
+    with pytest.warns(UserWarning, match="'A' and 'E', which has no potential, so it keeps"):
         system.simulation()

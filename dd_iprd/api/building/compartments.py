@@ -8,12 +8,14 @@ from typing import Any
 
 from ...model import checks
 from ...model.compartments import Compartment
+from ...model.errors import InputError
 from ...model.geometry import HalfSpace, Shape
 from ...model.reactions import INSTANT, Reaction
 from ..arguments import checked_solid
 from ..running.settings import HasSettings
 from ..types import Concentration, Direction, Length, Position, Rate
 from ..unit_system import DENSITY, LENGTH, RATE
+from ..warning import tolerate
 from .dependent_terms import check_source
 from .draft import Draft
 from .geometry import Geometry
@@ -141,10 +143,17 @@ class Compartments(HasSettings):
         for key, value in conversions.items():
             old = draft.species[draft.known_species("conversions", key)]
             draft.known_species("conversions", key, old.in_topologies)  # refuses a site
-            pairs.append((old.name, draft.known_species("conversions", value, old.in_topologies)))
+            try:
+                draft.known_species("conversions", value, old.in_topologies)
+            except InputError as error:
+                if old.in_topologies:
+                    raise
+                draft.known_product("conversions", value)
+                tolerate(error, "such particles stay outside any topology")
+            pairs.append((old.name, value))
         draft.compartments.append(
             Compartment(
-                checks.text("name", name),
+                name and checks.text("name", name),
                 tuple(pairs),
                 region,
                 inside,

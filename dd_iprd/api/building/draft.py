@@ -8,6 +8,7 @@ from ...model.compartments import Compartment
 from ...model.confinement import Room
 from ...model.errors import InputError
 from ...model.geometry import Box
+from ...model.member_reactions import member_conversions, member_doubts
 from ...model.molecules import Pattern, SiteModel, SiteType
 from ...model.potentials import ExternalPotential, PairPotential, TabulatedField, VesicleMembrane
 from ...model.reactions import Reaction
@@ -18,6 +19,7 @@ from ..running.recipes import Functions
 from ..unit_system import RATE_CONSTANT, UnitSystem
 from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
 from .fitted_rates import FittedRates
+from .inherited_terms import inherited_terms
 from .rate_constants import microscopic
 
 R = TypeVar("R", Reaction, TopologyReaction)
@@ -68,10 +70,10 @@ class Draft:
             check_new(
                 "reaction", checks.text("name", reaction.name), MOST_REACTIONS, self.reactions
             )
-            # Only a catalyst, which stands second, may be part of a topology.
+            # A catalyst, which stands second, does not change and so may be a site.
             n_changing = 1 if reaction.kind == "enzymatic" else 2
             for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing]):
-                self.known_species(f"reaction {reaction.name!r}", name, in_topologies=False)
+                self.known_product(f"reaction {reaction.name!r}", name)
         self.reactions |= {reaction.name: reaction for reaction in reactions}
 
     def rate_constant(self, rate: object, is_macroscopic: object) -> float | None:
@@ -105,7 +107,19 @@ class Draft:
         for (is_spatial, name), constant in self.rate_constants.items():
             reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
             reactions[name] = self.with_rate(reactions[name], constant)
-        return FittedRates(self.freeze(), self.rate_constants)
+        model = self.freeze()
+        if heirs := inherited_terms(self.bonded_potentials, member_conversions(model)):
+            model = replace(model, bonded_potentials=(*model.bonded_potentials, *heirs))
+        return FittedRates(model, self.rate_constants)
+
+    def member_doubts(self, model: Model) -> list[str]:
+        heirs = model.bonded_potentials[len(self.bonded_potentials) :]
+        return member_doubts(model) + [
+            f"a conversion could leave a bond between {' and '.join(map(repr, heir.species))}, "
+            "which has no potential, so it keeps the one from before; configure one to choose."
+            for heir in heirs[:1]
+            if len(heir.species) == 2
+        ]
 
     def creation_doubts(self, model: Model) -> list[str]:
         """A concentration per time is scaled by the whole box, even for a species in a cell."""

@@ -8,6 +8,7 @@ from ...model import checks
 from ...model.geometry import Capsule, Cuboid, Cylinder, Plane, Shape, Shell
 from ..types import Direction, Length, Position
 from ..unit_system import LENGTH, UnitSystem
+from ..warning import tolerate
 
 
 class Geometry:
@@ -19,7 +20,7 @@ class Geometry:
     def create_sphere(self, center: Position, radius: Length) -> Capsule:
         """A solid ball."""
         units = self._units
-        return Capsule(units.vector("center", center), units.number("radius", radius, LENGTH))
+        return Capsule(units.vector("center", center), self._radius(radius))
 
     def create_box(self, v0: Position, v1: Position) -> Shape:
         """A solid cuboid, from the lower corner `v0` to the upper corner `v1`."""
@@ -32,7 +33,7 @@ class Geometry:
         units = self._units
         return Capsule(
             units.vector("center", center),
-            units.number("radius", radius, LENGTH),
+            self._radius(radius),
             units.direction("direction", direction),
             units.number("length", length, LENGTH, checks.non_negative),
         )
@@ -67,3 +68,10 @@ class Geometry:
     ) -> Shape:
         """The side of a cylinder, without the two ends."""
         return Shell(self.create_cylinder(center, direction, radius, length))
+
+    def _radius(self, radius: Length) -> float:
+        if self._units.number("radius", radius, LENGTH, checks.finite) != 0:
+            return self._units.number("radius", radius, LENGTH)
+        remedy = "give a positive number"
+        tolerate(checks.refuse("radius", radius, remedy), "the shape is a point or a line")
+        return 0.0

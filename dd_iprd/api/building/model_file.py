@@ -31,7 +31,7 @@ from ..arguments import checked_path
 from ..running.simulation import Simulation
 from ..types import FilePath
 from ..unit_system import TIME
-from ..warning import warn
+from ..warning import strictly, warn
 from .file_limits import check_counts
 from .system import ReactionDiffusionSystem
 
@@ -77,6 +77,7 @@ def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
     return top
 
 
+@strictly()
 def build(top: Table, seed: int | None) -> Simulation:
     """Collective."""
     with top.errors():

@@ -18,12 +18,19 @@ from ...model.potentials import (
     HarmonicRepulsion,
     HarmonicWell,
     LennardJones,
+    PairPotential,
     ScreenedElectrostatics,
     SphericalBarrier,
     TabulatedField,
     TabulatedPair,
 )
-from ..arguments import checked_array, checked_ascending, checked_shape, checked_solid
+from ..arguments import (
+    checked_array,
+    checked_ascending,
+    checked_shape,
+    checked_solid,
+    doubted_if_negative,
+)
 from ..running.settings import HasSettings
 from ..types import (
     Direction,
@@ -38,6 +45,7 @@ from ..types import (
     Size,
 )
 from ..unit_system import ENERGY, ENERGY_LENGTH, INVERSE_LENGTH, LENGTH, STIFFNESS
+from ..warning import tolerate
 from .dependent_terms import DEFAULT_DEPTH_IN_KT, FieldOverBox, vesicle_membrane
 from .draft import Draft
 from .geometry import Geometry
@@ -116,11 +124,12 @@ class Potentials(HasSettings):
         self, particle_type: str, force_constant: ForceConstant, geometry: Shape, inclusion: bool
     ) -> None:
         """Keeps a species inside a shape from `system.geometry` if `inclusion`, or else outside."""
+        inclusion = checks.flag("inclusion", inclusion)
         confinement = Confinement(
             self._draft.known_species("particle_type", particle_type),
             self._stiffness(force_constant),
-            (checked_shape if inclusion is True else checked_solid)("geometry", geometry),
-            checks.flag("inclusion", inclusion),
+            (checked_shape if inclusion else checked_solid)("geometry", geometry),
+            inclusion,
         )
         self._draft.external_potentials.append(confinement)
 
@@ -196,10 +205,13 @@ class Potentials(HasSettings):
             self._pair(particle_type1, particle_type2),
             self._stiffness(force_constant),
             self._units.number("desired_distance", desired_distance, LENGTH, non_negative),
-            self._units.number("depth", depth, ENERGY, non_negative),
-            self._units.number("cutoff", cutoff, LENGTH),
+            self._units.number("depth", depth, ENERGY, doubted_if_negative),
+            self._units.number("cutoff", cutoff, LENGTH, non_negative),
         )
-        self._draft.pair_potentials.append(well)
+        if well.cutoff < well.desired_distance:
+            remedy = f"give at least the desired_distance, {well.desired_distance}"
+            tolerate(checks.refuse("cutoff", well.cutoff, remedy), "the well is cut short there")
+        self._add_pair(well)
 
     def add_lennard_jones(
         self,
@@ -216,17 +228,19 @@ class Potentials(HasSettings):
 
         The cutoff defaults to 2.5 sigma. If `shift`, the energy is zero there.
         """
-        sigma = self._units.number("sigma", sigma, LENGTH)
+        sigma = self._units.number("sigma", sigma, LENGTH, non_negative)
         potential = LennardJones(
             self._pair(particle_type1, particle_type2),
-            self._units.number("epsilon", epsilon, ENERGY, non_negative),
+            self._units.number("epsilon", epsilon, ENERGY, doubted_if_negative),
             sigma,
-            2.5 * sigma if cutoff is None else self._units.number("cutoff", cutoff, LENGTH),
+            2.5 * sigma
+            if cutoff is None
+            else self._units.number("cutoff", cutoff, LENGTH, non_negative),
             checks.whole("m", m, 1, LARGEST_EXPONENT),
             checks.whole("n", n, 1, LARGEST_EXPONENT),
             checks.flag("shift", shift),
         )
-        self._draft.pair_potentials.append(potential)
+        self._add_pair(potential, "cutoff" if sigma else "sigma")
 
     def add_screened_electrostatics(
         self,
@@ -253,9 +267,9 @@ class Potentials(HasSettings):
             number("repulsion_strength", repulsion_strength, ENERGY, non_negative),
             number("repulsion_distance", repulsion_distance, LENGTH, non_negative),
             checks.whole("exponent", exponent, 0, LARGEST_EXPONENT),
-            number("cutoff", cutoff, LENGTH),
+            number("cutoff", cutoff, LENGTH, non_negative),
         )
-        self._draft.pair_potentials.append(potential)
+        self._add_pair(potential)
 
     def add_custom_pair(
         self,
@@ -339,6 +353,13 @@ class Potentials(HasSettings):
         if region is None:
             self._span_box(FieldOverBox(is_sampled=False))
 
+    def _add_pair(self, potential: PairPotential, length: str = "cutoff") -> None:
+        """Scripts switch a term off by a length of zero."""
+        if getattr(potential, length):
+            self._draft.pair_potentials.append(potential)
+        else:
+            tolerate(checks.refuse(length, 0, "give a positive number"), "the term does nothing")
+
     def _span_box(self, field: FieldOverBox) -> None:
         self._draft.fields_over_box[len(self._draft.external_potentials) - 1] = field
 
@@ -353,4 +374,4 @@ class Potentials(HasSettings):
         return known("particle_type1", first), known("particle_type2", second)
 
     def _stiffness(self, force_constant: object) -> float:
-        return self._units.number("force_constant", force_constant, STIFFNESS, non_negative)
+        return self._units.number("force_constant", force_constant, STIFFNESS, doubted_if_negative)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ...model import checks
 from ...model.geometry import Shape
 from ...model.reactions import Reaction, parse_descriptor
-from ..arguments import checked_region, checked_solid
+from ..arguments import checked_rate, checked_region, checked_solid
 from ..running.settings import HasSettings
 from ..types import Length, Measure, Rate, RateConstant, RateDensity
 from ..unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
-from ..warning import warn
+from ..warning import tolerate, warn
 from .draft import Draft
 from .rate_constants import macroscopic, microscopic
 
@@ -45,13 +46,23 @@ class Reactions(HasSettings):
         if not educts:
             self.add_creation(parts.name, products[0], rate)
             return
-        radius = 0.0 if parts.radius is None else self._units.number("radius", parts.radius, LENGTH)
+        radius = 0.0
+        if parts.radius is not None:
+            radius = self._units.number("radius", parts.radius, LENGTH, checks.finite)
+        if radius < 0 or (radius == 0 and len(educts) == 2):
+            meaning = "it never fires" if len(educts) == 2 else "its sign does not count"
+            tolerate(checks.refuse("radius", radius, "give a positive number"), meaning)
+            radius, rate, macroscopic = abs(radius), 0.0 if len(educts) == 2 else rate, False
+        if parts.weights and len(educts) + len(products) != 3:
+            remedy = "only a fusion or a fission has weights"
+            tolerate(checks.refuse("descriptor", descriptor, remedy), "they are left out")
+            parts = replace(parts, weights=None)
         weights = self._weights(parts.name, *(parts.weights or (0.5, 0.5)))
         reaction = Reaction(parts.name, educts, products, 0.0, radius, weights)
         if len(educts) == 2 and self._draft.rate_constant(rate, macroscopic) is not None:
             self._register_pair(reaction, rate, macroscopic)
         else:
-            rate = self._units.number("rate", rate, RATE, checks.non_negative)
+            rate = self._units.number("rate", rate, RATE, checked_rate)
             self._register(replace(reaction, rate=rate))
 
     def microscopic_rate(
@@ -217,17 +228,22 @@ class Reactions(HasSettings):
         return tuple(self._draft.known_species(key, name) for key, name in names.items())
 
     def _rate(self, rate: object) -> float:
-        return self._units.number("rate", rate, RATE)
+        number = self._units.strip("rate", rate, RATE)
+        is_positive = isinstance(number, numbers.Real) and float(number) > 0
+        return (checked_rate if is_positive else checks.positive)("rate", number)
 
     @staticmethod
     def _weights(name: str, weight1: object, weight2: object) -> tuple[float, float]:
         first, second = checks.finite("weight1", weight1), checks.finite("weight2", weight2)
         total = first + second
         if not (0 <= first <= 1 and 0 <= second <= 1 and total > 0):
-            raise checks.refuse(
+            error = checks.refuse(
                 "weight1, weight2", (first, second), "give shares from 0 to 1 that sum to 1"
             )
-        if not math.isclose(total, 1):
+            if total <= 0:
+                raise error
+            tolerate(error, "they are rescaled to that sum")
+        elif not math.isclose(total, 1):
             warn(f"the weights of reaction {name!r} sum to {total:g}, so they are rescaled to 1.")
         return first / total, second / total
 

@@ -14,7 +14,7 @@ from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
 from ..model_summary import describe_model
-from ..peers.readdy_helpers import context_of
+from ..peers.readdy_context import Context, UnitConfiguration
 from ..running.settings import HasSettings
 from ..running.simulation import Simulation
 from ..types import (
@@ -191,9 +191,12 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         return Molecules(self._draft)
 
     @property
-    def _context(self) -> Any:
-        known = self._draft.known_species
-        return context_of(lambda name: self.registered_species().index(known("name", name)))
+    def _unit_conf(self) -> UnitConfiguration:
+        return UnitConfiguration.of(self._unit_system)
+
+    @property
+    def _context(self) -> Context:
+        return Context(self._draft.freeze)
 
     @property
     def topologies(self) -> Topologies:
@@ -259,7 +262,8 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         checks.one_of("kernel", kernel, ("SingleCPU", "CPU"), "kernel")
         rates = self._draft.fitted()
         simulation = Simulation(rates.model, self._unit_system, self._draft.functions, seed, comm)
-        for doubt in rates.doubts + self._draft.creation_doubts(rates.model):
+        doubts = rates.doubts + self._draft.creation_doubts(rates.model)
+        for doubt in doubts + self._draft.member_doubts(rates.model):
             warn(doubt)
         simulation._refit = RunRates(rates, simulation._additions.fixed_places).refit
         self._lost_changes.note_simulation()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...model import checks
+from ...model.errors import InputError
 from ...model.system import MOST_REACTIONS
 from ...model.topologies import (
     LARGEST_MULTIPLICITY,
@@ -18,7 +19,7 @@ from ...model.topologies import (
     TopologyReaction,
     parse_spatial,
 )
-from ..arguments import checked_edges, checked_members
+from ..arguments import checked_edges, checked_members, checked_rate
 from ..running.recipes import StructuralReactionRecipe
 from ..running.settings import HasSettings
 from ..running.topology import Topology
@@ -34,6 +35,7 @@ from ..types import (
     SpeciesNames,
 )
 from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
+from ..warning import tolerate, warn
 from .draft import Draft, check_new
 
 
@@ -94,7 +96,8 @@ class Topologies(HasSettings):
         )
         if abs(angle.equilibrium_angle) > math.tau:
             remedy = "a bare angle is in radians, so write degrees as in '120 degree'"
-            raise checks.refuse("equilibrium_angle", equilibrium_angle, remedy)
+            error = checks.refuse("equilibrium_angle", equilibrium_angle, remedy)
+            tolerate(error, "it is taken as radians, and pulls the angle straight or shut")
         self._draft.bonded_potentials.append(angle)
 
     def configure_cosine_dihedral(
@@ -111,11 +114,15 @@ class Topologies(HasSettings):
 
         k is an energy, and a bare angle is in radians.
         """
+        turns = checks.whole(
+            "multiplicity", multiplicity, -LARGEST_MULTIPLICITY, LARGEST_MULTIPLICITY
+        )
+        shift = self._units.number("phi0", phi0, ANGLE, checks.finite)
         dihedral = CosineDihedral(
             self._species(type1, type2, type3, type4),
             self._angular_constant(force_constant),
-            checks.whole("multiplicity", multiplicity, 0, LARGEST_MULTIPLICITY),
-            self._units.number("phi0", phi0, ANGLE, checks.finite),
+            abs(turns),
+            -shift if turns < 0 else shift,  # the cosine is even
         )
         self._draft.bonded_potentials.append(dihedral)
 
@@ -143,7 +150,21 @@ class Topologies(HasSettings):
         ):
             for kind, name in zip(types, species, strict=True):
                 self._type("descriptor", kind)
-                self._draft.known_species("descriptor", name, in_topologies=kind is not None)
+                self._draft.known_product("descriptor", name)
+                if kind is not None:
+                    self._draft.known_species("descriptor", name, in_topologies=True)
+        if self._draft.species[partner := str(reaction.species[1])].in_topologies:
+            try:
+                self._draft.known_species("descriptor", partner, reaction.types[1] is not None)
+            except InputError as error:
+                tolerate(error, "only particles outside any topology are partners")
+        elif reaction.new_types[1] is None:
+            self._draft.known_species("descriptor", reaction.new_species[1], in_topologies=False)
+        if "[" in descriptor.rpartition("->")[2] and not (
+            reaction.form == "joining" and reaction.types[1]
+        ):
+            remedy = "only the fusion of two topologies takes flags"
+            tolerate(checks.refuse("descriptor", descriptor, remedy), "they are left out")
         if callable(rate) and reaction.types[1] is None:
             raise checks.refuse("rate", rate, "only a reaction of two topologies takes a function")
         self._register(
@@ -171,7 +192,7 @@ class Topologies(HasSettings):
             if not callable(function):
                 raise checks.refuse(key, function, "give a function of one topology")
         if not checks.flag("raise_if_invalid", raise_if_invalid):
-            raise checks.refuse("raise_if_invalid", False, "an invalid recipe is always an error")
+            warn("raise_if_invalid is false, but an invalid recipe is always an error.")
         reaction = TopologyReaction(
             name,
             "recipe",
@@ -277,7 +298,7 @@ class Topologies(HasSettings):
         return None if name is None else self._draft.known_type(key, name)
 
     def _rate(self, rate: object, key: str = "rate") -> float:
-        return self._units.number(key, rate, RATE, checks.non_negative)
+        return self._units.number(key, rate, RATE, checked_rate)
 
     def _angular_constant(self, force_constant: object) -> float:
         # A radian is a pure number, so an energy per squared angle is an energy.

@@ -12,19 +12,77 @@ from types import ModuleType
 
 _PACKAGE = "dd_iprd"
 _BINDING = "_internal.readdybinding"
-# For each module that exists only here: its names, and the modules that define them.
+
+
+def _from(home: str, names: str) -> dict[str, str]:
+    """A name is written THEIRS=OURS where the two differ."""
+    pairs = (name.partition("=") for name in names.split())
+    return {theirs: f"{home}:{ours or theirs}" for theirs, _, ours in pairs}
+
+
+_HELPERS, _READERS = "api.peers.readdy_helpers", "api.reading.readdy_readers"
+_SYSTEM = _from("api.building.system", "ReactionDiffusionSystem")
+_SIMULATION = _from("api.running.simulation", "Simulation")
+_RECIPE = _from("api.running.recipes", "StructuralReactionRecipe")
+_RECORD = _from("analysis.records", "TopologyRecord")
+_COMMON = (
+    _from("api.peers.vec", "Vec")
+    | _from("api.particles", "Particle")
+    | _from(_HELPERS, "set_logging_level register_blosc_hdf5_plugin")
+)
+_STORED = (
+    _from("api.particles", "TrajectoryParticle")
+    | _from("analysis.records", "ReactionRecord")
+    | _from(_READERS, "read_trajectory trajectory_length")
+)
+# For each of ReaDDy's modules: its names, and where they are defined here.
 _MODULES = {
-    "api.reaction_diffusion_system": {"ReactionDiffusionSystem": "api.building.system"},
-    "api.simulation": {"Simulation": "api.running.simulation"},
-    "api.trajectory": dict.fromkeys(("Trajectory", "ReactionInfo"), "api.reading.trajectory"),
-    "api.vec": {"Vec": "api.peers.vec"},  # where older pickles look for it
-    "api.experimental.action_factory": {"BreakConfig": "api.running.custom_loop"},
-    "api.conf.UnitConfiguration": {"UnitConfiguration": "api.peers.readdy_helpers"},
-    "api.utils": {"vec3_of": "api.peers.readdy_helpers"},
-    "util.testing_utils": {"ReaDDyTestCase": "api.peers.readdy_helpers"},
-    f"{_BINDING}.api": {"TopologyRecord": "analysis.records"},
-    f"{_BINDING}.common": {"Vec": "api.peers.vec"},
-    f"{_BINDING}.common.util": {"TrajectoryParticle": "api.particles"},
+    "api": _SYSTEM | _SIMULATION | _RECIPE,
+    "api.reaction_diffusion_system": _SYSTEM,
+    "api.simulation": _SIMULATION,
+    "api.topology_reactions": _RECIPE,
+    "api.trajectory": _from("api.reading.trajectory", "Trajectory ReactionInfo")
+    | _from("api.reading.trajectory", "GeneralInformation=Trajectory")
+    | _from("api.particles", "TrajectoryParticle")
+    | _from(_HELPERS, "_CKPT"),
+    "api.vec": _from("api.peers.vec", "Vec"),  # where older pickles look for it
+    "api.experimental.action_factory": _from(
+        "api.running.custom_loop", "BreakConfig ActionFactory=Actions"
+    ),
+    "api.registry.compartments": _from(
+        "api.building.compartments", "CompartmentRegistry=Compartments"
+    ),
+    "api.registry.geometry": _from("api.building.geometry", "Geometries=Geometry"),
+    "api.registry.observables": _from("api.running.observe", "Observables=Observe"),
+    "api.registry.potentials": _from("api.building.potentials", "PotentialRegistry=Potentials"),
+    "api.registry.reactions": _from("api.building.reactions", "ReactionRegistry=Reactions"),
+    "api.registry.topologies": _from("api.building.topologies", "TopologyRegistry=Topologies"),
+    "api.conf": _from(_HELPERS, "ureg Q_"),
+    "api.conf.KernelConfiguration": _from(
+        "api.running.settings",
+        "CPUKernelConfiguration=KernelConfiguration NOOPKernelConfiguration=KernelConfiguration",
+    ),
+    "api.conf.UnitConfiguration": _from(
+        "api.peers.readdy_context", "UnitConfiguration NoUnitConfiguration"
+    ),
+    "api.utils": _from(_HELPERS, "vec3_of")
+    | _from(_READERS, "load_trajectory_to_npy convert_trajectory_to_xyz"),
+    "util.io_utils": _from(
+        _READERS,
+        "get_particle_types get_particle_types_list get_topology_types get_diffusion_constants "
+        "get_reactions get_spatial_topology_reactions get_structural_topology_reactions",
+    ),
+    "util.observable_utils": _from(_HELPERS, "calculate_pressure"),
+    "util.testing_utils": _from(_HELPERS, "ReaDDyTestCase"),
+    "util.trajectory_utils": _from(_READERS, "TrajectoryReader is_readdy_trajectory_file"),
+    "_internal": _RECORD | _COMMON | _STORED,
+    f"{_BINDING}.api": _RECORD | _from("analysis.records", "ReactionRecord"),
+    f"{_BINDING}.api.actions": _from("api.running.custom_loop", "Action BreakConfig"),
+    f"{_BINDING}.api.geom": _from("model.geometry", "Box=Cuboid Sphere=Capsule Capsule"),
+    f"{_BINDING}.api.top": _from("api.running.topology", "Topology Graph Vertex")
+    | _from("api.running.recipes", "Recipe=StructuralReactionRecipe"),
+    f"{_BINDING}.common": _COMMON,
+    f"{_BINDING}.common.util": _STORED,
 }
 _PATHS = {path.rsplit(".", n)[0] for path in _MODULES for n in range(path.count(".") + 1)} - {"api"}
 
@@ -47,8 +105,7 @@ class _Importer:
         if package == "readdy":
             sys.modules[module.__name__] = import_module(f".{rest}", _PACKAGE)
             return
-        for name, home in _MODULES.get(rest, {}).items():
-            setattr(module, name, getattr(import_module(f".{home}", _PACKAGE), name))
+        module.__dict__["__all__"] = [name for name in _MODULES.get(rest, {}) if name[0] != "_"]
         module.__dict__["__getattr__"] = lambda name: submodule(rest, name)
 
 
@@ -62,8 +119,14 @@ def stand_in_for_readdy() -> None:
     sys.path.insert(0, os.path.join(os.path.dirname(__file__), "stand_in"))
 
 
-def submodule(parent: str, name: str) -> ModuleType:
-    """ReaDDy's modules can be reached as attributes, without an import of their own."""
+def submodule(parent: str, name: str) -> object:
+    """ReaDDy's modules can be reached as attributes, without an import of their own.
+
+    The names in them load on first use too.
+    """
+    if place := _MODULES.get(parent, {}).get(name):
+        home, _, ours = place.partition(":")
+        return getattr(import_module(f".{home}", _PACKAGE), ours)
     path = f"{parent}.{name}".lstrip(".")
     if path not in _PATHS and path != "api":
         raise AttributeError(

@@ -24,6 +24,7 @@ from ...model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_se
 from ...storage.reader import Columns, StoredRun
 from ..arguments import checked_path
 from ..particles import TrajectoryParticle
+from ..peers.readdy_tables import PrivateTables, TypeName
 from ..types import Counts, DataFrame, FilePath, Floats, Integers, Measure, Ragged, Steps
 from .outputs import require
 
@@ -56,7 +57,7 @@ class ReactionInfo:
         return len(self.product_types)
 
 
-class Trajectory:
+class Trajectory(PrivateTables):
     """A stored run. Numbers are bare, in the run's units, and times are step numbers.
 
     T is the number of samples, and particles are in id order. It also opens ReaDDy's own files,
@@ -142,12 +143,13 @@ class Trajectory:
     @property
     def topology_types(self) -> dict[str, int]:
         """The id of each topology type and kind of molecule, by its name."""
-        return {name: index for index, name in enumerate(self._model["topology_types"]) if name}
+        names = enumerate(self._model["topology_types"])
+        return {TypeName(name): index for index, name in names if name}
 
     def topology_type_name(self, type_id: int) -> str:
         """The name of the topology type with this id."""
         names: list[str] = self._model["topology_types"]
-        return names[checks.whole("type_id", type_id, 0, len(names) - 1)]
+        return TypeName(names[checks.whole("type_id", type_id, 0, len(names) - 1)])
 
     def is_topology_particle_type(self, particle_type: str | int) -> bool:
         """Whether a species, given by its name or id, is one for the members of topologies."""

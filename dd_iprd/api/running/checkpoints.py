@@ -70,7 +70,7 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
     # Everything is checked before anything is added.
     try:
         for name in dict.fromkeys(names[is_free]):
-            checked_species("a particle", name, simulation._species, in_topologies=False)
+            simulation._free_species(checked_species("a particle", name, simulation._species, None))
         for name in dict.fromkeys(name for _, t in plain for name in names[t.particles]):
             checked_species("a particle", name, simulation._species, in_topologies=True)
         for kind in dict.fromkeys(kind for kind, _ in plain):

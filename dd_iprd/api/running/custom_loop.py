@@ -125,6 +125,6 @@ class Actions:
         return lambda step: self._act("checkpoint", checks.whole("the step", step), checkpoints)
 
     def _timestep(self, given: object) -> float:
-        timestep = self._units.number("time_step", given, TIME)
+        timestep = self._units.number("time_step", given, TIME, checks.non_negative)
         check_timestep(self._model, timestep)
         return timestep

@@ -26,7 +26,7 @@ from ..arguments import checked_ascending
 from ..peers.vec import Vec, vecs
 from ..types import Concentration, Length, Lengths, Position, Save, SpeciesNames
 from ..unit_system import DENSITY, LENGTH, UnitSystem
-from ..warning import warn
+from ..warning import tolerate, warn
 
 Callback = Callable[[Any], object] | None
 
@@ -374,5 +374,12 @@ def _stored_name(save: object, default: str) -> str | None:
     if not isinstance(save, dict):
         raise checks.refuse("save", save, "give 'default', false, or a dict with a 'name'")
     for key in save:
-        checks.one_of("save", key, ("name", "chunk_size"), "key of save")
-    return checks.text("name", save.get("name") or default)
+        try:
+            checks.one_of("save", key, ("name", "chunk_size"), "key of save")
+        except InputError as error:
+            if "name" not in save:
+                raise
+            tolerate(error, "it is left out")
+    if (name := save.get("name", default)) is None:
+        return None
+    return "" if name == "" and default == "_pressure" else checks.text("name", name or default)

@@ -20,11 +20,12 @@ from ...model.binding_rates import bond_rules
 from ...model.confinement import Room
 from ...model.errors import InputError, SimulationError
 from ...model.geometry import Shape
-from ...model.graphs import Graph, check_compartments, check_whole
+from ...model.graphs import Graph, check_whole
 from ...model.potentials import VesicleMembrane
 from ...model.system import Model
 from ...model.walls import check_walls, checked_within, room_for
 from ..arguments import (
+    check_not_site,
     checked_edges,
     checked_members,
     checked_region,
@@ -34,7 +35,7 @@ from ..arguments import (
 from ..particles import Particle, particles_of
 from ..types import Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
-from ..warning import warn
+from ..warning import tolerate, warn
 from .forks import MOST_PARTICLES, ForkCopy
 from .pending_particles import PendingParticles
 from .ranks import Group
@@ -56,7 +57,6 @@ class Population(HasUnits):
         seed: int | None,
         group: Group | None,
     ) -> None:
-        check_compartments(model)
         if model.sites:
             check_walls(model.box, model.sites)
             bond_rules(model.sites)
@@ -170,7 +170,13 @@ class Population(HasUnits):
         )
 
     def _free_species(self, name: object) -> str:
-        return checked_species("type", name, self._species, in_topologies=False)
+        species = self._species[checked_species("type", name, self._species, None)]
+        check_not_site("type", species)
+        try:
+            checked_species("type", name, self._species, in_topologies=False)
+        except InputError as error:
+            tolerate(error, "these particles belong to no topology")
+        return species.name
 
     def add_topology(
         self,

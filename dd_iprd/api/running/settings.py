@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 import json
+import math
 import numbers
 import os
 import re
@@ -67,8 +68,9 @@ def choice(*names: str) -> Setting[str]:
     )
 
 
-def at_least_one(key: str, value: object) -> int:
-    return checks.whole(key, value, 1)
+def hint(key: str, value: object) -> int:
+    """Scripts compute these, as in n_steps / 100."""
+    return math.ceil(checks.positive(key, value))
 
 
 def wall_time(key: str, value: object) -> float | None:
@@ -92,7 +94,14 @@ def steps_or_wall_time(key: str, value: object) -> int | float | None:
 
 
 def _thread_count(key: str, value: object) -> int:
-    return -1 if value == -1 else checks.whole(key, value, 1, MOST_THREADS)
+    """Scripts also take it from the environment, or divide the cores."""
+    if isinstance(value, str) and value.isdecimal():
+        value = int(value)
+    if value is None or (isinstance(value, numbers.Real) and float(value) < 0):
+        return -1
+    if isinstance(value, float) and 1 <= value <= MOST_THREADS:
+        value = int(value)
+    return checks.whole(key, value, 1, MOST_THREADS)
 
 
 class Defaults:
@@ -137,5 +146,5 @@ class KernelConfiguration(HasSettings):
 
     n_threads = Setting(-1, _thread_count)
     """For each rank; -1 means the cores that it may use."""
-    cell_linked_list_radius = Setting(1, at_least_one)
+    cell_linked_list_radius = Setting(1, hint)
     """A hint for ReaDDy's neighbour search. Ours tunes itself, so this has no effect."""

@@ -27,6 +27,7 @@ from ...model.system import Model
 from ...storage.resuming import prepare_to_go_on
 from ...storage.writer import check_output
 from ..arguments import checked_path
+from ..peers.readdy_context import InnerSimulation, UnitConfiguration
 from ..reading.trajectory import Trajectory
 from ..types import FilePath, Length, Measure, Time
 from ..unit_system import LENGTH, TIME, UnitSystem
@@ -45,8 +46,8 @@ from .settings import (
     HasSettings,
     KernelConfiguration,
     Setting,
-    at_least_one,
     choice,
+    hint,
     steps_or_wall_time,
     wall_time,
 )
@@ -88,7 +89,7 @@ class Simulation(Population, HasSettings):
     """Whether observables and trajectories are recorded."""
     show_progress = Setting(True, checks.flag)
     """Whether a run reports its progress on stderr."""
-    progress_output_stride = Setting(10, at_least_one)
+    progress_output_stride = Setting(10, hint)
     """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
 
     def __init__(
@@ -297,6 +298,14 @@ class Simulation(Population, HasSettings):
         )
         self._advance(lead, supplies=False)
         self._seed = self._dispatcher.on_root(lambda: self._seed)
+
+    @property
+    def _simulation(self) -> InnerSimulation:
+        return InnerSimulation(self)
+
+    @property
+    def _unit_conf(self) -> UnitConfiguration:
+        return UnitConfiguration.of(self._unit_system)
 
     @property
     def _actions(self) -> Actions:

@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from ...kernels._c cimport Period, wrap_point
 from ...kernels._particles cimport Record
 from ...kernels._random cimport Bits, Poisson
-from ...kernels._rows cimport rows_from
+from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport NOTHING, RESOLVE, SEARCH, Operation
 from ...kernels._shapes cimport Key, Shape
 from ...kernels._workspace cimport Event
@@ -34,6 +34,10 @@ cdef class ParticleReactions(RuleOwner):
         self.outcomes = rows_from(outcomes)
         self.changes = Changes(kernels, (outcomes["radius"] * abs(outcomes["shares"]).max(axis=1)).max())
         self.births = kernels.state.ids.births
+
+    def leave_out(self, rules):
+        """Those have another owner."""
+        self.rules = sorted(set(self.rules) - set(rules))
 
     cpdef int run(self) except -1:
         cdef Proposal proposal
@@ -120,6 +124,35 @@ cdef inline void way_between(const Period *period, const Record *pair, double *w
         way[axis] = pair[1].site.x[axis] - pair[0].site.x[axis]
         if period.length[axis]:
             way[axis] -= period.length[axis] * rint(way[axis] / period.length[axis])
+
+
+@cython.final
+cdef class EmitParticles(Operation):
+    """Makes the second product of each fission whose educt another owner has changed in place."""
+
+    cdef RuleOwner owner
+    cdef ParticleReactions reactions
+
+    def __init__(self, RuleOwner owner, ParticleReactions reactions):
+        super().__init__("apply", RESOLVE, SEARCH)
+        self.owner, self.reactions = owner, reactions
+
+    cpdef int run(self) except -1:
+        if self.owner.is_idle:
+            return NOTHING
+        cdef ParticleReactions reactions = self.reactions
+        cdef RowBuffer events = self.owner.events, entries = reactions.log.log
+        cdef Proposal proposal
+        cdef const Record *product = proposal.products + 1
+        cdef int64_t k
+        for k in range(events.count):
+            reactions.propose(<Event *>events.at(k), NULL, &proposal)
+            if product.site.species >= 0:
+                reactions.changes.add(product)
+                reactions.births.note(reactions.workspace.moment.tick, product.id)
+                if reactions.log.keeps_entries:  # the owner has just logged these events
+                    (<LogEntry *>entries.at(entries.count - events.count + k)).products[1] = product.id
+        return reactions.changes.apply(self.owner.most_events)
 
 
 @cython.final

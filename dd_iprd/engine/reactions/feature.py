@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...kernels._rules import Relation
 from ...kernels._schedule import Operation
 from ...model.balance import reverses
 from ...model.errors import InputError
+from ...model.member_reactions import member_product, removes_member
 from ...model.reactions import Reaction
 from ...model.system import Model
 from ..boundaries.open_regions import OpenRegions
@@ -15,8 +17,9 @@ from ..step.feature import Feature
 from ..step.pair_tables import Contributions
 from ..step.rule_tables import RuleSpec
 from ..step.shared_kernels import SharedKernels, Timesteps
-from ._reactions import OUTCOME, CreateParticles, ParticleReactions
+from ._reactions import OUTCOME, CreateParticles, EmitParticles, ParticleReactions
 from .detailed_balance import build_detailed_balance
+from .members import build_member_changes
 
 
 class Reactions(Feature):
@@ -56,6 +59,11 @@ class Reactions(Feature):
             kernels.state.ids.expect_births()
         build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
         reactions = build(kernels, outcomes)
+        if in_place := [k for k, r in enumerate(model.reactions) if member_product(model, r)]:
+            reactions.leave_out(in_place)
+            yield (changes := build_member_changes(kernels, in_place))
+            if any(model.reactions[number].kind == "fission" for number in in_place):
+                yield EmitParticles(changes, reactions)
         yield reactions
         if sources := [number for number, r in enumerate(model.reactions) if not r.educts]:
             regions = OpenRegions(model, self.plan.integrator)
@@ -72,10 +80,13 @@ class Reactions(Feature):
 
     def _rules(self, n_educts: int) -> list[RuleSpec]:
         return [
-            RuleSpec(number, reaction.educts, reaction.rate, reaction.distance)
-            for number, reaction in enumerate(self.model.reactions)
-            if len(reaction.educts) == n_educts and reaction.rate and not reaction.region
+            RuleSpec(number, r.educts, r.rate, r.distance, relation=self._relation_of(r))
+            for number, r in enumerate(self.model.reactions)
+            if len(r.educts) == n_educts and r.rate and not r.region
         ]
+
+    def _relation_of(self, reaction: Reaction) -> Relation:
+        return Relation.LONE if removes_member(self.model, reaction) else Relation.ANY
 
     def _outcome_of(self, reaction: Reaction) -> tuple[object, ...]:
         kind, (w1, w2) = reaction.kind, reaction.weights
@@ -90,6 +101,10 @@ class Reactions(Feature):
             shares = 0.0, 1.0
         elif kind == "enzymatic":
             products, consumes, converts = products[:1], (True, False), True
+        if kept := member_product(self.model, reaction):  # it stays put, and may emit the other
+            others = [self.model.species_ids[name] for name in reaction.products]
+            others.remove(self.model.species_ids[kept])
+            products, shares = [-1, *others * (kind == "fission")], (0.0, 1.0)
         left_out = 0
         for species, bit in self.plan.displacement_bits().items() if converts else ():
             left_out |= bit * (reaction.educts[0] not in species)

@@ -39,7 +39,7 @@ def force_scale(model: Model) -> float:
             case TabulatedPair():
                 lengths.append(pair.cutoff / 30)
             case HarmonicRepulsion() | HarmonicWell():
-                soft = pair.force_constant * pair.cutoff * pair.cutoff <= model.kbt
+                soft = abs(pair.force_constant) * pair.cutoff * pair.cutoff <= model.kbt
                 lengths.append(
                     pair.cutoff if soft else thermal_length(pair.force_constant, model.kbt)
                 )

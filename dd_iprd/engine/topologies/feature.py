@@ -82,13 +82,13 @@ class Topologies(Feature):
             ):  # the functions may answer differently in a new run
                 kernels.state.particles.extras["rates"] = np.nan
             rates = RefreshRates(kernels.halo, [*map(bool, model.recipes_by_type)], functions.rate)
-            yield rates
+            yield kernels.share(rates)
             kernels.when_timed(
                 lambda steps: setattr(functions.recipes, "timestep", steps.topologies)
             )
             rules = kernels.rule_table(self._rules("topology", 0))
             if rules and recipes_contend:
-                owner = Recipes(kernels, recipes, functions.recipes.follow)
+                owner = kernels.share(Recipes(kernels, recipes, functions.recipes.follow))
                 yield from (DrawTopologies(rules, Derived.RATES), owner, ApplyRecipes(owner))
             elif rules:
                 yield FollowRecipes(kernels, rules, functions.recipes.follow)
@@ -175,6 +175,8 @@ def _rules_of(model: Model, reaction: TopologyReaction, number: int) -> Iterator
             if not species or pair == tuple(sorted(species)):
                 threshold = reaction.threshold_energy
                 yield replace(rule, scope="bond", species=species or pair, least_energy=threshold)
+    elif reaction.is_spatial and reaction.types[1] is None:
+        yield replace(rule, relation=Relation.FREE_SECOND)
     elif reaction.fewest_hops is None:
         yield replace(rule, relation=Relation.APART)
     else:

@@ -1,0 +1,52 @@
+"""What a particle reaction means for an educt of a topology species.
+
+A conversion, an enzymatic reaction, or a fission with a product of a topology species changes it
+in place. Any other reaction would take it away, and so passes over those that have bonds.
+"""
+
+from .reactions import Reaction
+from .system import Model
+
+
+def _is_member(model: Model, name: str) -> bool:
+    return bool(model.plain_topology_types) and model.species[model.species_ids[name]].in_topologies
+
+
+def member_product(model: Model, reaction: Reaction) -> str | None:
+    """What the first educt turns into, if it is changed in place."""
+    if reaction.is_general or not reaction.educts or not _is_member(model, reaction.educts[0]):
+        return None
+    if reaction.kind == "fission":
+        return next((name for name in reaction.products if _is_member(model, name)), None)
+    return reaction.products[0] if reaction.kind in ("conversion", "enzymatic") else None
+
+
+def removes_member(model: Model, reaction: Reaction) -> bool:
+    consumed = reaction.educts[: 1 if reaction.kind == "enzymatic" else 2]
+    return not member_product(model, reaction) and any(_is_member(model, n) for n in consumed)
+
+
+def member_conversions(model: Model) -> list[tuple[str, str]]:
+    """The changes of species that particle reactions and compartments make within topologies."""
+    pairs = [pair for compartment in model.compartments for pair in compartment.conversions]
+    pairs += [(r.educts[0], new) for r in model.reactions if (new := member_product(model, r))]
+    return [pair for pair in pairs if all(_is_member(model, name) for name in pair)]
+
+
+def member_doubts(model: Model) -> list[str]:
+    doubts = []
+    for r in model.reactions:
+        new = list(r.products[: 1 if r.kind == "enzymatic" else 2])
+        if kept := member_product(model, r):
+            new.remove(kept)
+        if removes_member(model, r):
+            doubts.append(
+                f"reaction {r.name!r} uses up a topology species, so it passes over those that "
+                "have bonds; let a recipe separate them first."
+            )
+        if strays := [name for name in new if _is_member(model, name)]:
+            doubts.append(
+                f"reaction {r.name!r} makes {strays[0]!r} outside any topology, although that is "
+                "a topology species; if that is not meant, use a spatial reaction or a recipe."
+            )
+    return doubts
