@@ -70,7 +70,7 @@ class Model:
 
     @cached_property
     def bond_rules(self) -> list[BondRule]:
-        return bond_rules(self.sites) if self.sites else []
+        return bond_rules(self.sites, self.box) if self.sites else []
 
     @cached_property
     def species_ids(self) -> dict[str, int]:
