@@ -12,7 +12,7 @@ from dd_iprd.engine.neighbours import _patches
 pytestmark = pytest.mark.usefixtures("fast_rates")
 
 
-def sprouting_chains(with_losses, n_threads):
+def sprouting_chains(with_losses, n_threads, rate=5.0):
     """A crowd with large particles, which get cells of their own. A recipe runs every few steps."""
     random = np.random.default_rng(2)
     system = chain_system(20, free={"m": 1.0, "large": 0.1}, stiffness=5, A=1.0, B=0.5)
@@ -30,7 +30,7 @@ def sprouting_chains(with_losses, n_threads):
             recipe.append_particle([last], "B", near).change_particle_type(last, "A")
         return recipe.change_particle_position(last, near + random.normal(size=3) * 0.3)
 
-    system.topologies.add_structural_reaction("edit", "T", edit, lambda topology: 5.0)
+    system.topologies.add_structural_reaction("edit", "T", edit, lambda topology: rate)
     system.topologies.add_template("M", "T", "A", line(4))
     if with_losses:
         system.reactions.add("decay: m ->", 1e4)
@@ -41,14 +41,14 @@ def sprouting_chains(with_losses, n_threads):
 
 
 def result_of(simulation):
-    """Also how often a change forced a new search, since the last tuning."""
+    """Also the search, which counts its steps and rebuilds since the last tuning."""
     neighbours = []
     energies = collect(simulation.observe.energy, 10)
     displacements = collect(simulation.observe.mean_squared_displacement, 50)
 
     def note(_):
         state = simulation._dispatcher._objects[simulation._engine]._state
-        neighbours.append(state.run.kernels.neighbours.n_forced)
+        neighbours.append(state.run.kernels.neighbours)
 
     simulation.observe.energy(250, note, save=None)
     run(simulation, 250, 1e-4)
@@ -57,8 +57,14 @@ def result_of(simulation):
 
 @pytest.mark.parametrize(("with_losses", "n_threads"), [(False, 1), (False, 2), (True, 1)])
 def test_a_patched_search_gives_the_bits_of_a_rebuilt_one(with_losses, n_threads, monkeypatch):
-    patched, n_forced = result_of(sprouting_chains(with_losses, n_threads))
+    patched, search = result_of(sprouting_chains(with_losses, n_threads))
     monkeypatch.setattr(_patches, "MOST_LATECOMERS", 0)
-    rebuilt, n_forced_without = result_of(sprouting_chains(with_losses, n_threads))
+    rebuilt, plain_search = result_of(sprouting_chains(with_losses, n_threads))
     assert patched == rebuilt
-    assert n_forced_without > 20 and (with_losses or n_forced < n_forced_without / 5)
+    assert plain_search.n_forced > 20 and search.skin > 0
+    assert with_losses or search.n_forced < plain_search.n_forced / 5
+
+
+def test_recipes_in_every_step_do_not_keep_the_search_from_a_list():
+    _, search = result_of(sprouting_chains(False, 1, rate=60.0))
+    assert search.skin > 0 and search.n_forced < search.n_steps / 5

@@ -29,32 +29,40 @@ cdef class SearchPatches:
         return self.neighbours.halo.reductions.is_alone and count <= self.most_latecomers
 
     cdef bint has_room(self) noexcept:
-        """Only the integrator's own sums can tell how far a latecomer has gone."""
-        return (
-            self.particles.is_sorted and self.neighbours.mover.is_only_mover
-            and self.pair_pass.listing and not (self.has_pairs and self.pair_pass.searching)
-            and self.particles.count - self.pair_pass.cells.n_sorted < self.most_latecomers
+        """For a change that follows at once."""
+        # Only the integrator's own sums can tell how far a latecomer has gone.
+        if not (self.particles.is_sorted and self.neighbours.mover.is_only_mover):
+            return False
+        if not self.pair_pass.listing:  # the tuner must not take this for a reason against a list
+            self.neighbours.n_forced -= not self.neighbours.has_new_layout
+            return False
+        return not (self.has_pairs and self.pair_pass.searching) and (
+            self.particles.count - self.pair_pass.cells.n_sorted < self.most_latecomers
         )
 
     cdef void withdraw(self, RowBuffer slots) noexcept:
+        if not slots.count:
+            return
         cdef bint patches = self.has_room()
         cdef const Site *site = self.particles.site
         cdef Part *part
         cdef int32_t *first
         cdef int32_t *second
         cdef int64_t k, n_kept
-        cdef int32_t number
+        cdef int32_t number, low = self.particles.count, high = 0
         for k in range(slots.count):
             self.pair_pass.add_terms_of(slots.int_at(k), -1, self.particles.count)
             self.particles.remove(slots.int_at(k))
-        if not patches or not slots.count:
+            low, high = min(low, slots.int_at(k)), max(high, slots.int_at(k))
+        if not patches:
             return
         for number in range(self.pair_pass.workspace.n_parts):
             part, n_kept = self.pair_pass.workspace.part(number), 0
             first, second = <int32_t *>part.listed_first.data, <int32_t *>part.listed_second.data
             for k in range(part.listed_first.count):
                 first[n_kept], second[n_kept] = first[k], second[k]
-                n_kept += (site[first[k]].owner != GONE) & (site[second[k]].owner != GONE)
+                n_kept += not (low <= first[k] <= high and site[first[k]].owner == GONE
+                               or low <= second[k] <= high and site[second[k]].owner == GONE)
             part.listed_first.count = part.listed_second.count = n_kept
         self.particles.is_sorted = True
 

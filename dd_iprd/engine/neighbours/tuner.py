@@ -119,7 +119,7 @@ class Tuner:
         n_particles, uniform = max(levels.counts.sum(), 1), levels.pairs(neighbours.skin, volume)
         overhead = _REBUILD_DIVIDED if self._halo.is_divided else _REBUILD_ALONE
         rebuild = _SORT_AND_SCAN + _LINK * self._has_links + overhead * domains.count / n_slots
-        forced = neighbours.n_forced / neighbours.n_steps
+        forced = max(neighbours.n_forced, 0) / neighbours.n_steps
 
         def cost(skin: float, lifetime: float) -> float:
             wider = levels.pairs(skin, volume)
