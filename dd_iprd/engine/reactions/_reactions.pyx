@@ -152,7 +152,7 @@ cdef class EmitParticles(Operation):
                 reactions.births.note(reactions.workspace.moment.tick, product.id)
                 if reactions.log.keeps_entries:  # the owner has just logged these events
                     (<LogEntry *>entries.at(entries.count - events.count + k)).products[1] = product.id
-        return reactions.changes.apply(self.owner.most_events)
+        return reactions.changes.apply(reactions.changes.peers(), self.owner.most_events)
 
 
 @cython.final
