@@ -168,6 +168,18 @@ def test_a_bond_that_diverges_still_stops_the_run_but_fixed_overlaps_do_not():
         run(diverging, 200, 0.1)
 
 
+def test_a_subclass_may_use_the_names_that_readdy_lacks():
+    class Gel(dd_iprd.ReactionDiffusionSystem):
+        def __init__(self):
+            super().__init__([5, 5, 5], unit_system=None)
+            self.molecules = ["polymer"]
+
+    simulation = (gel := Gel()).simulation(seed=1)
+    with pytest.warns(ModelWarning, match="changes no run"):
+        simulation.seed = 2
+    assert (gel.molecules, simulation.seed) == (["polymer"], 1)
+
+
 def test_private_names_give_what_the_public_ones_do(tmp_path):
     def module(path):
         return importlib.import_module(f"dd_iprd.{path}")

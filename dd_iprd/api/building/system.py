@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -185,7 +186,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         """Adds regions that convert, absorb or supply particles."""
         return Compartments(self._draft)
 
-    @property
+    @cached_property  # ReaDDy has none, so a subclass may set its own
     def molecules(self) -> Molecules:
         """Adds molecules of linked hard spheres, and their rules."""
         return Molecules(self._draft)

@@ -4,6 +4,9 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any, Self
 
+from ...analysis.frames import model_of
+from ...model.topologies import SPATIAL_FORMS
+
 
 class TypeName(str):
     """ReaDDy names a stored topology type in bytes, so its scripts decode or compare with those."""
@@ -41,6 +44,24 @@ class PrivateTables:
             name: {"type_id": id, "flavor": flavors[self.is_topology_particle_type(id)]}
             for name, id in self.particle_types.items()
         }
+
+    @property
+    def _spatial_topology_reaction_mapping(self: Any) -> dict[int, str]:
+        """Descriptors. Those from a file of ReaDDy's have only the name."""
+        equations = {
+            r.name: r.equation for r in model_of(self._run).topology_reactions if r.is_spatial
+        }
+        names = self._topology_reactions(is_spatial=True)
+        return {id: f"{name}: {equations.get(name, '')}" for id, name in names.items()}
+
+    @property
+    def _structural_topology_reaction_mapping(self) -> dict[int, str]:
+        return self._topology_reactions(is_spatial=False)
+
+    def _topology_reactions(self: Any, is_spatial: bool) -> dict[int, str]:
+        stored = self._model["topology_reactions"]
+        chosen = [r for r in stored if (r["form"] in SPATIAL_FORMS) == is_spatial]
+        return {r.get("id", index): r["name"] for index, r in enumerate(chosen)}
 
     @cached_property
     def _inverse_types_map(self: Any) -> dict[int, str]:

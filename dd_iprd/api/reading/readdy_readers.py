@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.frames import model_of
 from ...formats.readdy_layout import REACTION
 from ...model.errors import InputError
 from ..particles import TrajectoryParticle
@@ -44,21 +43,11 @@ def get_reactions(filename: FilePath) -> dict[str, Any]:
 
 
 def get_spatial_topology_reactions(filename: FilePath) -> dict[int, str]:
-    """By id, a descriptor. That from a file of ReaDDy's has only the name."""
-    run = Trajectory(filename)._run
-    equations = {r.name: r.equation for r in model_of(run).topology_reactions if r.is_spatial}
-    names = _topology_reactions(filename, is_spatial=True)
-    return {id: f"{name}: {equations.get(name, '')}" for id, name in names.items()}
+    return Trajectory(filename)._spatial_topology_reaction_mapping
 
 
 def get_structural_topology_reactions(filename: FilePath) -> dict[int, str]:
-    return _topology_reactions(filename, is_spatial=False)
-
-
-def _topology_reactions(filename: FilePath, is_spatial: bool) -> dict[int, str]:
-    stored = Trajectory(filename)._model["topology_reactions"]
-    chosen = [r for r in stored if (r["form"] in ("joining", "contact")) == is_spatial]
-    return {r.get("id", index): r["name"] for index, r in enumerate(chosen)}
+    return Trajectory(filename)._structural_topology_reaction_mapping
 
 
 def read_trajectory(filename: FilePath, name: str = "") -> list[list[TrajectoryParticle]]:

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -126,12 +127,12 @@ class Trajectory(PrivateTables):
             )
         return infos
 
-    @property
+    @cached_property  # ReaDDy has none, so a subclass may set its own
     def seed(self) -> int | None:
         """The run's seed. None in ReaDDy's files."""
         return self._run.provenance.get("seed")
 
-    @property
+    @cached_property
     def timestep(self) -> float | None:
         """The time of one step. None in ReaDDy's files, and after a custom loop."""
         return self._run.provenance.get("timestep") or None

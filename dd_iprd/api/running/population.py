@@ -131,6 +131,10 @@ class Population(HasUnits):
         self._follow_process()
         return self._seed
 
+    @seed.setter
+    def seed(self, value: object) -> None:
+        warn("setting seed changes no run, as in ReaDDy; give it in system.simulation(seed=...).")
+
     def add_particle(self, type: str, position: Position) -> None:
         """One free particle at a position (3,). On periodic axes it is wrapped into the box."""
         positions = np.array([self._unit_system.vector("position", position)])
