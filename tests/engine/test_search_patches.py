@@ -1,4 +1,4 @@
-"""A particle that a recipe moves or appends joins the search as it is, and no bit changes."""
+"""A particle that a recipe moves or appends joins the search and the terms as they are."""
 
 import itertools
 
@@ -20,6 +20,9 @@ def sprouting_chains(with_losses, n_threads, rate=5.0):
     for first, second in itertools.combinations_with_replacement(radii, 2):
         system.potentials.add_harmonic_repulsion(first, second, 3, radii[first] + radii[second])
     system.topologies.configure_harmonic_angle("A", "A", "B", 1.0, 2.0)
+    system.topologies.configure_harmonic_angle("A", "A", "A", 2.0, 2.2)
+    for names in ("AAAA", "AAAB"):
+        system.topologies.configure_cosine_dihedral(*names, 0.2, 1 + names.count("B"), 0.4)
 
     def edit(topology):
         recipe, last = Recipe(topology), topology.n_particles - 1

@@ -13,11 +13,13 @@ from ...kernels._c cimport Angles, Dihedrals, Site, Sink, add_at_once, bounded_u
 from ...kernels._map cimport Map, clear_map, entry_for, store
 from ...kernels._pair_terms cimport PairTerms
 from ...kernels._particles cimport Particles
+from ...kernels._rows cimport RowBuffer
 from ...kernels._rules cimport Rules
 from ...kernels._schedule cimport DRAW, FORCES, GHOSTS, LINKS, NOTHING, Operation
 from ...kernels._workspace cimport TERM_OVERFLOW, Part, Workspace
 from ..step._operations cimport Force
 from ._graph cimport Graph
+from ._network cimport Network
 
 # `path` packs three or four species. An angle has a `rest`; a dihedral the other three columns.
 PATH_TERM = np.dtype([
@@ -33,12 +35,13 @@ cdef struct PathTerm:
 
 cdef struct Listing:
     Buffer first, second, angles, dihedrals, candidates
-    int64_t n_angles, n_dihedrals, version
+    int64_t n_angles, n_dihedrals, n_voided, version
     bint has_candidates
 
 cdef enum:
     EDGES = 256
     BITS = 15
+    SLOTS_PER_EDIT = 32  # with fewer, listing all is as fast
 
 PATH_BITS = BITS
 
@@ -78,11 +81,43 @@ cdef inline void list_dihedral(Listing *listing, const int32_t *slots,
     listing.n_dihedrals += 1
 
 
+cdef void drop_terms(Listing *listing, const char *is_affected) noexcept:
+    """Those that the marked slots have listed. An angle or a dihedral becomes a spare lane."""
+    cdef int32_t *first = <int32_t *>listing.first.data
+    cdef int32_t *second = <int32_t *>listing.second.data
+    cdef Angles *angles
+    cdef Dihedrals *eight
+    cdef int64_t index, k = 0, count = listing.first.count
+    cdef int32_t lane, place
+    while k < count:
+        if is_affected[first[k]]:
+            count -= 1
+            first[k], second[k] = first[count], second[count]
+        else:
+            k += 1
+    listing.first.count = listing.second.count = count
+    for index in range(listing.angles.count):
+        angles = <Angles *>listing.angles.data + index
+        for lane in range(8):
+            if is_affected[angles.centre[lane]]:
+                angles.ends[0][lane] = angles.ends[1][lane] = angles.centre[lane]
+                angles.stiffness[lane], listing.n_voided = 0, listing.n_voided + 1
+    for index in range(listing.dihedrals.count):
+        eight = <Dihedrals *>listing.dihedrals.data + index
+        for lane in range(8):
+            if is_affected[eight.slots[1][lane]]:
+                for place in range(4):
+                    eight.slots[place][lane] = eight.slots[1][lane]
+                eight.stiffness[lane], listing.n_voided = 0, listing.n_voided + 1
+
+
 @cython.final
 cdef class Bonded(Force):
     cdef Workspace workspace
     cdef Particles particles
+    cdef Network network
     cdef Graph graph
+    cdef RowBuffer affected, is_affected
     cdef PairTerms bonds
     cdef Rules rules, listed_rules
     cdef object term_array
@@ -94,12 +129,13 @@ cdef class Bonded(Force):
     cdef int64_t *charges
     cdef double charge_scale
 
-    def __init__(self, Graph graph, int32_t n_hops, PairTerms bonds, terms):
+    def __init__(self, Network network, PairTerms bonds, terms):
         """`terms` are PATH_TERM records, sorted by path. Each is there for both directions."""
         super().__init__("bonds", FORCES, GHOSTS | LINKS)
-        cdef Workspace workspace = graph.workspace
+        cdef Workspace workspace = network.graph.workspace
         self.workspace, self.particles = workspace, workspace.particles
-        self.graph, self.n_hops, self.bonds = graph, n_hops, bonds
+        self.network, self.graph, self.n_hops, self.bonds = network, network.graph, network.n_hops, bonds
+        self.affected, self.is_affected = RowBuffer(4), RowBuffer(1)
         cdef int64_t row
         paths = terms["path"]
         self.has_angles, self.has_dihedrals = (paths < 2**45).any(), (paths >= 2**45).any()
@@ -131,6 +167,7 @@ cdef class Bonded(Force):
     cdef void add(self) noexcept:
         """Add the terms to the forces, and to the energy when tallying."""
         self.rules = None
+        self.patch_listings()
         self.workspace.run(add_part, <void *>self)
         self.workspace.settle_spills()
 
@@ -147,6 +184,49 @@ cdef class Bonded(Force):
         for k in range(count):
             add_at_once(self.charges + slots[k], bounded_units(energy * self.charge_scale))
 
+    cdef void patch_listings(self) noexcept:
+        """After a few edits on a single domain, list only the terms near those again."""
+        cdef Network network = self.network
+        cdef Listing *listing
+        cdef Part *part
+        cdef int32_t number, k, slot, high
+        if not network.edited.count:
+            return
+        if (network.edited_until == self.particles.version and not self.graph.has_ghosts
+                and SLOTS_PER_EDIT * network.edited.count < self.particles.count):
+            self.find_affected()
+            for number in range(self.workspace.n_parts):
+                listing, part = self.listings + number, self.workspace.part(number)
+                high = self.graph.n_linked if number + 1 == self.workspace.n_parts else part.high
+                if listing.version != network.edited_since + 1 or 8 * listing.n_voided > high - part.low:
+                    continue
+                drop_terms(listing, self.is_affected.data)
+                for k in range(self.affected.count):
+                    slot = self.affected.int_at(k)
+                    if part.low <= slot < high:
+                        self.list_terms(listing, slot)
+                listing.version, listing.has_candidates = self.particles.version + 1, False
+        network.edited.count, network.edited_since = 0, network.edited_until
+
+    cdef void find_affected(self) noexcept:
+        """The slots that list a term with an edited one: any within two bonds."""
+        cdef int32_t k, slot, done = 0, end
+        self.is_affected.zeros(self.particles.count)
+        self.affected.count = 0
+        for k in range(self.network.edited.count):
+            self.affect(self.network.edited.int_at(k))
+        for _ in range(1 + self.has_dihedrals):
+            end = self.affected.count
+            while done < end:
+                slot, done = self.affected.int_at(done), done + 1
+                for k in range(self.particles.member(slot).degree):
+                    self.affect(self.graph.partner(slot, k))
+
+    cdef inline void affect(self, int32_t slot) noexcept:
+        if not self.is_affected.data[slot]:
+            self.is_affected.data[slot] = True
+            self.affected.push(slot)
+
     cdef Listing *listing_of(self, Part *part) noexcept nogil:
         """The part's terms, which hold until the graph or a species changes."""
         cdef Listing *listing = self.listings + part.number
@@ -154,7 +234,7 @@ cdef class Bonded(Force):
         if listing.version != self.particles.version + 1:
             listing.version = self.particles.version + 1
             listing.first.count = listing.second.count = listing.angles.count = listing.n_angles = 0
-            listing.dihedrals.count = listing.n_dihedrals = 0
+            listing.dihedrals.count = listing.n_dihedrals = listing.n_voided = 0
             listing.has_candidates = False
             for slot in range(part.low, min(part.high, self.graph.n_linked)):
                 self.list_terms(listing, slot)
@@ -305,6 +385,7 @@ cdef class DrawBonds(Operation):
 
     cpdef int run(self) except -1:
         self.bonded.rules = self.rules
+        self.bonded.patch_listings()
         self.bonded.workspace.run(fire_part, <void *>self.bonded)
         self.bonded.listed_rules = self.rules
         return NOTHING

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from ...halo._exchange cimport Halo
 from ...halo._peers cimport Peers
@@ -25,8 +25,19 @@ cdef class Network(Operation):
     cdef readonly int32_t n_hops
     cdef readonly list dependents
     cdef RowBuffer changed, wanted, asked, askers, lent, borrowers
+    # While the particles' version is `edited_until`, only these slots changed since `edited_since`.
+    cdef RowBuffer edited
+    cdef int64_t edited_since, edited_until
     cdef Shell shell
     cdef Rounds after_sorting, after_edits
+
+    cdef inline void begin_edit(self) noexcept:
+        """Add the slots that it changes to `changed` or `edited`, and call `end_edit`."""
+        if self.particles.version != self.edited_until or self.edited.count > self.particles.count:
+            self.edited.count, self.edited_since = 0, self.particles.version
+
+    cdef inline void end_edit(self) noexcept:
+        self.edited_until = self.particles.version
 
     cdef int32_t find(self, const Record *record) noexcept
     cdef void overwrite(self, int32_t slot, const Record *record) noexcept

@@ -1,8 +1,3 @@
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
 from ...kernels._schedule import Operation
 from ..step.shared_kernels import SharedKernels
 from ._graph import Graph
@@ -14,4 +9,3 @@ class Network(Operation):
     n_hops: int
     dependents: list[Dependent]
     def __init__(self, kernels: SharedKernels, n_hops: int) -> None: ...
-    def replace(self, slots: NDArray[np.int32], records: NDArray[Any]) -> None: ...

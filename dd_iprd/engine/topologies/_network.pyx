@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t, int64_t
 from ...halo._peers cimport Peers
 from ...halo._reductions cimport Rounds
 from ...kernels._particles cimport Record
-from ...kernels._rows cimport RowBuffer, rows_from
+from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport LINKS, NOTHING, SEARCH, SYNCHRONISE, Operation
 from ._graph cimport Graph
 from ._shell cimport Request, Shell
@@ -35,7 +35,7 @@ cdef class Network(Operation):
         self.graph, self.n_hops = Graph(kernels.workspace, self.halo.is_divided), n_hops
         self.changed, self.wanted, self.dependents = RowBuffer(4), RowBuffer(sizeof(Request)), []
         self.asked, self.askers, self.shell = RowBuffer(), RowBuffer(4), Shell(self.graph)
-        self.lent, self.borrowers = RowBuffer(4), RowBuffer(4)
+        self.lent, self.borrowers, self.edited = RowBuffer(4), RowBuffer(4), RowBuffer(4)
         self.after_sorting, self.after_edits = [Rounds(self.halo.reductions, 0.6) for _ in range(2)]
 
     cpdef int run(self) except -1:
@@ -50,8 +50,10 @@ cdef class Network(Operation):
 
     cdef void overwrite(self, int32_t slot, const Record *record) noexcept:
         """Change anything but the position of an owned particle. `commit` next."""
+        self.begin_edit()
         self.pair_pass.overwrite(slot, record)
         self.changed.push(slot)
+        self.end_edit()
 
     cdef int commit(self) except -1:
         """Bring the changes to all ranks that hold those particles, and link them. Collective."""
@@ -66,7 +68,11 @@ cdef class Network(Operation):
             copies = self.halo.copies_of(self.changed)
             for k in range(copies.count):
                 self.overwrite(self.find(<Record *>copies.at(k)), <Record *>copies.at(k))
+        self.begin_edit()
+        for k in range(self.changed.count):
+            self.edited.push(self.changed.int_at(k))
         self.graph.link_some(self.changed)
+        self.end_edit()
         self.changed.count = 0
         return 0
 
@@ -134,11 +140,3 @@ cdef class Network(Operation):
             if self.graph.find(self.wanted.id_at(row)) < 0:
                 return True
         return False
-
-    def replace(self, slots, records):
-        """`overwrite` and `commit` for arrays."""
-        cdef RowBuffer places = rows_from(slots), rows = rows_from(records)
-        cdef int64_t k
-        for k in range(places.count):
-            self.overwrite(places.int_at(k), <Record *>rows.at(k))
-        self.commit()

@@ -390,8 +390,10 @@ cdef class RecipeRunner:
         """The slots in `leaving` give way to `records`, and their partners are linked to those."""
         cdef Member *member
         cdef int32_t k, index, slot
+        self.network.begin_edit()
         self.patches.withdraw(self.leaving)
         for k in range(self.leaving.count):
+            self.network.edited.push(self.leaving.int_at(k))
             member = self.particles.member(self.leaving.int_at(k))
             member.topology, member.kind, member.degree = FREE, FREE, 0
         for k in range(self.records.count):
@@ -401,6 +403,7 @@ cdef class RecipeRunner:
                 slot = self.network.graph.find(member.partners[index])
                 if slot >= 0 and self.particles.owns(slot):
                     self.network.changed.push(slot)
+        self.network.end_edit()
         return 0
 
 

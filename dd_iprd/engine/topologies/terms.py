@@ -43,7 +43,7 @@ def build_bonded(
     order = paths.argsort()
     path_terms = forms.take(np.concatenate((rows[:, 0], rows[differs, 0]))[order])
     path_terms["path"] = paths[order]
-    return Bonded(network.graph, network.n_hops, terms, path_terms), classes
+    return Bonded(network, terms, path_terms), classes
 
 
 def _paths_of(species: NDArray[np.int32]) -> NDArray[np.int64]:
