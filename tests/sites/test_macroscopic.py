@@ -41,7 +41,7 @@ def pairs(box, count, kon, koff, bond_length):
 )
 def test_kd_is_koff_over_kon(share, bond_length):
     """The mixture is so dilute that crowding adds under 1% to the constant."""
-    count, box = 1000, 200.0
+    count, box = 300, 134.0
     kon = share * LIMIT
     koff = kon * count / box**3 * 4
     simulation = pairs(box, count, kon, koff, bond_length)
