@@ -29,7 +29,7 @@ class Domains:
     inner_walls: tuple[tuple[float, ...], ...] | None = None
     """Per axis, n - 1 coordinates; by default they are evenly spaced."""
 
-    @property
+    @cached_property
     def count(self) -> int:
         return math.prod(self.shape)
 

@@ -26,6 +26,8 @@ _TIMERS = (
     *("resolve", "apply", "springs", "turnover", "bonds", "other forces", "balance", "observe"),
     "checkpoint",
 )
+_FORCES = Phase.FORCES, Phase.FORCES
+_MOVE = _FORCES, (Phase.CONVERT, Phase.SYNCHRONISE), (Phase.CONSTRAIN, Phase.CONSTRAIN)
 
 
 class Stepper:
@@ -162,6 +164,10 @@ class Stepper:
     def run_phases(self, first: Phase, last: Phase) -> None:
         self._call(Schedule.run_phases, first, last)
 
+    def move(self) -> None:
+        """A custom loop's move, under fresh forces. In one call, as small systems make many."""
+        self._call(_move)
+
     def perform(self, operations: list[Operation]) -> None:
         """Runs operations that are not part of the step."""
         self._call(Schedule.perform, operations)
@@ -171,7 +177,7 @@ class Stepper:
 
     def prepare_sample(self) -> None:
         """Brings the forces and all else up to date, and raises if the run has blown up."""
-        self.run_phases(Phase.FORCES, Phase.FORCES)
+        self._call(Schedule.run_phases, *_FORCES)
         self.news.check()
 
     def skip_tick(self) -> None:
@@ -217,6 +223,11 @@ class Stepper:
 
     def _raise_fault(self) -> None:
         raise_fault(self.state, self.workspace, self.first_tick, self.plan.timestep)
+
+
+def _move(schedule: Schedule) -> None:
+    for first, last in _MOVE:
+        schedule.run_phases(first, last)
 
 
 def _sums_forces(operation: Operation) -> bool:

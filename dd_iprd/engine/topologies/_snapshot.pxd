@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from ...kernels._buffer cimport Buffer
 from ...kernels._c cimport Site, check_index
 from ...kernels._map cimport Map, entry_for
-from ...kernels._particles cimport Member, Record
+from ...kernels._particles cimport Member
 from ._graph cimport Graph
 
 
@@ -62,6 +62,11 @@ cdef class ChangedSites:
     cdef Site *add(self, int32_t vertex, const Site *site) noexcept
 
 
+cdef struct Column:
+    const char *start
+    Py_ssize_t stride
+
+
 # The records of one topology within a batch, and its snapshot while that needs them.
 cdef struct Group:
     int64_t label, lowest_id
@@ -72,18 +77,20 @@ cdef struct Group:
 @cython.final
 @cython.no_gc
 cdef class Batch:
-    cdef object records, ids
-    cdef const char *data
+    cdef object arrays
+    cdef Column sites, keys, members
     cdef const int64_t *id
-    cdef Py_ssize_t record_size, member_offset
     cdef Buffer groups, next_rows
     cdef int64_t n_waiting
 
-    cdef inline const Record *record(self, int64_t row) noexcept:
-        return <Record *>(self.data + row * self.record_size)
+    cdef inline const Site *site(self, int64_t row) noexcept:
+        return <Site *>(self.sites.start + row * self.sites.stride)
+
+    cdef inline int64_t key(self, int64_t row) noexcept:
+        return (<int64_t *>(self.keys.start + row * self.keys.stride))[0]
 
     cdef inline const Member *member(self, int64_t row) noexcept:
-        return <Member *>(self.data + row * self.record_size + self.member_offset)
+        return <Member *>(self.members.start + row * self.members.stride)
 
     cdef void group_rows(self, int32_t n_rows) noexcept
     cdef void release(self, int32_t group) noexcept

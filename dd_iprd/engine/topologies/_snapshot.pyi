@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...halo.world import Rows
+from ...kernels._particles import Particles
 from ...model.graphs import Edge, Graph
 
 class Snapshot:
@@ -15,4 +16,5 @@ class Snapshot:
     def as_plain_graph(self) -> Graph: ...
 
 def snapshot_of(graph: Graph) -> Snapshot: ...
+def snapshots_in(particles: Particles, ids: NDArray[np.int64]) -> list[Snapshot]: ...
 def snapshots_of(records: Rows, ids: NDArray[np.int64]) -> list[Snapshot]: ...

@@ -14,9 +14,9 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from ...kernels._buffer cimport Buffer, address_of, append_to, room_for
-from ...kernels._c cimport Site
+from ...kernels._c cimport GONE, Site
 from ...kernels._map cimport Map, clear_map, entry_for, reserve, store
-from ...kernels._particles cimport Member, Record
+from ...kernels._particles cimport Member, Particles, Record
 from ._graph cimport Graph
 
 from ...model.graphs import Graph as PlainGraph
@@ -78,14 +78,6 @@ cdef class ChangedSites:
 cdef class Batch:
     """The records that some snapshots share, each until someone first looks at its vertices."""
 
-    def __init__(self, records, ids):
-        self.records, self.ids = np.ascontiguousarray(records), np.ascontiguousarray(ids, np.int64)
-        self.data, self.id = <char *>address_of(self.records), <int64_t *>address_of(self.ids)
-        self.record_size, self.member_offset = records.itemsize, records.dtype.fields["topology"][1]
-        self.group_rows(len(records))
-        if not self.groups.count:
-            self.records = self.ids = None
-
     def __dealloc__(self):
         free(self.groups.data)
         free(self.next_rows.data)
@@ -100,7 +92,7 @@ cdef class Batch:
         clear_map(&number_of, min(n_rows // 2, 256))
         for row in range(n_rows):
             member = self.member(row)
-            if member.kind < 0:
+            if member.kind < 0 or self.site(row).owner == GONE:
                 continue
             number = entry_for(&number_of, member.topology).value
             if number < 0:
@@ -114,12 +106,14 @@ cdef class Batch:
             next_row[row], group.first_row = group.first_row, row
             group.n, group.lowest_id = group.n + 1, min(group.lowest_id, self.id[row])
         free(number_of.memory.data)
+        if not self.groups.count:
+            self.arrays = None
 
     cdef void release(self, int32_t group) noexcept:
         (<Group *>self.groups.data)[group].snapshot = NULL
         self.n_waiting -= 1
         if not self.n_waiting:
-            self.records = self.ids = None
+            self.arrays = None
 
 
 @cython.final
@@ -135,13 +129,12 @@ cdef class Snapshot:
         """Put the vertices in the order of (place, key), and each one's neighbours in theirs."""
         cdef Buffer scratch = Buffer(NULL, 0, 0)
         cdef SortKey *keys = <SortKey *>room_for(&scratch, 2 * self.n, sizeof(SortKey))
-        cdef const Record *record
         cdef const Member *member
         cdef Batch batch = self.batch
         cdef int32_t vertex, k, end = 0, row = (<Group *>batch.groups.data)[self.group].first_row
         cdef Map vertex_of
         for k in range(self.n):
-            keys[k] = SortKey(batch.member(row).place, batch.record(row).id, row)
+            keys[k] = SortKey(batch.member(row).place, batch.key(row), row)
             end, row = end + batch.member(row).degree, (<int32_t *>batch.next_rows.data)[row]
         cdef const SortKey *order = sort_keys(keys, self.n)
         cdef Structure structure = new_structure(self.n, end)
@@ -152,9 +145,8 @@ cdef class Snapshot:
             store(&vertex_of, order[vertex].minor, vertex)
         for vertex in range(self.n):
             row = order[vertex].row
-            record, member = batch.record(row), batch.member(row)
-            sites[vertex] = record.site
-            structure.nodes[vertex] = Node(record.id, batch.id[row], member.place, end)
+            sites[vertex], member = batch.site(row)[0], batch.member(row)
+            structure.nodes[vertex] = Node(batch.key(row), batch.id[row], member.place, end)
             for k in range(member.degree):
                 insert(structure.neighbours + end, k, entry_for(&vertex_of, member.partners[k]).value)
             end += member.degree
@@ -258,7 +250,34 @@ cpdef list snapshots_of(records, ids):
     """In the order of their labels. `records` are whole topologies and any free particles, in any
     order, and `ids` has the id that users see for each. Neither may change afterwards.
     """
-    cdef Batch batch = Batch(records, ids), old
+    records, ids = np.ascontiguousarray(records), np.ascontiguousarray(ids, np.int64)
+    cdef Batch batch = Batch.__new__(Batch)
+    cdef const Record *first = <Record *>address_of(records)
+    cdef Py_ssize_t size = records.itemsize, offset = records.dtype.fields["topology"][1]
+    batch.arrays, batch.id = (records, ids), <int64_t *>address_of(ids)
+    batch.sites, batch.keys = Column(<char *>&first.site, size), Column(<char *>&first.id, size)
+    batch.members = Column(<char *>first + offset, size)
+    batch.group_rows(len(records))
+    return snapshots_from(batch)
+
+
+def snapshots_in(Particles particles, ids):
+    """Likewise of a rank that has all particles. `ids` has one for each slot, and is copied too."""
+    cdef Batch batch = Batch.__new__(Batch)
+    cdef Py_ssize_t count = particles.count
+    batch.arrays = sites, keys, extras, shown = (
+        (<char *>particles.site)[:count * sizeof(Site)], (<char *>particles.id)[:8 * count],
+        particles.extra[:count * particles.extra_size], (<char *>address_of(ids))[:8 * count],
+    )
+    batch.sites, batch.keys = Column(<bytes>sites, sizeof(Site)), Column(<bytes>keys, 8)
+    batch.members = Column(<char *><bytes>extras + particles.member_offset, particles.extra_size)
+    batch.id = <int64_t *><char *><bytes>shown
+    batch.group_rows(count)
+    return snapshots_from(batch)
+
+
+cdef list snapshots_from(Batch batch):
+    cdef Batch old
     cdef const Group *groups
     cdef int64_t k, count = batch.groups.count
     recent_batches.append(batch)
