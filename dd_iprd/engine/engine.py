@@ -22,6 +22,7 @@ from .run.custom_loop import CustomLoop
 from .run.relaxation import relax
 from .run.run import Audience, Run
 from .state import State
+from .topologies._snapshot import Snapshot, snapshots_in
 from .topologies.placement import add_copies, add_graphs
 
 StateCopy = tuple[dict[str, Any], Rows]
@@ -137,6 +138,11 @@ class Engine:
             return records, ids
         order = ids.argsort()
         return records.take(order), ids[order]
+
+    def all_topologies(self) -> list[Snapshot]:
+        """In the order of their labels, for a world of one rank."""
+        particles = self._state.particles
+        return snapshots_in(particles, self._state.ids.of(particles.ids))
 
     def snapshot(self, most_particles: int) -> StateCopy | None:
         """On rank 0. None if there are more particles, or if the state is in use or broken."""

@@ -271,7 +271,12 @@ class Population(HasUnits):
         return copies
 
     def _graphs(self) -> list[Snapshot]:
-        return snapshots_of(*self._ask("all_records", False)) if self._model.topology_types else []
+        if not self._model.topology_types:
+            return []
+        self._follow_process()
+        if self._is_direct:
+            return self._call_here("all_topologies")  # type: ignore[no-any-return]
+        return snapshots_of(*self._ask("all_records", False))
 
     def _graph_with(self, particle: int) -> Snapshot | None:
         if self._graph_of_particle is None:

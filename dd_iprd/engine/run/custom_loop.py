@@ -42,12 +42,9 @@ class CustomLoop:
         self._stepper.prepare_sample()
 
     def diffuse(self, timestep: float) -> None:
-        stepper = self._stepper
-        stepper.prepare_sample()
         if timestep != self._timesteps.motion:
             self._time(self._timesteps._replace(motion=timestep))
-        stepper.run_phases(Phase.CONVERT, Phase.SYNCHRONISE)
-        stepper.run_phases(Phase.CONSTRAIN, Phase.CONSTRAIN)
+        self._stepper.move()
         self._drawn.clear()
 
     def react_particles(self, timestep: float, detailed_balance: bool) -> None:
