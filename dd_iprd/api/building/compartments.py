@@ -42,6 +42,7 @@ class Compartments(HasSettings):
         follow_paths: bool = True,
     ) -> None:
         """Converts inside a sphere, or outside it if `larger_or_less`."""
+        radius = self._units.number("radius", radius, LENGTH)  # an empty sphere converts nothing
         sphere = Geometry(self._units).create_sphere(self._units.vector("origin", origin), radius)
         self._add(
             conversions,
