@@ -1,9 +1,10 @@
 cimport cython
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ._buffer cimport Buffer
 from ._c cimport Grid, PairConsumer, Site
 from ._particles cimport Particles, Record
+from ._rows cimport RowBuffer
 from ._workspace cimport Part, Workspace
 
 
@@ -35,7 +36,11 @@ cdef class Cells:
     cdef double widest, drift
     cdef int32_t n_levels
     cdef const int32_t *level_of
-    cdef bint has_strays
+    # Set `must_sort` to have the next search rebuilt, and the ghosts sent anew.
+    cdef bint has_strays, must_sort
+    # Marks the strays that may now meet particles which the search has not paired them with.
+    cdef RowBuffer unlisted
+    cdef int64_t n_unlisted
     cdef int32_t n_sorted, room
     cdef int32_t n_cells
     cdef object level_array, start_array, slot_arrays, plan_array
@@ -63,6 +68,7 @@ cdef class Cells:
     cdef void place_part(self, Part *part) noexcept nogil
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil
     cdef Run slots_of(self, int32_t level) noexcept nogil
+    cdef void forget_unlisted(self) noexcept
     cdef void note_species(self, int32_t slot) noexcept nogil
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil
     cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil

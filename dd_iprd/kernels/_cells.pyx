@@ -63,7 +63,7 @@ cdef inline void place(const Move *move, int32_t slot, int32_t target) noexcept 
 @cython.final
 cdef class Cells:
     def __init__(self, Workspace workspace):
-        self.workspace, self.particles = workspace, workspace.particles
+        self.workspace, self.particles, self.unlisted = workspace, workspace.particles, RowBuffer(1)
         self.plan_array = np.zeros((3, workspace.n_threads + 1), np.int32)
         self.first_cell = <int32_t *>address_of(self.plan_array[0])
         self.first_slot = <int32_t *>address_of(self.plan_array[1])
@@ -139,7 +139,8 @@ cdef class Cells:
 
         self.particles.swap_with_spare()
         self.particles.count = self.n_sorted = self.start[self.n_cells] = self.first_slot[n_parts]
-        self.has_strays, self.particles.is_sorted = False, True
+        self.has_strays, self.must_sort, self.particles.is_sorted = False, False, True
+        self.forget_unlisted()
         workspace.divide()
 
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil:
@@ -228,13 +229,26 @@ cdef class Cells:
         cdef int32_t end = self.n_cells if is_last else self.grids[level + 1].first_cell
         return Run(self.start[self.grids[level].first_cell], self.start[end])
 
+    cdef void forget_unlisted(self) noexcept:
+        self.unlisted.zeros(self.n_sorted if self.n_levels > 1 else 0)
+        self.n_unlisted = 0
+
     cdef void note_species(self, int32_t slot) noexcept nogil:
-        """After it may have changed."""
-        cdef Run own
-        if self.n_levels > 1 and slot < self.n_sorted:
-            own = self.slots_of(self.level_of[self.particles.site[slot].species])
-            if not own.low <= slot < own.high:
-                self.has_strays = True
+        """After it may have changed. Among threads, `n_unlisted` may count too few, but never none."""
+        cdef int32_t level, other, sorted_level = 0
+        if self.n_levels == 1 or slot >= self.n_sorted:
+            return
+        level = self.level_of[self.particles.site[slot].species]
+        while self.slots_of(sorted_level).high <= slot:
+            sorted_level += 1
+        if level == sorted_level:
+            return
+        self.has_strays = True
+        for other in range(self.n_levels):
+            if self.reaches[level][other] > self.reaches[sorted_level][other]:
+                self.unlisted.data[slot] = True
+                self.n_unlisted += 1
+                return
 
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil:
         """Append the slots of a level's cells that touch the cube x ± reach."""

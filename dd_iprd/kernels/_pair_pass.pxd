@@ -23,6 +23,9 @@ cdef class PairPass:
     cdef void run_part(self, Part *part) noexcept nogil
     cdef void consume(self, Part *part, const int32_t *first, const int32_t *second,
                       int32_t count) noexcept nogil
+    cdef void unlist(self, const char *marks, int32_t n_marks) noexcept
+    cdef void enlist(self, int32_t slot, double skin, const char *marks, int32_t n_marks) noexcept
+    cdef void relist_strays(self, double skin) noexcept
     cdef void overwrite(self, int32_t slot, const Record *record) noexcept
     cdef int64_t probe(self, PairTerms terms, const Site *site, const int64_t *absent) noexcept
     cdef const Run *runs_near(self, Part *part, int32_t slot, int32_t end) noexcept

@@ -3,8 +3,8 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from ._buffer cimport append_to, room_for
-from ._c cimport BATCH, GONE, Force, Pairs, Site, nearest_integer
+from ._buffer cimport append_to, push, room_for
+from ._c cimport BATCH, GONE, Force, Pairs, Site, nearest_integer, separation
 from ._cells cimport Cells, Run
 from ._pair_terms cimport PairTerms
 from ._particles cimport Record
@@ -61,6 +61,58 @@ cdef class PairPass:
         self.terms.add(part, 1)
         if self.rules is not None:
             self.rules.propose_pairs(part)
+
+    cdef void unlist(self, const char *marks, int32_t n_marks) noexcept:
+        """Take the pairs of the marked slots off the list."""
+        cdef Part *part
+        cdef int32_t *first
+        cdef int32_t *second
+        cdef int64_t k, n_kept
+        cdef int32_t number, one, other
+        for number in range(self.workspace.n_parts):
+            part, n_kept = self.workspace.part(number), 0
+            first, second = <int32_t *>part.listed_first.data, <int32_t *>part.listed_second.data
+            for k in range(part.listed_first.count):
+                first[n_kept] = one = first[k]
+                second[n_kept] = other = second[k]
+                n_kept += not (one < n_marks and marks[one] or other < n_marks and marks[other])
+            part.listed_first.count = part.listed_second.count = n_kept
+
+    cdef void enlist(self, int32_t slot, double skin, const char *marks, int32_t n_marks) noexcept:
+        """List a slot's pairs within the widest reach of any species, but for later marked slots."""
+        cdef Cells cells = self.cells
+        cdef const Site *site = self.particles.site
+        # Each particle may be half a skin from where it was sorted, and go as far the other way.
+        cdef double slack = skin / 2 if slot < cells.n_sorted else 0
+        cdef double reach = cells.widest + slack + skin / 2
+        cdef double[3] way
+        cdef int32_t level, k, other, number = self.workspace.n_parts - 1
+        cdef const Run *run
+        while slot < self.workspace.part(number).low:
+            number -= 1
+        cdef Part *part = self.workspace.part(number)
+        part.runs.count = 0
+        for level in range(cells.n_levels):
+            cells.add_runs(&part.runs, level, site[slot].x, cells.widest + slack)
+        (<Run *>append_to(&part.runs, sizeof(Run)))[0] = Run(cells.n_sorted, self.particles.count)
+        for k in range(part.runs.count):
+            run = <Run *>part.runs.data + k
+            for other in range(run.low, run.high):
+                if other == slot or slot < other < n_marks and marks[other] or site[other].owner == GONE:
+                    continue
+                if separation(&self.workspace.period, site[slot].x, site[other].x, way) <= reach * reach:
+                    push(&part.listed_first, slot)
+                    push(&part.listed_second, other)
+
+    cdef void relist_strays(self, double skin) noexcept:
+        """Spares a rebuild where a few particles have become species that reach farther."""
+        cdef const char *marks = self.cells.unlisted.data
+        cdef int32_t slot, n_marks = self.cells.unlisted.count
+        self.unlist(marks, n_marks)
+        for slot in range(n_marks):
+            if marks[slot] and self.particles.site[slot].owner != GONE:
+                self.enlist(slot, skin, marks, n_marks)
+        self.cells.forget_unlisted()
 
     cdef void overwrite(self, int32_t slot, const Record *record) noexcept:
         """With a whole record at the same position. The pair sums and tallies follow exactly."""

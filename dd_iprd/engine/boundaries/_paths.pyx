@@ -237,7 +237,7 @@ cdef class MarkTouches(Operation):
         self.has_marked = False
         self.workspace.run(mark_part, <void *>self)
         if self.has_marked and self.tells_ghosts and self.halo.is_divided:
-            self.cells.has_strays = True  # columns reach the ghosts only when those are sent anew
+            self.cells.must_sort = True  # columns reach the ghosts only when those are sent anew
         return NOTHING
 
     cdef void mark(self, Part *part) noexcept nogil:

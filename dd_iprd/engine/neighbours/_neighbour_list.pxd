@@ -58,6 +58,7 @@ cdef class NeighbourList(Operation):
     cdef inline bint is_outdated(self, double displacement) noexcept:
         return 0 < 2 * displacement >= self.skin
 
+    cdef bint has_changed(self) noexcept
     cdef int guess(self) except -1
     cdef bint check(self, const double *findings) noexcept
     cdef void count_step(self, const double *findings) noexcept

@@ -29,6 +29,8 @@ from ._cell_layout cimport CellLayout
 cdef double USUAL_GAIN = 0.4
 # A wrong guess that the resolver finds costs a pass over pairs. It may do so once in so many steps.
 cdef int64_t STEPS_PER_WRONG_GUESS = 40
+# With no more new strays than this, it is faster to list their pairs than to rebuild.
+cdef int64_t FEW_STRAYS = 4, SLOTS_PER_STRAY = 100
 
 
 @cython.final
@@ -66,7 +68,7 @@ cdef class NeighbourList(Operation):
         self.findings[<int>FARTHEST], self.findings[<int>N_SLOTS] = (
             self.mover.displacement, self.particles.count
         )
-        self.findings[<int>HAS_CHANGED] = self.cells.has_strays or not self.particles.is_sorted
+        self.findings[<int>HAS_CHANGED] = self.has_changed()
         self.findings[<int>HAS_STRANDED] = self.has_rebuilt = False
         cdef bint guesses = self.halo.is_divided and not self.has_new_layout
         if guesses and self.has_resolver and self.workspace.resolves_next and (
@@ -87,9 +89,18 @@ cdef class NeighbourList(Operation):
             self.clock.lap(self.agree_timer)
         self.news.raise_fault()
         if self.check(findings):
+            if self.cells.n_unlisted:
+                self.pair_pass.relist_strays(self.skin)
             return stale
         return self.rebuild(self.halo.any_rank() if findings[<int>HAS_STRANDED] or not guesses
                             else self.halo.neighbours)
+
+    cdef bint has_changed(self) noexcept:
+        """In a way that calls for a rebuild, whatever the displacements."""
+        cdef bint has_list = self.pair_pass.listing and not self.pair_pass.searching
+        return self.cells.must_sort or not self.particles.is_sorted or (
+            self.cells.n_unlisted > has_list * (FEW_STRAYS + self.particles.count // SLOTS_PER_STRAY)
+        )
 
     cdef int guess(self) except -1:
         """Rebuild if that is likely to be needed, and otherwise refresh the ghosts."""
@@ -101,6 +112,8 @@ cdef class NeighbourList(Operation):
             return self.rebuild(self.halo.neighbours)
         self.halo.refresh_ghosts()
         self.clock.lap(self.ghost_timer)
+        if self.cells.n_unlisted and not self.findings[<int>HAS_CHANGED]:
+            self.pair_pass.relist_strays(self.skin)
         return NOTHING
 
     cdef bint check(self, const double *findings) noexcept:

@@ -12,6 +12,7 @@ cdef class SearchPatches:
     cdef NeighbourList neighbours
     cdef PairPass pair_pass
     cdef Particles particles
+    cdef RowBuffer marks
     cdef bint has_pairs
     cdef int32_t most_latecomers
 
@@ -19,4 +20,3 @@ cdef class SearchPatches:
     cdef bint has_room(self) noexcept
     cdef void withdraw(self, RowBuffer slots) noexcept
     cdef int32_t admit(self, const Record *record) except -1
-    cdef void list_pairs_of(self, int32_t slot) noexcept
