@@ -38,6 +38,7 @@ cdef class Halo:
     cdef int add(self, RowBuffer records) except -1
     cdef bint migrate(self, Peers peers, const uint8_t *marks) except -1
     cdef int send_ghosts(self, double width) except -1
+    cdef void list_sent(self) noexcept
     cdef void pack(self, RowBuffer slots, Py_ssize_t size) noexcept
     cdef void follow_sort(self, Cells cells) noexcept
     cdef int refresh_ghosts(self) except -1

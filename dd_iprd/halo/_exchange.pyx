@@ -10,14 +10,15 @@ that cannot reach its new owner stays with the old one, which says so.
 cimport cython
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
+from ..kernels._c cimport Site
 from ..kernels._cells cimport Cells
 from ..kernels._map cimport clear_map, entry_for, store
 from ..kernels._particles cimport Particles, Record
 from ..kernels._regions cimport Regions
 from ..kernels._rows cimport RowBuffer
-from ._peers cimport Block, Peers
+from ._peers cimport FACE_SETS, MOST_NEIGHBOURS, Block, Peers
 from ._routes cimport Route
 
 # `deliver` sends to at most this many ranks at a time.
@@ -115,26 +116,57 @@ cdef class Halo:
         return are_stranded
 
     cdef int send_ghosts(self, double width) except -1:
-        """Follows `migrate`."""
+        """Follows `migrate`. No domain may be narrower than `width`."""
         cdef int32_t k, first
-        self.regions.border(self.particles, self.first_arrival, width, self.slots, self.ranks)
-        self.ghost_route.plan(self.neighbours, self.ranks)
-        self.sent.count = self.ghosts.count = 0
-        for k in range(self.slots.count):
-            self.sent.push(self.slots.int_at(self.ghost_route.outgoing.order.int_at(k)))
+        self.regions.border(self.particles, self.first_arrival, width, self.flags)
+        self.list_sent()
         self.pack(self.sent, self.particles.ghost_size)
         self.ghost_route.send_sorted(self.rows, self.received)
         first = self.particles.add(self.received.data, self.received.count, self.received.size)
-        for k in range(first, self.particles.count):
-            self.ghosts.push(k)
+        cdef int32_t *ghosts = <int32_t *>self.ghosts.resize(self.received.count)
+        for k in range(self.received.count):
+            ghosts[k] = first + k
         return 0
 
+    cdef void list_sent(self) noexcept:
+        """Plan the ghosts' route from the faces in `flags`, of which there are few different sets."""
+        cdef int64_t[FACE_SETS] counts
+        cdef int32_t *ends[MOST_NEIGHBOURS]
+        cdef const uint8_t *faces = <uint8_t *>self.flags.data
+        cdef const int32_t *slots = <int32_t *>self.regions.near_wall.data
+        cdef const int8_t *places
+        cdef int64_t k, total = 0
+        cdef Peers peers = self.neighbours
+        cdef Block *blocks = <Block *>self.ghost_route.outgoing.rows.zeros(peers.n_places)
+        self.ghost_route.peers = peers
+        memset(counts, 0, sizeof(counts))
+        for k in range(self.flags.count):
+            counts[faces[k]] += 1
+        for k in range(FACE_SETS):
+            places = peers.across[k]
+            while counts[k] and places[0] >= 0:
+                blocks[places[0]].count += counts[k]
+                places += 1
+        for k in range(peers.n_places):
+            blocks[k] = Block(peers.ranks[k], blocks[k].count > 0, total, blocks[k].count)
+            total += blocks[k].count
+        self.sent.resize(total)
+        for k in range(peers.n_places):
+            ends[k] = <int32_t *>self.sent.data + blocks[k].start
+        for k in range(self.flags.count):
+            places = peers.across[faces[k]]
+            while places[0] >= 0:
+                ends[places[0]][0] = slots[k]
+                ends[places[0]] += 1
+                places += 1
+
     cdef void pack(self, RowBuffer slots, Py_ssize_t size) noexcept:
+        cdef Particles particles = self.particles
         cdef int64_t k
         self.rows.restart(size)
         cdef char *rows = <char *>self.rows.resize(slots.count)
         for k in range(slots.count):
-            self.particles.copy_to(slots.int_at(k), rows + k * size, size)
+            particles.copy_to(slots.int_at(k), rows + k * size, size)
 
     cdef void follow_sort(self, Cells cells) noexcept:
         """Not collective."""
@@ -147,15 +179,17 @@ cdef class Halo:
             slots[k] = cells.new_slot(slots[k])
 
     cdef int refresh_ghosts(self) except -1:
+        cdef Site *site = self.particles.site
+        cdef const int32_t *slots = <int32_t *>self.sent.data
         cdef int64_t k
         self.rows.restart(3 * sizeof(double))
         cdef double *x = <double *>self.rows.resize(self.sent.count)
         for k in range(self.sent.count):
-            memcpy(x + 3 * k, self.particles.site[self.sent.int_at(k)].x, 3 * sizeof(double))
+            memcpy(x + 3 * k, site[slots[k]].x, 3 * sizeof(double))
         self.ghost_route.send_sorted(self.rows, self.received)
-        x = <double *>self.received.data
+        x, slots = <double *>self.received.data, <int32_t *>self.ghosts.data
         for k in range(self.ghosts.count):
-            memcpy(self.particles.site[self.ghosts.int_at(k)].x, x + 3 * k, 3 * sizeof(double))
+            memcpy(site[slots[k]].x, x + 3 * k, 3 * sizeof(double))
         return 0
 
     cdef int share(self, int8_t *values) except -1:

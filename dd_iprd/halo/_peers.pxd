@@ -1,7 +1,7 @@
 cimport cython
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.memoryview cimport PyMemoryView_FromMemory
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 
 from ..kernels._map cimport Map, entry_for
 from ..kernels._rows cimport RowBuffer
@@ -10,6 +10,7 @@ from ._reductions cimport Reductions
 
 cdef enum:
     MOST_NEIGHBOURS = 27
+    FACE_SETS = 64
     # The tags of messages. Those whose receivers do not expect them take the last two in turn.
     RELAY_TAG = 2
     DIRECT_TAG = 3
@@ -51,6 +52,8 @@ cdef class Peers:
     cdef int32_t n_places
     cdef int32_t ranks[MOST_NEIGHBOURS]
     cdef int32_t opposite[MOST_NEIGHBOURS]
+    # For each set of faces as `Regions.border` gives it, the places across them, and then -1.
+    cdef int8_t across[FACE_SETS][MOST_NEIGHBOURS]
     cdef Map places
     cdef list stages
 
@@ -58,6 +61,7 @@ cdef class Peers:
         """-1 if it is no neighbour."""
         return entry_for(&self.places, rank).value
 
+    cdef int list_places_across(self, list directions, list steps) except -1
     cdef int relay(self, RowBuffer rows, const Block *outgoing, RowBuffer into,
                    Block *incoming) except -1
     cdef int shift_all(self, list shifts, Piece *pieces) except -1

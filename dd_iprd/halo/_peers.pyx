@@ -10,7 +10,7 @@ import itertools
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from ..kernels._map cimport clear_map, store
 from ..kernels._rows cimport RowBuffer
@@ -88,6 +88,7 @@ cdef class Peers:
             ]))
             if rank is not None:
                 store(&self.places, rank, place)
+        self.list_places_across(directions, steps)
         for axis, known in enumerate(steps):
             shifts = []
             for step in filter(None, known):
@@ -101,6 +102,24 @@ cdef class Peers:
 
     def __dealloc__(self):
         free(self.places.memory.data)
+
+    cdef int list_places_across(self, list directions, list steps) except -1:
+        cdef int32_t[FACE_SETS] counts
+        cdef int32_t place, faces, axis
+        cdef int32_t[3] needed
+        memset(counts, 0, sizeof(counts))
+        memset(self.across, 0xff, sizeof(self.across))
+        for place, direction in enumerate(directions):
+            for axis, step in enumerate(direction):
+                needed[axis] = (3 if len(steps[axis]) == 2 else 2 if step > 0 else 1) * abs(step)
+            for faces in range(FACE_SETS if any(direction) and self.ranks[place] >= 0 else 0):
+                for axis in range(3):
+                    if needed[axis] and not faces >> 2 * axis & needed[axis]:
+                        break
+                else:
+                    self.across[faces][counts[faces]] = place
+                    counts[faces] += 1
+        return 0
 
     cdef int relay(self, RowBuffer rows, const Block *outgoing, RowBuffer into,
                    Block *incoming) except -1:

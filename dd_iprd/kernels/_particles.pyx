@@ -128,8 +128,15 @@ cdef class Particles:
             self.allocate(min((first + count) * 3 // 2, MOST_SLOTS))
         self.count += count
         self.is_sorted &= count == 0
-        for k in range(count):
-            self.overwrite(first + k, <const char *>records + k * size, size)
+        if self.extra_size:
+            for k in range(count):
+                self.overwrite(first + k, <const char *>records + k * size, size)
+        else:  # the ghosts of every step, in a model without columns
+            self.version += count
+            sites, ids = self.site + first, self.id + first
+            for k in range(count):
+                record = <const Record *>(<const char *>records + k * size)
+                sites[k], ids[k] = record.site, record.id
         memset(self.force + first, 0, count * sizeof(Force))
         return first
 

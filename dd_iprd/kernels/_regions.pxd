@@ -20,6 +20,5 @@ cdef class Regions:
     cdef void corners(self, int32_t domain, double margin, double *low, double *high) noexcept
     cdef void emigrants(self, Particles particles, const uint8_t *marks, RowBuffer records,
                         RowBuffer owners) noexcept
-    cdef void border(self, Particles particles, int32_t first_arrival, double margin, RowBuffer slots,
-                     RowBuffer holders) noexcept
-    cdef int32_t beyond_faces(self, int32_t domain, int32_t faces, int32_t *found) noexcept
+    cdef void border(self, Particles particles, int32_t first_arrival, double margin,
+                     RowBuffer faces) noexcept

@@ -7,13 +7,14 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from ._buffer cimport address_of
-from ._c cimport GONE, Site
+from ._c cimport GONE, Site, lowest_set_bit
 from ._particles cimport Particles
 from ._rows cimport RowBuffer, rows_from
+
+cdef uint64_t ALL_MARKED = 0x0101010101010101
 
 
 @cython.final
@@ -99,72 +100,49 @@ cdef class Regions:
         given, may be 0 at owned particles in the interior, which both this and `border` then skip.
         """
         cdef double[3] low, high
-        cdef int32_t slot, octet, rank = particles.rank
+        cdef int32_t slot, octet, n_near = 0, count = particles.count, rank = particles.rank
+        cdef int32_t *near = <int32_t *>self.near_wall.resize(count)
+        cdef Site *sites = particles.site
         cdef Site *site
+        cdef uint64_t lanes
         self.corners(rank, 0, low, high)
-        self.near_wall.count = owners.count = 0
+        owners.count = 0
         records.restart(particles.record_size)
-        for octet in range((particles.count + 7) // 8):
-            if marks and (<const int64_t *>marks)[octet] == 0:
-                continue
-            for slot in range(8 * octet, min(8 * octet + 8, particles.count)):
-                site = particles.site + slot
-                if marks and not marks[slot]:
-                    continue
-                if site.owner == rank and within(site.x, low, high):
-                    self.near_wall.push(slot)
-                    continue
-                if site.owner == rank:
+        for octet in range((count + 7) // 8):
+            lanes = (<const uint64_t *>marks)[octet] if marks else ALL_MARKED
+            while lanes:  # a mark has at most one bit set
+                slot = 8 * octet + lowest_set_bit(lanes) // 8
+                lanes &= lanes - 1
+                if slot >= count:
+                    break
+                site = sites + slot
+                if site.owner == rank and not within(site.x, low, high):
                     site.owner = self.owner_of(site.x)
                     particles.copy_to(slot, records.extend(1), records.size)
                     owners.push(site.owner)
-                site.owner = GONE
+                near[n_near] = slot
+                n_near += site.owner == rank
+                site.owner = rank if site.owner == rank else GONE
+        self.near_wall.count = n_near
 
-    cdef void border(self, Particles particles, int32_t first_arrival, double margin, RowBuffer slots,
-                     RowBuffer holders) noexcept:
-        """List each owned particle with each other domain within `margin` of it.
-
-        Follows `emigrants` and the arrivals. No domain may be narrower than `margin`.
+    cdef void border(self, Particles particles, int32_t first_arrival, double margin,
+                     RowBuffer faces) noexcept:
+        """For each slot in `near_wall`, the faces within `margin`: two bits an axis, for the lower
+        and the upper one. Follows `emigrants` and the arrivals.
         """
-        cdef double[3] inner_low, inner_high
-        cdef int32_t[27] domains
-        cdef int32_t k, slot, index, faces, known = -1, n_domains = 0
-        cdef int axis
+        cdef double[3] low, high
+        cdef int32_t k, slot
         cdef const double *x
-        self.corners(particles.rank, margin, inner_low, inner_high)
-        slots.count = holders.count = 0
+        self.corners(particles.rank, margin, low, high)
         for slot in range(first_arrival, particles.count):
             self.near_wall.push(slot)
-        for k in range(self.near_wall.count):
-            slot = self.near_wall.int_at(k)
-            x, faces = particles.site[slot].x, 0
-            for axis in range(3):
-                faces |= ((x[axis] < inner_low[axis]) + 2 * (x[axis] >= inner_high[axis])) << 2 * axis
-            if faces != known:
-                known, n_domains = faces, self.beyond_faces(particles.rank, faces, domains)
-            for index in range(n_domains):
-                slots.push(slot)
-                holders.push(domains[index])
-
-    cdef int32_t beyond_faces(self, int32_t domain, int32_t faces, int32_t *found) noexcept:
-        """List the other domains across some faces: two bits an axis, for below and above."""
-        cdef int32_t[28] domains
-        cdef int32_t k, side, step, n, index, size, stride = 1, count = 1
-        cdef int axis
-        domains[0] = domain
-        for axis in range(3):
-            n, size = count, self.shape[axis]
-            index = domain // stride % size
-            for side in range(2):
-                # On a grid two wide, both faces lead to the same domain.
-                if faces >> 2 * axis + side & 1 and (size > 2 or count == n):
-                    step = (index + size + 2 * side - 1) % size - index
-                    for k in range(n):
-                        domains[count] = domains[k] + step * stride
-                        count += 1
-            stride *= size
-        memcpy(found, domains + 1, (count - 1) * sizeof(int32_t))
-        return count - 1
+        cdef const int32_t *slots = <int32_t *>self.near_wall.data
+        cdef const Site *site = particles.site
+        cdef uint8_t *codes = <uint8_t *>faces.resize(self.near_wall.count)
+        for k in range(faces.count):
+            x = site[slots[k]].x
+            codes[k] = ((x[0] < low[0]) | (x[0] >= high[0]) << 1 | (x[1] < low[1]) << 2
+                        | (x[1] >= high[1]) << 3 | (x[2] < low[2]) << 4 | (x[2] >= high[2]) << 5)
 
 
 cdef inline bint within(const double *x, const double *low, const double *high) noexcept nogil:
