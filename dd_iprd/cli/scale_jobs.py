@@ -71,7 +71,7 @@ def replay(
         _timed(world, model, factor, n_threads, n_steps)
         if not comm.was_faithful:
             raise SimulationError("the replayed rank did not do what it did in the recorded job.")
-        phases, counts = [sent for sent in comm.sent if sent][-1]
+        phases, counts = [sent for sent in comm.sent if isinstance(sent, tuple)][-1]
         alone = _timed(World(None), model, factor, n_threads, n_steps)
         pairs.append((sum(phases.values()) / n_steps, alone["seconds"] / n_steps, phases))
     # The pair with the median ratio, as ratios within a pair cancel most of the machine's drift.

@@ -65,7 +65,7 @@ class RankChoice:
         self._seconds += seconds
 
     def cut_short(self) -> None:
-        """Where all ranks have paused anyway. Steps may have become much slower than was planned."""
+        """Where all ranks have paused anyway. Steps may have become slower than planned."""
         if self._is_resting and self.steps_left < self._n_steps:
             self._n_steps, self.steps_left = self._n_steps - self.steps_left, 0
 

@@ -123,7 +123,10 @@ cdef class Rounds:
             flags[k] = values[1 + k]
         if values[0] == self.n_done:
             return True
-        # Steps up and down in this proportion come to rest where that share of the loops lies below.
-        self.usual = max(0.0, self.usual + 0.5 * (self.share - (values[0] <= self.usual)))
+        # Steps down and up in this proportion come to rest about where that share lies below.
+        if values[0] <= self.usual:
+            self.usual = max(0.0, self.usual - 0.5 * (1 - self.share))
+        else:
+            self.usual += 0.5 * self.share * max(1.0, values[0] - self.usual)
         self.n_done = self.n_needed = 0
         return False

@@ -4,14 +4,13 @@ It is compiled so that its own calls add next to nothing to the rank's time.
 """
 
 import pickle
-import zlib
 
 cimport cython
 from libc.string cimport memcpy
 
 from ..kernels._buffer cimport address_of
 
-from .recording import Announced, memory_of
+from .recording import Announced, share_of_digest
 
 
 @cython.final
@@ -20,8 +19,8 @@ cdef class ReplayedComm:
 
     cdef readonly object rank, size
     cdef readonly list sent
-    cdef object recording, mpi, checksum
-    cdef list entries
+    cdef object recording, mpi
+    cdef list entries, digest_shares
     cdef Py_ssize_t n_played
     cdef Pending complete
 
@@ -29,13 +28,13 @@ cdef class ReplayedComm:
         from mpi4py import MPI
 
         self.rank, self.size, self.entries = recording.rank, recording.size, recording.entries
-        self.recording, self.mpi, self.checksum, self.sent = recording, MPI, 0, []
+        self.recording, self.mpi, self.digest_shares, self.sent = recording, MPI, [], []
         self.complete = Pending()
 
     @property
     def was_faithful(self):
-        """Whether the rank has taken all that it got then, and has added the same to all sums."""
-        return self.n_played == len(self.entries) and self.checksum == self.recording.checksum
+        """Whether the rank has taken all that it got then, and has ended with the same particles."""
+        return (self.n_played, self.digest_shares) == (len(self.entries), self.recording.digest_shares)
 
     cdef object next_entry(self):
         if self.n_played == len(self.entries):
@@ -80,7 +79,7 @@ cdef class ReplayedComm:
 
     def Allreduce(self, in_place, values, operation):
         if operation is self.mpi.SUM:
-            self.checksum = zlib.crc32(memory_of(values), self.checksum)
+            self.digest_shares += share_of_digest(values)
         self.fill(values)
 
     def Iallreduce(self, in_place, values, operation):

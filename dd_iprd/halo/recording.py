@@ -1,6 +1,5 @@
 """Records all that a rank receives, so that `_replay.pyx` can run that rank again alone."""
 
-import zlib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,8 +19,13 @@ class Recording:
     size: int
     entries: list[Any] = field(default_factory=list)
     """What each call brought, in order. A poll that found nothing leaves no entry."""
-    checksum: int = 0
-    """Of the rank's share in all blocking sums, the digest among them."""
+    digest_shares: list[bytes] = field(default_factory=list)
+    """What the rank added to each digest."""
+
+
+def share_of_digest(values: Any) -> list[bytes]:
+    """Empty unless these values of a reduction are one. Nothing else is summed without a sign."""
+    return [values.tobytes()] if getattr(values, "dtype", None) == np.uint64 else []
 
 
 def memory_of(buffer: Any) -> memoryview:
@@ -60,8 +64,7 @@ class RecordingComm:
         return has_come
 
     def Allreduce(self, in_place: Any, values: Any, operation: Any) -> None:
-        if operation == self._mpi.SUM:
-            self.recording.checksum = zlib.crc32(memory_of(values), self.recording.checksum)
+        self.recording.digest_shares += share_of_digest(values)
         self._comm.Allreduce(in_place, values, operation)
         self._note(bytes(memory_of(values)))
 

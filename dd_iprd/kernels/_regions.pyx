@@ -137,7 +137,7 @@ cdef class Regions:
         for slot in range(first_arrival, particles.count):
             self.near_wall.push(slot)
         cdef const int32_t *slots = <int32_t *>self.near_wall.data
-        cdef const Site *site = particles.site
+        cdef Site *site = particles.site
         cdef uint8_t *codes = <uint8_t *>faces.resize(self.near_wall.count)
         for k in range(faces.count):
             x = site[slots[k]].x

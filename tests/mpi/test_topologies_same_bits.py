@@ -12,6 +12,7 @@ import dd_iprd
 from dd_iprd import InputError
 from dd_iprd import StructuralReactionRecipe as Recipe
 from dd_iprd.cli.workloads import WORKLOADS
+from dd_iprd.engine.neighbours.tuner import Tuner
 from dd_iprd.halo.launch import the_world
 from dd_iprd.kernels import _simd
 
@@ -209,3 +210,28 @@ def test_an_error_reaches_all_ranks_and_leaves_the_graphs_as_they_were(failure, 
     if conflicts == "auto" and failure != "bond":  # recipes follow the step's other reactions
         before[1:] = [("U", "BB", {(21, 22)})]
     assert shapes_of(simulation) == before
+
+
+def test_members_that_come_to_reach_farther_join_the_list_without_a_rebuild(monkeypatch):
+    """The reference, which has one thread, searches anew in every step."""
+    searches, best_skin = [], Tuner._best_skin
+
+    def only_on_two_threads(tuner):
+        if tuner._state.run.workspace.n_threads == 1:
+            return 0.0
+        searches.append((tuner._neighbours.n_steps, tuner._neighbours.n_forced))
+        return best_skin(tuner)
+
+    def build():
+        system = chain_system([9, 9, 27], H=1.0, C=1.0)
+        system.potentials.add_harmonic_repulsion("H", "H", 3, 1.5)
+        system.topologies.add_member_conversion("wake", "C", "H", 1.0)
+        system.topologies.add_member_conversion("rest", "H", "C", 8.0)
+        system.topologies.add_template("M", "T", list("HCCCCCCC"), line(8))
+        simulation = quiet_simulation(system)
+        simulation.add_random_topologies("M", 300)
+        return simulation
+
+    monkeypatch.setattr(Tuner, "_best_skin", only_on_two_threads)
+    result = check(build, 100, 5e-4, stride=25, n_threads=2)
+    assert min(result.outcome["events"]) > 50 and searches[-1] == (64, 0)

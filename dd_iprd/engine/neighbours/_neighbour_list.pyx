@@ -31,6 +31,8 @@ cdef double USUAL_GAIN = 0.4
 cdef int64_t STEPS_PER_WRONG_GUESS = 40
 # With no more new strays than this, it is faster to list their pairs than to rebuild.
 cdef int64_t FEW_STRAYS = 4, SLOTS_PER_STRAY = 100
+# Only a change of this degree tells the tuner that a list would not last.
+cdef int FORCED = 2
 
 
 @cython.final
@@ -68,7 +70,9 @@ cdef class NeighbourList(Operation):
         self.findings[<int>FARTHEST], self.findings[<int>N_SLOTS] = (
             self.mover.displacement, self.particles.count
         )
-        self.findings[<int>HAS_CHANGED] = self.has_changed()
+        self.findings[<int>HAS_CHANGED] = FORCED if self.has_changed() else (
+            self.cells.n_unlisted > 0 and self.pair_pass.searching  # there is no list to add to
+        )
         self.findings[<int>HAS_STRANDED] = self.has_rebuilt = False
         cdef bint guesses = self.halo.is_divided and not self.has_new_layout
         if guesses and self.has_resolver and self.workspace.resolves_next and (
@@ -96,10 +100,9 @@ cdef class NeighbourList(Operation):
                             else self.halo.neighbours)
 
     cdef bint has_changed(self) noexcept:
-        """In a way that calls for a rebuild, whatever the displacements."""
-        cdef bint has_list = self.pair_pass.listing and not self.pair_pass.searching
+        """In a way that calls for a rebuild, whatever the displacements and the skin."""
         return self.cells.must_sort or not self.particles.is_sorted or (
-            self.cells.n_unlisted > has_list * (FEW_STRAYS + self.particles.count // SLOTS_PER_STRAY)
+            self.cells.n_unlisted > FEW_STRAYS + self.particles.count // SLOTS_PER_STRAY
         )
 
     cdef int guess(self) except -1:
@@ -129,7 +132,7 @@ cdef class NeighbourList(Operation):
                                  or self.is_outdated(findings[<int>FARTHEST]))
         if self.must_rebuild:
             self.age, self.wariness = 0, self.wariness + STEPS_PER_WRONG_GUESS * self.awaits_check
-        self.n_forced += findings[<int>HAS_CHANGED] != 0 and not self.has_new_layout
+        self.n_forced += findings[<int>HAS_CHANGED] == FORCED and not self.has_new_layout
         self.awaits_check = False
         return not self.must_rebuild
 
