@@ -75,18 +75,18 @@ def test_a_step_enters_no_python(name, monkeypatch):
     entered, call = [], stepper.Stepper._call
 
     def note(frame, event, argument):
-        if event == "call":
+        if event == "call" and frame.f_code.co_name != "take_steps":  # which starts many steps
             entered.append(frame.f_code.co_qualname)
 
     def watched(method, *arguments):
         sys.setprofile(note)
         try:
-            method(*arguments)
+            return method(*arguments)
         finally:
             sys.setprofile(None)
 
     def watching_call(self, method, *arguments):
-        call(self, lambda *given: watched(method, *given), *arguments)
+        return call(self, lambda *given: watched(method, *given), *arguments)
 
     monkeypatch.setattr(stepper.Stepper, "_call", watching_call)
     simulation = model_with([name], replace(Conditions(), count=40)).simulation(1)
