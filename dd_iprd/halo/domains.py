@@ -50,6 +50,10 @@ class Domains:
         widths = [np.diff(walls).min() for walls in self.walls if len(walls) > 2]
         return float(min(widths, default=math.inf)) / HEADROOM
 
+    def held_share(self, halo: float) -> float:
+        """Of an evenly filled box, what the busiest rank holds with its ghosts."""
+        return float(_held_shares(self.box, np.array([self.shape]), halo)[0])
+
     def place_of(self, rank: int) -> Grid:
         nx, ny, _ = self.shape
         return rank % nx, rank // nx % ny, rank // (nx * ny)
@@ -121,12 +125,17 @@ def _largest_grids(box: Box, n_ranks: int, halo: float) -> NDArray[np.int32]:
 
 def _work_of(box: Box, grids: NDArray[np.int32], halo: float) -> NDArray[np.float64]:
     """Of the busiest rank on each grid, as a share of the work of the whole box."""
-    owned, held = np.ones(len(grids)), np.ones(len(grids))
+    owned = 1 / grids.prod(axis=1)
+    work: NDArray[np.float64] = owned + GHOST_SHARE * (_held_shares(box, grids, halo) - owned)
+    return work
+
+
+def _held_shares(box: Box, grids: NDArray[np.int32], halo: float) -> NDArray[np.float64]:
+    held = np.ones(len(grids))
     for n, size, periodic in zip(grids.T, box.size, box.periodic, strict=True):
         n_sides = np.minimum(2, (n - 1) * (1 + periodic))
-        owned /= n
         held *= np.minimum(1, 1 / n + n_sides * halo / size)
-    return owned + GHOST_SHARE * (held - owned)
+    return held
 
 
 def _by_surface(box: Box, grids: NDArray[np.int32]) -> list[Grid]:

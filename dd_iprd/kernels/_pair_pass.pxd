@@ -17,7 +17,7 @@ cdef class PairPass:
     # Those whose sums are in the force array.
     cdef PairTerms terms
     cdef Rules rules
-    cdef bint searching, listing
+    cdef bint searching, listing, has_ghosts
 
     cdef void run(self, PairTerms terms, Rules rules) noexcept
     cdef void run_part(self, Part *part) noexcept nogil

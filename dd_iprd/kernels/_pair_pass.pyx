@@ -193,6 +193,16 @@ cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexce
     if not (<PairPass>part.kernel).listing:
         (<PairPass>part.kernel).consume(part, pairs.first, pairs.second, count)
         return
-    memcpy(room_for(&part.listed_first, count, 4), pairs.first, 4 * count)
-    memcpy(room_for(&part.listed_second, count, 4), pairs.second, 4 * count)
-    part.listed_first.count = part.listed_second.count = part.n_searched
+    cdef int32_t *first = <int32_t *>room_for(&part.listed_first, count, 4)
+    cdef int32_t *second = <int32_t *>room_for(&part.listed_second, count, 4)
+    cdef const Site *site = (<PairPass>part.kernel).particles.site
+    cdef int32_t k, n_kept = 0, rank = (<PairPass>part.kernel).particles.rank
+    if (<PairPass>part.kernel).has_ghosts:  # a pair of two is another rank's
+        for k in range(count):
+            first[n_kept], second[n_kept] = pairs.first[k], pairs.second[k]
+            n_kept += (site[pairs.first[k]].owner == rank) | (site[pairs.second[k]].owner == rank)
+    else:
+        n_kept = count
+        memcpy(first, pairs.first, 4 * count)
+        memcpy(second, pairs.second, 4 * count)
+    part.listed_first.count = part.listed_second.count = part.listed_first.count + n_kept

@@ -24,3 +24,4 @@ cdef class CellLayout:
     cdef void measure(self, double *bulk, double *extent) noexcept
     cdef void choose_torus(self, double reach, double count, const double *bulk, const double *extent,
                            Axis *axes) noexcept
+    cdef void align_layers(self, double width, Axis *along) noexcept

@@ -96,11 +96,22 @@ cdef class CellLayout:
             if not closes[axis]:
                 axes[axis] = Axis(<int32_t>wanted[axis], (self.low[axis] + self.high[axis]) / 2,
                                   wanted[axis] * width)
+                if axis == 2 and wanted[axis] == most[axis]:
+                    self.align_layers(width, axes + axis)
             elif most[axis] < 3:
                 axes[axis] = Axis(1, 0, self.size[axis])
             else:
                 n_folds = min(ceil(most[axis] / wanted[axis]), floor(most[axis] / 3))
                 axes[axis] = Axis(<int32_t>(most[axis] / n_folds), 0, self.size[axis] / n_folds)
+
+    cdef void align_layers(self, double width, Axis *along) noexcept:
+        """If it widens them little, let layers of cells end at the walls. Their ghosts then lie
+        together, and the loops over particles can skip them.
+        """
+        cdef double span = self.high[2] - self.low[2], n_own = floor(span / width)
+        if span < self.size[2] and span < 1.25 * n_own * width:
+            along.n_cells += (along.n_cells - <int32_t>n_own) % 2
+            along.fold = along.n_cells * span / n_own
 
 
 cdef void within_budget(const double *most, const double *filled, double budget,

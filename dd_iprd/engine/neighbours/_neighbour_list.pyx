@@ -168,6 +168,7 @@ cdef class NeighbourList(Operation):
         self.cells.sort()
         self.halo.follow_sort(self.cells)
         self.pair_pass.searching, self.pair_pass.listing = True, self.skin > 0
+        self.pair_pass.has_ghosts = self.halo.is_divided
         mover.after_sort(self.skin > 0)
         if not mover.is_only_mover:
             memcpy(self.anchors.resize(self.particles.count + PADDING), self.particles.site,

@@ -24,6 +24,7 @@ _LINK = 50.0  # for each particle, if there are topologies
 _PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
 _FIND_PAIR = 2.5
 _TEST_PAIR = 2.0
+_GHOST = 25.0  # to send one, and to pass over it in the loops of a step
 _REBUILD_ALONE = 400.0
 _REBUILD_DIVIDED = 1.5e4
 
@@ -120,6 +121,7 @@ class Tuner:
         overhead = _REBUILD_DIVIDED if self._halo.is_divided else _REBUILD_ALONE
         rebuild = _SORT_AND_SCAN + _LINK * self._has_links + overhead * domains.count / n_slots
         forced = max(neighbours.n_forced, 0) / neighbours.n_steps
+        held_now = domains.held_share(self._cutoff + neighbours.skin)
 
         def cost(skin: float, lifetime: float) -> float:
             wider = levels.pairs(skin, volume)
@@ -129,7 +131,12 @@ class Tuner:
             if skin > neighbours.skin:
                 pairs = max(pairs, n_pairs / n_slots + (wider - uniform) / n_particles)
             rebuilds = min(1.0, 1 / lifetime + forced)
-            return float(rebuilds * (rebuild + _FIND_PAIR * pairs) + _TEST_PAIR * pairs)
+            held = domains.held_share(self._cutoff + skin) / held_now
+            return float(
+                rebuilds * held * (rebuild + _FIND_PAIR * pairs)
+                + _TEST_PAIR * pairs
+                + _GHOST * (held - 1 / domains.count / held_now)
+            )
 
         # The largest displacement grows as the root of the number of steps. Even particles at rest
         # need some skin to get a list.

@@ -57,10 +57,15 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
     for (int64_t base = low; base < high; base += NOISE_BLOCK) {
         int32_t count = high - base < NOISE_BLOCK ? high - base : NOISE_BLOCK, n_ghosts = 0;
         while (n_ghosts < count && sites[base + n_ghosts].owner != motion.rank) n_ghosts++;
-        if (n_ghosts == count) {
+        if (n_ghosts == count || n_ghosts >= 8) { /* ghosts need no noise, and mostly lie together */
+            count = n_ghosts == count ? count : n_ghosts / 8 * 8;
             __builtin_memset(motion.marks + base, 1, count);
+            base += count - NOISE_BLOCK;
             continue;
         }
+        for (n_ghosts = 0; sites[base + count - 1 - n_ghosts].owner != motion.rank;) n_ghosts++;
+        __builtin_memset(motion.marks + base + count - n_ghosts, 1, n_ghosts);
+        count -= n_ghosts / 8 * 8;
         draw_noise(moment, motion.stream, ids + base, count, noise);
         if (motion.averages_noise) average_noise(moment, motion.stream, ids + base, count, noise);
         uint8_t unusual[NOISE_BLOCK / DOUBLES], any_unusual = 0;
