@@ -21,8 +21,7 @@ from ..kernels._rows cimport RowBuffer
 from ._peers cimport FACE_SETS, MOST_NEIGHBOURS, Block, Peers
 from ._routes cimport Route
 
-# `deliver` sends to at most this many ranks at a time.
-_FAN_OUT = 8
+from .ring import RingRoute
 
 
 @cython.final
@@ -81,18 +80,9 @@ cdef class Halo:
         return 0
 
     def deliver(self, records):
-        """`add` for an array, through buffers that do not last.
-
-        Every rank may have records for every other. So they go round the ring of ranks in a few
-        hops, one for each digit of their way, which takes far fewer messages than the direct way.
-        """
+        """`add` for an array of any length, through buffers that do not last."""
         records["owner"] = self.regions.owners(records["position"])
-        rank, size, unit = self.world.rank, self.world.size, 1
-        while unit < size:
-            hops = (records["owner"] - rank) % size % (unit * _FAN_OUT)
-            records = Route(self.everyone, (rank + hops) % size).forward(records)
-            unit *= _FAN_OUT
-        self.particles.append(records)
+        self.particles.append(RingRoute(self.world, records["owner"]).forward(records))
 
     cdef bint migrate(self, Peers peers, const uint8_t *marks) except -1:
         """Drop the ghosts and hand on the particles that left. Says whether some had to stay, as

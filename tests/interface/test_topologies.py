@@ -399,3 +399,12 @@ def test_random_recipes_agree_with_networkx(plans):
     assert networkx.utils.graphs_equal(found, expected)
     assert sorted(pieces) == sorted(map(sorted, networkx.connected_components(expected)))
     assert energies[-1] == sum((a - b) ** 2 for a, b in expected.edges)
+
+
+def test_a_script_may_give_topologies_and_recipes_attributes_of_its_own():
+    simulation = quiet_simulation(chain_system(10, A=1.0))
+    add_chain(simulation, ["A", "A"], line(2))
+    (topology,) = simulation.current_topologies
+    recipe = Recipe(topology)
+    topology.age, recipe.reason = 3, "growth"
+    assert (topology.age, recipe.reason) == (3, "growth")

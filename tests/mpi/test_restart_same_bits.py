@@ -91,10 +91,10 @@ def test_the_walls_follow_the_work_and_the_bits_stay(case):
 @pytest.mark.parametrize(
     ("build", "timestep"), [(partial(soup, rate=1e-12), 0.01), (partial(melt, speed=1e-12), 1e-6)]
 )
-def test_a_quiet_step_has_two_collectives(build, timestep):
+def test_a_quiet_step_has_one_collective(build, timestep):
     counts = []
     for n_steps in (30, 70):  # the search is tuned after steps 4, 20 and 84
         run(simulation := build(), n_steps, timestep)
         outcome = the_world().from_root(getattr(simulation, "_outcome", None))
         counts.append(outcome["ranks"]["collectives"][0])
-    assert (counts[1] - counts[0]) // 40 == (2 if the_world().size > 1 else 0)
+    assert (counts[1] - counts[0]) // 40 == (the_world().size > 1)

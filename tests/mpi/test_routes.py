@@ -1,11 +1,13 @@
 """Rows reach their ranks by every way, and events get the verdicts of a serial pass."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 
 from dd_iprd.engine.step._conflicts import Conflicts
+from dd_iprd.halo import ring
 from dd_iprd.halo._exchange import Halo
 from dd_iprd.halo._peers import Peers
 from dd_iprd.halo._routes import Route
@@ -30,7 +32,7 @@ def neighbours_in(domains, rank):
     return np.flatnonzero(gaps.max(axis=1) <= 1)
 
 
-def assert_delivered(peers, choices_of, count):
+def assert_delivered(make_route, choices_of, count):
     world = the_world()
 
     def rows_of(rank):
@@ -38,7 +40,7 @@ def assert_delivered(peers, choices_of, count):
         return np.column_stack((targets, np.full(count, rank), np.arange(count)))
 
     mine, everyones = rows_of(world.rank), np.concatenate([*map(rows_of, range(world.size))])
-    route = Route(peers, mine[:, 0])
+    route = make_route(mine[:, 0])
     for _ in range(2):
         received = route.forward(mine)
         assert sorted(received.tolist()) == everyones[everyones[:, 0] == world.rank].tolist()
@@ -53,7 +55,9 @@ def test_rows_reach_the_neighbours_in_two_messages_an_axis(periodic):
         peers = Peers(world, domains)
         # The longer ones outgrow the room for a message.
         for count in (0, 5, 3000, 20_000, 5):
-            assert_delivered(peers, lambda rank, d=domains: neighbours_in(d, rank), count)
+            assert_delivered(
+                partial(Route, peers), lambda rank, d=domains: neighbours_in(d, rank), count
+            )
         before = world.n_messages, world.n_collectives
         Route(peers, neighbours_in(domains, world.rank)).forward(neighbours_in(domains, world.rank))
         assert world.n_messages - before[0] <= sum(min(n - 1, 2) for n in shape)
@@ -63,10 +67,20 @@ def test_rows_reach_the_neighbours_in_two_messages_an_axis(periodic):
 def test_rows_for_any_rank_take_a_message_only_where_they_go():
     world = the_world()
     for count in (0, 1, 2, 50, 20_000):
-        assert_delivered(Peers(world), lambda rank: range(world.size), count)
+        assert_delivered(partial(Route, Peers(world)), lambda rank: range(world.size), count)
     before = world.n_messages
     Route(Peers(world), [(world.rank + 2) % world.size]).forward(np.zeros(1))
     assert world.n_messages == before + 1
+
+
+def test_rows_for_all_ranks_go_round_the_ring_in_a_few_messages(monkeypatch):
+    monkeypatch.setattr(ring, "FAN_OUT", 2)
+    world = the_world()
+    for count in (0, 1, 500):
+        assert_delivered(partial(ring.RingRoute, world), lambda rank: range(world.size), count)
+    route, before = ring.RingRoute(world, np.arange(world.size)), world.n_messages
+    route.forward(np.zeros(world.size))
+    assert world.n_messages - before == (world.size - 1).bit_length()
 
 
 def test_a_rank_that_is_no_neighbour_is_refused():

@@ -44,6 +44,7 @@ cdef class StructuralReactionRecipe:
 
     cdef Topology topology
     cdef Revision revision
+    cdef dict __dict__
 
     def __init__(self, topology):
         if not isinstance(topology, Topology):

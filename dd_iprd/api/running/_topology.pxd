@@ -25,6 +25,7 @@ cdef class Topology:
     cdef bint is_reacting
     cdef list added_edges
     cdef object __weakref__
+    cdef dict __dict__  # a script may give it attributes of its own
 
     @cython.final
     cdef inline Snapshot current(self):

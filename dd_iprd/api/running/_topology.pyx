@@ -37,12 +37,10 @@ cdef class Viewer:
 
     cpdef Topology view(self, graph):
         """Of a snapshot, or of a plain graph that is not in the engine yet."""
-        cdef Topology topology
+        cdef Topology topology = Topology.__new__(Topology)
         if isinstance(graph, Snapshot):
-            topology = Topology.__new__(Topology)
             topology.snapshot = <Snapshot>graph
         else:
-            topology = AddedTopology.__new__(AddedTopology)
             topology.draft = graph
         topology.viewer = self
         return topology
@@ -204,13 +202,6 @@ cdef class Topology:
 
     def __repr__(self):
         return f"<Topology {self.type!r} of {self.n_particles} particles>"
-
-
-@cython.final
-cdef class AddedTopology(Topology):
-    """One that lasts, so a script may give it attributes of its own."""
-
-    cdef dict __dict__
 
 
 cdef inline void put(list items, Py_ssize_t index, item) noexcept:

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...halo._peers import Peers
-from ...halo._routes import Route
+from ...halo.ring import RingRoute
 from ...halo.world import World
 from ._tables import BirthLog, IdTable
 
@@ -30,7 +29,7 @@ class Ids:
     """Every method is collective unless it says otherwise."""
 
     def __init__(self, world: World, n_homes: int) -> None:
-        self._world, self._everyone, self._n_homes = world, Peers(world), n_homes
+        self._world, self._n_homes = world, n_homes
         self.births = BirthLog(is_kept=True)
         self.reset(FIRST_COUNTERS)
 
@@ -157,8 +156,8 @@ class Ids:
         rows = rows[rows[:, 0] >= self._n_plain]
         return self._route_home(rows[:, 0]).forward(rows) if self._world.size > 1 else rows
 
-    def _route_home(self, keys: Integers) -> Route:
-        return Route(self._everyone, keys % self._n_homes)
+    def _route_home(self, keys: Integers) -> RingRoute:
+        return RingRoute(self._world, keys % self._n_homes)
 
     def _sorted_over_ranks(self, rows: Integers, total: int) -> Integers:
         """A sample sort of rows: a rank's result comes before that of the next rank."""
@@ -170,7 +169,7 @@ class Ids:
         borders = samples[np.arange(1, size) * len(samples) // size].tolist()
         ends = [bisect.bisect_left(rows, border, key=list) for border in borders]
         destinations = np.arange(size).repeat(np.diff([0, *ends, len(rows)]))
-        return _sorted(Route(self._everyone, destinations).forward(rows))
+        return _sorted(RingRoute(self._world, destinations).forward(rows))
 
 
 def _lowest_by_label(labels: Integers, ids: Integers) -> tuple[Integers, Integers, Integers]:

@@ -24,7 +24,7 @@ _LINK = 50.0  # for each particle, if there are topologies
 _PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
 _FIND_PAIR = 2.5
 _TEST_PAIR = 2.0
-_GHOST = 25.0  # to send one, and to pass over it in the loops of a step
+_GHOST = 25.0  # for each that a skin adds: to send it, and to pass over it in the loops of a step
 _REBUILD_ALONE = 400.0
 _REBUILD_DIVIDED = 1.5e4
 
@@ -135,7 +135,7 @@ class Tuner:
             return float(
                 rebuilds * held * (rebuild + _FIND_PAIR * pairs)
                 + _TEST_PAIR * pairs
-                + _GHOST * (held - 1 / domains.count / held_now)
+                + _GHOST * (held - domains.held_share(self._cutoff) / held_now)
             )
 
         # The largest displacement grows as the root of the number of steps. Even particles at rest

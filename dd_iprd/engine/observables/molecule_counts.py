@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...halo._routes import Route
+from ...halo.ring import RingRoute
 from ...halo.world import Rows
 from ...model.site_counts import bindings_of
 from .meters import Meter, Sample
@@ -50,7 +50,7 @@ class MoleculeCounts(Meter, kind="molecule_counts"):
 
     def _count_bound(self, labels: Rows, kinds: Rows, n_kinds: int) -> Rows:
         """A molecule may have bonds on several ranks, so it is counted where its label says."""
-        route = Route(self.state.halo.everyone, labels % self.world.size)
+        route = RingRoute(self.world, labels % self.world.size)
         molecules = np.unique(route.forward(np.column_stack((labels, kinds))), axis=0)
         return np.bincount(molecules[:, 1], minlength=n_kinds)
 

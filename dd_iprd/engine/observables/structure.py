@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...halo._routes import Route
+from ...halo.ring import RingRoute
 from ...halo.world import Rows
 from ...kernels._census import Role
 from ...kernels._particles import NO_OWNER
@@ -78,7 +78,7 @@ class Clusters(Meter, kind="cluster_sizes"):
         labels, kinds, n_kinds = self._units()
         # A cluster is added up on the rank that its label names.
         rows, counts = np.unique(np.column_stack((labels, kinds)), axis=0, return_counts=True)
-        route = Route(self.state.halo.everyone, rows[:, 0] % self.world.size)
+        route = RingRoute(self.world, rows[:, 0] % self.world.size)
         labels, kinds, counts = route.forward(np.column_stack((rows, counts))).T
         ids, clusters = np.unique(labels, return_inverse=True)
         is_single = np.bincount(clusters, counts) == 1
