@@ -1,6 +1,7 @@
 """What a step sends, by counts; and a rank that is run again alone from what it received."""
 
 import pytest
+from same_bits import shared_folder
 from support import (
     add_rod,
     chain_system,
@@ -68,12 +69,12 @@ def test_springs_take_all_their_substeps_between_two_exchanges():
 
 
 @pytest.mark.parametrize("model", ["abc", "living_polymers"])
-def test_a_recorded_rank_does_the_same_alone(model, tmp_path):
+def test_a_recorded_rank_does_the_same_alone(model):
     world = the_world()
-    recording = world.from_root(str(tmp_path / "rank"))
-    outcome = scale_jobs.time_point(model, 0.4, 1, 30, recording)
-    world.anywhere(False)
-    if world.is_root:
-        counts = scale_jobs.replay(model, 0.1, 1, 30, recording, n_replays=1)["counts"]
-        for name in ("messages", "bytes", "collectives", "owned", "held"):
-            assert counts[name] == outcome["ranks"][name][world.size // 2] > 0
+    with shared_folder() as folder:
+        outcome = scale_jobs.time_point(model, 0.4, 1, 30, recording := str(folder / "rank"))
+        world.anywhere(False)
+        if world.is_root:
+            counts = scale_jobs.replay(model, 0.1, 1, 30, recording, n_replays=1)["counts"]
+            for name in ("messages", "bytes", "collectives", "owned", "held"):
+                assert counts[name] == outcome["ranks"][name][world.size // 2] > 0
