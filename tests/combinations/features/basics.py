@@ -1,64 +1,16 @@
-"""The features. One function here puts a new one into every pair and into the random models.
-
-A function acts on all the model's species that the interface allows, so that it meets the other
-features. Each reaction that it adds must fire in every pair, so its rates are high.
-"""
+"""Forces, reactions, topologies, molecules, and the ways to drive a run."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
-from combinations.model import Model, chains, rods
+from combinations.features import INTEGRATORS, feature, refused
+from combinations.model import chains, rods
 from support import positions_of
 
 from dd_iprd import StructuralReactionRecipe as Recipe
 
-FEATURES = {}
-
-_INTEGRATORS = "leimkuhler_matthews", "monte_carlo"
-_ONLY_WITH_EULER = "molecules", "turnover", "hard_spheres", "hard_obstacles", "custom_loop"
-
-REFUSED = [
-    *({*pair} for pair in itertools.product(_INTEGRATORS, _ONLY_WITH_EULER)),
-    {"detailed_balance", "hard_spheres"},
-]
-"""The pairs that must raise an InputError before the first step. All others must run."""
-
-
-@dataclass(frozen=True)
-class Feature:
-    add: object
-    needs: object
-
-
-def feature(needs=None):
-    """`needs` is `chains` or `rods`, which are in the model before any feature is added."""
-
-    def register(add):
-        FEATURES[add.__name__] = Feature(add, needs)
-
-    return register
-
-
-def can_be_asked_for(names):
-    """A simulation has one integrator."""
-    return not set(_INTEGRATORS) <= set(names)
-
-
-def is_refused(names):
-    return any(pair <= set(names) for pair in REFUSED)
-
-
-def model_with(names, conditions, left_out=None):
-    """What the feature `left_out` needs is still there."""
-    model = Model(conditions)
-    for populate in dict.fromkeys(f.needs for name, f in FEATURES.items() if name in names):
-        if populate:
-            populate(model)
-    for name, chosen in FEATURES.items():
-        if name in names and name != left_out:
-            chosen.add(model)
-    return model
+refused(INTEGRATORS, ["molecules", "turnover", "hard_spheres", "hard_obstacles", "custom_loop"])
+refused(["detailed_balance"], ["hard_spheres"])
 
 
 @feature()
