@@ -43,6 +43,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
     units = model.units
     species = [
         f"{s.name}: D = {with_unit(s.diffusion_constant, '{length}^2/{time}', units)}"
+        + (f", radius {with_unit(s.radius, _LENGTH, units)}" if s.radius else "")
         for s in model.species
     ]
     return [

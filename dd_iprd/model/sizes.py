@@ -8,10 +8,12 @@ from .topologies import HarmonicBond
 def radii_of(model: Model) -> dict[str, float]:
     """Of each species whose size the model implies.
 
-    That is the radius of a site, a hard sphere or a vesicle, or else a share of the distance that
-    the species keeps from others: by a pair potential, by a bond, or at which it reacts.
+    That is the species' own radius, or that of a site, a hard sphere or a vesicle. Failing those,
+    it is a share of the distance that the species keeps from others: by a pair potential, by a
+    bond, or at which it reacts.
     """
     radii = dict(model.sites.radii) if model.sites else {}
+    radii |= {s.name: s.radius for s in model.species if s.radius}
     cores: list[tuple[tuple[str, ...], float]] = []
     for potential in model.pair_potentials:
         if isinstance(potential, VesicleMembrane):

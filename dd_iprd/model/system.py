@@ -28,6 +28,10 @@ class Species:
     diffusion_constant: float
     in_topologies: bool = False
     is_site: bool = False
+    radius: float | None = None
+    """Its size, as the user gave it. That alone keeps no other particle away."""
+    color: str | None = None
+    """As "#rrggbb"."""
 
 
 @dataclass(frozen=True)

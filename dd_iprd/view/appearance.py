@@ -8,26 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import checks
+from ..model.colours import code_of
 from ..model.sizes import radii_of
 from ..model.system import Model
 
 # After Okabe and Ito, and then Tol: most readers can tell these apart.
 _PALETTE = "0072b2 e69f00 009e73 cc79a7 d55e00 56b4e9 f0e442 882255 999933 332288 44aa99 8c8c8c"
-_NAMED = {
-    "red": "#d62728",
-    "blue": "#1f5fd0",
-    "green": "#2ca02c",
-    "lime": "#7fdc1f",
-    "orange": "#ff9414",
-    "cyan": "#17becf",
-    "magenta": "#d630c8",
-    "pink": "#f7a1c4",
-    "yellow": "#f0dc28",
-    "purple": "#8a4fbf",
-    "gray": "#8c8c8c",
-    "light_gray": "#c8c8c8",
-    "dark_gray": "#555555",
-}
 _POINT_SHARE = 1 / 160  # of the box's middle side
 
 
@@ -86,13 +72,13 @@ class Appearance:
 def _colourings(model: Model) -> list[Colouring]:
     types: dict[str, str] = {}
     molecules: dict[str, str] = {}
-    names, wishes = model.species_names, {}
+    names, wishes = model.species_names, {s.name: s.color for s in model.species if s.color}
     for molecule in model.sites.molecules if model.sites else ():
         for index, kind in enumerate(molecule.site_types):
             label = f"{molecule.name}.{kind.name}"
             types |= dict.fromkeys(molecule.species_of(index), label)
             molecules |= dict.fromkeys(molecule.species_of(index), molecule.name)
-            if wish := _NAMED.get("_".join((kind.color or "").lower().split())):
+            if wish := code_of(kind.color or ""):
                 wishes[label] = wish
     by_species = Colouring.by("species", [types.get(name, name) for name in names], wishes)
     if not molecules:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...model import checks
+from ...model.colours import checked_colour
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
@@ -213,19 +214,41 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
     def legacy_topology_self_fusion(self, value: bool) -> None:
         self._draft.allows_bonded_self_fusion = checks.flag("legacy_topology_self_fusion", value)
 
-    def add_species(self, name: str, diffusion_constant: DiffusionConstant = 1.0) -> None:
-        """A species of free particles. `diffusion_constant` is an area per time."""
-        self._add_species(name, diffusion_constant, in_topologies=False)
+    def add_species(
+        self,
+        name: str,
+        diffusion_constant: DiffusionConstant = 1.0,
+        *,
+        radius: Length | None = None,
+        color: str | None = None,
+    ) -> None:
+        """A species of free particles. `diffusion_constant` is an area per time.
 
-    def add_topology_species(self, name: str, diffusion_constant: DiffusionConstant = 1.0) -> None:
-        """A species for the members of topologies. `diffusion_constant` is an area per time."""
-        self._add_species(name, diffusion_constant, in_topologies=True)
+        `radius` is its size in pictures, and in reactions that give no distance. `color` is a name
+        such as "red", or a code such as "#1f5fd0".
+        """
+        self._draft.add_species(self._species(name, diffusion_constant, radius, color))
 
-    def _add_species(self, name: str, diffusion_constant: Any, in_topologies: bool) -> None:
-        constant = self._unit_system.number(
-            "diffusion_constant", diffusion_constant, DIFFUSION, checks.non_negative
+    def add_topology_species(
+        self,
+        name: str,
+        diffusion_constant: DiffusionConstant = 1.0,
+        *,
+        radius: Length | None = None,
+        color: str | None = None,
+    ) -> None:
+        """A species for the members of topologies. The arguments are those of `add_species`."""
+        species = self._species(name, diffusion_constant, radius, color)
+        self._draft.add_species(replace(species, in_topologies=True))
+
+    def _species(self, name: str, constant: Any, radius: Any, color: object) -> Species:
+        number = self._unit_system.number
+        return Species(
+            checks.type_name("name", name),
+            number("diffusion_constant", constant, DIFFUSION, checks.non_negative),
+            radius=None if radius is None else number("radius", radius, LENGTH, checks.positive),
+            color=None if color is None else checked_colour("color", color),
         )
-        self._draft.add_species(Species(checks.type_name("name", name), constant, in_topologies))
 
     def registered_species(self) -> list[str]:
         """The names of all species, sites included, in the order of their ids."""
