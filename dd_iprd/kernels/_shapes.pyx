@@ -1,21 +1,34 @@
-"""The arithmetic of shapes. model/geometry.py describes them, and makes one of these for each.
+"""The interface of shapes. model/geometry.py describes them, and makes one of these for each.
 
 `pull_in` and `push_out` are a spring to the nearest point in the shape or outside it. Each sets
 `force` and returns the energy, or leaves `force` alone and returns 0.
+
+A surface is made of numbered faces, each of which belongs to one numbered patch. No shape but
+`Repeated` knows of the box's periodic faces.
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, nextafter, sqrt
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from ._buffer cimport address_of
-from ._c cimport Period, dot, nearest_integer, period_of, wrap_point
+from ._c cimport Period, nearest_integer, period_of, wrap_point
 from ._random cimport Generator
 from ._rows cimport RowBuffer, rows_from
+from ._vectors cimport assign
 
-cdef Span NOWHERE = Span(INFINITY, -INFINITY), EVERYWHERE = Span(-INFINITY, INFINITY)
+SPOT = np.dtype([("x", float, 3), ("normal", float, 3), ("face", np.int32)], align=True)
+HIT = np.dtype(
+    [*SPOT.descr[:3], ("share", float), ("margin", float), ("from_outside", np.int32)], align=True
+)
+NEAREST = np.dtype([*SPOT.descr[:3], ("distance", float)], align=True)
+
+
+cdef struct Nearest:
+    Spot spot
+    double distance
 
 
 cdef class Shape:
@@ -33,23 +46,55 @@ cdef class Shape:
     cdef double push_out(self, const double *x, double stiffness, double *force) noexcept nogil:
         return 0
 
-    cdef Span span(self, const double *start, const double *way) noexcept nogil:
-        return NOWHERE
-
-    cdef double first_crossing(self, const double *start, const double *end) noexcept nogil:
-        """The share of the segment before it first meets the surface; infinite if it never does."""
-        cdef double[3] way = [end[0] - start[0], end[1] - start[1], end[2] - start[2]]
-        cdef Span span = self.span(start, way)
-        cdef double share = span.low if span.low >= 0 else span.high
-        return share if span.low <= span.high and 0 <= share <= 1 else INFINITY
-
     cdef int sample(self, Generator generator, Key key, double *x) except -1:
         """A point that is uniform in the shape."""
         raise ValueError("a shape without bounds has no uniform distribution")
 
+    cdef bint first_hit(self, const double *start, const double *end, Hit *hit) noexcept nogil:
+        """Whether a segment meets the surface. No crossing is missed: a doubtful one counts."""
+        return False
+
+    cdef double clearance(self, const double *x) noexcept nogil:
+        """At most the distance to the surface. It is a filter, on which no result may depend."""
+        cdef Spot spot
+        return max(self.nearest(x, INFINITY, &spot) - self.skin, 0)
+
+    cdef void clearances(self, const double *x, int64_t stride, int64_t count,
+                         float *out) noexcept nogil:
+        """For points that lie `stride` numbers apart."""
+        cdef int64_t k
+        for k in range(count):
+            out[k] = <float>(0.999999 * self.clearance(x + k * stride))
+
+    cdef double nearest(self, const double *x, double within, Spot *spot) noexcept nogil:
+        """The distance to the surface from either side, if less than `within`, or else infinity."""
+        return INFINITY
+
+    cdef void locate(self, Spot *spot) noexcept nogil:
+        """Set the normal, from the position and the face."""
+
+    cdef bint walk(self, Spot *spot, double *way) noexcept nogil:
+        """Follow a geodesic for the tangential part of `way`, which turns with it.
+
+        False means that the walk was in doubt or left over a rim, and that nothing has changed.
+        """
+        return False
+
+    cdef int32_t patch_of(self, int32_t face) noexcept nogil:
+        return 0
+
+    cdef int sample_patch(self, Generator generator, Key key, int32_t patch, Spot *spot) except -1:
+        """A spot that is uniform on a patch, which must have some area."""
+        raise ValueError("a surface without bounds has no uniform distribution")
+
     def contains_each(self, points):
         cdef RowBuffer rows = rows_from(np.asarray(points, float))
-        return np.array([self.contains(<double *>rows.at(k)) for k in range(rows.count)], bool)
+        answers = np.empty(rows.count, bool)
+        cdef char *answer = <char *>address_of(answers)
+        cdef int64_t k
+        for k in range(rows.count):
+            answer[k] = self.contains(<double *>rows.at(k)) != 0
+        return answers
 
     def nearest_points(self, points):
         cdef RowBuffer rows = rows_from(np.asarray(points, float))
@@ -70,13 +115,6 @@ cdef class Shape:
             square[k] = squared_distance(self, <double *>rows.at(k), inside)
         return squares
 
-    def first_crossings(self, starts, ends):
-        cdef RowBuffer rows = rows_from(np.hstack((starts, ends)).astype(float))
-        return np.array([
-            self.first_crossing(<double *>rows.at(k), <double *>rows.at(k) + 3)
-            for k in range(rows.count)
-        ])
-
     def samples(self, Generator generator, uint32_t stream, uint64_t tick, keys):
         cdef RowBuffer ids = rows_from(np.asarray(keys, np.int64))
         points = np.empty((ids.count, 3))
@@ -86,276 +124,87 @@ cdef class Shape:
             self.sample(generator, Key(stream, tick, ids.id_at(k)), point + 3 * k)
         return points
 
+    def first_hits(self, starts, ends):
+        """(n,) of `HIT`. The share is infinite and the face -1 where a segment is free."""
+        cdef RowBuffer rows = rows_from(np.hstack((starts, ends)).astype(float))
+        hits = np.zeros(rows.count, HIT)
+        cdef Hit *hit = <Hit *>address_of(hits)
+        cdef int64_t k
+        for k in range(rows.count):
+            if not self.first_hit(<double *>rows.at(k), <double *>rows.at(k) + 3, hit + k):
+                hit[k].share, hit[k].spot.face = INFINITY, -1
+        return hits
+
+    def clearance_each(self, points):
+        cdef RowBuffer rows = rows_from(np.asarray(points, float))
+        clearances = np.empty(rows.count, np.float32)
+        self.clearances(<double *>rows.data, 3, rows.count, <float *>address_of(clearances))
+        return clearances
+
+    def nearest_spots(self, points, double within=INFINITY):
+        """(n,) of `NEAREST`. The distance is infinite and the face -1 where none is that near."""
+        cdef RowBuffer rows = rows_from(np.asarray(points, float))
+        spots = np.zeros(rows.count, NEAREST)
+        cdef Nearest *found = <Nearest *>address_of(spots)
+        cdef int64_t k
+        for k in range(rows.count):
+            found[k].distance = self.nearest(<double *>rows.at(k), within, &found[k].spot)
+            if found[k].distance == INFINITY:
+                found[k].spot.face = -1
+        return spots
+
+    def walks(self, points, faces, ways):
+        """(n,) of `SPOT`: where (n, 3) points on (n,) faces get along (n, 3) ways."""
+        cdef RowBuffer rows = rows_from(np.array(ways, float))
+        spots = np.zeros(rows.count, SPOT)
+        spots["x"], spots["face"] = points, faces
+        cdef Spot *spot = <Spot *>address_of(spots)
+        cdef int64_t k
+        for k in range(rows.count):
+            self.locate(spot + k)
+            self.walk(spot + k, <double *>rows.at(k))
+        return spots
+
+    def patches_of(self, faces):
+        cdef RowBuffer rows = rows_from(np.asarray(faces, np.int32))
+        patches = np.empty(rows.count, np.int32)
+        cdef int32_t *patch = <int32_t *>address_of(patches)
+        cdef int64_t k
+        for k in range(rows.count):
+            patch[k] = self.patch_of(rows.int_at(k))
+        return patches
+
 
 @cython.final
-cdef class Cuboid(Shape):
-    cdef double low[3]
-    cdef double high[3]
+cdef class Boundary(Shape):
+    """Only for random points: those on some patches of a shape's surface."""
 
-    def __init__(self, low, high):
-        self.low, self.high = low, high
+    def __init__(self, Shape shape, areas):
+        """`areas` is (n_patches,), and 0 for those that are left out."""
+        self.shape, self.totals = shape, rows_from(np.cumsum(areas, dtype=float))
 
-    cdef bint contains(self, const double *x) noexcept nogil:
-        cdef bint inside = True
-        cdef int axis
-        for axis in range(3):
-            inside &= self.low[axis] <= x[axis] < self.high[axis]
-        return inside
-
-    cdef double pull_in(self, const double *x, double stiffness, double *force) noexcept nogil:
-        cdef double gap, energy = 0
-        cdef int axis
-        for axis in range(3):
-            gap = min(max(x[axis], self.low[axis]), self.high[axis]) - x[axis]
-            force[axis] = stiffness * gap
-            energy += 0.5 * force[axis] * gap
-        return energy
-
-    cdef double push_out(self, const double *x, double stiffness, double *force) noexcept nogil:
-        cdef double down, up, gap, shortest = 0
-        cdef int axis, nearest = 0
-        for axis in range(3):
-            down, up = x[axis] - self.low[axis], self.high[axis] - x[axis]
-            if down <= 0 or up <= 0:
-                return 0
-            gap = -down if down < up else up
-            if axis == 0 or fabs(gap) < fabs(shortest):
-                shortest, nearest = gap, axis
-        force[nearest] = stiffness * shortest
-        return 0.5 * force[nearest] * shortest
-
-    cdef Span span(self, const double *start, const double *way) noexcept nogil:
-        cdef Span span = EVERYWHERE
-        cdef int axis
-        for axis in range(3):
-            span = common(span, in_slab(start[axis], way[axis], self.low[axis], self.high[axis]))
-        return span
+    cdef int sample_spot(self, Generator generator, Key key, Spot *spot) except -1:
+        cdef const double *totals = <double *>self.totals.data
+        if not 0 < totals[self.totals.count - 1] < INFINITY:
+            raise ValueError("only a surface with a finite area has a uniform distribution")
+        cdef uint64_t bits = generator.draw(key.stream, key.tick, key.id, CHOOSE_PATCH).first
+        return self.shape.sample_patch(generator, key, choose(totals, self.totals.count, bits), spot)
 
     cdef int sample(self, Generator generator, Key key, double *x) except -1:
-        cdef double low, high
-        cdef int axis
-        generator.draw_point(key.stream, key.tick, key.id, INFINITY, 0, x)
-        for axis in range(3):
-            low, high = self.low[axis], self.high[axis]
-            x[axis] = min(low + (x[axis] + 1) / 2 * (high - low), nextafter(high, low))
+        cdef Spot spot
+        self.sample_spot(generator, key, &spot)
+        assign(x, spot.x)
         return 0
 
-
-cdef class _Revolved(Shape):
-    """A solid around an axis or, if `is_hollow`, its curved surface alone."""
-
-    cdef double center[3]
-    cdef double frame[3][3]
-    cdef double radius, half_length
-    cdef bint is_hollow
-
-    def __init__(self, center, frame, double radius, double length, bint is_hollow):
-        """`frame` is two unit vectors across the axis, and then the axis."""
-        self.center, self.frame, self.radius = center, frame, radius
-        self.half_length, self.is_hollow = length / 2, is_hollow
-
-    cdef inline double height_of(self, const double *x) noexcept nogil:
-        cdef double along = 0
-        cdef int axis
-        for axis in range(3):
-            along += (x[axis] - self.center[axis]) * self.frame[2][axis]
-        return along
-
-    cdef inline double way_from(self, double height, const double *x, double *way) noexcept nogil:
-        """Set the way from the axis at `height` to x, and return its length."""
-        cdef double r2 = 0
-        cdef int axis
-        for axis in range(3):
-            way[axis] = x[axis] - self.center[axis] - height * self.frame[2][axis]
-            r2 += way[axis] * way[axis]
-        return sqrt(r2)
-
-    cdef Span in_tube(self, const double *start, const double *way) noexcept nogil:
-        """Without ends."""
-        cdef double[3] across, drift
-        cdef double rise = dot(way, self.frame[2])
-        cdef int axis
-        self.way_from(self.height_of(start), start, across)
-        for axis in range(3):
-            drift[axis] = way[axis] - rise * self.frame[2][axis]
-        return in_ball(across, drift, self.radius)
-
-    cdef Span between_ends(self, const double *start, const double *way) noexcept nogil:
-        return in_slab(self.height_of(start), dot(way, self.frame[2]), -self.half_length,
-                       self.half_length)
-
-    cdef void scale(self, double *local) noexcept nogil:
-        cdef double length = sqrt(dot(local, local)) if self.is_hollow else 1
-        cdef int axis
-        for axis in range(3):
-            local[axis] = self.radius * (local[axis] / length)
-
-    cdef void place(self, const double *local, double *x) noexcept nogil:
-        cdef int axis
-        for axis in range(3):
-            x[axis] = (self.center[axis] + local[0] * self.frame[0][axis]
-                       + local[1] * self.frame[1][axis] + local[2] * self.frame[2][axis])
-
-
-@cython.final
-cdef class Capsule(_Revolved):
-    """Everything within `radius` of a segment, which may be a point or a whole line."""
-
-    cdef inline double way_from_segment(self, const double *x, double *way) noexcept nogil:
-        return self.way_from(min(max(self.height_of(x), -self.half_length), self.half_length), x, way)
-
-    cdef bint contains(self, const double *x) noexcept nogil:
-        cdef double[3] way
-        return not self.is_hollow and self.way_from_segment(x, way) < self.radius
-
-    cdef inline double to_surface(self, const double *x, double stiffness, double *force,
-                                  bint from_outside) noexcept nogil:
-        cdef double[3] way
-        cdef double r = self.way_from_segment(x, way), gap = r - self.radius, push = -stiffness * gap
-        cdef int axis
-        if not self.is_hollow and (gap > 0) != from_outside:
-            return 0
-        for axis in range(3 if r > 0 else 0):
-            force[axis] = push / r * way[axis]
-        return -0.5 * push * gap
-
-    cdef double pull_in(self, const double *x, double stiffness, double *force) noexcept nogil:
-        return self.to_surface(x, stiffness, force, True)
-
-    cdef double push_out(self, const double *x, double stiffness, double *force) noexcept nogil:
-        return 0 if self.is_hollow else self.to_surface(x, stiffness, force, False)
-
-    cdef Span span(self, const double *start, const double *way) noexcept nogil:
-        cdef double[3] offset
-        cdef Span cap, span = common(self.in_tube(start, way), self.between_ends(start, way))
-        cdef int end
-        for end in range(2 if self.half_length < INFINITY else 0):
-            self.way_from((2 * end - 1) * self.half_length, start, offset)
-            cap = in_ball(offset, way, self.radius)
-            span = Span(min(span.low, cap.low), max(span.high, cap.high))
-        return span
-
-    cdef int sample(self, Generator generator, Key key, double *x) except -1:
-        cdef double[3] local
-        if self.half_length == INFINITY:
-            return Shape.sample(self, generator, key, x)
-        generator.draw_point(key.stream, key.tick, key.id, 1, self.half_length / self.radius, local)
-        self.scale(local)
-        self.place(local, x)
-        return 0
-
-
-cdef class Cylinder(_Revolved):
-    """With flat ends. One of length 0 is a disk."""
-
-    cdef bint contains(self, const double *x) noexcept nogil:
-        cdef double[3] across
-        cdef double height = self.height_of(x)
-        return (not self.is_hollow and fabs(height) < self.half_length
-                and self.way_from(height, x, across) < self.radius)
-
-    cdef inline double spring(self, const double *x, double stiffness, double *force,
-                              bint inwards) noexcept nogil:
-        cdef double[3] across
-        cdef double height = self.height_of(x), r = self.way_from(height, x, across)
-        cdef double up = min(max(height, -self.half_length), self.half_length) - height
-        cdef double out = (self.radius if self.is_hollow else min(r, self.radius)) - r
-        cdef int axis
-        if not inwards:
-            if up or out:
-                return 0
-            if self.half_length - fabs(height) < self.radius - r:
-                up = (self.half_length if height > 0 else -self.half_length) - height
-            else:
-                out = self.radius - r
-        for axis in range(3):
-            force[axis] = stiffness * (
-                up * self.frame[2][axis] + (out / r * across[axis] if r > 0 else 0)
-            )
-        return 0.5 * stiffness * (up * up + out * out)
-
-    cdef double pull_in(self, const double *x, double stiffness, double *force) noexcept nogil:
-        return self.spring(x, stiffness, force, True)
-
-    cdef double push_out(self, const double *x, double stiffness, double *force) noexcept nogil:
-        return self.spring(x, stiffness, force, False)
-
-    cdef Span span(self, const double *start, const double *way) noexcept nogil:
-        cdef Span tube = self.in_tube(start, way), ends = self.between_ends(start, way)
-        if not self.is_hollow:
-            return common(tube, ends)
-        # The line meets the side only where it enters or leaves the tube between the ends.
-        cdef bint enters = ends.low <= tube.low <= ends.high
-        cdef bint leaves = ends.low <= tube.high <= ends.high
-        if not enters and not leaves:
-            return NOWHERE
-        return Span(tube.low if enters else tube.high, tube.high if leaves else tube.low)
-
-    cdef int sample(self, Generator generator, Key key, double *x) except -1:
-        cdef double[3] local
-        # The caps of so long a capsule are never hit.
-        generator.draw_point(key.stream, key.tick, key.id, 1, 2.0**60, local)
-        cdef double height = local[2] * 2.0**-61 * (2 * self.half_length)
-        local[2] = 0
-        self.scale(local)
-        local[2] = height
-        self.place(local, x)
-        return 0
-
-
-@cython.final
-cdef class Plane(Cylinder):
-    """A disk without a rim. Its random points lie within the box."""
-
-    cdef Cuboid box
-    cdef int steepest
-
-    def __init__(self, point, frame, Cuboid box, int steepest):
-        """`steepest` is the axis of the box that the plane is most nearly across."""
-        super().__init__(point, frame, INFINITY, 0, False)
-        self.box, self.steepest = box, steepest
-
-    cdef int sample(self, Generator generator, Key key, double *x) except -1:
-        cdef int axis = self.steepest
-        while True:
-            self.box.sample(generator, key, x)
-            x[axis] = self.center[axis]
-            x[axis] -= self.height_of(x) / self.frame[2][axis]
-            if fabs(x[axis]) <= self.box.high[axis]:
-                return 0
-            key.id = generator.draw(key.stream, key.tick, key.id, -1).first
-
-
-@cython.final
-cdef class HalfSpace(Shape):
-    """normal . x > distance. A point on the plane is on neither side."""
-
-    cdef double normal[3]
-    cdef double distance
-
-    def __init__(self, normal, double distance):
-        self.normal, self.distance = normal, distance
-
-    cdef bint contains(self, const double *x) noexcept nogil:
-        return dot(self.normal, x) > self.distance
-
-    cdef bint has_on_side(self, const double *x, bint inside) noexcept nogil:
-        return self.contains(x) if inside else dot(self.normal, x) < self.distance
-
-    cdef double to_plane(self, double gap, double stiffness, double *force) noexcept nogil:
-        cdef int axis
-        for axis in range(3):
-            force[axis] = stiffness * gap * self.normal[axis]
-        return 0.5 * stiffness * gap * gap
-
-    cdef double pull_in(self, const double *x, double stiffness, double *force) noexcept nogil:
-        return self.to_plane(max(self.distance - dot(self.normal, x), 0), stiffness, force)
-
-    cdef double push_out(self, const double *x, double stiffness, double *force) noexcept nogil:
-        return self.to_plane(min(self.distance - dot(self.normal, x), 0), stiffness, force)
-
-    cdef Span span(self, const double *start, const double *way) noexcept nogil:
-        return in_slab(dot(self.normal, start), dot(self.normal, way), self.distance, INFINITY)
+    def spots(self, Generator generator, uint32_t stream, uint64_t tick, keys):
+        """(n,) of `SPOT`."""
+        cdef RowBuffer ids = rows_from(np.asarray(keys, np.int64))
+        spots = np.zeros(ids.count, SPOT)
+        cdef Spot *spot = <Spot *>address_of(spots)
+        cdef int64_t k
+        for k in range(ids.count):
+            self.sample_spot(generator, Key(stream, tick, ids.id_at(k)), spot + k)
+        return spots
 
 
 @cython.final
@@ -417,32 +266,9 @@ cdef class Trimmed(Shape):
                     break
             else:
                 return 0
-            key.id = generator.draw(key.stream, key.tick, key.id, -2).first
+            key.id = generator.draw(key.stream, key.tick, key.id, RETRY_WITHIN_WALLS).first
 
 
 cdef inline double squared_distance(Shape shape, const double *x, bint inside) noexcept nogil:
     cdef double[3] force
     return shape.pull_in(x, 2, force) if inside else shape.push_out(x, 2, force)
-
-
-cdef inline Span common(Span a, Span b) noexcept nogil:
-    cdef Span span = Span(max(a.low, b.low), min(a.high, b.high))
-    return span if span.low <= span.high else NOWHERE
-
-
-cdef inline Span in_slab(double start, double way, double low, double high) noexcept nogil:
-    if way == 0:
-        return EVERYWHERE if low <= start <= high else NOWHERE
-    low, high = (low - start) / way, (high - start) / way
-    return Span(min(low, high), max(low, high))
-
-
-cdef inline Span in_ball(const double *start, const double *way, double radius) noexcept nogil:
-    """Around the origin."""
-    cdef double a = dot(way, way), b = dot(start, way), c = dot(start, start) - radius * radius
-    if a == 0 or radius == INFINITY:
-        return EVERYWHERE if c <= 0 else NOWHERE
-    if b * b < a * c:
-        return NOWHERE
-    cdef double root = sqrt(b * b - a * c)
-    return Span((-b - root) / a, (-b + root) / a)

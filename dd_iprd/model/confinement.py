@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import _shapes
+from ..kernels import _shapes, _solids
 from ..kernels._random import Generator
 from .geometry import Box, Capsule, Cuboid, Plane, Points, Shape, Shell
 from .potentials import Confinement, thermal_length
@@ -176,7 +176,7 @@ class Room:
         low, high = np.where(self._box.periodic, self.limits, in_box)
         own = region, region.of if isinstance(region, Shell) else region
         sides = [compiled_wall(self._model, p) for p in self.walls if p.shape not in own]
-        return [(_shapes.Cuboid(low.tolist(), high.tolist()), True), *sides]
+        return [(_solids.Cuboid(low.tolist(), high.tolist()), True), *sides]
 
     def allowed(self) -> Part | None:
         """The room within the box. None if there is next to none, as at a point or a line."""

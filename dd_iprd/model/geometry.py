@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import _shapes
+from ..kernels import _shapes, _solids
 from .checks import Vector, refuse
 from .wireframes import Lines, capsule_profile, revolved, tube_profile
 
 Points = NDArray[np.float64]
+Areas = NDArray[np.float64]
+Patches = tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Box:
 
 
 class Shape(ABC):
-    """A solid or a surface. A new kind is a subclass here, and one in kernels/_shapes.pyx."""
+    """A solid or a surface. A new kind is a subclass of this, and one of `_shapes.Shape`."""
 
     @property
     @abstractmethod
@@ -77,9 +79,33 @@ class Shape(ABC):
         """The corners of a cuboid around it."""
         return np.full(3, -math.inf), np.full(3, math.inf)
 
+    @property
+    def patches(self) -> Patches:
+        """For each patch of its surface, by number, the names that it answers to."""
+        return ((),)
+
+    @property
+    def patch_names(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.patches for name in names))
+
+    def patches_named(self, name: str | None) -> list[int]:
+        """Their numbers. None names them all."""
+        found = [k for k, names in enumerate(self.patches) if name is None or name in names]
+        if not found:
+            known = ", ".join(map(repr, self.patch_names[:20]))
+            raise refuse("patch", name, f"choose one of {known}" if known else "the shape has none")
+        return found
+
+    def areas(self, box: Box) -> Areas:
+        """(n_patches,)"""
+        return np.array([math.inf])
+
+    def area(self, box: Box, patch: str | None = None) -> float:
+        return math.fsum(self.areas(box)[self.patches_named(patch)])
+
     @abstractmethod
     def compiled(self, box: Box) -> _shapes.Shape:
-        """What it contains, its random points, nearest points and first crossings."""
+        """What it contains, its random points, nearest points and first hits."""
 
     @abstractmethod
     def outline(self, box: Box) -> Lines: ...
@@ -105,8 +131,16 @@ class Cuboid(Shape):
     def bounds(self) -> tuple[Points, Points]:
         return np.array(self.low), np.array(self.high)
 
-    def compiled(self, box: Box) -> _shapes.Cuboid:
-        return _shapes.Cuboid(self.low, self.high)
+    @property
+    def patches(self) -> Patches:
+        return tuple((f"{axis}_{end}",) for axis in "xyz" for end in ("low", "high"))
+
+    def areas(self, box: Box) -> Areas:
+        x, y, z = np.subtract(self.high, self.low)
+        return np.repeat([y * z, x * z, x * y], 2)
+
+    def compiled(self, box: Box) -> _solids.Cuboid:
+        return _solids.Cuboid(self.low, self.high)
 
     def outline(self, box: Box) -> Lines:
         corners = np.array(list(itertools.product(*zip(self.low, self.high, strict=True))))
@@ -138,8 +172,11 @@ class Capsule(Shape):
         half = np.abs(self.axis) * self.length / 2 + self.radius
         return self.center - half, self.center + half
 
+    def areas(self, box: Box) -> Areas:
+        return np.array([2 * math.pi * self.radius * (self._length + 2 * self.radius)])
+
     def compiled(self, box: Box, is_hollow: bool = False) -> _shapes.Shape:
-        return _shapes.Capsule(self.center, _frame(self.axis), self.radius, self._length, is_hollow)
+        return _solids.Capsule(self.center, _frame(self.axis), self.radius, self._length, is_hollow)
 
     def outline(self, box: Box, is_hollow: bool = False) -> Lines:
         if self.length is None:
@@ -167,8 +204,16 @@ class Cylinder(Shape):
         half = axis * self.length / 2 + self.radius * np.sqrt(np.maximum(1 - axis * axis, 0))
         return self.center - half, self.center + half
 
+    @property
+    def patches(self) -> Patches:
+        return (("side",), ("bottom",), ("top",)) if self.length else ((),)
+
+    def areas(self, box: Box) -> Areas:
+        end, side = math.pi * self.radius * self.radius, 2 * math.pi * self.radius * self.length
+        return np.array([side, end, end] if self.length else [end])
+
     def compiled(self, box: Box, is_hollow: bool = False) -> _shapes.Shape:
-        return _shapes.Cylinder(self.center, _frame(self.axis), self.radius, self.length, is_hollow)
+        return _solids.Cylinder(self.center, _frame(self.axis), self.radius, self.length, is_hollow)
 
     def outline(self, box: Box, is_hollow: bool = False) -> Lines:
         if self.length or is_hollow:
@@ -191,11 +236,40 @@ class Shell(Shape):
     def bounds(self) -> tuple[Points, Points]:
         return self.of.bounds()
 
+    def areas(self, box: Box) -> Areas:
+        return self.of.areas(box)[:1]
+
     def compiled(self, box: Box) -> _shapes.Shape:
         return self.of.compiled(box, is_hollow=True)
 
     def outline(self, box: Box) -> Lines:
         return self.of.outline(box, is_hollow=True)
+
+
+@dataclass(frozen=True)
+class Boundary(Shape):
+    """The surface of a shape, or a named patch of it. It serves placement alone."""
+
+    of: Shape
+    patch: str | None = None
+
+    @property
+    def volume(self) -> float:
+        return 0.0
+
+    def bounds(self) -> tuple[Points, Points]:
+        return self.of.bounds()
+
+    def areas(self, box: Box) -> Areas:
+        return np.array([self.of.area(box, self.patch)])
+
+    def compiled(self, box: Box) -> _shapes.Boundary:
+        areas = self.of.areas(box)
+        is_chosen = np.isin(np.arange(len(areas)), self.of.patches_named(self.patch))
+        return _shapes.Boundary(self.of.compiled(box), np.where(is_chosen, areas, 0.0))
+
+    def outline(self, box: Box) -> Lines:
+        return self.of.outline(box)
 
 
 @dataclass(frozen=True)
@@ -218,9 +292,25 @@ class Plane(Shape):
         points[:, axis] -= (x + y + z) / self.normal[axis]
         return points
 
+    def areas(self, box: Box) -> Areas:
+        """Within the box: its shadow along one axis, cut off where it leaves along that axis."""
+        axis, half = self._steepest_axis(box), np.array(box.size) / 2
+        square = np.insert([[-1.0, -1.0], [1, -1], [1, 1], [-1, 1]], axis, 0, axis=1)
+        corners = list(self.above(box, square * half))
+        for side in (-1, 1):
+            edges, corners = zip(corners, corners[1:] + corners[:1], strict=True), []
+            for a, b in edges:
+                before, after = half[axis] - side * a[axis], half[axis] - side * b[axis]
+                corners += [a] * int(before >= 0)
+                if before * after < 0:
+                    corners.append(a + (b - a) * before / (before - after))
+        polygon = np.reshape(corners, (-1, 3))
+        shadow = math.fsum(np.cross(polygon, np.roll(polygon, 1, axis=0))[:, axis]) / 2
+        return np.array([abs(shadow / self.normal[axis])])
+
     def compiled(self, box: Box) -> _shapes.Shape:
         whole = box.as_cuboid().compiled(box)
-        return _shapes.Plane(self.point, _frame(self.normal), whole, self._steepest_axis(box))
+        return _solids.Plane(self.point, _frame(self.normal), whole, self._steepest_axis(box))
 
     def outline(self, box: Box) -> Lines:
         """A grid, as far as it lies in the box."""
@@ -245,7 +335,7 @@ class HalfSpace(Shape):
         return math.inf
 
     def compiled(self, box: Box) -> _shapes.Shape:
-        return _shapes.HalfSpace(self.normal, self.distance)
+        return _solids.HalfSpace(self.normal, self.distance, box.as_cuboid().compiled(box))
 
     def outline(self, box: Box) -> Lines:
         x, y, z = (self.distance * component for component in self.normal)

@@ -1,0 +1,3 @@
+from ._shapes import Shape
+
+class Piecewise(Shape): ...
