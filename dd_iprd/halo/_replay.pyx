@@ -91,12 +91,6 @@ cdef class ReplayedComm:
     def Scan(self, in_place, values, operation):
         self.fill(values)
 
-    def Allgather(self, mine, into):
-        self.fill(into)
-
-    def Allgatherv(self, mine, into):
-        self.fill(into)
-
     def bcast(self, value):
         return pickle.loads(self.next_entry())
 

@@ -78,14 +78,6 @@ class RecordingComm:
         self._comm.Scan(in_place, values, operation)
         self._note(bytes(memory_of(values)))
 
-    def Allgather(self, mine: Any, into: Any) -> None:
-        self._comm.Allgather(mine, into)
-        self._note(bytes(memory_of(into)))
-
-    def Allgatherv(self, mine: Any, into: Any) -> None:
-        self._comm.Allgatherv(mine, into)
-        self._note(bytes(memory_of(into)))
-
     def bcast(self, value: Any) -> Any:
         return self._mpi.pickle.loads(self._note(self._mpi.pickle.dumps(self._comm.bcast(value))))
 

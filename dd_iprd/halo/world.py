@@ -143,19 +143,6 @@ class World:
         self.n_collectives += self.size > 1
         return self.comm.allgather(value) if self.comm else [value]
 
-    def joined(self, rows: Rows) -> Rows:
-        """All ranks' rows, in rank order, on every rank."""
-        if self.comm is None:
-            return rows
-        counts = np.empty(self.size, np.int64)
-        self.n_collectives += 2
-        self.comm.Allgather(np.array([len(rows)]), counts)
-        joined = np.empty((counts.sum(), *rows.shape[1:]), rows.dtype)
-        row = self._mpi.BYTE.Create_contiguous(row_size(rows)).Commit()
-        self.comm.Allgatherv([as_bytes(rows), len(rows), row], [as_bytes(joined), counts, row])
-        row.Free()
-        return joined
-
     def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
         """Yields every rank's pieces on rank 0, which holds one at a time. All must exhaust it."""
         if self.is_root:

@@ -205,3 +205,16 @@ def test_the_dead_are_forgotten(is_custom, monkeypatch):
 @pytest.mark.ranks(3)
 def test_the_dead_are_forgotten_on_ranks(monkeypatch):
     assert_the_dead_are_forgotten(False, monkeypatch)
+
+
+@pytest.mark.mpi
+@pytest.mark.ranks(3, 8)
+@pytest.mark.parametrize("n_ticks", [1, 7, 10**12])
+def test_births_are_sorted_evenly_over_the_ranks(n_ticks, monkeypatch):
+    monkeypatch.setattr(numbering, "_N_SAMPLES", 64)
+    world, random = the_world(), np.random.default_rng(1)
+    births = np.column_stack([random.integers(0, end, 6000) for end in (n_ticks, 2**63)])
+    mine = births[world.rank - 1 :: world.size - 1] if world.rank else births[:0]
+    pieces = world.from_all(numbering.Ids(world, world.size)._sorted_over_ranks(mine, len(births)))
+    assert np.concatenate(pieces).tolist() == sorted(births.tolist())
+    assert max(map(len, pieces)) < 1.5 * len(births) / world.size

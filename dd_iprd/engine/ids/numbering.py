@@ -6,7 +6,6 @@ happens. The id of a key is then kept by one of the ranks that have domains, whi
 wherever the particle goes.
 """
 
-import bisect
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,13 @@ from ...halo.world import World
 from ._tables import BirthLog, IdTable
 
 Integers = NDArray[np.int64]
+Numbers = NDArray[np.float64]
 
 SPARE_ROWS = 2**16
 """A rank's log and table grow by this many rows, and half its particles, between two prunings."""
 FIRST_COUNTERS = {"next_id": 0, "n_plain": 0}
 _PIECE = 2**16
-_SAMPLES_PER_RANK = 64
+_N_SAMPLES = 1024
 
 
 class Ids:
@@ -160,16 +160,32 @@ class Ids:
         return RingRoute(self._world, keys % self._n_homes)
 
     def _sorted_over_ranks(self, rows: Integers, total: int) -> Integers:
-        """A sample sort of rows: a rank's result comes before that of the next rank."""
-        rows, size = _sorted(rows), self._world.size
-        if size == 1:
+        """A sample sort of rows: a rank's result comes before that of the next rank.
+
+        The samples are as many on any number of ranks. Rows between two of them are spread over the
+        ranks by interpolation, which suits keys that are hashes.
+        """
+        rows, world = _sorted(rows), self._world
+        if world.size == 1:
             return rows
-        stride = total // (_SAMPLES_PER_RANK * size) + 1
-        samples = _sorted(self._world.joined(rows[self._world.rank % stride :: stride]))
-        borders = samples[np.arange(1, size) * len(samples) // size].tolist()
-        ends = [bisect.bisect_left(rows, border, key=list) for border in borders]
-        destinations = np.arange(size).repeat(np.diff([0, *ends, len(rows)]))
-        return _sorted(RingRoute(self._world, destinations).forward(rows))
+        places = rows[:, -1].astype(np.float64) / 2**64
+        if rows.shape[1] > 1:  # a tick comes first
+            places += rows[:, 0] + world.largest(-rows[0, 0] if len(rows) else -np.inf)[0]
+        stride, (offset, _) = -(-total // _N_SAMPLES), world.offset_and_total(len(rows))
+        samples, mine = np.zeros(-(-total // stride), np.int64), places[-offset % stride :: stride]
+        samples[-(-offset // stride) :][: len(mine)] = mine.view(np.int64)
+        shares = _shares_below(places, np.sort(world.total(samples).view(float)))
+        destinations = np.minimum(shares * world.size, world.size - 1).astype(np.int64)
+        return _sorted(RingRoute(world, destinations).forward(rows))
+
+
+def _shares_below(places: Numbers, samples: Numbers) -> Numbers:
+    """From 0 to 1. Unlike `np.interp`, rounding cannot make it fall where `places` rise."""
+    above = samples.searchsorted(places, "right")
+    low, high = samples[np.maximum(above - 1, 0)], samples[np.minimum(above, len(samples) - 1)]
+    between = np.divide(places - low, high - low, out=np.zeros(len(places)), where=high > low)
+    shares: Numbers = (above + between) / (len(samples) + 1)
+    return shares
 
 
 def _lowest_by_label(labels: Integers, ids: Integers) -> tuple[Integers, Integers, Integers]:
