@@ -152,3 +152,14 @@ def test_a_callback_that_holds_a_vertex_does_not_keep_its_simulation():
     del simulation, vertex
     gc.collect()
     assert reference() is None
+
+
+def test_a_script_may_write_to_a_graph_and_to_a_vertex():
+    topology = quiet_simulation(chain_system(12, A=1.0, B=1.0)).add_topology(
+        "T", ["A", "B"], line(2)
+    )
+    graph, vertex = topology.graph, topology.graph.vertices[0]
+    graph.note, vertex.particle_index = "mine", 1
+    assert (graph.note, vertex.particle_type()) == ("mine", "B")
+    with pytest.raises(InputError, match="particle_index is 2"):
+        vertex.particle_index = 2

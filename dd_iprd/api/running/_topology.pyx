@@ -178,9 +178,9 @@ cdef class Topology:
             owner = (<Vertex>vertex).topology
             if owner is not self and owner.current() is not self.current():
                 raise InputError(f"{key} belongs to another topology; take it from this one's graph.")
-            if (<Vertex>vertex).particle_index >= count:
-                raise IndexError(f"{self} no longer has a vertex {(<Vertex>vertex).particle_index}")
-            return (<Vertex>vertex).particle_index
+            if (<Vertex>vertex).place >= count:
+                raise IndexError(f"{self} no longer has a vertex {(<Vertex>vertex).place}")
+            return (<Vertex>vertex).place
         if type(vertex) is int and 0 <= vertex < count:
             return vertex
         return checks.whole(key, vertex, 0, count - 1)
@@ -216,6 +216,7 @@ cdef class Graph:
     """The vertices of a topology, which are its particles, and the edges that bond them."""
 
     cdef Topology topology
+    cdef dict __dict__  # a script may give it attributes of its own
 
     def __init__(self, Topology topology not None):
         self.topology = topology
@@ -302,14 +303,22 @@ cdef class Vertex:
     """One particle of a topology. Iterating gives its neighbours, and `len` their number."""
 
     cdef Topology topology
-    cdef readonly int32_t particle_index
-    """Its place in `graph.vertices`."""
+    cdef int32_t place
 
     def __init__(self, Topology topology not None, index):
-        self.topology, self.particle_index = topology, topology.index_of(index, "index")
+        self.topology, self.place = topology, topology.index_of(index, "index")
+
+    @property
+    def particle_index(self):
+        """Its place in `graph.vertices`."""
+        return self.place
+
+    @particle_index.setter
+    def particle_index(self, index):
+        self.place = self.topology.index_of(index, "particle_index")
 
     cdef inline int32_t index(self) except -1:
-        return self.particle_index if self.topology.is_fixed else self.topology.index_of(self, "vertex")
+        return self.place if self.topology.is_fixed else self.topology.index_of(self, "vertex")
 
     cdef inline int64_t id(self) except? -1:
         cdef int32_t index = self.index()
@@ -357,7 +366,7 @@ cdef class Vertex:
         if not isinstance(other, Vertex):
             return NotImplemented
         cdef bint is_same = self.id() == (<Vertex>other).id()
-        cdef bint is_before = self.particle_index < (<Vertex>other).particle_index
+        cdef bint is_before = self.place < (<Vertex>other).place
         if comparison in (Py_EQ, Py_NE):
             return is_same == (comparison == Py_EQ)
         if comparison in (Py_LT, Py_GE):
@@ -368,15 +377,15 @@ cdef class Vertex:
         return hash(self.id())
 
     def __reduce__(self):
-        return Vertex, (self.topology, self.particle_index)
+        return Vertex, (self.topology, self.place)
 
     def __repr__(self):
-        return f"<Vertex {self.particle_index}: {self.particle_type()!r}>"
+        return f"<Vertex {self.place}: {self.particle_type()!r}>"
 
 
 cdef inline Vertex new_vertex(Topology topology, int32_t index):
     cdef Vertex vertex = Vertex.__new__(Vertex)
-    vertex.topology, vertex.particle_index = topology, index
+    vertex.topology, vertex.place = topology, index
     if topology._follow is None:  # it leads to no simulation, so the collector need not visit it
         PyObject_GC_UnTrack(<void *>vertex)
     return vertex
