@@ -35,6 +35,7 @@ cdef class Halo:
 
     cdef Peers any_rank(self)
     cdef Peers peers_within(self, double distance)
+    cdef RowBuffer send_to_owners(self, RowBuffer records)
     cdef int add(self, RowBuffer records) except -1
     cdef bint migrate(self, Peers peers, const uint8_t *marks) except -1
     cdef int send_ghosts(self, double width) except -1

@@ -65,8 +65,8 @@ cdef class Halo:
     def route_to(self, ranks):
         return Route(self.any_rank(), ranks)
 
-    cdef int add(self, RowBuffer records) except -1:
-        """Give new particles, from any rank, to the ranks that own their positions."""
+    cdef RowBuffer send_to_owners(self, RowBuffer records):
+        """From any rank, to those that own their positions. What comes lasts until the next call."""
         cdef Record *record
         cdef int64_t k
         self.ranks.count = 0
@@ -75,7 +75,11 @@ cdef class Halo:
             record.site.owner = self.regions.owner_of(record.site.x)
             self.ranks.push(record.site.owner)
         self.route.plan(self.any_rank(), self.ranks)
-        records = self.route.send(records, self.received)
+        return self.route.send(records, self.received)
+
+    cdef int add(self, RowBuffer records) except -1:
+        """New particles, from any rank."""
+        records = self.send_to_owners(records)
         self.particles.add(records.data, records.count, records.size)
         return 0
 

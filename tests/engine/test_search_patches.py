@@ -4,10 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from same_bits import alone
 from support import chain_system, collect, line, quiet_simulation, run
 
 from dd_iprd import StructuralReactionRecipe as Recipe
 from dd_iprd.engine.neighbours import _patches
+from dd_iprd.halo.dispatcher import the_dispatcher
 
 pytestmark = pytest.mark.usefixtures("fast_rates")
 
@@ -71,3 +73,17 @@ def test_a_patched_search_gives_the_bits_of_a_rebuilt_one(with_losses, n_threads
 def test_recipes_in_every_step_do_not_keep_the_search_from_a_list():
     _, search = result_of(sprouting_chains(False, 1, rate=60.0))
     assert search.skin > 0 and search.n_forced < search.n_steps / 5
+
+
+@pytest.mark.mpi
+@pytest.mark.ranks(3, 8)
+@pytest.mark.parametrize("with_losses", [False, True])
+def test_several_ranks_patch_their_searches_too(with_losses):
+    def on_rank_0():
+        bits, search = result_of(sprouting_chains(with_losses, 1))
+        with alone():
+            expected, _ = result_of(sprouting_chains(with_losses, 1))
+        return bits == expected, search.skin, search.n_forced / search.n_steps
+
+    is_same, skin, share_rebuilt = the_dispatcher().on_root(on_rank_0)
+    assert is_same and skin > 0 and (with_losses or share_rebuilt < 0.1)

@@ -20,7 +20,7 @@ from ...kernels._c cimport Site, wrap_point
 from ...kernels._particles cimport Member, Particles, Record
 from ...kernels._random cimport Generator
 from ...kernels._rows cimport RowBuffer, rows_from
-from ...kernels._schedule cimport AFTER_ADDING, AFTER_EDITS, NOTHING, RATES
+from ...kernels._schedule cimport AFTER_ADDING, AFTER_EDITS, LINKS, NOTHING, RATES
 from ...kernels._workspace cimport Event, Workspace
 from .._streams cimport APPENDED_ID
 from ..neighbours._patches cimport SearchPatches
@@ -364,6 +364,9 @@ cdef class RecipeRunner:
             self.halo.add(self.records)
             self.network.changed.count = 0
             return AFTER_ADDING & ~RATES
+        if self.most_placed and not self.halo.reductions.is_alone:
+            self.place_on_ranks()
+            return AFTER_EDITS | LINKS
         if self.most_placed:
             self.place_in_search()
         self.network.commit()
@@ -386,16 +389,32 @@ cdef class RecipeRunner:
         memcpy(member.partners, <int64_t *>(edit + 1) + self.n_rates, 8 * edit.degree)
         memcpy(<char *>(record + 1) + self.particles.rates_offset, edit + 1, self.rates.size)
 
+    cdef int place_on_ranks(self) except -1:
+        """The slots in `leaving`, and their ghosts, give way to `records`. Link all anew next."""
+        cdef int32_t k
+        self.network.share_changes()
+        cdef RowBuffer ghosts = self.halo.copies_of(self.leaving)
+        for k in range(ghosts.count):
+            self.leaving.push(self.network.graph.find((<Record *>ghosts.at(k)).id))
+        self.withdraw_leaving()
+        return self.patches.admit_anywhere(self.records)
+
+    cdef void withdraw_leaving(self) noexcept:
+        cdef Member *member
+        cdef int32_t k
+        self.patches.withdraw(self.leaving)
+        for k in range(self.leaving.count):
+            member = self.particles.member(self.leaving.int_at(k))
+            member.topology, member.kind, member.degree = FREE, FREE, 0
+
     cdef int place_in_search(self) except -1:
         """The slots in `leaving` give way to `records`, and their partners are linked to those."""
         cdef Member *member
         cdef int32_t k, index, slot
         self.network.begin_edit()
-        self.patches.withdraw(self.leaving)
+        self.withdraw_leaving()
         for k in range(self.leaving.count):
             self.network.edited.push(self.leaving.int_at(k))
-            member = self.particles.member(self.leaving.int_at(k))
-            member.topology, member.kind, member.degree = FREE, FREE, 0
         for k in range(self.records.count):
             self.network.changed.push(self.patches.admit(<Record *>self.records.at(k)))
             member = self.particles.member_in(<Record *>self.records.at(k))
