@@ -46,7 +46,7 @@ def _is_cut(shape: Shape, box: Box, axis: int) -> bool:
         is_across = np.count_nonzero(shape.normal) == 1 and abs(shape.point[axis]) <= half
         return shape.normal[axis] != 0 and not is_across
     solid = shape.of if isinstance(shape, Shell) else shape
-    if solid.is_surface or isinstance(shape, Shell) and not isinstance(solid, Cylinder):
+    if solid.is_surface or (isinstance(shape, Shell) and not isinstance(solid, Cylinder)):
         return True
     # On each face, a grid over the part that the shape may reach. A wall on a face is no cut.
     low, high = np.clip((low, high), *box.as_cuboid().bounds())

@@ -15,6 +15,7 @@ from .molecules import SiteModel
 from .potential_table import PotentialTable, unpacked
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
+from .surfaces import Surface
 from .topologies import BondedPotential, HarmonicBond, Template, TopologyReaction
 
 MOST_SPECIES = 4096
@@ -32,6 +33,10 @@ class Species:
     """Its size, as the user gave it. That alone keeps no other particle away."""
     color: str | None = None
     """As "#rrggbb"."""
+    surface: str | None = None
+    """The name of the surface that it lives on."""
+    passes: tuple[str, ...] = ()
+    """The surfaces that are no obstacle to it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Model:
     compartments: tuple[Compartment, ...] = ()
     sites: SiteModel | None = None
     """Its molecules are the last of the topology types."""
+    surfaces: tuple[Surface, ...] = ()
 
     @property
     def has_members(self) -> bool:
@@ -152,6 +158,7 @@ _RECORDS: dict[str, type] = {
     "Reaction": reactions.Reaction,
     "HalfSpace": geometry.HalfSpace,
     "Compartment": compartments.Compartment,
+    "Surface": Surface,
     "HarmonicBond": topologies.HarmonicBond,
     "HarmonicAngle": topologies.HarmonicAngle,
     "CosineDihedral": topologies.CosineDihedral,

@@ -12,6 +12,7 @@ from ...model.member_reactions import member_conversions, member_doubts
 from ...model.molecules import Pattern, SiteModel, SiteType
 from ...model.potentials import ExternalPotential, PairPotential, TabulatedField, VesicleMembrane
 from ...model.reactions import Reaction
+from ...model.surfaces import Surface
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import MOST_TOPOLOGY_TYPES, BondedPotential, Template, TopologyReaction
 from ..arguments import check_not_site, checked_species, checked_topology_type
@@ -43,6 +44,7 @@ class Draft:
     allows_bonded_self_fusion: bool = False
     templates: dict[str, Template] = field(default_factory=dict)
     compartments: list[Compartment] = field(default_factory=list)
+    surfaces: dict[str, Surface] = field(default_factory=dict)
     sites: SiteModel | None = None
     molecule_ids: dict[str, int] = field(default_factory=dict)
     site_rules: dict[str, None] = field(default_factory=dict)
@@ -198,6 +200,7 @@ class Draft:
             tuple(self.pair_potentials),
             tuple(self.external_potentials),
             sites=self.sites,
+            surfaces=tuple(self.surfaces.values()),
         )
 
 
