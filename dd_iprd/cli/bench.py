@@ -25,7 +25,7 @@ from ..model.errors import InputError, SimulationError
 from ..view.speed_plot import Costs, plot_costs
 from . import workloads
 
-_PEERS = ("ReaDDy", "LAMMPS")
+_PEERS = ("ReaDDy", "LAMMPS", "Smoldyn")
 _RELEASE = "release"
 _TIMEOUT_SECONDS = 3600
 _FRAME_STRIDE = 100
@@ -47,9 +47,16 @@ class _Contender:
     """Processes that do not talk to each other gain all that the machine has to give."""
 
     def can_run(self, workload: str) -> bool:
-        if self.program == "lammps" and workload in workloads.WORKLOADS:
-            return bool(workloads.WORKLOADS[workload].lammps_tuning)
-        return self.label not in _PEERS or workload not in workloads.EXAMPLES
+        if (known := workloads.WORKLOADS.get(workload)) is None:
+            is_example = workload in workloads.EXAMPLES
+            return self.label not in _PEERS or not (is_example or self.program == "smoldyn")
+        needs = {
+            "lammps": known.lammps_tuning,
+            "smoldyn": known.smoldyn,
+            "readdy": known.readdy,
+            _RELEASE: known.readdy,
+        }
+        return bool(needs.get(self.program, True))
 
     def measure(
         self, workload: str, n_particles: int, seconds: float, lengths: Sequence[int] = ()
@@ -123,7 +130,7 @@ def bench(arguments: Namespace) -> None:
         if not arguments.output.lower().endswith(".png"):
             raise checks.refuse("--output", arguments.output, "end it in .png")
     print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
-    if has_files and contenders[-1].label in _PEERS:
+    if has_files and any(c.program in ("readdy", "lammps") for c in contenders):
         name, count = workloads.STAND_IN
         print(f"Beside a model file, ReaDDy and LAMMPS run {name} with {count:,} particles.")
     if "output" in arguments:
@@ -158,6 +165,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
             or arguments.release_python
             or arguments.readdy_python
             or arguments.lammps_python
+            or vars(arguments).get("smoldyn_python")
         ):
             raise InputError(
                 "under mpirun, bench times the job's own ranks; run it alone to compare."
@@ -189,7 +197,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
 
 
 def _python_with(program: str, arguments: Namespace) -> str | None:
-    python: str | None = getattr(arguments, f"{program}_python")
+    python: str | None = vars(arguments).get(f"{program}_python")
     if python and not shutil.which(python):
         raise checks.refuse(f"--{program}-python", python, "give the path of a Python")
     return python

@@ -1,10 +1,11 @@
 """The benchmark workloads, written in the interface that dd_iprd and ReaDDy share.
 
-This file also runs alone, under any Python that has one of the two, or LAMMPS:
+This file also runs alone, under any Python that has one of the two, or LAMMPS or Smoldyn:
 
     python workloads.py PROGRAM WORKLOAD PARTICLES THREADS SECONDS FRAME_STRIDE [STEPS ...]
 
-PROGRAM is dd_iprd, readdy, lammps, or release: a dd_iprd of which only the interface is used.
+PROGRAM is dd_iprd, readdy, lammps, smoldyn, or release: a dd_iprd of which only the interface is
+used.
 """
 
 import importlib
@@ -125,6 +126,10 @@ class Workload(NamedTuple):
     pace: float = 0.0
     """For a model that changes as it runs: the particle-steps that every program makes for each
     second that is asked for."""
+    smoldyn: Callable[[int], str] | None = None
+    """From the number of particles to Smoldyn's configuration, without its times."""
+    readdy: bool = True
+    """Whether ReaDDy and the release can run it."""
 
 
 WORKLOADS = {
@@ -169,8 +174,8 @@ def measure(
     every so many steps.
     """
     peak_memory = _module_at("../engine/peak_memory.py").peak_memory
-    if program_name == "lammps":
-        program = _module_at("lammps_peer.py")
+    if program_name in ("lammps", "smoldyn"):
+        program = _module_at(f"{program_name}_peer.py")
     else:
         program = importlib.import_module("readdy" if program_name == "readdy" else "dd_iprd")
     if name in WORKLOADS:
@@ -179,6 +184,9 @@ def measure(
         workload = Workload(lambda program, _: program.load(name), None, ())
     else:  # the peer cannot read the model file
         workload, n_particles = WORKLOADS[STAND_IN[0]], STAND_IN[1]
+    if program_name == "smoldyn":
+        configure: Any = workload.smoldyn
+        workload = workload._replace(build=lambda peer, n: peer.Simulation(configure(n)))
 
     def timed(simulation: Any, n_steps: int) -> float:
         # Without its bar, ReaDDy logs every 100 steps, which would flatter us.

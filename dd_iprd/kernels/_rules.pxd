@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from ._buffer cimport Buffer
 from ._particles cimport Particles
@@ -9,12 +9,18 @@ from ._workspace cimport Part, Workspace
 
 # Mirrors RULE in _rules.pyx.
 cdef packed struct Rule:
-    double rate, timestep, radius2, least_energy, membrane
+    double rate, newborn_factor, timestep, radius2, least_energy, membrane
     int32_t number, first_species
     uint32_t stream
     int32_t rate_index, relation
     int32_t kinds[2]
     int32_t mate_species, place, other_place, other_species, of_topologies
+
+
+# A product whose age matters has the tick of its birth in ten bits of its key, so that it needs no
+# column. An old one passes for newborn once in 1,023 steps, which adds 0.05% to its rates.
+cdef inline int64_t with_birth(int64_t key, uint64_t tick) noexcept nogil:
+    return key & ~(<int64_t>1023 << 32) | <int64_t>(tick % 1023 + 1) << 32
 
 
 @cython.final

@@ -21,8 +21,10 @@ from .tables import group_rows
 # the rate from that column of the particle's own `rates`, and an infinite `rate` lets every
 # candidate through, with the time for a rate of 1. From `mate_species` on, four are for sites.
 # No pair reacts across the plane at z = `membrane`, which is infinite if it is no wall for them.
+# `newborn_factor` multiplies the rate if just one of the particles was born in the step before.
 RULE = np.dtype([
-    ("rate", "f8"), ("timestep", "f8"), ("radius2", "f8"), ("least_energy", "f8"), ("membrane", "f8"),
+    ("rate", "f8"), ("newborn_factor", "f8"), ("timestep", "f8"), ("radius2", "f8"),
+    ("least_energy", "f8"), ("membrane", "f8"),
     ("number", "i4"), ("first_species", "i4"), ("stream", "u4"), ("rate_index", "i4"),
     ("relation", "i4"), ("kinds", "i4", 2), ("mate_species", "i4"), ("place", "i4"),
     ("other_place", "i4"), ("other_species", "i4"), ("of_topologies", "i4"),
@@ -82,7 +84,7 @@ cdef class Rules:
             for turn in range(self.start[species + 1] - self.start[species]):
                 rule = self.rule + self.start[species] + turn
                 (<int64_t *>self.screens.at(turn))[species] = <int64_t>rule.stream << 32 | <int64_t>min(
-                    rule.rate * rule.timestep * 2.0**32 + 1, 2.0**32 - 1
+                    rule.rate * rule.newborn_factor * rule.timestep * 2.0**32 + 1, 2.0**32 - 1
                 )
         self.has_screens = True
 
@@ -274,6 +276,7 @@ cdef class Rules:
         cdef const Rule *rule
         cdef int32_t k, first, second
         cdef double time, rate
+        cdef uint64_t tick = self.workspace.moment.tick
         if not waiting.count:
             return
         for k in range(waiting.count):
@@ -290,6 +293,10 @@ cdef class Rules:
             rate = 1 if rule.rate == INFINITY else rule.rate
             if rule.rate_index >= 0:
                 rate = self.particles.rates(first)[rule.rate_index]
+            if rule.newborn_factor != 1 and (
+                is_newborn(waiting.first_id[k], tick) != is_newborn(waiting.second_id[k], tick)
+            ):
+                rate *= rule.newborn_factor
             # As -ln(1 - u) > u, nearly every candidate is ruled out without the logarithm.
             if <int64_t>(waiting.time_bits[k] >> 1) > rate * rule.timestep * 2.0**63:
                 continue
@@ -316,6 +323,10 @@ cdef class Rules:
                 IN_WINDOW if self.window_ends.count and rule.rate < INFINITY else 0,
             )
         waiting.count = 0
+
+
+cdef inline bint is_newborn(int64_t key, uint64_t tick) noexcept nogil:
+    return key >= 0 and key == with_birth(key, tick + 1022)
 
 
 cdef void fire_part(void *rules, Part *part) noexcept nogil:

@@ -106,7 +106,7 @@ def _reaches(model: Model) -> Iterator[tuple[tuple[str | None, ...], float, str]
 
 def _rates(model: Model) -> list[tuple[str, float]]:
     """The reactions that fire at a known rate for each particle, pair or bond."""
-    rates = [(r.name, r.rate) for r in model.reactions if r.educts and r.rate and not r.region]
+    rates = [(r.name, r.rate) for r in model.reactions if r.educts and not (r.region or r.process)]
     rates += [(r.name, r.rate) for r in model.topology_reactions if r.rate]
     if sites := model.sites:
         rates += [(r.name, r.rate) for r in sites.transitions]

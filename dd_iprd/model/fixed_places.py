@@ -68,7 +68,7 @@ class FixedPlaces:
 
     def _changes(self) -> Iterator[tuple[str, str | None]]:
         for r in self._model.reactions:
-            n_changing = 1 if r.kind == "enzymatic" else 2
+            n_changing = 2 - r.has_catalyst
             for old in r.educts[:n_changing]:
                 yield from ((old, new) for new in r.products[:n_changing])
         for t in self._model.topology_reactions:

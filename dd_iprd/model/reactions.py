@@ -15,20 +15,23 @@ Kind = Literal["decay", "conversion", "fusion", "fission", "enzymatic", "creatio
 INSTANT = LARGEST
 """The rate of what happens at once."""
 
+MOST_PRODUCTS = 100
+
+# ReaDDy's files know a reaction by the nearest of its kinds.
 _KINDS: dict[tuple[int, int], Kind] = {
     (0, 1): "creation",
+    (0, 2): "creation",
     (1, 0): "decay",
+    (2, 0): "decay",
     (1, 1): "conversion",
     (2, 1): "fusion",
     (1, 2): "fission",
     (2, 2): "enzymatic",
 }
-# No descriptor spells these, and ReaDDy's files know them by the nearest of its kinds.
-_OTHER_KINDS: dict[tuple[int, int], Kind] = {(0, 2): "creation", (2, 0): "decay"}
 
 
 def kind_of(educts: Sized, products: Sized) -> Kind:
-    return (_KINDS | _OTHER_KINDS)[len(educts), len(products)]
+    return _KINDS[len(educts), min(len(products), 2)]
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,9 @@ class Reaction:
     A decay may have a region too. A creation with `held` is a reservoir's inflow, which makes up
     for the decay of that many particles at `rate`.
 
-    One that `is_general` may also make or remove a pair, or change both its members. Two products
-    of fewer educts then lie exactly `distance` apart, and not anywhere within it.
+    One that `is_general` has no catalyst, so two products take the places of two educts. Two
+    products of fewer educts then lie exactly `distance` apart, and not anywhere within it. Products
+    beyond the second lie within half that distance of the first educt.
     """
 
     name: str
@@ -52,10 +56,24 @@ class Reaction:
     inside: bool = True
     held: float | None = None
     is_general: bool = False
+    constant: float | None = None
+    """The macroscopic kon or koff that `rate` was fitted to."""
+    newborn_factor: float = 1.0
+    """Multiplies the rate in an educt's first step, for the rest of the step of its birth."""
+    side: str | None = None
+    """Of a surface, where a species on it meets or releases one of the volume."""
+    surface: str | None = None
+    patch: str | None = None
+    process: str | None = None
+    """Names a rule at `surface`, such as an adsorption, whose rate may be a length per time."""
 
     @property
     def kind(self) -> Kind:
         return kind_of(self.educts, self.products)
+
+    @property
+    def has_catalyst(self) -> bool:
+        return self.kind == "enzymatic" and not self.is_general
 
     def mean_created(self, timestep: float) -> float:
         if self.held is None:
@@ -67,7 +85,8 @@ class Reaction:
     def equation(self, distance: str) -> str:
         """As in a descriptor, with this text for the distance."""
         plus = f" +({distance}) "
-        right = (" + " if self.kind == "enzymatic" else plus).join(self.products)
+        first_two = (" + " if self.kind == "enzymatic" else plus).join(self.products[:2])
+        right = " + ".join((first_two, *self.products[2:]))
         return f"{plus.join(self.educts)} -> {right}".strip()
 
 
@@ -80,13 +99,14 @@ class Descriptor:
     products: tuple[str, ...]
     radius: str | None
     weights: tuple[float, float] | None
+    is_reversible: bool
 
 
 _FORMS = (
-    "write 'name: A ->', 'name: A -> B', 'name: A +(R) B -> C', 'name: C -> A +(R) B', "
-    "'name: A +(R) E -> B + E' or 'name: -> A', with no + within a name"
+    "write it as 'name: A + B -> C + D' or 'name: A + B <-> C', with up to two educts, at most "
+    "one radius as in 'A +(5) B', and with no + within a name"
 )
-_SIDE = re.compile(r"([^+()\[\]]*)(?:\+\s*(?:\(([^()]*)\))?([^+()\[\]]*))?")
+_PLUS = re.compile(r"\+\s*(?:\(([^()]*)\))?")
 _WEIGHTS = re.compile(r"(.*)\[([^\[\],]*),([^\[\],]*)\]\s*", re.DOTALL)
 
 
@@ -103,6 +123,7 @@ def split_descriptor(descriptor: object, forms: str) -> tuple[str, str, str]:
 def parse_descriptor(descriptor: object) -> Descriptor:
     name, left, right = split_descriptor(descriptor, _FORMS)
     malformed = refuse("descriptor", descriptor, _FORMS)
+    is_reversible, left = left.endswith("<"), left.removesuffix("<")
     weights = None
     if with_weights := _WEIGHTS.fullmatch(right):
         right = with_weights[1]
@@ -110,26 +131,20 @@ def parse_descriptor(descriptor: object) -> Descriptor:
             weights = float(with_weights[2]), float(with_weights[3])
         except ValueError:
             raise refuse("descriptor", descriptor, "write the weights as in [0.3, 0.7]") from None
-    educts, educt_radius = _parse_side(left, malformed)
-    products, product_radius = _parse_side(right, malformed)
-    kind = _KINDS.get((len(educts), len(products)))
-    if (
-        kind is None
-        or (educt_radius is not None) != (len(educts) == 2)
-        or (product_radius is not None) != (kind == "fission")
-    ):
+    educts, educt_radii = _parse_side(left, malformed)
+    products, product_radii = _parse_side(right, malformed)
+    radii = educt_radii + product_radii
+    if not (educts or products) or len(radii) > 1 or (product_radii and len(educts) == 2):
         raise malformed
-    if kind == "enzymatic" and educts[1] != products[1]:
-        raise refuse("descriptor", descriptor, "the catalyst must stand second on both sides")
-    radius = product_radius if kind == "fission" else educt_radius
-    return Descriptor(name, educts, products, radius, weights)
+    return Descriptor(name, educts, products, radii[0] if radii else None, weights, is_reversible)
 
 
-def _parse_side(side: str, malformed: InputError) -> tuple[tuple[str, ...], str | None]:
+def _parse_side(side: str, malformed: InputError) -> tuple[tuple[str, ...], list[str]]:
+    """The names, and the radii that stand between them."""
     if not side.strip():
-        return (), None
-    match = _SIDE.fullmatch(side)
-    names = [name.strip() for name in match.group(1, 3) if name is not None] if match else []
-    if match is None or not all(names):
+        return (), []
+    parts = _PLUS.split(side)
+    names = tuple(name.strip() for name in parts[::2])
+    if not all(names) or any(set(name) & set("()[]") for name in names):
         raise malformed
-    return tuple(names), match[2]
+    return names, [radius for radius in parts[1::2] if radius is not None]

@@ -35,6 +35,11 @@ class Reactions(HasSettings):
     ) -> None:
         """Adds a reaction such as "bind: A +(4.5) B -> C". One with rate 0 never fires."""
         parts = parse_descriptor(descriptor)
+        counts = len(parts.educts), len(parts.products)
+        is_catalysed = counts != (2, 2) or parts.educts[1] == parts.products[1]
+        is_known = counts in ((0, 1), (1, 0), (1, 1), (2, 1), (1, 2), (2, 2)) and is_catalysed
+        if parts.is_reversible or not is_known or (parts.radius is None) == (2 in counts):
+            raise checks.refuse("descriptor", descriptor, "write it as 'name: A +(R) B -> C'")
         educts, products = (
             tuple(self._draft.known_species("descriptor", name) for name in names)
             for names in (parts.educts, parts.products)

@@ -10,19 +10,22 @@ from ...kernels._c cimport Period, wrap_point
 from ...kernels._particles cimport Record
 from ...kernels._random cimport Bits, Poisson
 from ...kernels._rows cimport RowBuffer, rows_from
+from ...kernels._rules cimport with_birth
 from ...kernels._schedule cimport NOTHING, RESOLVE, SEARCH, Operation
 from ...kernels._shapes cimport Key, Shape
 from ...kernels._workspace cimport Event
-from .._streams cimport CREATION_COUNT, CREATION_KEY, CREATION_PLACE, FISSION, PRODUCT_ID
+from .._streams cimport CREATION_COUNT, CREATION_KEY, CREATION_PLACE, FISSION, PRODUCT_ID, PRODUCT_PLACE
 from ..step._resolver cimport LogEntry, RuleOwner
 from ._changes cimport Changes
 
 # A product lies at the first educt plus its share of the offset: the way to the second educt in a
 # fusion, a random vector within `radius` in a fission, or of that length if `on_sphere`.
 # If a reaction `converts`, its product is the first educt in another state; see LEFT_OUT.
+# Products beyond the second are *extras*, which lie within `extra_radius` of the first educt.
 OUTCOME = np.dtype([
     ("consumes", "i4", 2), ("products", "i4", 2), ("shares", "f8", 2), ("radius", "f8"),
-    ("converts", "i8"), ("left_out", "i8"), ("on_sphere", "i8"),
+    ("converts", "i8"), ("left_out", "i8"), ("on_sphere", "i8"), ("marks_births", "i8"),
+    ("first_extra", "i8"), ("n_extras", "i8"), ("extra_radius", "f8"),
 ])
 
 
@@ -32,7 +35,12 @@ cdef class ParticleReactions(RuleOwner):
         super().__init__("apply", kernels, range(len(outcomes)))
         self.workspace, self.generator = kernels.workspace, kernels.state.generator
         self.outcomes = rows_from(outcomes)
-        self.changes = Changes(kernels, (outcomes["radius"] * abs(outcomes["shares"]).max(axis=1)).max())
+        model = kernels.model
+        self.extras = rows_from(np.array(
+            [model.species_ids[name] for r in model.reactions for name in r.products[2:]], np.int32
+        ))
+        spread = (outcomes["radius"] * abs(outcomes["shares"]).max(axis=1)).max()
+        self.changes = Changes(kernels, max(spread, outcomes["extra_radius"].max()))
         self.births = kernels.state.ids.births
 
     def leave_out(self, rules):
@@ -80,10 +88,16 @@ cdef class ParticleReactions(RuleOwner):
         cdef int64_t key = proposal.event.key
         cdef Bits bits = self.generator.draw(PRODUCT_ID, self.workspace.moment.tick, key, key)
         cdef int side
-        proposal.products[0].id, proposal.products[1].id = bits.first >> 1, bits.second >> 1
+        proposal.products[0].id = self.key_of(&proposal.event, bits.first)
+        proposal.products[1].id = self.key_of(&proposal.event, bits.second)
         for side in range(2):
             proposal.products[side].site.species = self.outcome_of(&proposal.event).products[side]
             wrap_point(&self.workspace.period, proposal.products[side].site.x)
+
+    cdef int64_t key_of(self, const Event *event, uint64_t bits) noexcept:
+        if self.outcome_of(event).marks_births:
+            return with_birth(bits >> 1, self.workspace.moment.tick)
+        return bits >> 1
 
     cdef void carry_out(self, const Proposal *proposal) noexcept:
         """At the changes' next `apply`."""
@@ -108,6 +122,8 @@ cdef class ParticleReactions(RuleOwner):
                 if outcome.converts:
                     self.changes.hand_down(event.first, outcome.left_out)
                 entry.products[side] = proposal.products[side].id
+        if outcome.n_extras:
+            self.add_extras(proposal)
         if self.log.keeps_entries:
             way_between(&self.workspace.period, proposal.educts, position)
             for axis in range(3):
@@ -116,6 +132,23 @@ cdef class ParticleReactions(RuleOwner):
             for axis in range(3):
                 entry.position[axis] = position[axis]
             self.log.log.append(&entry)
+
+    cdef void add_extras(self, const Proposal *proposal) noexcept:
+        cdef const Event *event = &proposal.event
+        cdef const Outcome *outcome = self.outcome_of(event)
+        cdef uint64_t tick = self.workspace.moment.tick
+        cdef Record extra = proposal.products[0]
+        cdef double[3] drawn
+        cdef int k, axis
+        for k in range(outcome.n_extras):
+            extra.id = self.key_of(event, self.generator.draw(PRODUCT_ID, tick, event.key, k).first)
+            extra.site.species = self.extras.int_at(outcome.first_extra + k)
+            self.generator.draw_point(PRODUCT_PLACE, tick, extra.id, 1, 0, drawn)
+            for axis in range(3):
+                extra.site.x[axis] = proposal.educts[0].site.x[axis] + outcome.extra_radius * drawn[axis]
+            wrap_point(&self.workspace.period, extra.site.x)
+            self.changes.add(&extra)
+            self.births.note(tick, extra.id)
 
 
 cdef inline void way_between(const Period *period, const Record *pair, double *way) noexcept:

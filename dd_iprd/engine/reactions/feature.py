@@ -55,11 +55,16 @@ class Reactions(Feature):
             yield DrawParticles(singles)
         outcomes = np.array([self._outcome_of(reaction) for reaction in model.reactions], OUTCOME)
         outcomes["converts"] &= kernels.state.follows_conversions
+        outcomes["marks_births"] &= any(r.newborn_factor != 1 for r in model.reactions)
+        outcomes["first_extra"] = np.cumsum(outcomes["n_extras"]) - outcomes["n_extras"]
         if any(reaction.products for reaction in model.reactions):
             kernels.state.ids.expect_births()
         build = build_detailed_balance if self.plan.detailed_balance else ParticleReactions
         reactions = build(kernels, outcomes)
-        if in_place := [k for k, r in enumerate(model.reactions) if member_product(model, r)]:
+        in_place = [
+            k for k, r in enumerate(model.reactions) if member_product(model, r) and not r.process
+        ]
+        if in_place:
             reactions.leave_out(in_place)
             yield (changes := build_member_changes(kernels, in_place))
             if any(model.reactions[number].kind == "fission" for number in in_place):
@@ -80,9 +85,16 @@ class Reactions(Feature):
 
     def _rules(self, n_educts: int) -> list[RuleSpec]:
         return [
-            RuleSpec(number, r.educts, r.rate, r.distance, relation=self._relation_of(r))
+            RuleSpec(
+                number,
+                r.educts,
+                r.rate,
+                r.distance,
+                relation=self._relation_of(r),
+                newborn_factor=r.newborn_factor,
+            )
             for number, r in enumerate(self.model.reactions)
-            if len(r.educts) == n_educts and r.rate and not r.region
+            if len(r.educts) == n_educts and r.rate and not (r.region or r.process)
         ]
 
     def _relation_of(self, reaction: Reaction) -> Relation:
@@ -90,7 +102,7 @@ class Reactions(Feature):
 
     def _outcome_of(self, reaction: Reaction) -> tuple[object, ...]:
         kind, (w1, w2) = reaction.kind, reaction.weights
-        products = [self.model.species_ids[name] for name in reaction.products]
+        products = [self.model.species_ids[name] for name in reaction.products[:2]]
         shares = {"fusion": (w1, 0.0), "fission": (w1, -w2)}.get(kind, (0.0, 0.0))
         radius = reaction.distance if len(products) == 2 > len(reaction.educts) else 0.0
         consumes = kind != "creation", len(reaction.educts) == 2
@@ -109,4 +121,10 @@ class Reactions(Feature):
         for species, bit in self.plan.displacement_bits().items() if converts else ():
             left_out |= bit * (reaction.educts[0] not in species)
         products = [*products, -1, -1][:2]
-        return consumes, products, shares, radius, converts, left_out, reaction.is_general
+        # A reservoir's particles are as old as any. A catalyst could take its product back.
+        marks_births = reaction.held is None and not reaction.has_catalyst
+        n_extras = len(reaction.products[2:])
+        return (
+            *(consumes, products, shares, radius, converts, left_out, reaction.is_general),
+            *(marks_births, 0, n_extras, reaction.distance / 2 * bool(n_extras)),
+        )

@@ -31,6 +31,7 @@ class RuleSpec:
     rate_index: int = -1
     conditions: tuple[int, int, int, int] = (-1, -1, -1, -1)
     """For a transition: the mate's species, the site's place, another place and its species."""
+    newborn_factor: float = 1.0
 
     @property
     def pair(self) -> Pair:
@@ -65,6 +66,7 @@ def build_rules(
 def _row_of(spec: RuleSpec, model: Model) -> tuple[object, ...]:
     return (
         math.inf if spec.rate is None else spec.rate,
+        spec.newborn_factor,
         0.0,
         spec.radius * spec.radius,
         -math.inf if spec.least_energy is None else spec.least_energy,
