@@ -5,7 +5,8 @@ and no rounding decides which step an event falls on.
 """
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -14,26 +15,17 @@ from .checks import Vector
 from .geometry import Shape
 
 MOST_EVENTS = 10_000
+# Shorter than any time that a model can hold.
+_INSTANT = Fraction(1, 10**400)
 
-Place = tuple[str | int, ...]
-"""Attributes and indices that lead from the model to a part of it."""
+Value = float | Vector
+Settings = tuple[tuple[str, Value], ...]
+"""Paths of parameters, as `--set` has them, with values in the model's units."""
 
 
 @lru_cache(maxsize=4 * MOST_EVENTS)
 def exact(time: float) -> Fraction:
     return Fraction(repr(time))
-
-
-@dataclass(frozen=True)
-class Setting:
-    """A new value for a parameter, in the model's units."""
-
-    path: str
-    value: float | Vector
-    places: tuple[Place, ...]
-    """Empty for a rate constant, to which the rates are fitted."""
-    room_kbt: float | None = None
-    """If diffusion constants grow with the temperature: the kT at which they are given."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +46,7 @@ class TimedEvent:
     start: float
     every: float | None = None
     end: float | None = None
-    settings: tuple[Setting, ...] = ()
+    settings: Settings = ()
     removals: tuple[str, ...] = ()
     conversions: tuple[tuple[str, str], ...] = ()
     additions: tuple[Addition, ...] = ()
@@ -86,26 +78,64 @@ class TimedEvent:
 
     def summary(self) -> str:
         """What it does, in a few words."""
-        parts = [f"set {setting.path}" for setting in self.settings]
+        parts = [f"set {path}" for path, _ in self.settings]
         parts += [f"remove {name}" for name in self.removals]
         parts += [f"convert {old} to {new}" for old, new in self.conversions]
         parts += [f"add {addition.name}" for addition in self.additions]
         return ", ".join(parts[:3]) + ", ..." * (len(parts) > 3)
 
 
-Turn = tuple[Fraction, int, int]
-"""A time, the event's place in the model, and how often that has taken place before."""
+def merged(earlier: Settings, later: Settings) -> Settings:
+    """Sorted. A Kd and a koff replace each other."""
+    by_path = {
+        path.removesuffix(".kd").removesuffix(".koff"): (path, x) for path, x in (*earlier, *later)
+    }
+    return tuple(sorted(by_path.values()))
 
 
-def last_turns(events: Iterable[TimedEvent], time: Fraction) -> list[Turn]:
-    """Of the events that set something, in order: enough to tell the parameters at that time."""
-    return sorted(
-        (event.time_of(turn), index, turn)
+def settings_between(events: Sequence[TimedEvent], begin: Fraction, end: Fraction) -> Settings:
+    """What is left of all that the events set from `begin` on, and before `end`."""
+    last_turns = sorted(
+        (event.time_of(n_turns - 1), index)
         for index, event in enumerate(events)
-        if event.settings
-        # A Kd sets koff by the kon of its moment, which may be from the turn before.
-        for turn in range(event.turns_before(time))[-2:]
+        if event.settings and (n_turns := event.turns_before(end)) > event.turns_before(begin)
     )
+    return merged((), tuple(pair for _, index in last_turns for pair in events[index].settings))
+
+
+def coming_settings(
+    events: Sequence[TimedEvent], begin: Fraction
+) -> Iterator[tuple[int, Settings]]:
+    """Once each, all that `settings_between` can return, with the event that leads to it.
+
+    Events that are repeated at different paces are taken to meet in every order.
+    """
+    firsts, lasts = defaultdict(list), set()
+    for index, event in enumerate(events):
+        if event.settings and (turn := event.turns_before(begin)) < event.n_turns:
+            firsts[event.time_of(turn)].append(index)
+            if event.n_turns < math.inf:
+                lasts.add(event.time_of(int(event.n_turns) - 1))
+    settings: Settings = ()
+    seen, active = {settings}, list[int]()
+    for time in sorted(firsts.keys() | lasts):
+        active = sorted(active + firsts[time])
+        news = settings_between([events[k] for k in active], begin, time + _INSTANT)
+        settings, begin = merged(settings, news), time + _INSTANT
+        culprit = max(firsts[time] or active)
+        active = [k for k in active if events[k].turns_before(begin) < events[k].n_turns]
+        paces: dict[tuple[Fraction, float | None], tuple[int, Settings]] = {}
+        for k in active:
+            pace = events[k].time_of(events[k].turns_before(begin)), events[k].every
+            paces[pace] = k, merged(paces.get(pace, (k, ()))[1], events[k].settings)
+        waiting, met = [(culprit, settings)], set()
+        for index, found in waiting:  # which grows
+            if found not in met:
+                met.add(found)
+                waiting += [(k, merged(found, change)) for k, change in paces.values()]
+                if found not in seen:
+                    seen.add(found)
+                    yield index, found
 
 
 class SimulatedTime:

@@ -1,49 +1,60 @@
-"""The numbers of a model by the paths that `--set` uses, in the model's own units."""
+"""The models that timed events lead to, as differences from the one that a run begins with.
 
-from collections.abc import Iterator
-from dataclasses import fields, replace
-from typing import Any
+They are worked out before the run and stored with it. So the engine fits no rate, and a stored run
+holds all that it needs to go on.
+"""
 
-from . import checks
-from .system import Model
+import copy
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, TypeVar
 
-_Place = tuple[str | int, ...]
-"""Attributes and indices that lead from the model to a number."""
+from .events import Settings
 
-_RATES = ("rate",)
+T = TypeVar("T")
 
+MOST_STAGES = 1000
 
-def _places(model: Model) -> Iterator[tuple[str, _Place]]:
-    def entries(
-        section: str, place: _Place, keys: tuple[str, ...], records: tuple[Any, ...]
-    ) -> Iterator[tuple[str, _Place]]:
-        for index, record in enumerate(records):
-            for key in {field.name for field in fields(record)} & set(keys):
-                if getattr(record, key) is not None and not getattr(record, "is_site", False):
-                    yield f"{section}.{record.name}.{key}", (*place, index, key)
-
-    yield "system.kbt", ("kbt",)
-    yield from entries("species", ("species",), ("diffusion_constant",), model.species)
-    yield from entries("reactions", ("reactions",), _RATES, model.reactions)
-    yield from entries("reactions", ("topology_reactions",), _RATES, model.topology_reactions)
-    if sites := model.sites:
-        yield from entries("reactions", ("sites", "bindings"), ("kon", "koff"), sites.bindings)
-        for group in ("transitions", "creations", "decays"):
-            yield from entries("reactions", ("sites", group), _RATES, getattr(sites, group))
+Place = tuple[Any, ...]
+"""Attributes, indices and keys that lead from a record to a part of it."""
+Changes = tuple[tuple[Place, Any], ...]
 
 
-def with_parameter(model: Model, path: str, value: float) -> Model:
-    """A copy in which the number at `path`, such as "reactions.bind.rate", has that value."""
-    places = dict(_places(model))
-    check = checks.positive if path == "system.kbt" else checks.non_negative
-    place = places[checks.one_of("path", path, places, "parameter")]
-    changed: Model = _replaced(model, place, check(path, value))
-    return changed
+@dataclass(frozen=True)
+class Stages:
+    since: str = "0"
+    """A fraction. The model holds what events have set before this time."""
+    changes: tuple[tuple[Settings, Changes], ...] = ()
+    """For each combination of what they set from then on."""
 
 
-def _replaced(holder: Any, place: _Place, value: float) -> Any:
-    if not place:
-        return value
-    if isinstance(key := place[0], int):
-        return (*holder[:key], _replaced(holder[key], place[1:], value), *holder[key + 1 :])
-    return replace(holder, **{key: _replaced(getattr(holder, key), place[1:], value)})
+def differences(old: Any, new: Any, place: Place = ()) -> Iterator[tuple[Place, Any]]:
+    if old is new or old == new:
+        return
+    if is_dataclass(old) and type(old) is type(new):
+        for name in (field.name for field in fields(old)):
+            yield from differences(getattr(old, name), getattr(new, name), (*place, name))
+    elif isinstance(old, tuple) and isinstance(new, tuple) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, (*place, index))
+    else:
+        yield place, new
+
+
+def changed(record: T, changes: Iterable[tuple[Place, Any]]) -> T:
+    """A copy. The changes are made at once, as a record may check its fields against each other."""
+    by_key = defaultdict(list)
+    for place, value in changes:
+        if not place:
+            return value  # type: ignore[no-any-return]
+        by_key[place[0]].append((place[1:], value))
+    holder: Any = record
+    if is_dataclass(holder):
+        parts = {key: changed(getattr(holder, key), rest) for key, rest in by_key.items()}
+        return replace(record, **parts)  # type: ignore[type-var]
+    members: Any = list(holder) if isinstance(holder, tuple) else copy.copy(holder)
+    for key, rest in by_key.items():
+        members[key] = changed(members[key], rest)
+    result: Any = tuple(members) if isinstance(holder, tuple) else members
+    return result  # type: ignore[no-any-return]

@@ -13,7 +13,6 @@ from ...engine.observables.meters import Sample
 from ...model import checks
 from ...model.advice import check_timestep
 from ...model.errors import InputError, RunStopped
-from ...model.parameters import with_parameter
 from ...model.recording import (
     INTEGRATORS,
     MOST_STEPS,
@@ -234,11 +233,6 @@ class Simulation(Population, HasSettings):
         model = self._refit(self._model, self.reaction_handler == "DetailedBalance")
         self._has_new_rates |= model is not self._model
         self._model = model
-
-    def _set_parameter(self, path: str, value: float) -> None:
-        """A number of the model, in its units, from the next step on. Collective."""
-        self._model = with_parameter(self._model, path, value)
-        self._ask("set_model", self._model)
 
     def run(
         self,
