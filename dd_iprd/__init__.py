@@ -12,6 +12,7 @@ from .api.peers import readdy_paths as _readdy_paths
 from .halo import cores as _cores  # noqa: F401 (it must load before OpenMP does)
 
 if _TYPE_CHECKING:
+    from .api.batches.frames import read_scan, scan
     from .api.building.model_file import load
     from .api.building.system import ReactionDiffusionSystem
     from .api.reading.trajectory import Trajectory
@@ -33,7 +34,9 @@ __all__ = [
     "StructuralReactionRecipe",
     "Trajectory",
     "load",
+    "read_scan",
     "resume",
+    "scan",
     "units",
 ]
 
@@ -48,6 +51,8 @@ _HOMES = {
     "StructuralReactionRecipe": ".api.running.recipes",
     "Trajectory": ".api.reading.trajectory",
     "load": ".api.building.model_file",
+    "read_scan": ".api.batches.frames",
+    "scan": ".api.batches.frames",
 }
 
 

@@ -6,8 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from ..analysis.frames import Frame, bonded_steps, model_of, read_frames, series_of_kind
+from ..analysis.stacking import replica_pieces
+from ..analysis.tables import Table, table_pieces
 from ..api.building.conversion import scales_of
 from ..api.reading.outputs import require, write_whole
+from ..api.reading.scan_results import ScanResults
 from ..api.warning import warn
 from ..formats.csv_folder import write_csv
 from ..formats.gsd_file import write_gsd
@@ -21,6 +24,8 @@ from ..formats.vcell_folder import write_vcell
 from ..formats.xyz import write_vmd_script, write_xyz
 from ..model import checks
 from ..model.errors import InputError
+from ..storage.reader import replicas_of
+from ..storage.scan_folder import ScanFolder
 from ..view.appearance import Appearance
 from .options import given_radii
 
@@ -30,6 +35,7 @@ class _Export:
 
     def __init__(self, arguments: Namespace) -> None:
         self._run = open_run(arguments.file, arguments.replica)
+        self._is_one_replica = "has_replica" in arguments
         self._model, self._timestep = model_of(self._run), self._run.provenance.get("timestep")
         self._appearance = Appearance.of(self._model, given_radii(arguments))
 
@@ -48,7 +54,12 @@ class _Export:
             warn(f"the run did not record {kind}, so what needs it is left out.")
 
     def csv(self, path: str) -> None:
-        write_csv(self._run, Path(path))
+        def pieces_of(name: str) -> Iterator[Table]:
+            if self._run.n_replicas == 1 or self._is_one_replica:
+                return table_pieces(self._run, name)
+            return replica_pieces(replicas_of(self._run), name)
+
+        write_csv(self._run.series, pieces_of, Path(path))
 
     def xyz(self, path: str) -> None:
         write_xyz(self._run, self._series(), path)
@@ -96,9 +107,20 @@ _FORMATS: dict[str, tuple[str, Callable[[_Export, str], None]]] = {
 }
 
 
+def _write_scan(arguments: Namespace, path: str) -> None:
+    results = ScanResults(ScanFolder(arguments.file))
+    if arguments.to != "csv" or "has_replica" in arguments:
+        raise InputError(
+            "a scan is exported whole, and only --to csv; for anything else give one of its runs, "
+            f"such as {results.folder.run_path(0, 0)}."
+        )
+    write_csv(results.series_names(), results.series_pieces, Path(path))
+
+
 def export(arguments: Namespace) -> None:
     ending, write = _FORMATS[checks.one_of("--to", arguments.to, _FORMATS, "format")]
     target = Path(getattr(arguments, "output", Path(arguments.file).stem + ending))
-    write_to = partial(write, _Export(arguments))
+    is_scan = ScanFolder(arguments.file).exists
+    write_to = partial(_write_scan, arguments) if is_scan else partial(write, _Export(arguments))
     places = write_whole(target, write_to, arguments.file, "overwrite" in arguments)
     print(f"Wrote {' and '.join(map(str, places))}.")

@@ -29,6 +29,11 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
 
+class _StoreReplica(argparse.Action):
+    def __call__(self, parser: Any, arguments: Any, value: Any, option: Any = None) -> None:
+        arguments.replica, arguments.has_replica = value, True
+
+
 def _adder(parser: argparse.ArgumentParser) -> Callable[..., object]:
     # Suppressed defaults let an option stand before or after the command.
     return partial(parser.add_argument, default=argparse.SUPPRESS)
@@ -52,7 +57,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     _add_set_option(parser)
     add = _adder(parser)
     add("--seed", metavar="S", type=int, help="default: the model's, or a new one")
-    add("--replicas", metavar="K", type=int, help="run K independent seeds into one file")
+    add("--replicas", metavar="K", type=int, help="run K independent seeds, on all cores or ranks")
     add("--output", metavar="FILE", help="default: the model's name, with .h5")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
     add("--resume", action="store_true", help="go on with the output file if it exists")
@@ -60,6 +65,30 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
         "--no-readdy-layout", action="store_true", help="a script stores no copy in ReaDDy's layout"
     )
     add("--compress", action="store_true", help="compress the output with gzip")
+
+
+def _add_scan_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--vary",
+        metavar="KEY=VALUES",
+        action="append",
+        default=[],
+        help="a key of --set with a list (1,2,5uM), a range (1..5, or 0..10:6 for six values) or a "
+        "logarithmic range (0.1..10uM:5:log); with several, every combination is run",
+    )
+    parser.add_argument(
+        "--replicas", metavar="K", type=int, default=1, help="at each point (default: 1)"
+    )
+    add = _adder(parser)
+    add("--output", metavar="DIR", help="default: the model's name, with _scan")
+    add("--seed", metavar="S", type=int, help="default: the model's, or a new one")
+    _add_set_option(parser)
+    _add_resume_options(parser)
+    add("--compress", action="store_true", help="compress the runs with gzip")
+    add("--resume", action="store_true", help="a scan always does")
+    parser.add_argument(
+        "--part", metavar="I/N", default="1/1", help="run the Ith of N shares, as a job of an array"
+    )
 
 
 def _add_set_option(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +102,14 @@ def _add_set_option(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_view_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--replica", metavar="K", type=int, default=0, help="of a set (default: 0)")
+    parser.add_argument(
+        "--replica",
+        metavar="K",
+        type=int,
+        default=0,
+        action=_StoreReplica,
+        help="of a set (default: 0, but a table has all)",
+    )
     parser.add_argument(
         "--radius",
         metavar="SPECIES=R",
@@ -121,7 +157,12 @@ def build_parser() -> argparse.ArgumentParser:
     run.epilog = "A script's own arguments follow `--`. In it, `import readdy` yields dd_iprd."
     _add_run_options(run)
 
-    resume = command("resume", "go on with a stored run, on any number of ranks")
+    scan = command("scan", "run a model at each of some values, on all cores or ranks")
+    scan.add_argument("model", metavar="MODEL", help=model_help)
+    _add_scan_options(scan)
+    scan.epilog = "The same command goes on with a scan that was stopped or killed."
+
+    resume = command("resume", "go on with a stored run or a scan, on any number of ranks")
     resume.add_argument("file", metavar="FILE")
     _add_resume_options(resume)
 
@@ -135,10 +176,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_set_option(convert)
     _add_output_options(convert, "ending in .toml, .txt or .ssld (default: MODEL's name, .toml)")
 
-    command("info", "describe a stored run").add_argument("file", metavar="FILE")
+    command("info", "describe a stored run or a scan").add_argument("file", metavar="FILE")
 
     report = command("report", "show a run or a model as a page, a picture or a movie")
-    report.add_argument("file", metavar="FILE", help=f"a stored run, {model_help}")
+    report.add_argument("file", metavar="FILE", help=f"a stored run, a scan, {model_help}")
     _add_view_options(report)
     _add_set_option(report)
     _add_output_options(report, "ending in .html, .png, .gif or .mp4 (default: FILE's name, .html)")
@@ -158,7 +199,7 @@ def build_parser() -> argparse.ArgumentParser:
     examples.add_argument("name", metavar="NAME", nargs="?", help="the example to copy")
     _add_output_options(examples, "default: NAME.toml")
 
-    bench = command("bench", "time the workloads, beside ReaDDy and LAMMPS if installed")
+    bench = command("bench", "time the workloads, beside ReaDDy, LAMMPS and Smoldyn if installed")
     bench.add_argument(
         "workloads",
         metavar="WORKLOAD",
@@ -188,7 +229,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="PATH",
         help="a Python that has another dd_iprd, to compare speed and peak memory with",
     )
-    for peer in ("ReaDDy", "LAMMPS"):
+    for peer in ("ReaDDy", "LAMMPS", "Smoldyn"):
         bench.add_argument(
             f"--{peer.lower()}-python",
             metavar="PATH",
@@ -229,7 +270,7 @@ def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         arguments = _parse(sys.argv[1:])
-        if arguments.command in (None, "run", "resume"):
+        if arguments.command in (None, "run", "resume", "scan"):
             signal.signal(signal.SIGUSR1, Signals.note)  # a scheduler may send it during set-up
         from ..halo.dispatcher import the_dispatcher
 

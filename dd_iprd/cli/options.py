@@ -3,13 +3,14 @@
 from argparse import Namespace
 from typing import Any
 
+from ..api.batches.models import length_of, record_by_default
+from ..api.batches.worker import Options
 from ..api.building.model_file import build
 from ..api.running.settings import steps_or_wall_time, wall_time
 from ..api.running.simulation import Simulation
 from ..engine.resources import MOST_THREADS
 from ..formats.toml_file import Table
 from ..model import checks
-from ..model.errors import InputError
 from ..model.recording import MOST_STEPS
 
 
@@ -54,13 +55,17 @@ def prepare(top: Table, arguments: Namespace, seed: int | None) -> Simulation:
     """A model's simulation, with the options applied. It still needs its output file."""
     simulation = build(top, seed)
     apply_options(arguments, simulation)
-    if (n_steps := simulation._default_steps) is None:
-        raise InputError(f"{top.path} gives no length; add steps to its [run], or use --steps.")
     simulation.overwrite, simulation.compress = "overwrite" in arguments, "compress" in arguments
-    if not simulation.observe._subscriptions:
-        n_steps = vars(arguments).get("first_length", n_steps)  # a longer run keeps its strides
-        simulation.observe.number_of_particles(
-            max(n_steps // 100, 1), simulation._model.species_names
-        )
-        simulation.record_trajectory(max(n_steps // 10, 1))
+    record_by_default(simulation, length_of(simulation, top.path))
     return simulation
+
+
+def batch_options(arguments: Namespace) -> Options:
+    restarts, n_threads = restart_settings(arguments), vars(arguments).get("threads")
+    return Options(
+        None if n_threads is None else checks.whole("--threads", n_threads, 1, MOST_THREADS),
+        restarts.get("checkpoint_every"),
+        restarts.get("max_wall_time"),
+        compress="compress" in arguments,
+        show_progress="quiet" not in arguments,
+    )

@@ -1,15 +1,21 @@
 """The `resume` command."""
 
+import os
 from argparse import Namespace
 
+from ..api.batches.replica_sets import stored_recipe
 from ..api.running import resuming
 from ..api.warning import warn
 from ..storage.resuming import mend
 from .options import apply_options
-from .replicas import run_replicas, stored_recipe
+from .replicas import run_replicas
+from .scan import resume_scan
 
 
 def resume(arguments: Namespace) -> None:
+    if os.path.isdir(arguments.file):
+        resume_scan(arguments)
+        return
     for warning in mend(arguments.file):
         warn(warning)
     if recipe := stored_recipe(arguments.file):

@@ -4,6 +4,7 @@ import itertools
 import os
 from argparse import Namespace
 
+from ..api.batches.replica_sets import new_recipe, stored_recipe
 from ..api.building.model_file import example_paths, model_name, read_model
 from ..api.warning import warn
 from ..formats.overrides import parse_overrides
@@ -11,7 +12,7 @@ from ..model import checks
 from ..model.errors import InputError
 from ..storage.resuming import changed, first_change, prepare_to_go_on
 from .options import prepare
-from .replicas import new_recipe, run_replicas, stored_recipe
+from .replicas import run_replicas
 from .script import run_script
 
 _NEXT_STEPS = """
@@ -64,5 +65,6 @@ def run(arguments: Namespace) -> int | None:
                 raise changed(f"the set in {output!r}", f"{what} ({change})")
         run_replicas(output, recipe, arguments, is_new=False)
     else:
-        run_replicas(output, new_recipe(top, arguments, simulation), arguments, is_new=True)
+        recipe = new_recipe(top, arguments.replicas, simulation)
+        run_replicas(output, recipe, arguments, is_new=True)
     return None

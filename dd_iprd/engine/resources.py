@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 MOST_THREADS = 1024
 _BYTES_PER_PARTICLE = 130
+_ROOM_TO_SPARE = 8
 
 
 def _distinct(world: World, value: T) -> list[T]:
@@ -33,12 +34,15 @@ def instruction_path(world: World) -> str:
     return ", ".join(sorted(paths))
 
 
+def threads_of_environment() -> int | None:
+    setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(int(setting), MOST_THREADS) if setting.isdecimal() else None
+
+
 def choose_threads(world: World, requested: int | None) -> tuple[int, list[str]]:
     """This rank's thread count, and warnings that are alike on all ranks. Collective."""
     n_cores = world.n_cores
-    setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if requested is None and setting.isdecimal():
-        requested = min(int(setting), MOST_THREADS)
+    requested = requested or threads_of_environment()
     n_threads = requested or min(n_cores, MOST_THREADS)
     warnings = []
     if not HAS_OPENMP and (requested or 1) > 1:
@@ -56,10 +60,19 @@ def choose_threads(world: World, requested: int | None) -> tuple[int, list[str]]
     return n_threads if HAS_OPENMP else 1, everyone[:1]
 
 
+def _memory_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def copies_that_fit(n_particles: int) -> int:
+    """How many runs of that size this machine can hold at once, with ample room for their lists."""
+    return _memory_bytes() // (_ROOM_TO_SPARE * _BYTES_PER_PARTICLE * max(n_particles, 1))
+
+
 def check_memory(world: World, n_particles: int) -> None:
     """Refuses a number of particles that cannot fit, before any is made. Collective."""
     needed = n_particles * _BYTES_PER_PARTICLE
-    available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // len(world.cores_on_node)
+    available = _memory_bytes() // len(world.cores_on_node)
     if needed > (total := int(world.total([available])[0])):
         raise agreed(
             InputError(

@@ -15,59 +15,80 @@ _SHORT_KEYS = {
 }
 # Any of these names an entry of a list.
 _LABELS = ("name", "descriptor", "molecule", "template", "type", "kind")
-_RIVALS = {"steps": "duration", "duration": "steps", "stride": "interval", "interval": "stride"}
+# An entry has one of each group, so setting one removes the others.
+_RIVALS = {
+    key: [rival for rival in group if rival != key]
+    for group in (
+        ("steps", "duration"),
+        ("stride", "interval"),
+        ("count", "concentration"),
+        ("koff", "kd"),
+    )
+    for key in group
+}
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
-    """A value is TOML if it can be, and otherwise text."""
     overrides = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not (key and equals and text) or len(setting) > _LONGEST_SETTING or "\n" in text:
             raise checks.refuse("--set", setting, "write KEY=VALUE, as in reactions.bind.rate=5")
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            overrides[key] = text
+        overrides[key] = parse_value(text)
     return overrides
 
 
-def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> list[str]:
+def parse_value(text: str) -> Any:
+    """TOML if it can be, and otherwise text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def apply_overrides(
+    document: dict[str, Any], overrides: Mapping[str, Any], option: str = "--set"
+) -> list[str]:
     """Returns what the user should be warned of."""
     doubts: list[str] = []
     for given, value in overrides.items():
-        for key in _SHORT_KEYS.get(given, [given]):
-            try:
-                _assign(document, key, value, doubts, is_top=True)
-            except InputError as error:
-                raise InputError(f"--set {given}: {error}") from None
+        for table, key in places_of(document, given, option):
+            table[key] = _in_unit_of(table.get(key), value, key, doubts)
+            for rival in _RIVALS.get(key, ()):
+                table.pop(rival, None)
     return doubts
 
 
-def _assign(
-    table: dict[str, Any], path: str, value: Any, doubts: list[str], is_top: bool = False
-) -> None:
+def places_of(document: dict[str, Any], path: str, option: str) -> list[tuple[dict[str, Any], str]]:
+    """Each table that the path leads to, and the key in it."""
+    try:
+        return [_place_of(document, key, is_top=True) for key in _SHORT_KEYS.get(path, [path])]
+    except InputError as error:
+        raise InputError(f"{option} {path}: {error}") from None
+
+
+def _place_of(table: dict[str, Any], path: str, is_top: bool = False) -> tuple[dict[str, Any], str]:
     key, dot, rest = path.partition(".")
-    if not dot and not is_top:
-        table[key] = _in_unit_of(table.get(key), value, key, doubts)
-        table.pop(_RIVALS.get(key, ""), None)
-        return
+    if not is_top and (not dot or path in table):  # the keys of an event's `set` have dots
+        return table, path
     if is_top and key in ("run", "sites"):
         table.setdefault(key, {})
     known = [name for name, member in table.items() if isinstance(member, dict | list)]
+    if not (is_top or known):
+        checks.one_of(path, path, table, "key")
     member = table[checks.one_of(key, key, known, "section")] if dot else None
     if member is None:
         checks.one_of(key, key, [*known, *_SHORT_KEYS], "setting")
         raise InputError(f"name a key in it, as in {key}.KEY.")
     if isinstance(member, list):
         member, rest = _entry_of(member, rest)
-    _assign(member, rest, value, doubts)
+    return _place_of(member, rest)
 
 
 def _in_unit_of(old: object, value: object, key: str, doubts: list[str]) -> object:
     """A bare number keeps the unit that the file has there."""
     olds, values = (x if isinstance(x, list | tuple) else [x] for x in (old, value))
-    unit = next(filter(None, map(_unit_in, olds)), "")
+    unit = next(filter(None, map(unit_in, olds)), "")
     if not unit or not any(type(member) in (int, float) for member in values):
         return value
     if isinstance(old, str) and type(value) in (int, float):
@@ -79,7 +100,7 @@ def _in_unit_of(old: object, value: object, key: str, doubts: list[str]) -> obje
     return value
 
 
-def _unit_in(value: object) -> str:
+def unit_in(value: object) -> str:
     try:
         return split_quantity("", value)[1] if isinstance(value, str) else ""
     except InputError:

@@ -23,6 +23,10 @@ def series_path(name: str) -> str:
     return "series/" + quote(name, safe=" ").replace(".", "%2E")
 
 
+def replica_folder(set_path: str) -> str:
+    return f"{set_path}.replicas"
+
+
 def identity_of(provenance: dict[str, Any]) -> str:
     return json.dumps([provenance.get(key) for key in IDENTITY])
 

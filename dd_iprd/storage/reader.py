@@ -4,7 +4,7 @@ import itertools
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, Protocol
 from urllib.parse import unquote
@@ -16,7 +16,15 @@ from numpy.typing import NDArray
 from ..model import checks
 from ..model.errors import InputError, SimulationError
 from .folder import RunFolder
-from .layout import FORMAT, FORMAT_VERSION, datasets_in, identity_of, read_json, series_path
+from .layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    datasets_in,
+    identity_of,
+    read_json,
+    replica_folder,
+    series_path,
+)
 from .rollback import RollbackPoint, points_of
 
 Columns = dict[str, NDArray[Any]]
@@ -79,6 +87,25 @@ def identity_at(path: str) -> str | None:
         return None
 
 
+def linked_replica(path: str, file: h5py.File, replica: int) -> str | None:
+    """Where a replica of the set in `file` lies, unless that is in the file itself.
+
+    The folder may have been renamed along with the file, or not.
+    """
+    link = file["replicas"].get(str(replica), getlink=True)
+    if not isinstance(link, h5py.ExternalLink):
+        return None
+    name, whole_path = f"{replica}.h5", os.path.realpath(path)
+    former = os.path.join(os.path.dirname(whole_path), os.path.dirname(link.filename))
+    for folder in replica_folder(path), replica_folder(whole_path), former:
+        if identity_at(place := os.path.join(folder, name)) == file["identities"][replica].decode():
+            return place
+    raise InputError(
+        f"replica {replica} of {path!r} is missing or damaged. A large set keeps its runs in a "
+        f"folder beside it, so put that at {replica_folder(path)!r}."
+    )
+
+
 class Source(Protocol):
     """A stored run of any program, in the terms of docs/file-format.md."""
 
@@ -126,7 +153,7 @@ class StoredRun:
         self.file_step: int = self.outcome["n_steps"] if self.outcome else -1
         """Where the file itself ends. The parts of a run of version 0.1.0 go on from there."""
         self.identity = identity_of(self.provenance)
-        self.segments = {path: self.file_step}
+        self.segments = {self.own_file: self.file_step}
         """The file and such parts, with the step at which each ends."""
         if self.outcome and not self.is_set:
             self._follow_parts(self.file_step)
@@ -135,7 +162,7 @@ class StoredRun:
 
     def _read_documents(self, replica: int) -> None:
         path = self.path
-        with open_hdf5(path, self.point) as file:
+        with open_hdf5(path, self.point) as file, ExitStack() as files:
             self.has_state = "progress" in file and "outcome" in file
             if file.attrs.get("format") != FORMAT.encode():
                 raise InputError(f"{path!r} is an HDF5 file of another program, not a stored run.")
@@ -148,8 +175,10 @@ class StoredRun:
             self.is_set = "replicas" in file
             self.n_replicas = len(file["replicas"]) if self.is_set else 1
             replica = checks.whole("replica", replica, 0, self.n_replicas - 1)
-            self._root = f"replicas/{replica}" if self.is_set else "/"
-            root = file[self._root]
+            linked = linked_replica(path, file, replica) if self.is_set else None
+            self.own_file = linked or path
+            self._root = f"replicas/{replica}" if self.is_set and not linked else "/"
+            root = (files.enter_context(open_hdf5(linked)) if linked else file)[self._root]
             self.model = self.model or read_json(file, "model")
             self.provenance: dict[str, Any] = read_json(root, "provenance")
             self.outcome = read_json(root, "outcome") if "outcome" in root else None
@@ -212,15 +241,21 @@ class StoredRun:
         pieces = [values for _, values in self._read(name, key, every)]
         return np.concatenate(pieces) if pieces else np.empty(0)
 
+    def has_values(self, name: str) -> bool:
+        """Whether the samples of a series are arrays of one shape, as opposed to tables."""
+        with self._open(self.own_file, name) as group:
+            return "value" in group
+
     def summarised(self) -> list[str]:
         """The series of a set that have statistics."""
         with open_hdf5(self.path) as file:
             return [unquote(name) for name in file["series"]]
 
-    def statistics(self, name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def statistics(self, name: str) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """The steps, means and standard deviations."""
         with open_hdf5(self.path) as file:
             group = file[series_path(name)]
-            return group["mean"][()], group["std"][()]
+            return group["step"][()].astype(np.uint64), group["mean"][()], group["std"][()]
 
     def ordered_frames(
         self, name: str, table: str, frames: slice = slice(None)
@@ -255,6 +290,13 @@ class StoredRun:
     def _rows(self, name: str, table: str, segment: str, rows: slice) -> Columns:
         with self._open(segment, name) as series:
             return {key: column[rows] for key, column in series[table].items() if key != "end"}
+
+
+def replicas_of(run: Source) -> Iterator[Source]:
+    """All the runs in its file."""
+    if run.n_replicas == 1:
+        return iter([run])
+    return (StoredRun(run.path, replica, run.model) for replica in range(run.n_replicas))
 
 
 class _Window:

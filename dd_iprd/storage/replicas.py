@@ -1,18 +1,38 @@
-"""Joins the stored runs of a set of replicas into one file, and parts them. It runs on one rank."""
+"""Makes one file lead to the stored runs of a set of replicas, and parts them. It runs on one rank.
+
+The runs of a large set stay where they were written, and the file links to them.
+"""
 
 import hashlib
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
+from ..model.errors import InputError
 from .file_system import commit
 from .guarded import new_hdf5
-from .layout import read_json, write_json
-from .reader import open_hdf5
+from .layout import identity_of, read_json, write_json
+from .reader import StoredRun, linked_replica, open_hdf5
+
+MOST_COPIED_BYTES = 32_000_000
+"""Up to this size, copying takes a moment, and makes the set one file."""
 
 _MEMBERS = ("provenance", "outcome", "progress", "series", "state", "checksums")
+
+
+def is_set(path: str) -> bool:
+    """Raises InputError if the file is no stored run."""
+    return os.path.exists(path) and (is_linked_set(path) or StoredRun(path).is_set)
+
+
+def is_linked_set(path: str) -> bool:
+    with suppress(InputError), open_hdf5(path) as file:
+        return "identities" in file
+    return False
 
 
 def join_replicas(
@@ -21,25 +41,32 @@ def join_replicas(
     """Returns the set's outcome. The target appears whole or not at all."""
     draft, digests = os.path.join(os.path.dirname(paths[0]), "set.part"), []
     moments: dict[str, tuple[Any, Any]] = {}
+    is_copied, identities = sum(map(os.path.getsize, paths)) <= MOST_COPIED_BYTES, []
     Path(draft).unlink(missing_ok=True)
     with new_hdf5(draft) as joined:
+        replicas, summaries = joined.create_group("replicas"), joined.create_group("series")
         for number, path in enumerate(paths):
             with open_hdf5(path) as run:
                 if number == 0:
                     joined.attrs.update(run.attrs)
                     run.copy("model", joined)
-                place = joined.create_group(f"replicas/{number}")
-                for member in filter(run.__contains__, _MEMBERS):
-                    run.copy(member, place)
+                if is_copied:
+                    _copy_members(run, replicas.create_group(str(number)))
+                else:
+                    place = os.path.relpath(path, os.path.dirname(target) or ".")
+                    replicas[str(number)] = h5py.ExternalLink(place, "/")
+                    identities.append(identity_of(read_json(run, "provenance")))
                 digests.append(read_json(run, "outcome")["digest"])
                 for name, series in run["series"].items():
+                    if "value" in series and number == 0:
+                        summaries[f"{name}/step"] = series["step"][()]
                     if "value" in series:  # Welford's running mean and sum of squares
                         values, (mean, squares) = series["value"][()], moments.get(name, (0.0, 0.0))
                         new_mean = mean + (values - mean) / (number + 1)
                         moments[name] = new_mean, squares + (values - mean) * (values - new_mean)
-        summaries = joined.create_group("series")
+        if identities:
+            joined["identities"] = np.array(identities, np.bytes_)
         for name, (mean, squares) in moments.items():
-            summaries[f"{name}/step"] = joined[f"replicas/0/series/{name}/step"]
             summaries[f"{name}/mean"] = mean
             summaries[f"{name}/std"] = np.sqrt(squares / max(len(paths) - 1, 1))
         digest = hashlib.sha256(" ".join(digests).encode()).hexdigest()[:32]
@@ -63,7 +90,14 @@ def split_replicas(source: str, paths: list[str]) -> None:
             with new_hdf5(draft) as run, open_hdf5(source) as joined:
                 run.attrs.update(joined.attrs)
                 joined.copy("model", run)
-                replica = joined[f"replicas/{number}"]
-                for member in filter(replica.__contains__, _MEMBERS):
-                    replica.copy(member, run)
+                if linked := linked_replica(source, joined, number):  # they are another file's
+                    with open_hdf5(linked) as original:
+                        _copy_members(original, run)
+                else:
+                    _copy_members(joined[f"replicas/{number}"], run)
             commit(draft, path)
+
+
+def _copy_members(source: h5py.Group, target: h5py.Group) -> None:
+    for member in filter(source.__contains__, _MEMBERS):
+        source.copy(member, target)

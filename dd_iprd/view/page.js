@@ -84,9 +84,10 @@ function addView(place, scene, colourings) {
   if (!isSmall && viewer.frames.length) addPlayer(place, viewer);
 }
 
-function withSpread(x, { spread, ...trace }, legendgroup) {
-  const main = { x, ...trace, legendgroup, mode: x.length > 1 ? "lines" : "markers" };
+function withSpread(x, { spread, ...trace }, legendgroup, hasDots) {
+  const main = { x, ...trace, legendgroup, mode: hasDots ? "lines+markers" : x.length > 1 ? "lines" : "markers" };
   if (!spread) return [main];
+  if (hasDots) return [{ ...main, error_y: { array: spread, thickness: 1.5, width: 4 } }];
   if (trace.type === "bar") return [{ ...main, error_y: { array: spread, thickness: 1, width: 1 } }];
   const edge = sign => ({
     x, y: trace.y.map((y, k) => y === null ? y : y + sign * spread[k]),
@@ -95,16 +96,17 @@ function withSpread(x, { spread, ...trace }, legendgroup) {
   return [edge(-1), { ...edge(1), fill: "tonexty", fillcolor: `${trace.marker.color}30` }, main];
 }
 
-function addChart(place, { title, xLabel, yLabel, x, traces }) {
+function addChart(place, { title, xLabel, yLabel, x, traces, hasDots, isLogarithmic }) {
   const hasLabels = typeof x[0] === "string", xaxis = { title: { text: xLabel }, exponentformat: "power" };
   if (hasLabels) xaxis.type = "category";
+  else if (isLogarithmic) xaxis.type = "log";
   else if (traces[0].type === "bar") xaxis.range = [x[0] - 0.6, x[traces[0].y.findLastIndex(y => y)] + 0.6];
   const layout = {
     title: { text: title, font: { size: 15 }, x: 0.02 }, xaxis, yaxis: { title: { text: yLabel }, exponentformat: "power" },
     showlegend: traces.length > 1, barmode: "stack", margin: { t: 44, r: 10, b: 48, l: 68 },
     hoverlabel: { namelength: -1 }, legend: { tracegroupgap: 0, traceorder: "normal" },
   };
-  const data = traces.flatMap((trace, index) => withSpread(x, trace, `${index}`));
+  const data = traces.flatMap((trace, index) => withSpread(x, trace, `${index}`, hasDots));
   Plotly.newPlot(place, data, layout, {
     displaylogo: false, responsive: true, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
   });

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..analysis.frames import Frame
 from .appearance import colour
 from .charts import Chart
+from .scan_charts import DoseResponse
 from .scene import PITCH, YAW, Scene
 
 Rows = Iterable[tuple[str, str | list[str]]]
@@ -49,6 +50,13 @@ class Page:
                 self._body.append(f"<tr><th>{escape(label)}</th><td>{lines}</td></tr>")
         self._body.append("</table>")
 
+    def grid(self, header: list[str], rows: list[list[str]]) -> None:
+        lines = ["".join(f"<th>{escape(label)}</th>" for label in header)]
+        lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows[:_MOST_ROWS]]
+        self._body += ['<table class="grid">', *(f"<tr>{line}</tr>" for line in lines), "</table>"]
+        if len(rows) > _MOST_ROWS:
+            self.notes([f"Thinned: the first {_MOST_ROWS} of the {len(rows):,} rows are shown."])
+
     def view(self, scene: Scene) -> None:
         self._body.append(self._viewer(scene, "view"))
         self.notes(scene.notes)
@@ -70,10 +78,16 @@ class Page:
 
     def charts(self, charts: list[Chart]) -> None:
         """A curve that is named after a species has its colour in the view."""
-        appearance = self._data["appearance"][0]
-        colours = dict(zip(appearance["labels"], appearance["colours"], strict=True))
+        colours = {
+            label: shade
+            for appearance in self._data["appearance"][:1]
+            for label, shade in zip(appearance["labels"], appearance["colours"], strict=True)
+        }
         self._data["charts"] += [_figure(chart, colours) for chart in charts]
         self._body += ['<div class="charts">', '<div class="chart"></div>' * len(charts), "</div>"]
+
+    def save(self, path: str | Path) -> None:
+        Path(path).write_text(self.html(), "utf-8", "replace")
 
     def html(self) -> str:
         """Needs plotly, if there are charts."""
@@ -141,7 +155,7 @@ def _plain_scene(scene: Scene) -> dict[str, Any]:
 
 def _numbers(values: NDArray[Any]) -> list[Any]:
     if values.dtype.kind == "U":
-        return list(values.tolist())
+        return [escape(text, quote=False) for text in values.tolist()]
     return [float(f"{x:.7g}") if np.isfinite(x) else None for x in values.tolist()]
 
 
@@ -161,4 +175,6 @@ def _figure(chart: Chart, colours: Mapping[str, str]) -> dict[str, Any]:
     return dict(zip(("title", "xLabel", "yLabel"), texts, strict=True)) | {
         "x": _numbers(chart.x),
         "traces": traces,
+        "hasDots": isinstance(chart, DoseResponse),
+        "isLogarithmic": isinstance(chart, DoseResponse) and chart.is_logarithmic,
     }

@@ -1,7 +1,7 @@
 """Shows a stored run, or a model before its run, as a page, a picture or a movie."""
 
 import importlib.util
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from ..._version import VERSION
 from ...analysis.frames import model_of
 from ...model import checks
 from ...model.errors import InputError
-from ...storage.reader import Source, StoredRun
+from ...storage.reader import Source, replicas_of
 from ...view import picture
 from ...view.charts import charts_of, timing_chart
 from ...view.page import Page
@@ -44,7 +44,7 @@ def save_report(
         notes.extend((scene := scene_of(run, radii, budget)).notes)
         if draw is None:
             page = _preview(run, scene, model_path) if model_path else _report(run, scene)
-            Path(path).write_text(page.html(), "utf-8", "replace")
+            page.save(path)
         elif not scene.frames:
             raise InputError(f"{run.path!r} holds no frames; record a trajectory in the run.")
         else:
@@ -73,7 +73,7 @@ def _report(run: Source, scene: Scene) -> Page:
     if not (has_plotly := importlib.util.find_spec("plotly") is not None):
         warn(remedy := "the charts need plotly; `pip install plotly` adds it.")
         page.notes([remedy.capitalize()])
-    elif (found := charts_of(_replicas(run)))[0]:
+    elif (found := charts_of(replicas_of(run)))[0]:
         page.heading("Observables")
         page.notes(found[1])
         page.charts(found[0])
@@ -86,12 +86,6 @@ def _report(run: Source, scene: Scene) -> Page:
             page.charts([chart])
     _add_model(page, run, scene)
     return page
-
-
-def _replicas(run: Source) -> Iterator[Source]:
-    if run.n_replicas == 1:
-        return iter([run])
-    return (StoredRun(run.path, replica) for replica in range(run.n_replicas))
 
 
 def _preview(run: Source, scene: Scene, model_path: str) -> Page:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ...analysis import records
 from ...analysis.frames import model_of
+from ...analysis.stacking import frame_of, replica_pieces
 from ...analysis.tables import data_frame
 from ...formats.readdy_reader import open_run
 from ...formats.xyz import write_vmd_script, write_xyz
@@ -22,7 +23,7 @@ from ...model import checks
 from ...model.errors import InputError, SettingError
 from ...model.reactions import kind_of
 from ...model.recording import CHECKPOINT_TRAJECTORY, pressure_of, trajectory_series
-from ...storage.reader import Columns, StoredRun
+from ...storage.reader import Columns, StoredRun, replicas_of
 from ..arguments import checked_path
 from ..particles import TrajectoryParticle
 from ..peers.readdy_tables import PrivateTables, TypeName
@@ -275,16 +276,16 @@ class Trajectory(PrivateTables):
         run = self._run
         if not isinstance(run, StoredRun) or not run.is_set:
             raise InputError(f"{run.path!r} holds one run; make a set of them with --replicas.")
-        mean, deviation = run.statistics(
+        steps, mean, deviation = run.statistics(
             checks.one_of("data_set_name", data_set_name, run.summarised(), "series")
         )
         if names := run.series[data_set_name].get("names"):
             return (
-                run.steps(data_set_name),
+                steps,
                 dict(zip(names, mean.T, strict=True)),
                 dict(zip(names, deviation.T, strict=True)),
             )
-        return run.steps(data_set_name), mean, deviation
+        return steps, mean, deviation
 
     def read_observable_topologies(
         self, data_set_name: str = "topologies", start: int | None = None, stop: int | None = None
@@ -383,10 +384,15 @@ class Trajectory(PrivateTables):
         if generate_tcl:
             write_vmd_script(self._run, target, radii, colours, tcl_with_grid, draw_box)
 
-    def to_dataframe(self, data_set_name: str) -> DataFrame:
-        """A pandas data frame of the trajectory or of an observable, by its stored name."""
+    def to_dataframe(self, data_set_name: str, *, all_replicas: bool = False) -> DataFrame:
+        """A pandas data frame of the trajectory or of an observable, by its stored name.
+
+        With `all_replicas` it holds every run of a set, and begins with the column "replica".
+        """
         require("pandas", "a data frame")
         name = checks.one_of("data_set_name", data_set_name, self._run.series, "series")
+        if checks.flag("all_replicas", all_replicas):
+            return frame_of(replica_pieces(replicas_of(self._run), name))
         return data_frame(self._run, name)
 
     def save_report(

@@ -2,7 +2,9 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Self
 
 from ...engine.observables.meters import Sample
@@ -15,6 +17,22 @@ from ..warning import warn
 
 # Plain lines go into logs, so they thin out as the run goes on.
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 1.0, 600.0
+
+_watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watching_steps(watcher: Callable[[float], None]) -> Iterator[None]:
+    """In here, runs tell `watcher` the share of their steps that is done, ten times a second."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def next_line_at(elapsed: float) -> float:
+    return elapsed + min(max(elapsed / 2, 1), _LONGEST_SILENCE_SECONDS)
 
 
 class Display:
@@ -55,14 +73,16 @@ class Display:
         self._started, self._first_step = time.monotonic(), provenance["first_step"]
         self._next_line = _FIRST_LINE_SECONDS
         if self._show_progress and sys.stderr.isatty():
-            self._bar = _start_bar(self._plan.n_steps)
+            self._bar = start_bar(self._plan.n_steps, "steps")
 
     def progress(self, step: int) -> None:
         elapsed, n_steps = time.monotonic() - self._started, self._plan.n_steps
+        if watcher := _watcher.get():
+            watcher(step / n_steps)
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=step, refresh=True)
         elif self._show_progress and elapsed >= self._next_line:
-            self._next_line = elapsed + min(max(elapsed / 2, 1), _LONGEST_SILENCE_SECONDS)
+            self._next_line = next_line_at(elapsed)
             remaining = duration(elapsed * (n_steps - step) / max(step - self._first_step, 1))
             line = f"step {step:,} of {n_steps:,} ({step / n_steps:.0%}), {remaining} remaining"
             print(line, file=sys.stderr, flush=True)
@@ -84,20 +104,20 @@ class Display:
             print(f"\n{describe_timing(self._provenance, outcome)}\n\n{labelled(rows)}", flush=True)
 
 
-def _start_bar(n_steps: int) -> Any:
+def start_bar(total: int, things: str) -> Any:
     from rich import progress
     from rich.console import Console
 
     bar = progress.Progress(
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        progress.TextColumn("steps,"),
+        progress.TextColumn(f"{things},"),
         progress.TimeRemainingColumn(),
         progress.TextColumn("remaining"),
         console=Console(stderr=True),
         auto_refresh=False,
         redirect_stdout=sys.stdout.isatty(),
     )
-    bar.add_task("run", total=n_steps)
+    bar.add_task("run", total=total)
     bar.start()
     return bar
