@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# A scan: each task of the array runs a set of replicas at one value. Submit it again to go on.
+# Each task of the array runs a set of replicas at one value. Submit it again to go on.
+# For one table of all values, and their curve, use scan.sh.
 # Edit the lines down to the rule, then: sbatch array.sh
 #SBATCH --job-name=dd-iprd
 #SBATCH --array=0-2

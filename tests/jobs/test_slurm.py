@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import PROJECT, command, digest_in, wait_until
+from support import PROJECT, carry_out, command, digest_in, wait_until
 
 import dd_iprd
 
@@ -102,6 +102,14 @@ def test_an_array():
         (2, 1e-7),
         (2, 5e-7),
     ]
+
+
+def test_a_scan_as_an_array():
+    options = "--set", "steps=100", "--vary", "reactions.capture.koff=100..10000:5:log"
+    edits = {"array": "3-4", "cpus_per_task": 1, "REPLICAS": 1, "OPTIONS": "(--steps 100)"}
+    assert "in part 2 of 2" in log_after(submit("scan", **edits))
+    assert carry_out("scan", "receptors", *options, "--output", "alone", "--threads", 1) == 0
+    assert Path("scan/scan.csv").read_bytes() == Path("alone/scan.csv").read_bytes()
 
 
 @pytest.mark.parametrize(("kind", "count"), [("strong", 5000), ("weak", 10_000)])

@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 
 from ..._version import VERSION
-from ...analysis.frames import model_of
+from ...analysis.frames import model_of, series_of_kind
 from ...model import checks
 from ...model.errors import InputError
 from ...storage.reader import Source, replicas_of
@@ -16,6 +16,7 @@ from ...view.page import Page
 from ...view.scene import Scene, scene_of, shape_scenes
 from .. import summary
 from ..model_summary import model_rows
+from ..notebook import html_table
 from ..warning import warn
 from .outputs import require, write_whole
 from .run_summary import run_rows
@@ -56,11 +57,14 @@ def save_report(
 
 
 def notebook_view(run: Source) -> str:
-    """In a frame of its own, whose scripts cannot reach the notebook."""
+    """A table, and any frames in an iframe, whose scripts cannot reach the notebook."""
+    table = html_table("Trajectory", run_rows(run))
+    if not series_of_kind(run, "trajectory", "particles"):
+        return table
     page = Page(Path(run.path).name)
     page.view(scene_of(run, {}, _NOTEBOOK_BUDGET))
     style = "width: 100%; height: 640px; border: 0"
-    return (
+    return table + (
         f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{escape(page.html())}"></iframe>'
     )
 

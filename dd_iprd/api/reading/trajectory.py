@@ -407,6 +407,12 @@ class Trajectory(PrivateTables):
         )
         save_report(self._run, target, radii or {}, overwrite)
 
+    def __repr__(self) -> str:
+        run = self._run
+        replicas = f", {run.n_replicas:,} replicas" * (run.n_replicas > 1)
+        series = checks.shown(list(run.series))
+        return f"<Trajectory {run.path!r}: {len(self._species):,} species{replicas}, with {series}>"
+
     def _repr_html_(self) -> str:
         from .report import notebook_view
 
