@@ -72,7 +72,9 @@ class Table:
             if self.section and is_toml:
                 entry = f"[[{self.section}]] entry {(self.index or 0) + 1}"
                 place.append(f"[{self.section}]" if self.index is None else entry)
-            raise InputError(f"{', '.join(place)}: {error}") from None
+            placed = InputError(f"{', '.join(place)}: {error}")
+            placed.place = self.section, self.index
+            raise placed from None
 
     def _line_of(self, key: str | None) -> int | None:
         """Of the key if it can be found, or else of the table's header."""

@@ -10,6 +10,8 @@ class InputError(ValueError):
     def __init__(self, message: str, key: str | None = None) -> None:
         super().__init__(message)
         self.key = key
+        self.place: tuple[str, int | None] | None = None
+        """The section and the entry of a model file. The error in it is this one's context."""
 
 
 class SettingError(InputError, AssertionError):
