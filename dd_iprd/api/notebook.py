@@ -61,7 +61,8 @@ def brief_rows(model: Model, finished: Callable[[], Model] | None = None) -> Row
 
 def model_line(model: Model) -> str:
     box = describe_box(model.box.size, model.box.periodic, model.units)
-    return f"{len(model.species):,} species, {plural(len(model.reaction_names), 'reaction')}, box {box}"
+    reactions = plural(len(model.reaction_names), "reaction")
+    return f"{len(model.species):,} species, {reactions}, box {box}"
 
 
 def simulation_line(simulation: Any) -> str:

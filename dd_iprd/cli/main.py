@@ -258,6 +258,11 @@ def build_parser() -> argparse.ArgumentParser:
         scale, "the page with the plots (default: scaling.html), and a CSV beside it"
     )
 
+    gui = command("gui", "build, run and look at models in the browser")
+    gui.add_argument("model", metavar="MODEL", nargs="?", help=model_help)
+    gui.add_argument("--port", metavar="P", type=int, default=0, help="default: a free one")
+    gui.add_argument("--no-browser", action="store_true", help="only print the address")
+
     command("doctor", "describe MPI, HDF5, threads and instructions")
     return parser
 

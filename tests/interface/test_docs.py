@@ -23,7 +23,7 @@ def test_an_example_runs(language, text, in_tmp, capsys):
     else:
         (in_tmp / "model.toml").write_text(text)
         dd_iprd.load("model.toml").run()
-    assert "Digest" in capsys.readouterr().out
+    assert re.search("^(Digest|Runs) ", capsys.readouterr().out, re.M)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

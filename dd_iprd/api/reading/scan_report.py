@@ -11,6 +11,7 @@ from ...view.charts import Chart
 from ...view.page import Page
 from ...view.scan_charts import (
     MOST_CURVES,
+    DoseResponse,
     Floats,
     cell_text,
     dose_response,
@@ -32,20 +33,19 @@ def scan_page(results: ScanResults) -> Page:
     page = Page(f"{'Scan' if definition.axes else 'Replicas'} of {name}")
     page.notes(_gaps(results))
     page.table([*results.summary_rows(), ("Report by", f"dd_iprd {VERSION}")])
-    samples = _late_means(results)
-    if not samples:
+    if not (labels := list(samples := _late_means(results))):
         return page
-    # What is the same in every run, such as a conserved total, says little.
-    labels = [label for label, values in samples.items() if _changes(values)] or list(samples)
     if importlib.util.find_spec("plotly") is None:
         warn(remedy := "the charts need plotly; `pip install plotly` adds it.")
         page.notes([remedy.capitalize()])
     else:
-        _add_charts(page, results, {label: samples[label] for label in labels[:_MOST_CHARTS]})
+        _add_charts(page, results, scan_charts(results))
     page.heading("Numbers")
-    if len(labels) > _MOST_COLUMNS or len(labels) < len(samples):
+    if len(labels) > _MOST_COLUMNS or len(labels) < len(results.units):
         shown = min(len(labels), _MOST_COLUMNS)
-        page.notes([f"These are {shown} of the {len(samples):,} responses that scan.csv has."])
+        page.notes(
+            [f"These are {shown} of the {len(results.units):,} responses that scan.csv has."]
+        )
     _add_numbers(page, results, {label: samples[label] for label in labels[:_MOST_COLUMNS]})
     return page
 
@@ -62,14 +62,15 @@ def _gaps(results: ScanResults) -> list[str]:
 
 
 def _late_means(results: ScanResults) -> dict[str, Floats]:
-    """(points, replicas) for each response."""
+    """(points, replicas) for each response, but not for a constant such as a conserved total."""
     rows, missing = results.rows, (np.nan, np.nan)
-    return {
+    samples = {
         label: np.reshape(
             [row.figures.get(label, missing)[1] for row in rows], (len(results.places), -1)
         )
         for label in results.units
     }
+    return {label: values for label, values in samples.items() if _changes(values)} or samples
 
 
 def _changes(values: Floats) -> bool:
@@ -80,9 +81,20 @@ def _with_unit(results: ScanResults, label: str) -> str:
     return label + f" / {results.units[label]}" * bool(results.units[label])
 
 
-def _add_charts(page: Page, results: ScanResults, samples: dict[str, Floats]) -> None:
-    axes, n_replicas = results.definition.axes, results.definition.n_replicas
-    if axes:
+def scan_charts(results: ScanResults) -> list[Chart]:
+    """The dose-response curves, and then the time courses."""
+    axes, samples = results.definition.axes, _late_means(results)
+    curves = [
+        dose_response(label, _with_unit(results, label), axes, samples[label])
+        for label in list(samples)[: _MOST_CHARTS if axes else 0]
+    ]
+    return [*curves, *_courses(results, list(samples)[:_MOST_COURSES])]
+
+
+def _add_charts(page: Page, results: ScanResults, charts: list[Chart]) -> None:
+    n_replicas = results.definition.n_replicas
+    curves: list[Chart] = [chart for chart in charts if isinstance(chart, DoseResponse)]
+    if curves:
         page.heading("Dose and response")
         note = "Each dot is the mean over the second half of the runs at one point. "
         if n_replicas > 1:
@@ -90,13 +102,8 @@ def _add_charts(page: Page, results: ScanResults, samples: dict[str, Floats]) ->
         else:
             note += "An error bar needs at least two replicas."
         page.notes([note])
-        page.charts(
-            [
-                dose_response(k, _with_unit(results, k), axes, values)
-                for k, values in samples.items()
-            ]
-        )
-    if courses := _courses(results, list(samples)[:_MOST_COURSES]):
+        page.charts(curves)
+    if courses := charts[len(curves) :]:
         page.heading("Over time")
         page.notes(
             [
