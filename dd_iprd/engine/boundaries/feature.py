@@ -83,9 +83,26 @@ class Boundaries(Feature):
                 watch(TOUCHED, number, r.educts[0], r.region, r.inside)
         if any(targets.values()):
             yield (departures := NoteDepartures(kernels.workspace.particles))
-            for column, watched in targets.items():
-                if watched:
-                    yield MarkTouches(kernels, departures, column, watched)
+            marks = [MarkTouches(kernels, departures, *item) for item in targets.items() if item[1]]
+            if model.surfaces:
+                kernels.share(_Marks(marks))
+            else:
+                yield from marks
+
+
+class _Marks(list[MarkTouches]):
+    pass
+
+
+class TouchesWithinSurfaces(Feature):
+    """Surfaces must turn a path before it is known what that has touched."""
+
+    @staticmethod
+    def applies_to(model: Model) -> bool:
+        return bool(model.surfaces)
+
+    def operations(self, kernels: SharedKernels) -> list[MarkTouches]:
+        return kernels.find(_Marks) if kernels.has(_Marks) else []
 
 
 def _set_step(draw: DrawAbsorption, regions: OpenRegions, number: int, steps: Timesteps) -> None:

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from ...kernels._barriers cimport Barriers
 from ...kernels._particles cimport Record
 from ...kernels._random cimport Generator
 from ...kernels._rows cimport RowBuffer
@@ -24,11 +25,13 @@ cdef struct Proposal:
     Event event
     Record educts[2]
     Record products[2]
+    bint is_blocked  # by a surface
 
 
 cdef class ParticleReactions(RuleOwner):
     cdef Workspace workspace
     cdef Generator generator
+    cdef Barriers barriers
     cdef Changes changes
     cdef BirthLog births
     cdef RowBuffer outcomes, extras

@@ -40,6 +40,9 @@ cdef class ParticleReactions(RuleOwner):
             [model.species_ids[name] for r in model.reactions for name in r.products[2:]], np.int32
         ))
         spread = (outcomes["radius"] * abs(outcomes["shares"]).max(axis=1)).max()
+        self.barriers = kernels.barriers
+        if self.barriers is not None:  # one product may go the whole way, and rebound from a wall
+            spread = outcomes["radius"].max() + 4 * self.barriers.largest_radius
         self.changes = Changes(kernels, max(spread, outcomes["extra_radius"].max()))
         self.births = kernels.state.ids.births
 
@@ -82,12 +85,16 @@ cdef class ParticleReactions(RuleOwner):
             for side in range(2):
                 proposal.products[side].site.x[axis] = origin[axis] + outcome.shares[side] * offset[axis]
         self.name_products(proposal)
+        if self.barriers is not None:
+            proposal.is_blocked = not self.barriers.place_products(event.rule, proposal.educts,
+                                                                   proposal.products)
 
     cdef void name_products(self, Proposal *proposal) noexcept:
         """Give them their species, a 63-bit hash of the event as a key, and a place in the box."""
         cdef int64_t key = proposal.event.key
         cdef Bits bits = self.generator.draw(PRODUCT_ID, self.workspace.moment.tick, key, key)
         cdef int side
+        proposal.is_blocked = False
         proposal.products[0].id = self.key_of(&proposal.event, bits.first)
         proposal.products[1].id = self.key_of(&proposal.event, bits.second)
         for side in range(2):
@@ -106,6 +113,8 @@ cdef class ParticleReactions(RuleOwner):
         cdef LogEntry entry
         cdef double[3] position
         cdef int side, axis
+        if proposal.is_blocked:
+            return
         self.log.count(event.rule, 1)
         entry.id, entry.reaction = event.key, event.rule
         for side in range(2):
@@ -147,6 +156,8 @@ cdef class ParticleReactions(RuleOwner):
             for axis in range(3):
                 extra.site.x[axis] = proposal.educts[0].site.x[axis] + outcome.extra_radius * drawn[axis]
             wrap_point(&self.workspace.period, extra.site.x)
+            if self.barriers is not None:
+                self.barriers.place_further(event.rule, proposal.educts, &extra)
             self.changes.add(&extra)
             self.births.note(tick, extra.id)
 
@@ -180,7 +191,7 @@ cdef class EmitParticles(Operation):
         cdef int64_t k
         for k in range(events.count):
             reactions.propose(<Event *>events.at(k), NULL, &proposal)
-            if product.site.species >= 0:
+            if product.site.species >= 0 and not proposal.is_blocked:
                 reactions.changes.add(product)
                 reactions.births.note(reactions.workspace.moment.tick, product.id)
                 if reactions.log.keeps_entries:  # the owner has just logged these events

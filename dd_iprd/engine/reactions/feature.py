@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels._rules import Relation
 from ...kernels._schedule import Operation
+from ...kernels._shapes import Shape
 from ...model.balance import reverses
 from ...model.errors import InputError
 from ...model.member_reactions import member_product, removes_member
@@ -17,6 +18,7 @@ from ..step.feature import Feature
 from ..step.pair_tables import Contributions
 from ..step.rule_tables import RuleSpec
 from ..step.shared_kernels import SharedKernels, Timesteps
+from ..surfaces.placement import birthplaces
 from ._reactions import OUTCOME, CreateParticles, EmitParticles, ParticleReactions
 from .detailed_balance import build_detailed_balance
 from .members import build_member_changes
@@ -74,13 +76,16 @@ class Reactions(Feature):
             regions = OpenRegions(model, self.plan.integrator)
             creation = CreateParticles(reactions)
 
-            def set_timestep(steps: Timesteps) -> None:
-                creation.set_sources(
-                    (number, *regions.source(number, steps.motion, steps.particles))
-                    for number in sources
-                )
+            def source(number: int, steps: Timesteps) -> tuple[int, float, Shape]:
+                mean, shape = regions.source(number, steps.motion, steps.particles)
+                if barriers := kernels.barriers:
+                    reaction = model.reactions[number]
+                    shape = birthplaces(model, barriers, reaction, shape, steps.motion)
+                return number, mean, shape
 
-            kernels.when_timed(set_timestep)
+            kernels.when_timed(
+                lambda steps: creation.set_sources(source(k, steps) for k in sources)
+            )
             yield creation
 
     def _rules(self, n_educts: int) -> list[RuleSpec]:

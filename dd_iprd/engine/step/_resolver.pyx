@@ -10,8 +10,9 @@ from libc.string cimport memcpy, memset
 from ...halo._exchange cimport Halo
 from ...halo._news cimport News
 from ...halo._reductions cimport MOST_VALUES
+from ...kernels._barriers cimport Barriers
 from ...kernels._buffer cimport address_of
-from ...kernels._c cimport wrap_point
+from ...kernels._c cimport Site, wrap_point
 from ...kernels._particles cimport Particles
 from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport (
@@ -149,6 +150,7 @@ cdef class Resolver(Operation):
     cdef Workspace workspace
     cdef News news
     cdef Conflicts conflicts
+    cdef Barriers barriers
     cdef EventLog log
     cdef tuple owners
     cdef RowBuffer owner_of, drawn, contenders, taken
@@ -165,7 +167,7 @@ cdef class Resolver(Operation):
         self.neighbours.has_resolver = len(owners) > 0
         self.may_decide_early = not any([(<RuleOwner>owner).confirms for owner in owners])
         self.workspace, self.news, self.conflicts = kernels.workspace, kernels.news, kernels.conflicts
-        self.log, self.owners = kernels.events, tuple(owners)
+        self.log, self.owners, self.barriers = kernels.events, tuple(owners), kernels.barriers
         self.owner_of, self.contenders = RowBuffer(4), RowBuffer(sizeof(Event))
         self.pairs, self.drawn, self.taken = pairs, RowBuffer(sizeof(Event)), RowBuffer(1)
         self.owner_of.zeros(self.log.n_rules)
@@ -183,7 +185,7 @@ cdef class Resolver(Operation):
             self.log.forget_recent()
         if not self.owners:
             return NOTHING
-        self.workspace.take_events(self.drawn)
+        self.take_events()
         if self.are_all_idle and self.news.reductions.is_alone and not self.drawn.count:
             return NOTHING
         self.contenders.count, self.are_all_idle = 0, True
@@ -208,6 +210,21 @@ cdef class Resolver(Operation):
             end = self.wake_owners()
             self.decide_before(end)
         return self.deal_out(self.contenders, INFINITY)
+
+    cdef void take_events(self) noexcept:
+        """But for those of pairs that a surface parts."""
+        self.workspace.take_events(self.drawn)
+        if self.barriers is None:
+            return
+        cdef const Site *site = self.workspace.particles.site
+        cdef Event *events = <Event *>self.drawn.data
+        cdef int64_t k, n_kept = 0
+        for k in range(self.drawn.count):
+            events[n_kept] = events[k]
+            n_kept += events[k].second < 0 or self.barriers.may_react(
+                events[k].rule, site + events[k].first, site + events[k].second
+            )
+        self.drawn.count = n_kept
 
     cdef void post_news(self) noexcept:
         cdef const Event *event
@@ -302,4 +319,4 @@ cdef class Resolver(Operation):
             if event.time < time and event.second >= 0:
                 taken[event.first] = taken[event.second] = True
         self.pairs.run_from(time, taken)
-        self.workspace.take_events(self.drawn)
+        self.take_events()

@@ -16,6 +16,7 @@ from ...kernels._pair_terms import PairTerms
 from ...kernels._rules import Rules
 from ...kernels._schedule import Derived, Operation, Phase
 from ...kernels._workspace import Workspace
+from ...model.barriers import compiled_barriers
 from ...model.errors import InputError
 from ...model.recording import LEIMKUHLER_MATTHEWS, Plan
 from .._streams import Stream
@@ -80,6 +81,7 @@ class SharedKernels:
             PARTICLES_PER_THREAD * shared.thread_starts,
         )
         workspace.tick = state.tick
+        self.barriers = compiled_barriers(model) if model.surfaces else None
         self.news = News(self.halo.reductions, workspace, context.on_fault)
         self.conflicts, self.cells = Conflicts(self.halo), Cells(workspace)
         averages_noise = context.plan.integrator == LEIMKUHLER_MATTHEWS

@@ -9,14 +9,15 @@ import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport rint
+from libc.math cimport INFINITY, rint
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ...halo._exchange cimport Halo
 from ...halo._routes cimport Route
+from ...kernels._barriers cimport Barriers
 from ...kernels._buffer cimport address_of
-from ...kernels._c cimport Site, wrap_point
+from ...kernels._c cimport Site, separation, wrap_point
 from ...kernels._particles cimport Member, Particles, Record
 from ...kernels._random cimport Generator
 from ...kernels._rows cimport RowBuffer, rows_from
@@ -62,6 +63,7 @@ cdef class RecipeRunner:
     cdef Workspace workspace
     cdef Particles particles
     cdef Halo halo
+    cdef Barriers barriers
     cdef Network network
     cdef SearchPatches patches
     cdef Generator generator
@@ -87,6 +89,7 @@ cdef class RecipeRunner:
         self.state, self.workspace, self.halo = kernels.state, kernels.workspace, kernels.halo
         self.particles, self.network, self.walks = self.halo.particles, network, walks
         self.patches, self.generator = SearchPatches(kernels), self.state.generator
+        self.barriers = kernels.barriers
         self.call_scripts, self.route = kernels.context.call_scripts, Route()
         self.throttling, self.n_empty = throttling, throttling.n_empty
         self.recipes_by_type, self.first_rule = model.recipes_by_type, len(model.reactions)
@@ -266,6 +269,8 @@ cdef class RecipeRunner:
         cdef int64_t k, n_old = revision.base.n, tick = self.workspace.moment.tick
         for k in range(revision.changes.rows.count):
             wrap_point(&self.workspace.period, revision.changes.at(k).site.x)
+        if self.barriers is not None:
+            self.confine(revision)
         if revision.n == n_old:
             return 0
         cdef int64_t place = max(<int64_t>joining_place(tick), nodes[n_old - 1].place + 1)
@@ -277,6 +282,35 @@ cdef class RecipeRunner:
             nodes[n_old + k].place = place + k
             self.born.push_id(nodes[n_old + k].key)
         return 0
+
+    cdef int confine(self, Revision revision) except -1:
+        """A vertex gets to its new place from its old one, or if it is new, from its first neighbour."""
+        cdef Structure structure = revision.structure
+        cdef int32_t k, vertex, source, n_old = revision.base.n
+        for k in range(revision.changes.rows.count):
+            vertex = revision.changes.at(k).vertex
+            if vertex < n_old:
+                self.barriers.follow(revision.base.site(vertex), &revision.changes.at(k).site)
+        for vertex in range(n_old, revision.n):
+            source = vertex
+            for k in range(structure.degree(vertex)):
+                source = min(source, structure.neighbours_of(vertex)[k])
+            if source == vertex:  # the recipe has cut it loose again
+                source = self.nearest_vertex(revision, vertex)
+            self.barriers.follow(revision.site(source), revision.changes.find(vertex))
+        return 0
+
+    cdef int32_t nearest_vertex(self, Revision revision, int32_t vertex) noexcept:
+        """Among the earlier ones."""
+        cdef double squared, least = INFINITY
+        cdef double[3] way
+        cdef int32_t other, nearest = 0
+        for other in range(vertex):
+            squared = separation(&self.workspace.period, revision.site(other).x,
+                                 revision.site(vertex).x, way)
+            if squared < least:
+                least, nearest = squared, other
+        return nearest
 
     cdef int list_edits(self, Revision revision, list pieces) except -1:
         cdef Snapshot base = revision.base, piece = pieces[0]

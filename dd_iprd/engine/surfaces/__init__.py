@@ -1,0 +1,1 @@
+"""Hard surfaces: reflection, rules at them, and life on them."""
