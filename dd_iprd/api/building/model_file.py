@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import copy
 import glob
-import inspect
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +32,7 @@ from ..types import FilePath
 from ..unit_system import TIME
 from ..warning import strictly, warn
 from .file_limits import check_counts
+from .sections import Calls, ObservableKeys, RunKeys, Section, SystemKeys, check_keys
 from .system import ReactionDiffusionSystem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -54,10 +54,7 @@ SECTIONS = (
     "topologies",
     "observables",
 )
-_PYTHON_ONLY = ("callback",)
 _SHAPE_KEYS = ("geometry", "region")
-
-Calls = dict[str, Callable[..., Any]]
 
 
 def load(
@@ -77,15 +74,25 @@ def read_model(path: object, overrides: Mapping[str, Any]) -> Table:
     return top
 
 
-@strictly()
 def build(top: Table, seed: int | None) -> Simulation:
     """Collective."""
+    return build_described(top, seed)[0]
+
+
+@strictly()
+def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
+    """The reader then knows what each section may hold. Collective."""
     with top.errors():
         checks.keys(top.values, SECTIONS, ["system"], "section")
     check_counts(top)
     top = replace(top, values=copy.deepcopy(top.values))
     system = _build_system(top.table("system"))
-    reader = _Reader(top, system)
+    reader = Reader(top, system)
+    reader.sections |= {
+        "system": Section(ReactionDiffusionSystem, is_list=False, more_keys=SystemKeys),
+        "run": Section(RunKeys, is_list=False),
+        "sites": Section(system.molecules.configure, is_list=False),
+    }
     topologies, molecules = system.topologies, system.molecules
     if "sites" in top.values:
         reader.call(top.table("sites"), molecules.configure)
@@ -112,24 +119,26 @@ def build(top: Table, seed: int | None) -> Simulation:
     reader.read("templates", topologies.add_template)
 
     simulation = _build_simulation(top.table("run"), system, seed)
-    for entry in top.entries("particles"):
-        if "molecule" in entry.values:
-            reader.call(entry, simulation.add_molecules)
-        elif "vesicle_type" in entry.values:
-            reader.call(entry, simulation.add_vesicle_proteins)
-        elif "positions" in entry.values:
-            reader.call(entry, simulation.add_particles)
-        else:
-            reader.call(entry, simulation.add_random_particles)
-    for entry in top.entries("topologies"):
-        if "template" in entry.values:
-            reader.call(entry, simulation.add_random_topologies)
-        else:
-            topology = reader.call(entry, simulation.add_topology)
+    placements: Calls = {
+        "molecule": simulation.add_molecules,
+        "vesicle_type": simulation.add_vesicle_proteins,
+        "positions": simulation.add_particles,
+    }
+    section = Section(simulation.add_random_particles, marked=placements)
+    for entry in reader.entries("particles", section):
+        reader.call(entry, section.call_without_kind(entry.values))
+    section = Section(
+        simulation.add_topology, marked={"template": simulation.add_random_topologies}
+    )
+    for entry in reader.entries("topologies", section):
+        topology = reader.call(entry, section.call_without_kind(entry.values))
+        if "template" not in entry.values:
             with entry.errors():
                 topology.validate()
     observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
-    for entry in top.entries("observables"):
+    for entry in reader.entries(
+        "observables", Section(None, observables, more_keys=ObservableKeys)
+    ):
         if "interval" in entry.values:
             with entry.errors():
                 entry.values["stride"] = max(
@@ -137,7 +146,7 @@ def build(top: Table, seed: int | None) -> Simulation:
                 )
         reader.call(entry, None, observables)
     simulation._fit_rates()
-    return simulation
+    return simulation, reader
 
 
 def _read(path: str) -> Table:
@@ -187,11 +196,7 @@ def find_model(name: str) -> str:
 def _build_system(table: Table) -> ReactionDiffusionSystem:
     values = dict(table.values)
     with table.errors():
-        checks.keys(
-            values,
-            [*inspect.signature(ReactionDiffusionSystem).parameters, "kbt", "topology_conflicts"],
-            ["box_size"],
-        )
+        check_keys(values, ReactionDiffusionSystem, SystemKeys)
         if values.get("unit_system") == "none":
             values["unit_system"] = None
         for key in ("box_size", "periodic_boundary_conditions"):
@@ -212,11 +217,8 @@ def _build_simulation(
     if seed is not None:
         checks.whole("seed", seed, 0, 2**64 - 1)
     with table.errors():
-        checks.keys(
-            values,
-            ["steps", "duration", "timestep", "seed", "reaction_handler", "integrator", "relax"],
-            ["timestep"],
-        )
+        check_keys(values, RunKeys)
+        checks.keys(values, values, ["timestep"])
         timestep = system._unit_system.number("timestep", values["timestep"], TIME)
         simulation = system.simulation(seed=values.get("seed") if seed is None else seed)
         check_timestep(simulation._model, timestep)
@@ -248,15 +250,25 @@ def _steps_in(values: dict[str, Any], key: str, rival: str, simulation: Simulati
 
 
 @dataclass
-class _Reader:
+class Reader:
     top: Table
     system: ReactionDiffusionSystem
+    sections: dict[str, Section] = field(default_factory=dict)
+
+    def entries(self, name: str, section: Section) -> list[Table]:
+        """Whatever is read through here gets its forms in the workbench."""
+        self.sections[name] = section
+        return self.top.entries(name)
+
+    @property
+    def shapes(self) -> Calls:
+        return _methods(self.system.geometry, "create_")
 
     def read(
         self, section: str, plain: Callable[..., Any] | None = None, kinds: Calls | None = None
     ) -> None:
         """An entry's `kind` picks from `kinds`; one without goes to `plain`."""
-        for entry in self.top.entries(section):
+        for entry in self.entries(section, Section(plain, kinds or {})):
             self.call(entry, plain, kinds)
 
     def call(
@@ -279,23 +291,19 @@ class _Reader:
             raise InputError(
                 f"the key {selector!r} is missing; choose from {', '.join(kinds or ())}."
             )
-        parameters = inspect.signature(function).parameters
-        required = [
-            key for key, parameter in parameters.items() if parameter.default is parameter.empty
-        ]
-        checks.keys(values, [key for key in parameters if key not in _PYTHON_ONLY], required)
+        check_keys(values, function)
         for key in _SHAPE_KEYS:
             if key in values:
-                values[key] = self._shape(key, values[key])
+                values[key] = self.shape(key, values[key])
         return function(**values)
 
-    def _shape(self, key: str, values: object) -> Any:
+    def shape(self, key: str, values: object) -> Any:
         if not isinstance(values, dict):
             raise checks.refuse(
                 key, values, 'write {shape = "sphere", center = [0, 0, 0], radius = 5}'
             )
         try:
-            return self._apply(values, "shape", None, _methods(self.system.geometry, "create_"))
+            return self._apply(values, "shape", None, self.shapes)
         except InputError as error:
             raise InputError(f"in {key}, {error}", key) from None
 
