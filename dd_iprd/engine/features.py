@@ -2,7 +2,7 @@
 
 from ..model.recording import Plan
 from ..model.system import Model
-from .boundaries.feature import Boundaries
+from .boundaries.feature import Boundaries, TouchesWithinSurfaces
 from .columns import Column
 from .contacts.feature import Contacts
 from .forces.feature import Forces
@@ -10,6 +10,7 @@ from .molecules.feature import Molecules
 from .motion.feature import Motion
 from .reactions.feature import Reactions
 from .step.feature import Feature
+from .surfaces.feature import Surfaces
 from .topologies.feature import Topologies
 
 FEATURES: list[type[Feature]] = [
@@ -18,6 +19,8 @@ FEATURES: list[type[Feature]] = [
     Boundaries,
     Topologies,
     Contacts,
+    Surfaces,
+    TouchesWithinSurfaces,
     Molecules,
     Reactions,
 ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 from ...model import checks
+from ...model.barriers import check_surfaces, with_sides
 from ...model.compartments import Compartment
 from ...model.confinement import Room
 from ...model.errors import InputError
@@ -109,7 +110,7 @@ class Draft:
         for (is_spatial, name), constant in self.rate_constants.items():
             reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
             reactions[name] = self.with_rate(reactions[name], constant)
-        model = self.freeze()
+        check_surfaces(model := with_sides(self.freeze()))
         if heirs := inherited_terms(self.bonded_potentials, member_conversions(model)):
             model = replace(model, bonded_potentials=(*model.bonded_potentials, *heirs))
         return FittedRates(model, self.rate_constants)

@@ -43,6 +43,7 @@ SECTIONS = (
     "system",
     "run",
     "sites",
+    "surfaces",
     "species",
     "molecules",
     "topology_types",
@@ -96,6 +97,7 @@ def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
     topologies, molecules = system.topologies, system.molecules
     if "sites" in top.values:
         reader.call(top.table("sites"), molecules.configure)
+    reader.read("surfaces", system.surfaces.add)
     reader.read("species", system.add_species, {"topology": system.add_topology_species})
     reader.read("molecules", molecules.add)
     reader.read("topology_types", topologies.add_type)
@@ -104,6 +106,7 @@ def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
     reader.read("potentials", kinds={k: f for k, f in potentials.items() if "custom" not in k})
     reactions: Calls = {
         **_methods(system.reactions, "add_"),
+        **_methods(system.surfaces, "add_"),
         "spatial": topologies.add_spatial_reaction,
         "bond_breaking": topologies.add_bond_breaking,
         "member_conversion": topologies.add_member_conversion,
@@ -303,6 +306,8 @@ class Reader:
                 key, values, 'write {shape = "sphere", center = [0, 0, 0], radius = 5}'
             )
         try:
+            if "shape" not in values and values.keys() & {"inside", "outside", "surface"}:
+                return self._apply(values, "shape", self.system.surfaces.region, None)
             return self._apply(values, "shape", None, self.shapes)
         except InputError as error:
             raise InputError(f"in {key}, {error}", key) from None

@@ -16,6 +16,7 @@ from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
 from ..model_summary import describe_model
+from ..notebook import brief_rows, html_table, model_line
 from ..peers.readdy_context import Context, UnitConfiguration
 from ..running.settings import HasSettings
 from ..running.simulation import Simulation
@@ -49,6 +50,7 @@ from .molecules import Molecules
 from .potentials import Potentials
 from .reactions import Reactions
 from .run_rates import RunRates
+from .surfaces import Surfaces, checked_home
 from .topologies import Topologies
 
 _ROOM_KELVIN = 293.0
@@ -192,6 +194,11 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         """Adds molecules of linked hard spheres, and their rules."""
         return Molecules(self._draft)
 
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        """Adds hard surfaces and the rules at them, and makes regions of them."""
+        return Surfaces(self._draft)
+
     @property
     def _unit_conf(self) -> UnitConfiguration:
         return UnitConfiguration.of(self._unit_system)
@@ -221,13 +228,18 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         *,
         radius: Length | None = None,
         color: str | None = None,
+        surface: str | None = None,
+        passes: str | Iterable[str] = (),
     ) -> None:
         """A species of free particles. `diffusion_constant` is an area per time.
 
         `radius` is its size in pictures, and in reactions that give no distance. `color` is a name
-        such as "red", or a code such as "#1f5fd0".
+        such as "red", or a code such as "#1f5fd0". With a `surface` it lives on that. It goes
+        freely through the surfaces that it `passes`, and keeps its radius from the others.
         """
-        self._draft.add_species(self._species(name, diffusion_constant, radius, color))
+        self._draft.add_species(
+            self._species(name, diffusion_constant, radius, color, surface, passes)
+        )
 
     def add_topology_species(
         self,
@@ -236,18 +248,25 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         *,
         radius: Length | None = None,
         color: str | None = None,
+        surface: str | None = None,
+        passes: str | Iterable[str] = (),
     ) -> None:
         """A species for the members of topologies. The arguments are those of `add_species`."""
-        species = self._species(name, diffusion_constant, radius, color)
+        species = self._species(name, diffusion_constant, radius, color, surface, passes)
         self._draft.add_species(replace(species, in_topologies=True))
 
-    def _species(self, name: str, constant: Any, radius: Any, color: object) -> Species:
+    def _species(
+        self, name: str, constant: Any, radius: Any, color: object, *places: object
+    ) -> Species:
+        surface, passes = checked_home(self._draft, *places)
         number = self._unit_system.number
         return Species(
             checks.type_name("name", name),
             number("diffusion_constant", constant, DIFFUSION, checks.non_negative),
             radius=None if radius is None else number("radius", radius, LENGTH, checks.positive),
             color=None if color is None else checked_colour("color", color),
+            surface=surface,
+            passes=passes,
         )
 
     def registered_species(self) -> list[str]:
@@ -300,6 +319,13 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         simulation.evaluate_observables = evaluate_observables
         simulation.skin = skin
         return simulation
+
+    def __repr__(self) -> str:
+        return f"<ReactionDiffusionSystem: {model_line(self._draft.freeze())}>"
+
+    def _repr_html_(self) -> str:
+        rows = brief_rows(self._draft.freeze(), self._draft.finished)
+        return html_table("ReactionDiffusionSystem", rows)
 
     def __str__(self) -> str:
         return describe_model(self._draft.finished())
