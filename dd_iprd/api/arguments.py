@@ -18,7 +18,7 @@ from ..model.graphs import edge_between
 from ..model.molecules import SiteModel
 from ..model.potentials import MOST_TABLE_POINTS
 from ..model.system import Species
-from .unit_system import Dimension, UnitSystem
+from .unit_system import DIFFUSION, Dimension, UnitSystem
 from .warning import tolerate
 
 Values = NDArray[np.float64]
@@ -125,6 +125,8 @@ def checked_array(
     units: UnitSystem, key: str, given: Any, dimension: Dimension, ndim: int
 ) -> Values:
     try:
+        if ndim == 1 and isinstance(given, list | tuple):  # each may have its own unit
+            given = [x if type(x) is float else units.strip(key, x, dimension) for x in given]
         values = np.array(units.strip(key, given, dimension), float)
     except InputError:
         raise
@@ -145,6 +147,16 @@ def checked_ascending(
     if len(values) < fewest or (np.diff(values) <= 0).any():
         raise checks.refuse(key, given, f"give at least {fewest} numbers in ascending order")
     return values
+
+
+def checked_diffusion(units: UnitSystem, key: str, given: Any) -> float | checks.Vector:
+    """One diffusion constant, or one for each axis, with one unit for all or one for each."""
+    value = units.strip(key, given, DIFFUSION)
+    if not isinstance(value, list | tuple) and np.size(value) == 1:
+        return checks.non_negative(key, value)
+    constants = checks.triple(key, value, "numbers if not one")
+    x, y, z = (units.number(key, axis, DIFFUSION, checks.non_negative) for axis in constants)
+    return x, y, z
 
 
 def doubted_if_negative(key: str, value: object) -> float:

@@ -33,6 +33,7 @@ _UNITS = {key: unit for unit, keys in _KEYS.items() for key in keys.split()}
 _LISTS = {"energies": "{energy}", "sites": "positions in {length}"} | dict.fromkeys(
     ("positions", "distances", "bin_borders"), "{length}"
 )
+_LISTS["angles"] = "rad"
 _FALSE_BY_DEFAULT = ("is_anchor", "is_2d", "only_free")
 
 
@@ -61,7 +62,7 @@ def toml_text(
 def _lines_of(entry: dict[str, Any], units: dict[str, str] | None) -> Iterator[str]:
     for key, value in _with_units(entry, units).items():
         comment = ""
-        if units and key in _LISTS:
+        if units and key in _LISTS and not (isinstance(value, list) and str in map(type, value)):
             comment = "  # " + "in " * (key != "sites") + _LISTS[key].format(**units)
         line = f"{_key(key)} = {_inline(value)}"
         if len(line + comment) <= _WIDTH or not isinstance(value, list):

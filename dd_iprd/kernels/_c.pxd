@@ -39,7 +39,7 @@ cdef extern from "c/scalar.h" nogil:
         int64_t origin_stride
         double inverse_unit
         uint32_t stream
-        int32_t rank, averages_noise
+        int32_t rank, averages_noise, is_anisotropic
     ctypedef struct Grid:
         Period period
         double centre[4]
@@ -140,9 +140,9 @@ cdef extern from "c/scalar.h" nogil:
                              int32_t, Close *) noexcept nogil
         void (*evaluate)(const PairTable *, Close *) noexcept nogil
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
-        int (*bend)(const Period *, const Site *, Angles *, int64_t, double,
+        int (*bend)(const Period *, const Site *, Angles *, int64_t, const void *, double,
                     Sink *) noexcept nogil
-        int (*twist)(const Period *, const Site *, Dihedrals *, int64_t, double,
+        int (*twist)(const Period *, const Site *, Dihedrals *, int64_t, const void *, double,
                      Sink *) noexcept nogil
         void (*load_chains)(const Chains *, const Site *, int32_t, int32_t) noexcept nogil
         void (*stretch_crosslinks)(const Chains *, int32_t, int32_t) noexcept nogil

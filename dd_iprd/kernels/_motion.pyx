@@ -26,15 +26,17 @@ cdef class Mover:
         self.motion.rank, self.is_only_mover = self.particles.rank, True
 
     def set_step(self, mobility, spread, is_flat):
-        """Per species: D dt / kT, sqrt(2 D dt), and whether z is fixed."""
-        self.constants = np.zeros((3, max(len(spread), SHORT_TABLE)))
-        self.constants[:, :len(spread)] = (
-            np.divide(mobility, self.workspace.force_scale), spread, np.logical_not(is_flat)
-        )
+        """(n_species, 3) D dt / kT and sqrt(2 D dt), and (n_species,) whether z is fixed."""
+        mobility, spread = np.reshape(mobility, (-1, 3)), np.reshape(spread, (-1, 3))
+        self.constants = np.zeros((7, max(len(spread), SHORT_TABLE)))
+        used = self.constants[:, :len(spread)]
+        used[0], used[2::2] = np.logical_not(is_flat), spread.T
+        used[1::2] = mobility.T / self.workspace.force_scale
+        self.motion.is_anisotropic = (used[1:5] != used[3:7]).any()
         self.motion.constants = <double *>address_of(self.constants)
         self.motion.n_species, self.motion.stride = len(spread), self.constants.shape[1]
         if not self.has_unit:  # it must stay, once displacements are summed in it
-            self.has_unit, self.motion.inverse_unit = any(spread), 1 / (max(spread, default=0) or 1)
+            self.has_unit, self.motion.inverse_unit = spread.any(), 1 / (spread.max(initial=0) or 1)
 
     cdef void watch(self, const double *inner_low, const double *inner_high) noexcept:
         """After each move, the marks are 0 only at the owned particles between these corners."""

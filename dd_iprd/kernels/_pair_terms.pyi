@@ -3,7 +3,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._workspace import Workspace
 
+class MixingRule: ...
+
 class PairTerms:
+    mixing_rule: MixingRule | None
     def __init__(
         self,
         workspace: Workspace,

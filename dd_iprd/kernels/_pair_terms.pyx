@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ._buffer cimport address_of, append_to
-from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Sink, Spill, to_total
+from ._c cimport CLASS_MASK, FORCE_LIMIT, PADDING, SHORT_TABLE, Close, Layer, Sink, Site, Spill, to_total
 from ._rows cimport rows_from
 from ._workspace cimport RUNAWAY, TERM_OVERFLOW, Part, Workspace
 
@@ -23,6 +23,17 @@ def _entries(n_groups, pairs, reach2):
     bounds = np.minimum(reach2, 1e300).view(np.int64)
     entries = np.where(bounds > 0, (bounds | CLASS_MASK) + 1 + np.arange(len(bounds)), 0)
     return pair_table(n_groups, pairs, entries[1:], np.int64), entries.view(float).max()
+
+
+cdef class MixingRule:
+    """Works out a pair's term from numbers of its two species, where a table would be too large."""
+
+    cdef void evaluate(self, Close *close, const Site *sites) noexcept nogil:
+        """Replace the pushes and energies that the classes gave."""
+
+    cdef double virial_weight(self, int32_t first, int32_t second) noexcept nogil:
+        """For a pair of these species."""
+        return 1
 
 
 @cython.final
@@ -82,6 +93,8 @@ cdef class PairTerms:
         if self.table.n_layers == 0:
             return
         self.workspace.loops.evaluate(&self.table, &part.close)
+        if self.mixing_rule is not None:
+            self.mixing_rule.evaluate(&part.close, self.particles.site)
         cdef Sink sink = self.workspace.open_sink(part, part.close.count)
         cdef bint overflowed = self.workspace.loops.scatter(
             &part.close, sign * self.workspace.force_scale, &sink
@@ -107,13 +120,19 @@ cdef class PairTerms:
                 continue
             part.tallies[0] += to_total(close.energy[k] * scale)
             if self.virial_weights is not None:
-                push = close.push[k] * (scale * (<double *>self.virial_weights.at(close.kind[k]))[0])
+                push = close.push[k] * (scale * self.virial_weight(close.kind[k], i, j))
                 for axis in range(3):
                     delta[axis] = close.delta[axis][k]
                     part.tallies[1 + axis] += to_total(delta[axis] * delta[axis] * push)
                 part.tallies[4] += to_total(delta[0] * delta[1] * push)
                 part.tallies[5] += to_total(delta[0] * delta[2] * push)
                 part.tallies[6] += to_total(delta[1] * delta[2] * push)
+
+    cdef inline double virial_weight(self, int64_t kind, int32_t first, int32_t second) noexcept nogil:
+        cdef const Site *site = self.particles.site
+        if self.mixing_rule is not None:
+            return self.mixing_rule.virial_weight(site[first].species, site[second].species)
+        return (<double *>self.virial_weights.at(kind))[0]
 
     cdef void cap_overflows(self, Part *part, double sign) noexcept nogil:
         """Replace what each overflowing term has added by a capped force along the same line."""

@@ -34,3 +34,11 @@ def pair_table(size: int, pairs: ArrayLike, values: ArrayLike, dtype: DTypeLike)
     first, second = np.array(pairs, np.intp).reshape(-1, 2).T
     table[first, second] = table[second, first] = values
     return table
+
+
+def cubics_through(values: ArrayLike) -> NDArray[np.float64]:
+    """(n - 1, 4) for each interval, the coefficients that match the values and slopes at its ends."""
+    points = np.asarray(values, float)
+    slopes, rises = np.gradient(points, edge_order=2), np.diff(points)
+    start, end = slopes[:-1], slopes[1:]
+    return np.transpose([points[:-1], start, 3 * rises - 2 * start - end, start + end - 2 * rises])

@@ -35,7 +35,34 @@ class CosineDihedral:
     phi0: float
 
 
-BondedPotential = HarmonicBond | HarmonicAngle | CosineDihedral
+@dataclass(frozen=True)
+class TabulatedBond:
+    """`energies` lie evenly from `shortest` to `longest`. Beyond those, they go on straight."""
+
+    species: tuple[str, ...]
+    shortest: float
+    longest: float
+    energies: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class TabulatedAngle:
+    """`energies` lie evenly from 0 to pi."""
+
+    species: tuple[str, ...]
+    energies: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class TabulatedDihedral:
+    """`energies` lie evenly around the circle: the first at -pi, and the last short of pi."""
+
+    species: tuple[str, ...]
+    energies: tuple[float, ...]
+
+
+Bond = HarmonicBond | TabulatedBond
+BondedPotential = Bond | HarmonicAngle | TabulatedAngle | CosineDihedral | TabulatedDihedral
 
 Form = Literal["joining", "contact", "breaking", "conversion", "recipe"]
 SPATIAL_FORMS = ("joining", "contact")

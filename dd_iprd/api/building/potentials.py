@@ -49,7 +49,7 @@ from ..warning import tolerate
 from .dependent_terms import DEFAULT_DEPTH_IN_KT, FieldOverBox, vesicle_membrane
 from .draft import Draft
 from .geometry import Geometry
-from .tables import check_function, evenly, sampled, sampled_over
+from .tables import check_function, checked_table, evenly, sampled, sampled_over
 
 EnergyFunction = Callable[..., Energy | Energies]
 """Of bare coordinates, which are arrays if it can take them, and otherwise numbers."""
@@ -296,11 +296,7 @@ class Potentials(HasSettings):
 
         The last distance is the cutoff. Below the first the force is constant.
         """
-        distances = checked_ascending(self._units, "distances", distances, LENGTH, 3)
-        energies = checked_array(self._units, "energies", energies, ENERGY, 1)
-        if len(energies) != len(distances):
-            remedy = f"give one for each of the {len(distances)} distances"
-            raise checks.refuse("the number of energies", len(energies), remedy)
+        distances, energies = checked_table(self._units, "distances", distances, LENGTH, energies)
         table = TabulatedPair(
             self._pair(particle_type1, particle_type2),
             non_negative("distances", distances[0]),

@@ -6,8 +6,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ...model import checks
 from ...model.errors import InputError
+from ...model.potentials import MOST_TABLE_POINTS
 from ...model.system import MOST_REACTIONS
 from ...model.topologies import (
     LARGEST_MULTIPLICITY,
@@ -15,20 +18,27 @@ from ...model.topologies import (
     CosineDihedral,
     HarmonicAngle,
     HarmonicBond,
+    TabulatedAngle,
+    TabulatedBond,
+    TabulatedDihedral,
     Template,
     TopologyReaction,
     parse_spatial,
 )
-from ..arguments import checked_edges, checked_members, checked_rate
+from ..arguments import Values, checked_edges, checked_members, checked_rate
 from ..running.recipes import StructuralReactionRecipe
 from ..running.settings import HasSettings
 from ..running.topology import Topology
 from ..types import (
     Angle,
+    Angles,
     Edges,
+    Energies,
     Energy,
+    EnergyFunction,
     ForceConstant,
     Length,
+    Lengths,
     Positions,
     Rate,
     RateConstant,
@@ -37,6 +47,7 @@ from ..types import (
 from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
 from ..warning import tolerate, warn
 from .draft import Draft, check_new
+from .tables import around_circle, check_function, checked_table, evenly, over_half_circle, sampled
 
 
 class Topologies(HasSettings):
@@ -126,17 +137,95 @@ class Topologies(HasSettings):
         )
         self._draft.bonded_potentials.append(dihedral)
 
+    def configure_tabulated_bond(
+        self, type1: str, type2: str, distances: Lengths, energies: Energies
+    ) -> None:
+        """A bond through (n,) energies at (n,) ascending distances.
+
+        Beyond either end of the table, the force stays what it is at that end.
+        """
+        distances, energies = checked_table(self._units, "distances", distances, LENGTH, energies)
+        bond = TabulatedBond(
+            self._species(type1, type2),
+            checks.non_negative("distances", distances[0]),
+            float(distances[-1]),
+            tuple(evenly(distances, energies).tolist()),
+        )
+        self._draft.bonded_potentials.append(bond)
+
+    def configure_tabulated_angle(
+        self, type1: str, type2: str, type3: str, angles: Angles, energies: Energies
+    ) -> None:
+        """An angle through (n,) energies at (n,) ascending angles. A straight chain has pi.
+
+        Where the table does not reach 0 or pi, the torque stays what it is at that end.
+        """
+        table = over_half_circle(*checked_table(self._units, "angles", angles, ANGLE, energies))
+        angle = TabulatedAngle(self._species(type1, type2, type3), tuple(table.tolist()))
+        self._draft.bonded_potentials.append(angle)
+
+    def configure_tabulated_dihedral(
+        self, type1: str, type2: str, type3: str, type4: str, angles: Angles, energies: Energies
+    ) -> None:
+        """A dihedral through (n,) energies at (n,) ascending angles, once around the circle.
+
+        The angle is 0 for trans and pi for cis. The table may start anywhere.
+        """
+        table = around_circle(*checked_table(self._units, "angles", angles, ANGLE, energies))
+        species = self._species(type1, type2, type3, type4)
+        self._draft.bonded_potentials.append(TabulatedDihedral(species, tuple(table.tolist())))
+
+    def configure_custom_bond(
+        self,
+        type1: str,
+        type2: str,
+        energy: EnergyFunction,
+        longest: Length,
+        shortest: Length = 0.0,
+        n_points: int = 1024,
+    ) -> None:
+        """Tabulates `energy(r)`, in bare numbers, now. Beyond either end the force is constant."""
+        low = self._units.number("shortest", shortest, LENGTH, checks.non_negative)
+        if (high := self._units.number("longest", longest, LENGTH)) <= low:
+            raise checks.refuse("longest", longest, f"give more than shortest, {low:g}")
+        remedy = "choose `shortest` and `longest` so that it is finite between them"
+        self.configure_tabulated_bond(
+            type1, type2, *self._tabulated(energy, low, high, n_points, remedy)
+        )
+
+    def configure_custom_angle(
+        self, type1: str, type2: str, type3: str, energy: EnergyFunction, n_points: int = 1024
+    ) -> None:
+        """Tabulates `energy(angle)`, in bare numbers, now: from 0 to pi, a straight chain."""
+        remedy = "keep it finite from 0 to pi, or tabulate a part of that range yourself"
+        self.configure_tabulated_angle(
+            type1, type2, type3, *self._tabulated(energy, 0, math.pi, n_points, remedy)
+        )
+
+    def configure_custom_dihedral(
+        self,
+        type1: str,
+        type2: str,
+        type3: str,
+        type4: str,
+        energy: EnergyFunction,
+        n_points: int = 1024,
+    ) -> None:
+        """Tabulates a periodic `energy(phi)`, in bare numbers, now: from -pi to pi. Trans is 0."""
+        table = self._tabulated(energy, -math.pi, math.pi, n_points, "keep it finite at all angles")
+        self.configure_tabulated_dihedral(type1, type2, type3, type4, *table)
+
     def add_spatial_reaction(
         self,
         descriptor: str,
-        rate: Rate | RateConstant | Callable[[Topology, Topology], Rate] = 1.0,
+        rate: Rate | RateConstant | Callable[[Topology, Any], Rate] = 1.0,
         radius: Length = 1.0,
         macroscopic: bool = False,
     ) -> None:
         """Adds a reaction such as "link: Chain(head) + Chain(head) -> Chain(core--core)".
 
-        `rate` is per time, for each pair within `radius`, or a rate constant. Between two
-        topologies, it may be a function of both.
+        `rate` is per time, for each pair within `radius`, or a rate constant. It may be a
+        function of the two topologies, or of the topology and the free `Particle`.
         """
         constant = self._draft.rate_constant(rate, macroscopic)
         reaction = parse_spatial(
@@ -165,8 +254,6 @@ class Topologies(HasSettings):
         ):
             remedy = "only the fusion of two topologies takes flags"
             tolerate(checks.refuse("descriptor", descriptor, remedy), "they are left out")
-        if callable(rate) and reaction.types[1] is None:
-            raise checks.refuse("rate", rate, "only a reaction of two topologies takes a function")
         self._register(
             reaction if constant is None else self._draft.with_rate(reaction, constant), rate
         )
@@ -289,6 +376,13 @@ class Topologies(HasSettings):
             tuple(map(tuple, points.tolist())),
             tuple(checked_edges(chain if edges is None else edges, len(names))),
         )
+
+    def _tabulated(
+        self, energy: EnergyFunction, low: float, high: float, n_points: object, remedy: str
+    ) -> tuple[Values, Values]:
+        check_function(energy)
+        places = np.linspace(low, high, checks.whole("n_points", n_points, 3, MOST_TABLE_POINTS))
+        return places, sampled(self._units, energy, [places], remedy)
 
     def _species(self, *names: object) -> tuple[str, ...]:
         known = self._draft.known_species

@@ -20,6 +20,7 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.graphs import TOO_MANY_BONDS, bond_problem
 from ...model.topologies import MOST_BONDS
+from .._particle import Particle
 from ..arguments import check_not_site, checked_topology_type
 from ..peers.vec import Vec
 from ..unit_system import RATE
@@ -182,6 +183,10 @@ cdef class TopologyFunctions(Viewer):
 
     def spatial_rate(self, int32_t reaction, Snapshot first, Snapshot second):
         return self.rate(reaction, (self.view(first), self.view(second)))
+
+    def rate_with_particle(self, int32_t reaction, Snapshot topology, position, species, id):
+        particle = Particle(np.array(position), self.model.species_names[species], id)
+        return self.rate(reaction, (self.view(topology), particle))
 
     def react(self, int32_t reaction, Snapshot snapshot):
         cdef Topology topology = self.view(snapshot)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels._particles import Particles
 from ...kernels._workspace import Workspace
+from ...kernels.tables import cubics_through
 from ...model.potentials import (
     HarmonicRepulsion,
     HarmonicWell,
@@ -37,14 +38,7 @@ def term_of(potential: PairPotential) -> Term:
         case TabulatedPair():
             n_intervals = len(p.energies) - 1
             spacing = p.shortest, n_intervals / (cutoff - p.shortest), n_intervals - 1
-            return Term(pair, cutoff, Form.TABLE, spacing, table=_cubics(np.array(p.energies)))
-
-
-def _cubics(values: np.ndarray) -> np.ndarray:
-    """For each interval, the coefficients that match the values and slopes at its ends."""
-    slopes, rises = np.gradient(values, edge_order=2), np.diff(values)
-    start, end = slopes[:-1], slopes[1:]
-    return np.transpose([values[:-1], start, 3 * rises - 2 * start - end, start + end - 2 * rises])
+            return Term(pair, cutoff, Form.TABLE, spacing, table=cubics_through(p.energies))
 
 
 def _lennard_jones_columns(potential: LennardJones) -> tuple[float, float, float]:

@@ -106,7 +106,8 @@ cdef class MonteCarloSweep(Operation):
         return 0
 
     cdef bint may_try(self, int32_t slot, const double *trial) except -1:
-        cdef bint may = (<double *>self.sizes.at(self.particles.site[slot].species))[0] > 0
+        cdef const double *sizes = <double *>self.sizes.at(self.particles.site[slot].species)
+        cdef bint may = sizes[0] + sizes[1] + sizes[2] > 0
         cdef int axis
         for axis in range(3):
             may &= fabs(trial[axis]) <= self.bounds[axis]

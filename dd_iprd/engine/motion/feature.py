@@ -1,7 +1,8 @@
 """How particles move: by a Brownian integrator, or by a Monte Carlo sweep in its place."""
 
-import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from ...kernels._schedule import Operation
 from ...model.errors import InputError
@@ -36,14 +37,13 @@ class Motion(Feature):
 
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         model, is_flat = self.model, flat_species(self.model)
-        diffusion = [species.diffusion_constant for species in model.species]
+        diffusion = np.array([species.diffusion_by_axis for species in model.species])
         timed: list[float] = []
 
         def set_timestep(steps: Timesteps) -> None:
             if timed != [dt := steps.motion]:
                 timed[:] = [dt]
-                mobility = [constant * dt / model.kbt for constant in diffusion]
-                spread = [math.sqrt(2 * constant * dt) for constant in diffusion]
+                mobility, spread = diffusion * dt / model.kbt, np.sqrt(2 * diffusion * dt)
                 kernels.mover.set_step(mobility, spread, is_flat)
 
         kernels.when_timed(set_timestep)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.bonded_tables import parabolic_terms
 from ...model.potentials import core_of, stiffness_of, thermal_length
 from ...model.system import Model
 from ...model.topologies import HarmonicBond
@@ -25,18 +26,24 @@ def flat_species(model: Model) -> NDArray[np.bool_]:
     return is_flat
 
 
+def diffusion_by_axis(model: Model) -> NDArray[np.float64]:
+    """(n_species, 3), with 0 along z for the flat ones."""
+    constants = np.array([species.diffusion_by_axis for species in model.species]).reshape(-1, 3)
+    constants[flat_species(model), 2] = 0
+    return constants
+
+
 def sampling_sizes(model: Model, timestep: float) -> Sizes:
     """With the variance of a Brownian step."""
-    variances = [6 * species.diffusion_constant * timestep for species in model.species]
-    return _along_axes(model, np.sqrt(variances))
+    return np.sqrt(6 * diffusion_by_axis(model) * timestep)
 
 
 def relaxing_sizes(model: Model) -> Sizes:
-    """A species' smallest core or bond, or else its wall's depth; 0 if it is fixed."""
+    """A species' smallest core or bond, or else its wall's depth; 0 along a fixed axis."""
     cores: list[tuple[tuple[str, ...], float]] = [
         (p.pair, core_of(p)) for p in model.pair_potentials
     ]
-    bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond) and p.force_constant]
+    bonds = [p for p in parabolic_terms(model) if isinstance(p, HarmonicBond) and p.force_constant]
     cores += [(p.species, p.length + thermal_length(p.force_constant, model.kbt)) for p in bonds]
     cores += [((s.species,), 2 * s.radius) for s in model.sites.hard_spheres] if model.sites else []
     walls = [(p.species, stiffness_of(p)) for p in model.external_potentials]
@@ -45,15 +52,11 @@ def relaxing_sizes(model: Model) -> Sizes:
         sizes = {name: min(size, max(core for _, core in cores)) for name, size in sizes.items()}
     for names, core in sorted(cores, key=lambda entry: -entry[1]):
         sizes |= dict.fromkeys(names if core else (), core)
-    mobile = [sizes.get(s.name, 0.0) * (s.diffusion_constant > 0) for s in model.species]
-    return _along_axes(model, np.array(mobile))
+    by_species = np.array([sizes.get(name, 0.0) for name in model.species_names])
+    return by_species[:, None] * (diffusion_by_axis(model) > 0)
 
 
 def margin_for(model: Model, sizes: Sizes) -> float:
     """How much closer two trial moves can bring a pair."""
     largest = float(sizes.max(initial=0))
     return padded_reach(model.box, 2.001 * math.sqrt(3) * largest) if largest else 0.0
-
-
-def _along_axes(model: Model, sizes: NDArray[np.float64]) -> Sizes:
-    return np.column_stack((sizes, sizes, sizes * ~flat_species(model)))

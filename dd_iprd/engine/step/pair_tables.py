@@ -104,6 +104,25 @@ class PairClasses:
         return (first, second) if first < second else (second, first)
 
 
+class CubicTables:
+    """Tables end to end, behind a row of zeros. One that several terms share is there once."""
+
+    def __init__(self) -> None:
+        self._tables, self._n_rows = [np.zeros((1, 4))], 1
+        self._first_rows: dict[int, int] = {}
+
+    def first_row(self, table: np.ndarray) -> int:
+        if id(table) not in self._first_rows:
+            self._first_rows[id(table)] = self._n_rows
+            self._tables.append(table)
+            self._n_rows += len(table)
+        return self._first_rows[id(table)]
+
+    def joined(self) -> np.ndarray:
+        """(n, 4), row by row in memory."""
+        return np.ascontiguousarray(np.concatenate(self._tables))
+
+
 def build_terms(
     workspace: Workspace, classes: PairClasses, terms: list[Term], has_virial: bool
 ) -> PairTerms:
@@ -111,7 +130,7 @@ def build_terms(
     layers: defaultdict[tuple[int, int, int, int], np.ndarray] = defaultdict(
         lambda: np.zeros((len(classes), _N_COLUMNS))
     )
-    cubics: defaultdict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((1, 4)))
+    cubics: defaultdict[tuple[int, ...], CubicTables] = defaultdict(CubicTables)
     seen: dict[tuple[int, ...], int] = {}
     for term in terms:
         form, row = (int(term.form), *term.exponents), classes.of(term.pair)
@@ -119,10 +138,9 @@ def build_terms(
         rows = layers[layer]
         rows[row, : 1 + len(term.columns)] = term.cutoff * term.cutoff, *term.columns
         if term.table is not None:
-            rows[row, 1 + len(term.columns)] = len(cubics[layer])
-            cubics[layer] = np.concatenate((cubics[layer], term.table))
+            rows[row, 1 + len(term.columns)] = cubics[layer].first_row(term.table)
         seen[(*form, row)] = layer[3] + 1
-    described = [(*layer[:3], rows, cubics[layer]) for layer, rows in layers.items()]
+    described = [(*layer[:3], rows, cubics[layer].joined()) for layer, rows in layers.items()]
     return PairTerms(
         workspace, classes.groups, classes.pairs, classes.reach2, described, has_virial
     )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...model.bonded_tables import parabolic_terms
 from ...model.potentials import (
     HarmonicRepulsion,
     HarmonicWell,
@@ -45,7 +46,7 @@ def force_scale(model: Model) -> float:
                 )
     stiffnesses = [stiffness_of(potential) for potential in model.external_potentials]
     stiffnesses += [
-        2 * p.force_constant for p in model.bonded_potentials if isinstance(p, HarmonicBond)
+        2 * p.force_constant for p in parabolic_terms(model) if isinstance(p, HarmonicBond)
     ]
     lengths += [min(thermal_length(k, model.kbt), max(model.box.size)) for k in stiffnesses if k]
     fields = [p.region for p in model.external_potentials if isinstance(p, TabulatedField)]

@@ -13,7 +13,9 @@ PATH_BITS: int
 PATH_TERM: np.dtype[np.void]
 
 class Bonded(Force):
-    def __init__(self, network: Network, bonds: PairTerms, terms: NDArray[Any]) -> None: ...
+    def __init__(
+        self, network: Network, bonds: PairTerms, terms: NDArray[Any], cubics: NDArray[np.float64]
+    ) -> None: ...
 
 class DrawBonds(Operation):
     def __init__(self, bonded: Bonded, rules: Rules) -> None: ...

@@ -5,6 +5,7 @@ Each rank computes every term that touches a particle of its own, so no force is
 import numpy as np
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
@@ -21,21 +22,28 @@ from ..step._operations cimport Force
 from ._graph cimport Graph
 from ._network cimport Network
 
-# `path` packs three or four species. An angle has a `rest`; a dihedral the other three columns.
+# `path` packs three or four species. The last four are the columns of Angles and Dihedrals in
+# kernels/c/shared.h, in which `rest` is a dihedral's multiplicity.
 PATH_TERM = np.dtype([
-    ("path", "i8"), ("stiffness", "f8"), ("rest", "f8"), ("multiplicity", "i8"), ("cos", "f8"),
+    ("path", "i8"), ("is_tabulated", "i8"), ("stiffness", "f8"), ("rest", "f8"), ("cos", "f8"),
     ("sin", "f8"),
 ])
 
 cdef struct PathTerm:
-    int64_t path
-    double stiffness, rest
-    int64_t multiplicity
-    double cos, sin
+    int64_t path, is_tabulated
+    double stiffness, rest, cos, sin
 
+# `count` terms of one form, as Angles or Dihedrals.
+cdef struct Eights:
+    Buffer rows
+    int64_t count
+
+# Of the angles and of the dihedrals, the second are the tabulated ones.
 cdef struct Listing:
-    Buffer first, second, angles, dihedrals, candidates
-    int64_t n_angles, n_dihedrals, n_voided, version
+    Buffer first, second, candidates
+    Eights angles[2]
+    Eights dihedrals[2]
+    int64_t n_voided, version
     bint has_candidates
 
 cdef enum:
@@ -50,45 +58,46 @@ cdef inline int64_t extended(int64_t path, int32_t species) noexcept nogil:
     return path << BITS | species + 1
 
 
+cdef inline void *next_lane(Eights *eights, size_t size) noexcept nogil:
+    """Counts one more term, and returns the row that has its lane."""
+    if eights.count % 8 == 0:
+        append_to(&eights.rows, size)
+    eights.count += 1
+    return <char *>eights.rows.data + (eights.rows.count - 1) * size
+
+
 cdef inline void list_angle(Listing *listing, int32_t one, int32_t centre, int32_t other,
                             const PathTerm *term) noexcept nogil:
-    cdef int32_t lane, k = listing.n_angles % 8
-    if k == 0:
-        append_to(&listing.angles, sizeof(Angles))
-    cdef Angles *angles = <Angles *>listing.angles.data + listing.angles.count - 1
+    cdef Eights *eights = listing.angles + term.is_tabulated
+    cdef int32_t lane, k = eights.count % 8
+    cdef Angles *angles = <Angles *>next_lane(eights, sizeof(Angles))
     for lane in range(8 if k == 0 else 0):
         angles.centre[lane] = angles.ends[0][lane] = angles.ends[1][lane] = centre
         angles.stiffness[lane] = angles.rest[lane] = 0
     angles.ends[0][k], angles.centre[k], angles.ends[1][k] = one, centre, other
     angles.stiffness[k], angles.rest[k] = term.stiffness, term.rest
-    listing.n_angles += 1
 
 
 cdef inline void list_dihedral(Listing *listing, const int32_t *slots,
                                const PathTerm *term) noexcept nogil:
-    cdef int32_t lane, place, k = listing.n_dihedrals % 8
-    if k == 0:
-        append_to(&listing.dihedrals, sizeof(Dihedrals))
-    cdef Dihedrals *eight = <Dihedrals *>listing.dihedrals.data + listing.dihedrals.count - 1
+    cdef Eights *eights = listing.dihedrals + term.is_tabulated
+    cdef int32_t lane, place, k = eights.count % 8
+    cdef Dihedrals *eight = <Dihedrals *>next_lane(eights, sizeof(Dihedrals))
     for lane in range(8 if k == 0 else 0):
         eight.stiffness[lane] = eight.multiplicity[lane] = eight.cos[lane] = eight.sin[lane] = 0
         for place in range(4):
             eight.slots[place][lane] = slots[1]
     for place in range(4):
         eight.slots[place][k] = slots[place]
-    eight.stiffness[k], eight.multiplicity[k] = term.stiffness, term.multiplicity
+    eight.stiffness[k], eight.multiplicity[k] = term.stiffness, term.rest
     eight.cos[k], eight.sin[k] = term.cos, term.sin
-    listing.n_dihedrals += 1
 
 
 cdef void drop_terms(Listing *listing, const char *is_affected) noexcept:
     """Those that the marked slots have listed. An angle or a dihedral becomes a spare lane."""
     cdef int32_t *first = <int32_t *>listing.first.data
     cdef int32_t *second = <int32_t *>listing.second.data
-    cdef Angles *angles
-    cdef Dihedrals *eight
-    cdef int64_t index, k = 0, count = listing.first.count
-    cdef int32_t lane, place
+    cdef int64_t k = 0, count = listing.first.count
     while k < count:
         if is_affected[first[k]]:
             count -= 1
@@ -96,19 +105,34 @@ cdef void drop_terms(Listing *listing, const char *is_affected) noexcept:
         else:
             k += 1
     listing.first.count = listing.second.count = count
-    for index in range(listing.angles.count):
-        angles = <Angles *>listing.angles.data + index
+    for k in range(2):
+        listing.n_voided += void_angles(&listing.angles[k].rows, is_affected)
+        listing.n_voided += void_dihedrals(&listing.dihedrals[k].rows, is_affected)
+
+
+cdef int64_t void_angles(Buffer *rows, const char *is_affected) noexcept:
+    cdef Angles *angles
+    cdef int64_t index, lane, count = 0
+    for index in range(rows.count):
+        angles = <Angles *>rows.data + index
         for lane in range(8):
             if is_affected[angles.centre[lane]]:
                 angles.ends[0][lane] = angles.ends[1][lane] = angles.centre[lane]
-                angles.stiffness[lane], listing.n_voided = 0, listing.n_voided + 1
-    for index in range(listing.dihedrals.count):
-        eight = <Dihedrals *>listing.dihedrals.data + index
+                angles.stiffness[lane], count = 0, count + 1
+    return count
+
+
+cdef int64_t void_dihedrals(Buffer *rows, const char *is_affected) noexcept:
+    cdef Dihedrals *eight
+    cdef int64_t index, lane, place, count = 0
+    for index in range(rows.count):
+        eight = <Dihedrals *>rows.data + index
         for lane in range(8):
             if is_affected[eight.slots[1][lane]]:
                 for place in range(4):
                     eight.slots[place][lane] = eight.slots[1][lane]
-                eight.stiffness[lane], listing.n_voided = 0, listing.n_voided + 1
+                eight.stiffness[lane], count = 0, count + 1
+    return count
 
 
 @cython.final
@@ -120,7 +144,8 @@ cdef class Bonded(Force):
     cdef RowBuffer affected, is_affected
     cdef PairTerms bonds
     cdef Rules rules, listed_rules
-    cdef object term_array
+    cdef object term_array, cubic_array
+    cdef const void *cubics
     cdef const PathTerm *terms
     cdef Map first_term
     cdef Listing *listings
@@ -129,8 +154,11 @@ cdef class Bonded(Force):
     cdef int64_t *charges
     cdef double charge_scale
 
-    def __init__(self, Network network, PairTerms bonds, terms):
-        """`terms` are PATH_TERM records, sorted by path. Each is there for both directions."""
+    def __init__(self, Network network, PairTerms bonds, terms, cubics):
+        """`terms` are PATH_TERM records, sorted by path. Each is there for both directions.
+
+        The tabulated ones name rows of the (n, 4) `cubics`.
+        """
         super().__init__("bonds", FORCES, GHOSTS | LINKS)
         cdef Workspace workspace = network.graph.workspace
         self.workspace, self.particles = workspace, workspace.particles
@@ -142,6 +170,7 @@ cdef class Bonded(Force):
         # The last row, of path 0, ends every search.
         self.term_array = np.concatenate([terms, np.zeros(1, PATH_TERM)])
         self.terms = <PathTerm *>address_of(self.term_array)
+        self.cubic_array, self.cubics = cubics, address_of(cubics)
         clear_map(&self.first_term, len(terms) + min(3 * len(terms), 1024))
         for row in reversed(range(len(terms))):
             store(&self.first_term, self.terms[row].path, row)
@@ -151,12 +180,14 @@ cdef class Bonded(Force):
         self.n_listings = workspace.n_threads
 
     def __dealloc__(self):
+        cdef int form
         free(self.first_term.memory.data)
         for number in range(self.n_listings):
             free(self.listings[number].first.data)
             free(self.listings[number].second.data)
-            free(self.listings[number].angles.data)
-            free(self.listings[number].dihedrals.data)
+            for form in range(2):
+                free(self.listings[number].angles[form].rows.data)
+                free(self.listings[number].dihedrals[form].rows.data)
             free(self.listings[number].candidates.data)
         free(self.listings)
 
@@ -230,11 +261,13 @@ cdef class Bonded(Force):
     cdef Listing *listing_of(self, Part *part) noexcept nogil:
         """The part's terms, which hold until the graph or a species changes."""
         cdef Listing *listing = self.listings + part.number
-        cdef int32_t slot
+        cdef int32_t slot, form
         if listing.version != self.particles.version + 1:
             listing.version = self.particles.version + 1
-            listing.first.count = listing.second.count = listing.angles.count = listing.n_angles = 0
-            listing.dihedrals.count = listing.n_dihedrals = listing.n_voided = 0
+            listing.first.count = listing.second.count = listing.n_voided = 0
+            for form in range(2):
+                listing.angles[form].count = listing.angles[form].rows.count = 0
+                listing.dihedrals[form].count = listing.dihedrals[form].rows.count = 0
             listing.has_candidates = False
             for slot in range(part.low, min(part.high, self.graph.n_linked)):
                 self.list_terms(listing, slot)
@@ -314,62 +347,64 @@ cdef class Bonded(Force):
         self.rules.propose_listed(part, &listing.candidates)
         self.rules.draw(part)
 
-    cdef void visit_angles(self, Part *part) noexcept nogil:
+    cdef void visit_paths(self, Part *part) noexcept nogil:
         cdef const Listing *listing = self.listing_of(part)
-        cdef int64_t done = 0
-        while done < listing.angles.count:
-            self.add_angles(part, <Angles *>listing.angles.data + done,
-                            min(EDGES // 8, listing.angles.count - done))
-            done += EDGES // 8
+        self.add_eights(part, &listing.angles[0].rows, 3, NULL)
+        self.add_eights(part, &listing.angles[1].rows, 3, self.cubics)
+        self.add_eights(part, &listing.dihedrals[0].rows, 4, NULL)
+        self.add_eights(part, &listing.dihedrals[1].rows, 4, self.cubics)
 
-    cdef void add_angles(self, Part *part, Angles *eights, int32_t count) noexcept nogil:
-        cdef Sink sink = self.workspace.open_sink(part, 16 * count)
-        cdef const Angles *angles
-        cdef int32_t index, k
-        cdef bint overflowed = self.workspace.loops.bend(
-            &self.workspace.period, self.particles.site, eights, count, self.workspace.force_scale,
-            &sink,
-        )
-        part.spills.count += sink.n_spills
-        for index in range(8 * count if overflowed or self.workspace.tallying or self.charges else 0):
-            angles, k = eights + index // 8, index % 8
-            if angles.energy[k] < 0:
-                self.workspace.report(part, TERM_OVERFLOW, angles.ends[0][k], angles.ends[1][k])
-            elif self.charges != NULL:
-                self.charge([angles.ends[0][k], angles.centre[k], angles.ends[1][k]], 3,
-                            angles.energy[k])
-            elif self.particles.site[angles.centre[k]].owner == self.particles.rank:
-                part.tallies[0] += to_total(angles.energy[k] * self.workspace.energy_scale)
+    cdef inline void add_eights(self, Part *part, const Buffer *rows, int32_t n_slots,
+                                const void *cubics) noexcept nogil:
+        """Angles if a term has three slots, and else dihedrals. `cubics` is for tabulated ones."""
+        cdef Angles *angles = <Angles *>rows.data
+        cdef Dihedrals *dihedrals = <Dihedrals *>rows.data
+        cdef int64_t k, count, done = 0
+        cdef bint overflowed
+        cdef Sink sink
+        while done < rows.count:
+            count = min(EDGES // 8, rows.count - done)
+            sink = self.workspace.open_sink(part, 8 * (n_slots - 1) * count)
+            if n_slots == 3:
+                overflowed = self.workspace.loops.bend(
+                    &self.workspace.period, self.particles.site, angles + done, count, cubics,
+                    self.workspace.force_scale, &sink,
+                )
+            else:
+                overflowed = self.workspace.loops.twist(
+                    &self.workspace.period, self.particles.site, dihedrals + done, count, cubics,
+                    self.workspace.force_scale, &sink,
+                )
+            part.spills.count += sink.n_spills
+            for k in range(8 * count if overflowed or self.workspace.tallying or self.charges else 0):
+                if n_slots == 3:
+                    self.book_angle(part, angles + done + k // 8, k % 8)
+                else:
+                    self.book_dihedral(part, dihedrals + done + k // 8, k % 8)
+            done += count
 
-    cdef void visit_dihedrals(self, Part *part) noexcept nogil:
-        cdef const Listing *listing = self.listing_of(part)
-        cdef int64_t done = 0
-        while done < listing.dihedrals.count:
-            self.add_dihedrals(part, <Dihedrals *>listing.dihedrals.data + done,
-                               min(EDGES // 8, listing.dihedrals.count - done))
-            done += EDGES // 8
+    cdef void book_angle(self, Part *part, const Angles *eight, int32_t k) noexcept nogil:
+        if eight.energy[k] == -INFINITY:
+            self.workspace.report(part, TERM_OVERFLOW, eight.ends[0][k], eight.ends[1][k])
+        else:
+            self.book(part, [eight.ends[0][k], eight.centre[k], eight.ends[1][k]], 3, eight.energy[k])
 
-    cdef void add_dihedrals(self, Part *part, Dihedrals *eights, int32_t count) noexcept nogil:
-        cdef Sink sink = self.workspace.open_sink(part, 24 * count)
-        cdef const Dihedrals *eight
-        cdef int32_t index, k, bond
-        cdef bint overflowed = self.workspace.loops.twist(
-            &self.workspace.period, self.particles.site, eights, count, self.workspace.force_scale,
-            &sink,
-        )
-        part.spills.count += sink.n_spills
-        for index in range(8 * count if overflowed or self.workspace.tallying or self.charges else 0):
-            eight, k = eights + index // 8, index % 8
-            if self.charges != NULL:
-                self.charge([eight.slots[0][k], eight.slots[1][k], eight.slots[2][k], eight.slots[3][k]],
-                            4, eight.energy[k])
-                continue
-            for bond in range(3):
-                if eight.overflows >> 8 * bond + k & 1:
-                    self.workspace.report(part, TERM_OVERFLOW, eight.slots[bond][k],
-                                          eight.slots[bond + 1][k])
-            if self.workspace.tallying and self.particles.owns(eight.slots[1][k]):
-                part.tallies[0] += to_total(eight.energy[k] * self.workspace.energy_scale)
+    cdef void book_dihedral(self, Part *part, const Dihedrals *eight, int32_t k) noexcept nogil:
+        cdef int32_t[4] slots
+        cdef int32_t place
+        for place in range(4):
+            slots[place] = eight.slots[place][k]
+        for place in range(3 if self.charges == NULL else 0):
+            if eight.overflows >> 8 * place + k & 1:
+                self.workspace.report(part, TERM_OVERFLOW, slots[place], slots[place + 1])
+        self.book(part, slots, 4, eight.energy[k])
+
+    cdef void book(self, Part *part, const int32_t *slots, int32_t count, double energy) noexcept nogil:
+        """To all its particles for Monte Carlo, or else to the total of the second one's owner."""
+        if self.charges != NULL:
+            self.charge(slots, count, energy)
+        elif self.workspace.tallying and self.particles.owns(slots[1]):
+            part.tallies[0] += to_total(energy * self.workspace.energy_scale)
 
 
 @cython.final
@@ -393,10 +428,7 @@ cdef class DrawBonds(Operation):
 
 cdef void add_part(void *bonded, Part *part) noexcept nogil:
     (<Bonded>bonded).visit_bonds(part)
-    if (<Bonded>bonded).has_angles:
-        (<Bonded>bonded).visit_angles(part)
-    if (<Bonded>bonded).has_dihedrals:
-        (<Bonded>bonded).visit_dihedrals(part)
+    (<Bonded>bonded).visit_paths(part)
 
 
 cdef void fire_part(void *bonded, Part *part) noexcept nogil:

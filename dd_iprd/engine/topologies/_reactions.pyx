@@ -111,6 +111,7 @@ cdef class LocalRules(TopologyRules):
     cdef Walks walks
     cdef Conflicts trial
     cdef RowBuffer conditions, asking
+    cdef int64_t[::1] contended, won
     cdef RefreshRates rates
     cdef object spatial_rates, throttling
     cdef bint limits_hops, asks_rates, is_automatic, retypes, forbids_rings, is_audited
@@ -127,6 +128,7 @@ cdef class LocalRules(TopologyRules):
         self.halo, self.editor, self.walks = kernels.halo, editor, Walks(editor.network)
         self.rates, self.spatial_rates, self.throttling = rates, spatial_rates, throttling
         self.conditions, self.asking = rows_from(conditions), RowBuffer(sizeof(Event))
+        self.contended, self.won = throttling.contended, throttling.won
         self.limits_hops = conditions["too_few_hops"].max() > 1
         self.asks_rates = conditions["asks_rate"].any()
         self.retypes, self.forbids_rings = conditions["retypes"].any(), conditions["forbids_rings"].any()
@@ -148,6 +150,7 @@ cdef class LocalRules(TopologyRules):
 
     cdef void add_claims(self, Conflicts conflicts, RowBuffer events, int32_t index) noexcept:
         if self.is_automatic:  # a rate function may depend on all of a topology
+            self.contended[(<Event *>events.at(index)).rule] += 1
             self.claim_needs(conflicts, events, index,
                              self.condition_of(<Event *>events.at(index)).asks_rate)
         else:
@@ -197,11 +200,10 @@ cdef class LocalRules(TopologyRules):
             due[(<Event *>events.at(k)).rule] += (<Event *>events.at(k)).verdict != LOST
         return 0
 
-    cdef int count_audited(self) except -1:
-        cdef int64_t[::1] done = self.throttling.done
+    cdef int count_events_in(self, int64_t[::1] counts) except -1:
         cdef int32_t k
         for k in range(self.events.count):
-            done[(<Event *>self.events.at(k)).rule] += 1
+            counts[(<Event *>self.events.at(k)).rule] += 1
         return 0
 
     cdef int drop_near_pairs(self) except -1:
@@ -248,7 +250,9 @@ cdef class LocalRules(TopologyRules):
         self.editor.apply(self.events)
         self.count_events()
         if self.is_audited:
-            self.count_audited()
+            self.count_events_in(self.throttling.done)
+        if self.is_automatic and self.retypes:
+            self.count_events_in(self.won)
         if self.rates is not None:
             self.rates.run()  # now, as a rate may depend on positions
         return AFTER_EDITS

@@ -23,6 +23,7 @@ cdef class Walks:
     cdef Route route
     cdef Rounds flooding, searching
     cdef Map visited
+    cdef bint follows_mates
     # After `flood`: this rank's slots in any rank's components, and the piece of each.
     cdef RowBuffer slots, piece_numbers
     cdef RowBuffer pieces, exits, rows, ranks, received, answers
@@ -32,6 +33,7 @@ cdef class Walks:
     cdef void seed(self, int32_t slot, int64_t stamp) noexcept
     cdef void tell(self, int32_t slot, Component news) noexcept
     cdef int32_t explore(self, int32_t slot) noexcept
+    cdef inline void follow(self, int32_t slot, int32_t piece) noexcept
     cdef int flood(self, double *flags=*, int n_flags=*) except -1
     cdef void begin_queries(self) noexcept
     cdef void ask_within(self, int32_t query, int32_t start, int64_t goal, int32_t n_hops) noexcept

@@ -39,7 +39,9 @@ cdef struct Front:
 
 @cython.final
 cdef class Walks:
-    def __init__(self, Network network):
+    def __init__(self, Network network, bint follows_mates=False):
+        """With `follows_mates`, a flood also crosses the bonds between the sites of molecules."""
+        self.follows_mates = follows_mates
         self.halo, self.particles, self.graph = network.halo, network.particles, network.graph
         self.slots, self.piece_numbers, self.ranks = RowBuffer(4), RowBuffer(4), RowBuffer(4)
         self.pieces, self.exits = RowBuffer(sizeof(Piece)), RowBuffer(sizeof(Exit))
@@ -70,7 +72,7 @@ cdef class Walks:
 
     cdef int32_t explore(self, int32_t slot) noexcept:
         """The number of the slot's piece."""
-        cdef int32_t k, other, number = entry_for(&self.visited, slot).value
+        cdef int32_t k, number = entry_for(&self.visited, slot).value
         cdef int64_t done = self.slots.count, label = INT64_MAX
         if number >= 0:
             return number
@@ -83,15 +85,20 @@ cdef class Walks:
             done, label = done + 1, min(label, self.particles.id[slot])
             self.piece_numbers.push(number)
             for k in range(self.particles.member(slot).degree):
-                other = self.graph.partner(slot, k)
-                if not self.particles.owns(other):
-                    (<Exit *>self.exits.extend(1))[0] = Exit(number, other)
-                elif entry_for(&self.visited, other).value < 0:
-                    reserve(&self.visited)
-                    store(&self.visited, other, number)
-                    self.slots.push(other)
+                self.follow(self.graph.partner(slot, k), number)
+            if self.follows_mates and self.particles.mating(slot).mate >= 0:
+                self.follow(self.graph.find(self.particles.mating(slot).mate), number)
         (<Piece *>self.pieces.extend(1))[0] = Piece(Component(label, 0), True)
         return number
+
+    cdef inline void follow(self, int32_t slot, int32_t piece) noexcept:
+        """The piece has a bond to this slot."""
+        if not self.particles.owns(slot):
+            (<Exit *>self.exits.extend(1))[0] = Exit(piece, slot)
+        elif entry_for(&self.visited, slot).value < 0:
+            reserve(&self.visited)
+            store(&self.visited, slot, piece)
+            self.slots.push(slot)
 
     cdef int flood(self, double *flags=NULL, int n_flags=0) except -1:
         """Visit the components of all ranks' seeds. Collective.

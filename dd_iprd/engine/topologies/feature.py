@@ -11,7 +11,7 @@ import numpy as np
 from ...kernels._rules import Relation
 from ...kernels._schedule import Derived, Operation
 from ...model.system import MOST_REACTIONS, Model
-from ...model.topologies import HarmonicBond, TopologyReaction
+from ...model.topologies import Bond, TopologyReaction
 from ..columns import Column
 from ..step._operations import DrawParticles, DrawTopologies
 from ..step.feature import Feature
@@ -170,7 +170,7 @@ def _rules_of(model: Model, reaction: TopologyReaction, number: int) -> Iterator
         index = model.recipes_by_type[kinds[0]].index(number - len(model.reactions))
         yield replace(rule, scope="topology", rate_index=index)
     elif reaction.form == "breaking":
-        bonds = [p.species for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
+        bonds = [p.species for p in model.bonded_potentials if isinstance(p, Bond)]
         for pair in sorted({tuple(sorted(pair)) for pair in bonds}):
             if not species or pair == tuple(sorted(species)):
                 threshold = reaction.threshold_energy

@@ -14,7 +14,19 @@ from ._recipes import RecipeRunner
 from ._revision import Revision
 from ._snapshot import Snapshot
 from ._walks import Walks
+from .members import FREE
 from .throttling import Throttling
+
+# A pair whose rate is asked for, in the order of the calls. The last two are of its second particle.
+_CANDIDATE = np.dtype(
+    [
+        ("reaction", "i8"),
+        ("labels", "i8", 2),
+        ("keys", "i8", 2),
+        ("position", "f8", 3),
+        ("species", "i8"),
+    ]
+)
 
 
 class Scripts(Protocol):
@@ -24,6 +36,10 @@ class Scripts(Protocol):
         """One for each recipe of the topology's type."""
 
     def spatial_rate(self, reaction: int, first: Snapshot, second: Snapshot) -> float: ...
+
+    def rate_with_particle(
+        self, reaction: int, topology: Snapshot, position: list[float], species: int, id: int
+    ) -> float: ...
 
     def react(self, reaction: int, snapshot: Snapshot) -> Revision | None:
         """The connected and checked result; None for an empty recipe."""
@@ -36,6 +52,10 @@ class UserFunctions:
         self._state, self._first_rule = kernels.state, len(kernels.model.reactions)
         self._walks, self._on_root = Walks(network), kernels.context.call_scripts
         self.recipes = RecipeRunner(kernels, network, self._walks, throttling)
+        self._meets_particles = any(
+            r.is_spatial and r.rate is None and r.types[1] is None
+            for r in kernels.model.topology_reactions
+        )
 
     def rate(self, seeds: NDArray[np.int32]) -> None:
         """Of the topologies of these slots; in batches, so that rank 0 never holds them all."""
@@ -53,20 +73,29 @@ class UserFunctions:
 
     def spatial_rates(self, events: Rows) -> Rows:
         """The rate of each of these candidate pairs."""
-        particles, slots = self._state.particles, events["slots"]
-        snapshots, _, _ = self.recipes.gather(self._walks.members_of(slots.ravel()))
-        pairs = np.empty((len(events), 5), np.int64)
-        pairs[:, 0], pairs[:, 3:] = events["rule"] - self._first_rule, particles.ids[slots]
-        pairs[:, 1:3] = particles.extras["topology"][slots]
-        route = Route(self._state.halo.everyone, np.zeros(len(events), np.int32))
-        rows = route.forward(pairs).tolist()
-        rates = np.zeros(len(rows))
+        state, slots = self._state, events["slots"]
+        labels = state.particles.extras["topology"][slots]
+        snapshots, _, _ = self.recipes.gather(self._walks.members_of(slots[labels != FREE]))
+        candidates = np.empty(len(events), _CANDIDATE)
+        candidates["reaction"], candidates["labels"] = events["rule"] - self._first_rule, labels
+        candidates["keys"] = state.particles.ids[slots]
+        candidates["position"] = state.particles.positions_at(slots[:, 1])
+        candidates["species"] = state.particles.sites["species"][slots[:, 1]]
+        route = Route(state.halo.everyone, np.zeros(len(events), np.int32))
+        candidates = route.forward(candidates)
+        ids = state.ids.of(candidates["keys"][:, 1]).tolist() if self._meets_particles else []
+        rates = np.zeros(len(candidates))
 
         def evaluate(scripts: Scripts) -> None:
             by_label = {snapshot.label: snapshot for snapshot in snapshots}
+            rows = [*zip(*(candidates[name].tolist() for name in _CANDIDATE.names or ()), strict=True)]
             for index in sorted(range(len(rows)), key=rows.__getitem__):
-                rule, first, second, _, _ = rows[index]
-                rates[index] = scripts.spatial_rate(rule, by_label[first], by_label[second])
+                reaction, (first, second), _, position, species = rows[index]
+                if second == FREE:
+                    particle = position, species, ids[index]
+                    rates[index] = scripts.rate_with_particle(reaction, by_label[first], *particle)
+                else:
+                    rates[index] = scripts.spatial_rate(reaction, by_label[first], by_label[second])
 
         self._on_root(evaluate)
         return route.backward(rates)

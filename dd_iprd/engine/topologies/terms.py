@@ -1,6 +1,7 @@
 """Lays out the bonded potentials as _bonded.pyx reads them."""
 
 import math
+from dataclasses import replace
 from decimal import Context, Decimal, localcontext
 from functools import lru_cache
 
@@ -8,9 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels._workspace import Workspace
+from ...kernels.tables import cubics_through
 from ...model.system import Model
-from ...model.topologies import CosineDihedral, HarmonicAngle, HarmonicBond
-from ..step.pair_tables import Form, PairClasses, Term, build_terms
+from ...model.topologies import (
+    BondedPotential,
+    CosineDihedral,
+    HarmonicAngle,
+    HarmonicBond,
+    TabulatedAngle,
+    TabulatedBond,
+    TabulatedDihedral,
+)
+from ..step.pair_tables import CubicTables, Form, PairClasses, Term, build_terms
 from ._bonded import PATH_BITS, PATH_TERM, Bonded
 from ._network import Network
 
@@ -19,23 +29,17 @@ def build_bonded(
     workspace: Workspace, network: Network, model: Model
 ) -> tuple[Bonded, PairClasses]:
     table, names = model.bonded_table, model.species_names
-    is_bond, bonds = table.rows[:, 3] < 0, []
-    for number, first, second in table.rows[is_bond, :3].tolist():
-        bond = table.forms[number]
-        assert isinstance(bond, HarmonicBond)
-        # A bond is a pair term without a cutoff, and without the half.
-        columns = 2 * bond.force_constant, bond.length
-        bonds.append(Term((names[first], names[second]), math.inf, Form.PARABOLA, columns))
+    is_bond, bond_forms = table.rows[:, 3] < 0, [*map(_bond_term, table.forms)]
+    bonds = [
+        replace(form, pair=(names[first], names[second]))
+        for number, first, second in table.rows[is_bond, :3].tolist()
+        if (form := bond_forms[number])
+    ]
     classes = PairClasses(model, [(bond.pair, bond.cutoff) for bond in bonds])
     terms = build_terms(workspace, classes, bonds, has_virial=False)
 
-    forms = np.zeros(len(table.forms), PATH_TERM)
-    for number, form in enumerate(table.forms):
-        match form:
-            case HarmonicAngle(_, stiffness, angle):
-                forms[number] = 0, stiffness, angle, 0, 0, 0
-            case CosineDihedral(_, stiffness, multiplicity, phi0):
-                forms[number] = 0, stiffness, 0, multiplicity, *_cos_and_sin(phi0)
+    cubics = CubicTables()
+    forms = np.array([(0, *_path_columns(form, cubics)) for form in table.forms], PATH_TERM)
     rows = table.rows[~is_bond]
     forward, backward = _paths_of(rows[:, 1:]), _paths_of(rows[:, :0:-1])
     differs = forward != backward
@@ -43,7 +47,42 @@ def build_bonded(
     order = paths.argsort()
     path_terms = forms.take(np.concatenate((rows[:, 0], rows[differs, 0]))[order])
     path_terms["path"] = paths[order]
-    return Bonded(network, terms, path_terms), classes
+    return Bonded(network, terms, path_terms, cubics.joined()), classes
+
+
+def _bond_term(bond: BondedPotential) -> Term | None:
+    """A bond is a pair term without a cutoff."""
+    match bond:
+        case HarmonicBond(_, stiffness, length):  # which has no factor of a half
+            return Term(("", ""), math.inf, Form.PARABOLA, (2 * stiffness, length))
+        case TabulatedBond(_, shortest, longest, energies):
+            n_intervals = len(energies) - 1
+            spacing = shortest, n_intervals / (longest - shortest), n_intervals
+            return Term(("", ""), math.inf, Form.TABLE, spacing, table=_with_tangent(energies))
+    return None
+
+
+def _path_columns(term: BondedPotential, cubics: CubicTables) -> tuple[float, ...]:
+    """Those of a PATH_TERM that follow the path."""
+    match term:
+        case HarmonicAngle(_, stiffness, angle):
+            return False, stiffness, angle, 0, 0
+        case CosineDihedral(_, stiffness, multiplicity, phi0):
+            return False, stiffness, multiplicity, *_cos_and_sin(phi0)
+        case TabulatedAngle(_, energies):
+            density = (len(energies) - 1) / math.pi
+            return True, density, cubics.first_row(_with_tangent(energies)), 0, 0
+        case TabulatedDihedral(_, energies):
+            around = cubics_through((energies[-1], *energies, *energies[:3]))[1:-1]
+            return True, len(energies) / math.tau, cubics.first_row(around), 0, 0
+    return False, 0, 0, 0, 0
+
+
+def _with_tangent(energies: tuple[float, ...]) -> NDArray[np.float64]:
+    """The cubics of a table, and one more in which it goes on straight."""
+    cubics = cubics_through(energies)
+    _, linear, square, cube = cubics[-1]
+    return np.vstack((cubics, (energies[-1], linear + 2 * square + 3 * cube, 0, 0)))
 
 
 def _paths_of(species: NDArray[np.int32]) -> NDArray[np.int64]:

@@ -1,10 +1,11 @@
 """Counts the events that are held back because a topology reacts only once in a step."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
-from ...halo.world import World
+from ...halo.world import Rows, World
 from ...model.system import Model
 
 # A reaction is reported once it has lost this share of its events, and at least so many.
@@ -21,6 +22,8 @@ class Throttling:
         """For each reaction, this rank's events in the steps that were audited."""
         self._missed, self.n_empty = np.zeros((2, len(self.due)))
         """On rank 0, the empty recipes of each reaction."""
+        self.contended, self.won = np.zeros((2, len(self.due)), np.int64)
+        """This rank's events in all steps, if those can stop each other by giving a topology a new type."""
 
     def count_recipe(self, rule: int, rate: float, time_left: float, timestep: float) -> None:
         """One has changed a topology, and left it with `rate` for the same recipe. On rank 0."""
@@ -32,10 +35,15 @@ class Throttling:
     def warnings(self, world: World) -> list[str]:
         """Right on rank 0. Collective."""
         model, warnings = self._model, []
-        due, done = world.total([self.due, self.done])
+        due, done, contended, won = world.total([self.due, self.done, self.contended, self.won])
+        stopped = self._stopped_shares(contended, won)
         due = due + self._missed * (self.n_empty < done)
         for rule, reaction in enumerate(model.topology_reactions, len(model.reactions)):
             if (lost := due[rule] - done[rule]) < max(_FEWEST_LOST, _LOST_SHARE * due[rule]):
+                if stopped[rule] * contended[rule] >= max(_FEWEST_LOST, _LOST_SHARE * contended[rule]):
+                    cause = "a topology changes its type only once a step"
+                    remedy = "keep the state in its members' species"
+                    warnings.append(_held_back(reaction.name, stopped[rule], cause, remedy))
                 continue
             cause, remedy = "a topology reacts once a step", 'leave conflicts at "auto"'
             if reaction.form == "recipe":
@@ -47,9 +55,34 @@ class Throttling:
             elif model.topology_conflicts != "topology":
                 cause = "a recipe takes its whole topology for the step"
                 remedy = "lower the recipes' rates"
-            warnings.append(
-                f"reaction {reaction.name!r} was held back: about "
-                f"{math.floor(100 * lost / due[rule])}% of its events did not take place, as "
-                f"{cause}. Use a shorter timestep, or {remedy}."
-            )
+            warnings.append(_held_back(reaction.name, lost / due[rule], cause, remedy))
         return warnings
+
+    def _stopped_shares(self, contended: Rows, won: Rows) -> Rows:
+        """For each reaction, the share of its events that it lost to changes of type.
+
+        Events that a new type stops were no longer due. But if as many are stopped in that type
+        too, the topology would have changed again within the step.
+        """
+        model, shares = self._model, np.zeros(len(won))
+        changes = [
+            (rule, old, new)
+            for rule, r in enumerate(model.topology_reactions, len(model.reactions))
+            for old, new in dict.fromkeys(zip(r.types, r.new_types, strict=True))
+            if old and new and old != new and won[rule]
+        ]
+        n_contended, n_won = Counter[str](), Counter[str]()
+        for rule, old, _ in changes:
+            n_contended[old] += contended[rule]
+            n_won[old] += won[rule]
+        for rule, old, new in changes:
+            kept = max(n_won[kind] / n_contended[kind] if n_won[kind] else 1 for kind in (old, new))
+            shares[rule] = max(shares[rule], 1 - kept)
+        return shares
+
+
+def _held_back(name: str, share: float, cause: str, remedy: str) -> str:
+    return (
+        f"reaction {name!r} was held back: about {math.floor(100 * share)}% of its events did not "
+        f"take place, as {cause}. Use a shorter timestep, or {remedy}."
+    )

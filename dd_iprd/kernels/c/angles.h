@@ -1,4 +1,4 @@
-/* Harmonic angles, k (angle - rest)^2. Swapping the two arms swaps their forces exactly. */
+/* Angles, as k (angle - rest)^2 or from a table. Swapping the two arms swaps their forces exactly. */
 INLINE Doubles dot(Arrows a, Arrows b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 INLINE Arrows cross(Arrows a, Arrows b) { return (Arrows){a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x}; }
 
@@ -23,12 +23,18 @@ INLINE Units unless_overflowing(Units units) {
     return (Units){units.x & fits, units.y & fits, units.z & fits};
 }
 
+/* The energy and its slope per radian, at an angle from the table's start. A table has a spare interval at its end. */
+INLINE Tangent angular_table_at(const double (*cubics)[4], Doubles density, Doubles first_row, Doubles angle) {
+    Doubles place = only_if(angle > 0.0, angle * density);
+    Tangent table = table_at(cubics, first_row, place, place);
+    return (Tangent){only_if(density > 0.0, table.value), table.slope * density};
+}
+
 enum { ANGLE_BLOCK = 64 };
 
-/* Adds the forces of `count` eights and sets their energies. A term that overflows gets an energy of -1.
- * Three short loops overlap their iterations better than one long one.
- */
-static int bend(const Period *shared_period, const Site *sites, Angles *angles, int64_t count, double scale, Sink *shared_sink) {
+/* Three short loops overlap their iterations better than one long one. */
+INLINE int bend_some(const Period *shared_period, const Site *sites, Angles *angles, int64_t count, const double (*cubics)[4],
+                     double scale, Sink *shared_sink, int is_tabulated) {
     const Period period = *shared_period;
     Sink sink = *shared_sink;
     Arrows arms[ANGLE_BLOCK / DOUBLES][2];
@@ -43,11 +49,17 @@ static int bend(const Period *shared_period, const Site *sites, Angles *angles, 
         for (uint64_t k = 0; k < (uint64_t)n_angles; k += DOUBLES) {
             Arrows *arm = arms[k / DOUBLES], a = arm[0], b = arm[1], normal = cross(a, b);
             Doubles area = roots(dot(normal, normal));
-            Doubles excess = angle_of(area, dot(a, b)) - AT(Doubles, angles[k / 8].rest + k % 8);
-            Doubles torque = AT(Doubles, angles[k / 8].stiffness + k % 8) * excess;
-            AT(Doubles, angles[k / 8].energy + k % 8) = torque * excess;
+            Doubles angle = angle_of(area, dot(a, b)), push;
+            Doubles stiffness = AT(Doubles, angles[k / 8].stiffness + k % 8), rest = AT(Doubles, angles[k / 8].rest + k % 8);
+            if (is_tabulated) {
+                Tangent table = angular_table_at(cubics, stiffness, rest, angle);
+                AT(Doubles, angles[k / 8].energy + k % 8) = table.value, push = -scale * table.slope;
+            } else {
+                Doubles excess = angle - rest, torque = stiffness * excess;
+                AT(Doubles, angles[k / 8].energy + k % 8) = torque * excess, push = -2.0 * scale * torque;
+            }
             /* A straight or folded angle lies in no one plane, so it gets no force. */
-            Doubles area_a = area * dot(a, a), area_b = area * dot(b, b), push = -2.0 * scale * torque;
+            Doubles area_a = area * dot(a, a), area_b = area * dot(b, b);
             arm[0] = scaled(cross(a, normal), only_if(area_a > 0.0, push / area_a));
             arm[1] = scaled(cross(normal, b), only_if(area_b > 0.0, push / area_b));
         }
@@ -67,9 +79,16 @@ static int bend(const Period *shared_period, const Site *sites, Angles *angles, 
             for (int lane = 0; lane < DOUBLES; lane++) rows[0][lane] += rows[1][lane];
             add_rows(sink.forces, eight->centre + k % 8, rows[0], -1);
             for (uint32_t lanes = overflowing(excess); UNLIKELY(lanes); lanes &= lanes - 1)
-                any_overflow = 1, eight->energy[k % 8 + __builtin_ctz(lanes)] = -1;
+                any_overflow = 1, eight->energy[k % 8 + __builtin_ctz(lanes)] = -__builtin_inf();
         }
     }
     *shared_sink = sink;
     return any_overflow;
+}
+
+/* Adds the forces of `count` eights and sets their energies. They are harmonic if `cubics` is NULL.
+ * A term that overflows gets an energy of minus infinity. Returns whether there are any of those.
+ */
+static int bend(const Period *period, const Site *sites, Angles *angles, int64_t count, const double (*cubics)[4], double scale, Sink *sink) {
+    return cubics ? bend_some(period, sites, angles, count, cubics, scale, sink, 1) : bend_some(period, sites, angles, count, 0, scale, sink, 0);
 }

@@ -43,13 +43,8 @@ INLINE int wrap(const Motion *motion, Site *site, int32_t slot) {
 INLINE Doubles from_units(Doubles units) { return (Doubles)((Bits)units + ROUNDER_BITS) - ROUNDER; }
 INLINE Longs beyond(Doubles x, double low, double high) { return (x < low) | (x >= high); }
 
-/* Moves the owned particles in [low, high), where `low` starts a vector.
- *
- * `travel` (3 floats a slot, vector by vector, or NULL) sums each displacement since the last search,
- * and `farthest2` gets the largest squared one. Returns the slot of the lowest id that ran away, or -1.
- */
-static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, const int64_t *ids, const Force *forces,
-                    float *travel, int32_t low, int32_t high, float *farthest2) {
+INLINE int32_t move_some(const Motion *shared_motion, Moment moment, Site *sites, const int64_t *ids, const Force *forces,
+                         float *travel, int32_t low, int32_t high, float *farthest2, int is_anisotropic) {
     const Motion motion = *shared_motion;
     float noise[3][NOISE_BLOCK] __attribute__((aligned(64)));
     Doubles farthest = {0};
@@ -74,11 +69,14 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
             Columns site = load_rows(sites + slot), force = load_rows(forces + slot);
             Longs moves = is_owned(site, motion.rank) & (lane_numbers() < count - k), species = species_of(site) & moves;
 #define CONSTANT(row) look_up(motion.constants + (row) * motion.stride, motion.n_species, species)
-            Doubles mobility = CONSTANT(0), spread = CONSTANT(1), z_freedom = CONSTANT(2);
+            Doubles z_freedom = CONSTANT(0);
+            Arrows mobility = {CONSTANT(1)}, spread = {CONSTANT(2)};
+            mobility.y = is_anisotropic ? CONSTANT(3) : mobility.x, spread.y = is_anisotropic ? CONSTANT(4) : spread.x;
+            mobility.z = is_anisotropic ? CONSTANT(5) : mobility.x, spread.z = is_anisotropic ? CONSTANT(6) : spread.x;
 #undef CONSTANT
-            Arrows step = {only_if(moves, from_units(force.x) * mobility + doubles_at(noise[0] + k) * spread),
-                           only_if(moves, from_units(force.y) * mobility + doubles_at(noise[1] + k) * spread),
-                           only_if(moves, from_units(force.z) * mobility + doubles_at(noise[2] + k) * spread) * z_freedom};
+            Arrows step = {only_if(moves, from_units(force.x) * mobility.x + doubles_at(noise[0] + k) * spread.x),
+                           only_if(moves, from_units(force.y) * mobility.y + doubles_at(noise[1] + k) * spread.y),
+                           only_if(moves, from_units(force.z) * mobility.z + doubles_at(noise[2] + k) * spread.z) * z_freedom};
             site.x += step.x, site.y += step.y, site.z += step.z;
             store_rows(sites + slot, site);
 
@@ -108,4 +106,15 @@ static int32_t move(const Motion *shared_motion, Moment moment, Site *sites, con
     }
     *farthest2 = largest_lane(farthest);
     return runaway;
+}
+
+/* Moves the owned particles in [low, high), where `low` starts a vector.
+ *
+ * `travel` (3 floats a slot, vector by vector, or NULL) sums each displacement since the last search,
+ * and `farthest2` gets the largest squared one. Returns the slot of the lowest id that ran away, or -1.
+ */
+static int32_t move(const Motion *motion, Moment moment, Site *sites, const int64_t *ids, const Force *forces, float *travel,
+                    int32_t low, int32_t high, float *farthest2) {
+    if (UNLIKELY(motion->is_anisotropic)) return move_some(motion, moment, sites, ids, forces, travel, low, high, farthest2, 1);
+    return move_some(motion, moment, sites, ids, forces, travel, low, high, farthest2, 0);
 }

@@ -143,6 +143,25 @@ INLINE Term parabola(Doubles r, Doubles stiffness, Doubles rest) {
 #define COLUMN(number) look_up(layer->columns + (number) * layer->stride, layer->n_classes, kinds)
 
 /* The columns of each shape are laid out by engine/forces/pair_potentials.py. */
+typedef struct { Doubles value, slope; } Tangent;
+
+/* Of a table with a cubic for each interval. `place` counts in intervals, and is within the one that `within` is in,
+ * or beyond an end of the table. Below the first it goes on straight.
+ */
+INLINE Tangent table_at(const double (*cubics)[4], Doubles first_row, Doubles within, Doubles place) {
+    double columns[5][DOUBLES];
+    for (int lane = 0; lane < DOUBLES; lane++) {
+        int64_t interval = within[lane];
+        const double *cubic = cubics[(int64_t)first_row[lane] + interval];
+        for (int order = 0; order < 4; order++) columns[order][lane] = cubic[order];
+        columns[4][lane] = interval;
+    }
+    Doubles c0 = AT(Doubles, columns[0]), c1 = AT(Doubles, columns[1]), c2 = AT(Doubles, columns[2]), c3 = AT(Doubles, columns[3]);
+    place -= AT(Doubles, columns[4]);
+    Doubles t = only_if(place > 0.0, place);
+    return (Tangent){c0 + place * (c1 + t * (c2 + t * c3)), c1 + t * (2.0 * c2 + 3.0 * t * c3)};
+}
+
 INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
     switch (layer->shape) {
     case WELL: {
@@ -164,20 +183,10 @@ INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
         Doubles charge = COLUMN(1) * decay(depth) * inverse, core = COLUMN(3) * power(COLUMN(4) * inverse, layer->n);
         return (Term){(charge * (1.0 + depth) + (double)layer->n * core) * inverse * inverse, charge + core};
     }
-    case TABLE: { /* a cubic in each interval; below the first it goes on straight */
+    case TABLE: {
         Doubles r = roots(r2), density = COLUMN(2), place = (r - COLUMN(1)) * density, last = COLUMN(3), first_row = COLUMN(4);
-        Doubles within = choose(place < last, only_if(place > 0.0, place), last);
-        double columns[5][DOUBLES];
-        for (int lane = 0; lane < DOUBLES; lane++) {
-            int64_t interval = within[lane];
-            const double *cubic = layer->cubics[(int64_t)first_row[lane] + interval];
-            for (int order = 0; order < 4; order++) columns[order][lane] = cubic[order];
-            columns[4][lane] = interval;
-        }
-        const Doubles *c = (const Doubles *)columns;
-        place -= c[4];
-        Doubles t = only_if(place > 0.0, place), slope = c[1] + t * (2.0 * c[2] + 3.0 * t * c[3]);
-        return (Term){only_if(r > 0.0, -slope * density / r), c[0] + place * (c[1] + t * (c[2] + t * c[3]))};
+        Tangent table = table_at(layer->cubics, first_row, choose(place < last, only_if(place > 0.0, place), last), place);
+        return (Term){only_if(r > 0.0, -table.slope * density / r), table.value};
     }
     default:
         return parabola(roots(r2), COLUMN(1), COLUMN(2));

@@ -31,15 +31,15 @@ typedef struct {
     double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
     double inner_low[4], inner_high[4]; /* within those; outside these it is marked */
     uint8_t *marks;         /* per slot: whether it holds anything but an owned, inner particle */
-    /* Three tables by species, `stride` apart: the displacement per fixed-point unit of force,
-     * sqrt(2 D dt), and 1 if it may move along z or else 0. */
+    /* Seven tables by species, `stride` apart: 1 if it may move along z or else 0, and then for each axis the
+     * displacement per fixed-point unit of force and sqrt(2 D dt). Those of x serve all unless `is_anisotropic`. */
     const double *constants;
     int32_t n_species, stride;
     char *origins;          /* or NULL: per slot, three doubles that wrap along with it */
     int64_t origin_stride;
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
     uint32_t stream;
-    int32_t rank, averages_noise;
+    int32_t rank, averages_noise, is_anisotropic;
 } Motion;
 
 /* A torus of cells; see cells.h. */
@@ -91,13 +91,14 @@ typedef struct {
     int32_t is_sparse; /* whether the last batch was mostly beyond any reach */
 } Close;
 
-/* Eight angles, as many as the widest vector holds. Spare ones have no stiffness. */
+/* Eight angles, as many as the widest vector holds. Spare ones have no stiffness.
+ * For tabulated ones, `stiffness` is the number of intervals per radian, and `rest` the row of the first cubic. */
 typedef struct {
     double stiffness[8], rest[8], energy[8];
     int32_t centre[8], ends[2][8];
 } Angles;
 
-/* Likewise for dihedrals. `cos` and `sin` are those of phi0. */
+/* Likewise for dihedrals, with `multiplicity` in the place of `rest`. `cos` and `sin` are those of phi0. */
 typedef struct {
     double stiffness[8], multiplicity[8], cos[8], sin[8], energy[8];
     int32_t slots[4][8];
@@ -152,8 +153,8 @@ typedef struct {
                          int32_t count, Close *);
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
-    int (*bend)(const Period *, const Site *, Angles *, int64_t count, double scale, Sink *);
-    int (*twist)(const Period *, const Site *, Dihedrals *, int64_t count, double scale, Sink *);
+    int (*bend)(const Period *, const Site *, Angles *, int64_t count, const double (*cubics)[4], double scale, Sink *);
+    int (*twist)(const Period *, const Site *, Dihedrals *, int64_t count, const double (*cubics)[4], double scale, Sink *);
     void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);
     void (*stretch_crosslinks)(const Chains *, int32_t low, int32_t high);
     void (*yield_to_springs)(const Chains *, Site *, double timestep, const Share[2], int stores);
