@@ -17,6 +17,7 @@ from ..model.geometry import Box, Plane, Shape
 from ..model.graphs import edge_between
 from ..model.molecules import SiteModel
 from ..model.potentials import MOST_TABLE_POINTS
+from ..model.regions import Outside
 from ..model.system import Species
 from .unit_system import DIFFUSION, Dimension, UnitSystem
 from .warning import tolerate
@@ -69,6 +70,12 @@ def checked_topology_type(
 
 
 def checked_shape(key: str, value: object) -> Shape:
+    if isinstance(value, Outside):
+        raise InputError(
+            f"{key} is the outside of a shape, which serves only as a region; give the shape "
+            "itself, with inside or inclusion false.",
+            key,
+        )
     if not isinstance(value, Shape):
         raise checks.refuse(key, value, "give a shape made by system.geometry")
     return value
@@ -84,6 +91,8 @@ def checked_solid(key: str, value: object) -> Shape:
 
 def checked_region(value: object, box: Box) -> Shape:
     """A shape to place particles in; the box by default."""
+    if isinstance(value, Outside):
+        return value
     shape = box.as_cuboid() if value is None else checked_shape("region", value)
     if isinstance(shape, Plane):
         spots = (np.indices((21, 21, 21)).reshape(3, -1).T / 21 - 10 / 21) * box.size

@@ -6,7 +6,7 @@ annotations, so that `help` shows `Length` and not what it stands for.
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -60,8 +60,13 @@ Positions: TypeAlias = Sequence[Position] | Floats | Quantity
 """(n, 3) lengths."""
 Lengths: TypeAlias = Sequence[float] | Floats | Quantity
 """(n,) lengths."""
+Angles: TypeAlias = Sequence[Angle] | Floats | Quantity
+"""(n,) angles, in radians if they are bare."""
 Energies: TypeAlias = Sequence[Any] | Floats | Quantity
 """An array of energies, or nested lists."""
+EnergyFunction: TypeAlias = Callable[..., Energy | Energies]
+AxisConstants: TypeAlias = Iterable[DiffusionConstant] | Quantity
+"""(3,) diffusion constants along x, y and z, with one unit for all or one for each."""
 
 Measure: TypeAlias = Quantity | float
 """A result: a quantity, or a bare number in a system without units."""

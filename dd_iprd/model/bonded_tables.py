@@ -45,7 +45,7 @@ def _parabola_for(
         return HarmonicBond(term.species, stiffness, term.shortest + lowest * spacing)
     start, spacing = 0.0, math.pi / (len(term.energies) - 1)
     if isinstance(term, TabulatedDihedral):
-        start, spacing = -math.pi, math.tau / len(term.energies)
+        start, spacing = -math.pi, 2 * spacing
     stiffness = curvature / (2 * spacing * spacing)
     return HarmonicAngle(term.species, stiffness, start + lowest * spacing)
 

@@ -55,7 +55,7 @@ class TabulatedAngle:
 
 @dataclass(frozen=True)
 class TabulatedDihedral:
-    """`energies` lie evenly around the circle: the first at -pi, and the last short of pi."""
+    """`energies` lie evenly from -pi to pi. If the ends differ, the energy jumps there."""
 
     species: tuple[str, ...]
     energies: tuple[float, ...]

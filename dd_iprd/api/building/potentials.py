@@ -36,6 +36,7 @@ from ..types import (
     Direction,
     Energies,
     Energy,
+    EnergyFunction,
     EnergyTimesLength,
     ForceConstant,
     InverseLength,
@@ -51,7 +52,6 @@ from .draft import Draft
 from .geometry import Geometry
 from .tables import check_function, checked_table, evenly, sampled, sampled_over
 
-EnergyFunction = Callable[..., Energy | Energies]
 """Of bare coordinates, which are arrays if it can take them, and otherwise numbers."""
 
 

@@ -104,7 +104,7 @@ def over_half_circle(angles: Values, energies: Values) -> Values:
 
 
 def around_circle(angles: Values, energies: Values) -> Values:
-    """The energies of a dihedral, evenly from -pi to just short of pi."""
+    """The energies of a dihedral, evenly from -pi to pi, and alike at both ends."""
     gap = angles[0] + math.tau - angles[-1]
     span = f"angles span {angles[-1] - angles[0]:.4g} rad"
     if gap < -_ROUNDED_ANGLE:
@@ -120,8 +120,9 @@ def around_circle(angles: Values, energies: Values) -> Values:
             )
         angles, energies = angles[:-1], energies[:-1]
     even = np.linspace(-math.pi, math.pi, len(angles), endpoint=False)
-    if len(angles) > 2 and np.allclose(angles, even, 0, 1e-9):
-        return energies
-    even = np.linspace(-math.pi, math.pi, max(_RESAMPLED_POINTS, len(angles)), endpoint=False)
-    turns = np.concatenate((angles - math.tau, angles, angles + math.tau))
-    return interpolated(turns, np.tile(energies, 3), angles[0] + (even - angles[0]) % math.tau)
+    if not np.allclose(angles, even, 0, 1e-9):
+        even = np.linspace(-math.pi, math.pi, max(_RESAMPLED_POINTS, len(angles)), endpoint=False)
+        turns = np.concatenate((angles - math.tau, angles, angles + math.tau))
+        wanted = angles[0] + (even - angles[0]) % math.tau
+        energies = interpolated(turns, np.tile(energies, 3), wanted)
+    return np.append(energies, energies[0])

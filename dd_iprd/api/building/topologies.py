@@ -32,6 +32,7 @@ from ..running.topology import Topology
 from ..types import (
     Angle,
     Angles,
+    DiffusionConstant,
     Edges,
     Energies,
     Energy,
@@ -46,6 +47,7 @@ from ..types import (
 )
 from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
 from ..warning import tolerate, warn
+from .complexes import add_complex
 from .draft import Draft, check_new
 from .tables import around_circle, check_function, checked_table, evenly, over_half_circle, sampled
 
@@ -71,10 +73,22 @@ class Topologies(HasSettings):
             "topology_conflicts", value, choices, "choice"
         )
 
-    def add_type(self, name: str) -> None:
-        """A type of topology. Reactions choose the topologies that they act on by it."""
+    def add_type(
+        self,
+        name: str,
+        *,
+        diffusion_constant: DiffusionConstant | None = None,
+        diffusion_exponent: float = 0.0,
+    ) -> None:
+        """A type of topology. Reactions choose the topologies that they act on by it.
+
+        With a `diffusion_constant` D, such a topology of n members diffuses as a whole at
+        D / n^diffusion_exponent. Its members' own constants then only set how it changes its shape.
+        """
         name = checks.type_name("name", name)
         self._draft.check_new_type("topology type", name)
+        if diffusion_constant is not None or diffusion_exponent:
+            add_complex(self._draft, name, None, diffusion_constant, diffusion_exponent)
         self._draft.topology_types[name] = None
 
     def configure_harmonic_bond(
@@ -125,16 +139,22 @@ class Topologies(HasSettings):
 
         k is an energy, and a bare angle is in radians.
         """
-        turns = checks.whole(
-            "multiplicity", multiplicity, -LARGEST_MULTIPLICITY, LARGEST_MULTIPLICITY
-        )
+        species = self._species(type1, type2, type3, type4)
+        stiffness = self._angular_constant(force_constant)
         shift = self._units.number("phi0", phi0, ANGLE, checks.finite)
-        dihedral = CosineDihedral(
-            self._species(type1, type2, type3, type4),
-            self._angular_constant(force_constant),
-            abs(turns),
-            -shift if turns < 0 else shift,  # the cosine is even
-        )
+        dihedral: CosineDihedral | TabulatedDihedral
+        try:
+            turns = checks.whole(
+                "multiplicity", multiplicity, -LARGEST_MULTIPLICITY, LARGEST_MULTIPLICITY
+            )
+        except InputError as error:
+            if not abs(share := checks.finite("multiplicity", multiplicity)) < LARGEST_MULTIPLICITY:
+                raise
+            tolerate(error, "it is tabulated, and its energy or its force jumps at half a turn")
+            phases = share * np.linspace(-math.pi, math.pi, 4096 * math.ceil(abs(share))) - shift
+            dihedral = TabulatedDihedral(species, tuple((stiffness * (1 + np.cos(phases))).tolist()))
+        else:  # the cosine is even
+            dihedral = CosineDihedral(species, stiffness, abs(turns), -shift if turns < 0 else shift)
         self._draft.bonded_potentials.append(dihedral)
 
     def configure_tabulated_bond(

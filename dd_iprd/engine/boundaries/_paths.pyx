@@ -3,6 +3,7 @@
 Between the two ends of an Euler step a particle's path is a Brownian bridge. If the ends lie at the
 distances a and b from a flat wall, it has touched that with the probability exp(-a b / (D dt)). A step
 that is long for the shape is first halved, at keyed random midpoints, until the wall is flat for it.
+D is that along the wall's normal.
 """
 
 import numpy as np
@@ -67,6 +68,9 @@ cdef class Target:
     cdef double low[3]
     cdef double high[3]
     cdef double detail, spread, reach
+    # Of each axis, its share of `spread`, which is the largest.
+    cdef double shares[3]
+    cdef bint is_anisotropic
     cdef int n_halvings
 
     def __init__(self, kernels, int32_t species, int64_t mark, int64_t key, bint inside, centre,
@@ -81,8 +85,11 @@ cdef class Target:
         self.low = walls[0]
         self.high = walls[1]
 
-    def set_step(self, Shape shape, double spread):
-        """`spread` is D dt, an area. If it is 0, the end of a step alone counts."""
+    def set_step(self, Shape shape, spreads):
+        """`spreads` is D dt along each axis. If all are 0, the end of a step alone counts."""
+        cdef double spread = max(spreads)
+        self.shares = [along / spread if spread else 1 for along in spreads]
+        self.is_anisotropic = min(spreads) < spread
         self.shape, self.spread, self.reach = shape, spread, sqrt(4 * UNLIKELY * spread)
         self.n_halvings = 0
         while self.n_halvings < MOST_HALVINGS and 400 * spread > self.detail * self.detail:
@@ -114,16 +121,31 @@ cdef class Target:
         if exponent > UNLIKELY:
             return False
         if piece >> self.n_halvings:
+            if self.is_anisotropic:
+                exponent /= self.normal_share(start if start.distance < end.distance else end)
             return unit_exponential(self.bits(id, piece, 0).first) > exponent
         cdef double[4] noise
         cdef Point middle
         cdef int axis
         self.draw_normals(id, piece, noise)
         for axis in range(3):
-            middle.x[axis] = (start.x[axis] + end.x[axis]) / 2 + sqrt(spread / 2) * noise[axis]
+            noise[axis] *= sqrt(self.shares[axis] * spread / 2)
+            middle.x[axis] = (start.x[axis] + end.x[axis]) / 2 + noise[axis]
         middle.distance = self.distance_from(middle.x)
         return (self.touches(start, &middle, id, 2 * piece, spread / 2)
                 or self.touches(&middle, end, id, 2 * piece + 1, spread / 2))
+
+    cdef double normal_share(self, const Point *point) noexcept nogil:
+        """Of the spread, that towards the target: from the slope of the distance along each axis."""
+        cdef double slope, share = 0, shift = 1e-3 * point.distance
+        cdef Point beside
+        cdef int axis
+        for axis in range(3):
+            beside = point[0]
+            beside.x[axis] += shift
+            slope = (self.distance_from(beside.x) - point.distance) / shift
+            share += self.shares[axis] * min(slope * slope, 1)
+        return share
 
     cdef inline Bits bits(self, int64_t id, int64_t piece, int64_t turn) noexcept nogil:
         # The midpoints have no target in their key, so that all targets see one path.

@@ -6,6 +6,7 @@ therefore grown by that much.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from ...kernels import _shapes
 from ...model.compartments import Compartment
+from ...model.checks import Vector
 from ...model.confinement import Room, middle_of
 from ...model.geometry import Box, Capsule, Cuboid, Cylinder, HalfSpace, Shape
 from ...model.reactions import INSTANT
@@ -107,33 +109,44 @@ class OpenRegions:
 
     def target(
         self, region: Shape, inside: bool, species: str, timestep: float
-    ) -> tuple[_shapes.Shape, float]:
-        """What a path must meet, and D dt; or where it must end, and 0."""
+    ) -> tuple[_shapes.Shape, Sequence[float]]:
+        """What a path must meet, and D dt along each axis; or where it must end, and zeros."""
         model = self._model
         if self._integrator != EULER:
-            return self._set_forward(region, inside, species, timestep)[0], 0.0
-        spread = model.species[model.species_ids[species]].diffusion_constant * timestep
-        return within_faces(region, model.box).compiled(model.box), spread
+            return self._set_forward(region, inside, species, timestep)[0], (0.0, 0.0, 0.0)
+        constants = model.species[model.species_ids[species]].diffusion_by_axis
+        spreads = [constant * timestep for constant in constants]
+        return within_faces(region, model.box).compiled(model.box), spreads
 
     def _set_forward(
         self, given: Shape, inside: bool, name: str, timestep: float
     ) -> tuple[_shapes.Shape, Shape]:
         model, box = self._model, self._model.box
-        spread = math.sqrt(2 * model.species[model.species_ids[name]].diffusion_constant * timestep)
-        margin = _SETBACKS.get(self._integrator, 0.0) * spread * (1 if inside else -1)
-        region = _grown(given, margin, box, Room(model, name))
+        species, setback = model.species[model.species_ids[name]], _SETBACKS.get(self._integrator, 0)
+
+        def margin_along(direction: Vector | None) -> float:
+            spread = math.sqrt(2 * species.diffusion_along(direction) * timestep)
+            return setback * spread * (1 if inside else -1)
+
+        region = _grown(given, margin_along, box, Room(model, name))
         shape, (low, high) = region.compiled(box), given.bounds()
         if isinstance(region, Cuboid) or (np.maximum(-low, high) <= 1.000001 * box.limits).all():
             shape = _shapes.Repeated(shape, middle_of(region).tolist(), box.period.tolist())
         return shape, region
 
 
-def _grown(region: Shape, margin: float, box: Box, room: Room) -> Shape:
-    """It grows only where particles come from: not round the box, nor into their walls."""
+def _grown(
+    region: Shape, margin_along: Callable[[Vector | None], float], box: Box, room: Room
+) -> Shape:
+    """It grows only where particles come from: not round the box, nor into their walls.
+
+    A flat face has the margin along its normal, and a round one that along no direction.
+    """
     if isinstance(region, Cuboid):
         ends = np.clip(region.bounds(), -box.limits, box.limits)
         middle, widths, grown = ends.mean(axis=0), ends[1] - ends[0], ends.copy()
         for axis, side in np.ndindex(3, 2):
+            margin = margin_along((axis == 0, axis == 1, axis == 2))
             spare = (box.size[axis] - widths[axis]) / 2 if box.periodic[axis] else math.inf
             step = max(min(margin, spare), -widths[axis] / 2) if spare > 0 else 0.0
             points = np.array([middle, middle])
@@ -143,11 +156,12 @@ def _grown(region: Shape, margin: float, box: Box, room: Room) -> Shape:
                 grown[side, axis] = points[1, axis]
         return _cuboid(np.sort(grown, axis=0))
     if isinstance(region, HalfSpace):
-        return replace(region, distance=region.distance - margin)
+        return replace(region, distance=region.distance - margin_along(region.normal))
     if room.is_flat or not isinstance(region, Capsule | Cylinder):
         return region
-    region = replace(region, radius=max(region.radius + margin, 0.0))
+    region = replace(region, radius=max(region.radius + margin_along(None), 0.0))
     if isinstance(region, Cylinder):
+        margin = margin_along(region.axis)
         reach = (region.length + 2 * abs(margin)) * np.abs(region.axis)
         if not (box.periodic & (reach > box.size)).any():
             region = replace(region, length=max(region.length + 2 * margin, 0.0))

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...kernels._schedule import Operation
 from ...model.errors import InputError
 from ...model.molecules import Location, SiteModel
 from ...model.recording import LEIMKUHLER_MATTHEWS, MONTE_CARLO, RELAXATION, Plan
-from ...model.system import Model
+from ...model.system import Model, Species
 from ...model.walls import walls_of
 from ..step.feature import Feature
 from ..step.pair_tables import Contributions, Form, Term
@@ -20,6 +20,7 @@ from ..step.rule_tables import Pair
 from ..step.scales import force_scale
 from ..step.shared_kernels import SharedKernels, Timesteps
 from ._bodies import BODY, AddContactVirial, Bodies, ReflectAtWalls, RemoveOverlaps
+from ._mixing import SPHERE, ContactRule
 
 _MEANINGLESS = {
     MONTE_CARLO: "it weighs moves by their energy, and neither overlaps nor links have one",
@@ -27,11 +28,12 @@ _MEANINGLESS = {
 }
 # In kT, the energy that relaxing gives to two spheres at one place.
 _FULL_OVERLAP = 1000.0
-# A mirror on a curved surface heaps pairs at contact. It is even once it throws them farther by
-# this many times the step's length over the contact distance; see docs/methods.md.
-_CURVATURE = 1.2
 # The sums of overlaps have room for this range of mobilities.
 _LEAST_YIELD = 2.0**-14
+# With more kinds of sphere than this, a table over their pairs would take too much memory. They are
+# then searched for in groups of like size, and each contact is worked out when it is found.
+_MOST_TABULATED = 64
+_GROUPS_PER_OCTAVE, _MOST_OCTAVES = 4, 12
 
 
 class Contacts(Feature):
@@ -42,11 +44,10 @@ class Contacts(Feature):
         self._mirrors = model.sites.mirrors_overlaps and plan.integrator != RELAXATION
         n_bits = 32 if self._mirrors else 40
         self._length_unit = math.ldexp(1.0, math.frexp(model.sites.cutoff)[1] - n_bits)
-        # With this, the "force" of an overlap term is the overlap, in that fixed-point unit.
-        self._stiffness = 1 / self._length_unit / force_scale(model)
-        self._diffusion = {species.name: species.diffusion_constant for species in model.species}
+        self._diffusion = {species.name: species.fastest_diffusion for species in model.species}
         self._unlinked = _unlinked_shares(model.sites)
         self._fastest = max((self._diffusion[name] for name in model.sites.radii), default=0.0)
+        self._rule = self._contact_rule()
 
     @staticmethod
     def applies_to(model: Model) -> bool:
@@ -61,41 +62,42 @@ class Contacts(Feature):
             )
 
     def contribute(self, shared: Contributions) -> None:
-        sites, diffusion = self._sites, self._diffusion
+        sites = self._sites
         self._plain = {sphere.species for sphere in sites.hard_spheres}
-        for name, radius in sites.radii.items():
-            shared.alike[name] = (
-                radius,
-                diffusion[name],
-                name in self._plain,
-                self._unlinked.get(name),
-            )
+        kinds: dict[str, Hashable] = {
+            name: (radius, self._diffusion[name], name in self._plain, self._unlinked.get(name))
+            for name, radius in sites.radii.items()
+        }
+        self._is_tabulated = len(set(kinds.values())) <= _MOST_TABULATED
+        self._sizes = {name: (radius, radius) for name, radius in sites.radii.items()}
+        if not self._is_tabulated:
+            self._sizes = _size_groups(sites.radii)
+            kinds = {name: (size, name in self._plain) for name, size in self._sizes.items()}
+        shared.alike |= kinds
         shared.for_groups.append(partial(self._add_terms, shared))
 
     def _add_terms(self, shared: Contributions, species: list[str]) -> None:
-        spheres = [(name, radius) for name in species if (radius := self._sites.radii.get(name))]
-        pairs = itertools.combinations_with_replacement(spheres, 2)
-        self._contacts = [((a, b), ra + rb) for (a, ra), (b, rb) in pairs]
-        for pair, contact in self._contacts:
-            stiffness = self._stiffness * self._throw(pair, contact) / (self._yield_of(pair) or 1)
-            shared.overlaps.append(_parabola(pair, contact, stiffness))
-        if self.plan.integrator == RELAXATION:  # trial moves also part spheres that coincide
-            shared.forces += [
-                _parabola(pair, contact, 2 * _FULL_OVERLAP * self.model.kbt / (contact * contact))
-                for pair, contact in self._contacts
-                if self._plain.intersection(pair)
-            ]
+        spheres = [(name, self._sizes[name]) for name in species if self._sites.radii.get(name)]
+        ids, self._pairs = self.model.species_ids, list[Pair]()
+        for (a, size), (b, other) in itertools.combinations_with_replacement(spheres, 2):
+            self._pairs.append((a, b))
+            stiffness = self._rule.stiffness_of(ids[a], ids[b])
+            shared.overlaps.append(_parabola((a, b), size[1] + other[1], stiffness))
+            # Trial moves also part spheres that coincide.
+            if self.plan.integrator == RELAXATION and self._plain.intersection((a, b)):
+                contact = size[0] + other[0]
+                stiffness = 2 * _FULL_OVERLAP * self.model.kbt / (contact * contact)
+                shared.forces.append(_parabola((a, b), contact, stiffness))
 
-    def _throw(self, pair: Pair, contact: float) -> float:
-        """How many times its overlap a pair moves apart."""
-        if not self._mirrors:
-            return 1.0
-        jump = math.sqrt(2 * self.plan.timestep * sum(self._diffusion[name] for name in pair))
-        rebound = 1 + _CURVATURE * min(jump / contact, 0.5)
-        # Links take back part of the noise, and a full mirror would then part the pair too far.
-        moving = sum(self._diffusion[name] * self._unlinked.get(name, 1.0) for name in pair)
-        share = moving / (sum(self._diffusion[name] for name in pair) or 1)
-        return 1 + rebound * share * math.sqrt(share)
+    def _contact_rule(self) -> ContactRule:
+        radii, spheres = self._sites.radii, np.zeros(len(self.model.species), SPHERE)
+        for name, radius in radii.items():
+            constant = self._diffusion[name]
+            unlinked = constant * self._unlinked.get(name, 1.0)
+            spheres[self.model.species_ids[name]] = radius, constant, unlinked, self._yield(constant)
+        # With this, the "force" of an overlap term is the overlap, in the fixed-point unit.
+        stiffness = 1 / self._length_unit / force_scale(self.model)
+        return ContactRule(spheres, stiffness, self.plan.timestep, self._mirrors, self.model.kbt)
 
     def _yield(self, diffusion: float) -> float:
         """In a mirror, spheres share the way as they would share a force's: by their mobilities."""
@@ -103,25 +105,22 @@ class Contacts(Feature):
             return 1.0
         return diffusion and max(diffusion / self._fastest, _LEAST_YIELD)
 
-    def _yield_of(self, pair: Pair) -> float:
-        return sum(self._yield(self._diffusion[name]) for name in pair)
-
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         bodies = kernels.share(self._bodies(kernels))
         yield ReflectAtWalls(bodies)
         if any(self._sites.radii.values()):
+            if not self._is_tabulated and kernels.overlap_terms:
+                kernels.overlap_terms.mixing_rule = self._rule
             yield (removal := RemoveOverlaps(bodies, self._length_unit))
             if any(o.kind in ("virial", "pressure") for o in self.plan.observables):
                 kernels.when_timed(partial(self._weigh_virial, kernels))
                 yield AddContactVirial(removal)
 
     def _weigh_virial(self, kernels: SharedKernels, steps: Timesteps) -> None:
-        """An overlap counts as the force that would move the pair as far in one step."""
-        model, weights = self.model, np.zeros(len(kernels.pair_classes))
-        for pair, _ in self._contacts:
-            if spread := sum(self._diffusion[name] for name in pair) * steps.motion:
-                weight = model.kbt / spread / (self._stiffness / self._yield_of(pair))
-                weights[kernels.pair_classes.of(pair)] = weight
+        ids, weights = self.model.species_ids, np.zeros(len(kernels.pair_classes))
+        self._rule.last_timestep = steps.motion
+        for a, b in self._pairs:
+            weights[kernels.pair_classes.of((a, b))] = self._rule.weight_of(ids[a], ids[b])
         assert kernels.overlap_terms is not None
         kernels.overlap_terms.weigh_virial(weights)
 
@@ -134,26 +133,43 @@ class Contacts(Feature):
             for site in molecule.sites:
                 kind, is_flat = molecule.site_types[site.type], molecule.is_flat(site.type)
                 mobility = sites.springs.mobility(kind)
-                rows.append(self._body(kind.radius, site.location, mobility, is_flat))
+                rows.append(self._body(kind.radius, site.location, mobility, (1, 1, not is_flat)))
                 constants.append(kind.diffusion_constant)
         of_species = [-1] * len(model.species)
         for sphere in sites.hard_spheres:
             of_species[model.species_ids[sphere.species]] = len(rows)
-            rows.append(self._body(sphere.radius, sphere.location, 0.0, False))
+            freedom = self._freedom_of(model.species[model.species_ids[sphere.species]])
+            rows.append(self._body(sphere.radius, sphere.location, 0.0, freedom))
             constants.append(self._diffusion[sphere.species])
         yields = [*map(self._yield, constants)]
         return Bodies(kernels.mover, np.array(rows, BODY), first_of_kind, of_species, yields)
 
+    def _freedom_of(self, species: Species) -> Sequence[float]:
+        """A push moves a sphere along each axis as a force would, or it would not be in balance."""
+        if species.axis_constants is None:
+            return 1, 1, 1
+        return [constant / species.fastest_diffusion for constant in species.axis_constants]
+
     def _body(
-        self, radius: float, location: Location, mobility: float, is_flat: bool
+        self, radius: float, location: Location, mobility: float, freedom: Sequence[float]
     ) -> tuple[object, ...]:
         box = self.model.box
         walls = walls_of(box, self._sites, radius, location)
-        if is_flat:
-            walls[:, 2] = -math.inf, math.inf
+        walls[:, np.logical_not(freedom)] = [[-math.inf], [math.inf]]
         low, high = np.clip(walls, -box.limits, box.limits)
-        freedom = np.array([1, 1, not is_flat, 0], float)
-        return (*low, -1), (*high, 1), freedom, mobility
+        return (*low, -1), (*high, 1), (*freedom, 0), mobility
+
+
+def _size_groups(radii: dict[str, float]) -> dict[str, tuple[float, float]]:
+    """For each species, the smallest and the largest radius among those of nearly its size."""
+    floor, groups = math.ldexp(max(radii.values()), -_MOST_OCTAVES), defaultdict(list)
+    for name, radius in radii.items():
+        fraction, octave = math.frexp(radius and max(radius, floor))
+        groups[octave, math.floor(2 * _GROUPS_PER_OCTAVE * fraction)].append(name)
+    sizes: dict[str, tuple[float, float]] = {}
+    for names in groups.values():
+        sizes |= dict.fromkeys(names, (min(radii[n] for n in names), max(radii[n] for n in names)))
+    return sizes
 
 
 def _unlinked_shares(sites: SiteModel) -> dict[str, float]:

@@ -73,8 +73,10 @@ def _path_columns(term: BondedPotential, cubics: CubicTables) -> tuple[float, ..
             density = (len(energies) - 1) / math.pi
             return True, density, cubics.first_row(_with_tangent(energies)), 0, 0
         case TabulatedDihedral(_, energies):
-            around = cubics_through((energies[-1], *energies, *energies[:3]))[1:-1]
-            return True, len(energies) / math.tau, cubics.first_row(around), 0, 0
+            around = _with_tangent(energies)
+            if energies[0] == energies[-1]:  # then the slopes meet too
+                around = cubics_through((energies[-2], *energies, *energies[1:3]))[1:-1]
+            return True, (len(energies) - 1) / math.tau, cubics.first_row(around), 0, 0
     return False, 0, 0, 0, 0
 
 

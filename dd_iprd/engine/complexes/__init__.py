@@ -1,0 +1,1 @@
+"""Topologies and clusters of molecules that diffuse as a whole at a given constant."""
