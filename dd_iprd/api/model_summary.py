@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from ..model.compartments import Compartment
+from ..model.complexes import Complex
 from ..model.geometry import Capsule, Cuboid, Cylinder, HalfSpace, Plane, Shell
 from ..model.molecules import Pattern, SiteModel
 from ..model.reactions import INSTANT, Reaction
@@ -13,10 +14,11 @@ from ..model.topologies import CosineDihedral, HarmonicAngle, TopologyReaction
 from .summary import describe_box, describe_units, labelled, plural
 
 _LENGTH, _ENERGY, _RATE = "{length}", "{energy}", "/{time}"
+_DIFFUSION = "{length}^2/{time}"
 # Of the fields of potentials. The others are pure numbers, shapes or tables.
 _UNITS = {
     **dict.fromkeys(("cutoff", "desired_distance", "sigma", "repulsion_distance"), _LENGTH),
-    **dict.fromkeys(("width", "origin", "radius", "shortest", "length"), _LENGTH),
+    **dict.fromkeys(("width", "origin", "radius", "shortest", "longest", "length"), _LENGTH),
     **dict.fromkeys(("depth", "epsilon", "repulsion_strength", "height"), _ENERGY),
     **dict.fromkeys(("equilibrium_angle", "phi0"), "rad"),
     "force_constant": "{energy}/{length}^2",
@@ -42,7 +44,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
     potentials = [*model.pair_potentials, *model.external_potentials, *model.bonded_potentials]
     units = model.units
     species = [
-        f"{s.name}: D = {with_unit(s.diffusion_constant, '{length}^2/{time}', units)}"
+        f"{s.name}: D = {with_unit(s.axis_constants or s.diffusion_constant, _DIFFUSION, units)}"
         + (f", radius {with_unit(s.radius, _LENGTH, units)}" if s.radius else "")
         for s in model.species
     ]
@@ -59,6 +61,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
         ),
         ("Topologies", list(model.plain_topology_types)),
         *(_site_rows(model, model.sites) if model.sites else ()),
+        ("Complexes", [_describe_complex(entry, units) for entry in model.complexes]),
         ("Regions", [_describe_compartment(c, units) for c in model.compartments]),
     ]
 
@@ -122,6 +125,15 @@ def _site_rows(model: Model, sites: SiteModel) -> list[tuple[str, str | list[str
             [f"{rule.name}: rate {rate(rule.rate)}" for rule in (*sites.creations, *sites.decays)],
         ),
     ]
+
+
+def _describe_complex(entry: Complex, units: Units) -> str:
+    members = f" (at least {' + '.join(entry.molecules)})" * bool(entry.molecules)
+    size = f"(n/{entry.size})" if entry.size > 1 else "n"
+    law = f" / {size}^{entry.exponent:g}" * bool(entry.exponent)
+    return (
+        f"{entry.name}{members}: D = {with_unit(entry.diffusion_constant, _DIFFUSION, units)}{law}"
+    )
 
 
 def _describe_reaction(r: Reaction, units: Units) -> str:

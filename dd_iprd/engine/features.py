@@ -4,6 +4,7 @@ from ..model.recording import Plan
 from ..model.system import Model
 from .boundaries.feature import Boundaries, TouchesWithinSurfaces
 from .columns import Column
+from .complexes.feature import Complexes
 from .contacts.feature import Contacts
 from .forces.feature import Forces
 from .molecules.feature import Molecules
@@ -23,6 +24,7 @@ FEATURES: list[type[Feature]] = [
     TouchesWithinSurfaces,
     Molecules,
     Reactions,
+    Complexes,
 ]
 
 

@@ -37,7 +37,7 @@ def pair_table(size: int, pairs: ArrayLike, values: ArrayLike, dtype: DTypeLike)
 
 
 def cubics_through(values: ArrayLike) -> NDArray[np.float64]:
-    """(n - 1, 4) for each interval, the coefficients that match the values and slopes at its ends."""
+    """(n - 1, 4) for each interval, the coefficients that match its ends' values and slopes."""
     points = np.asarray(values, float)
     slopes, rises = np.gradient(points, edge_order=2), np.diff(points)
     start, end = slopes[:-1], slopes[1:]

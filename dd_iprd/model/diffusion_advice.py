@@ -11,7 +11,9 @@ _WORTH_A_WARNING = 0.02
 def fastest_constants(model: Model) -> dict[str, float]:
     """For each species, a bound on how fast it diffuses: along any axis, and within any complex."""
     of_sites, of_members = (
-        max((c.diffusion_constant for c in model.complexes if bool(c.molecules) == binds), default=0)
+        max(
+            (c.diffusion_constant for c in model.complexes if bool(c.molecules) == binds), default=0
+        )
         for binds in (True, False)
     )
     return {
@@ -22,7 +24,9 @@ def fastest_constants(model: Model) -> dict[str, float]:
 
 def complex_warnings(model: Model) -> Iterator[str]:
     """A contact throws a sphere apart by its own constant, and its complex then adds to that."""
-    spheres = [model.species[model.species_ids[n]] for n in (model.sites.radii if model.sites else ())]
+    spheres = [
+        model.species[model.species_ids[n]] for n in (model.sites.radii if model.sites else ())
+    ]
     for entry in model.complexes:
         constants = [
             s.fastest_diffusion
@@ -58,8 +62,8 @@ def anisotropy_doubt(
     if loss < _WORTH_A_WARNING:
         return None
     return (
-        f"the educts of reaction {name!r} diffuse unequally along the axes, so its rate constant is "
-        f"up to about {loss:.0%} too low; give it a longer distance, at which it needs less speed."
+        f"the educts of reaction {name!r} diffuse unequally along the axes, so its rate constant "
+        f"is up to about {loss:.0%} too low; give it a longer distance."
     )
 
 

@@ -1,5 +1,6 @@
 """How large a model's particles are, for drawing them."""
 
+from .bonded_tables import parabolic_terms
 from .potentials import VesicleMembrane, core_of
 from .system import Model
 from .topologies import HarmonicBond
@@ -20,7 +21,7 @@ def radii_of(model: Model) -> dict[str, float]:
             radii.setdefault(potential.pair[0], potential.desired_distance)
         else:
             cores.append((potential.pair, core_of(potential)))
-    bonds = [(p.species, p.length) for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
+    bonds = [(p.species, p.length) for p in parabolic_terms(model) if isinstance(p, HarmonicBond)]
     meetings = [(r.educts, r.distance) for r in model.reactions if len(r.educts) == 2]
     for distances in (cores, bonds, meetings):
         for (first, second), distance in sorted(distances, key=lambda d: d[0][0] != d[0][1]):

@@ -7,8 +7,9 @@ from typing import Any
 
 from . import compartments, geometry, molecules, potentials, reactions, recording, topologies
 from .binding_rates import BondRule, bond_rules
-from .checks import shown
+from .checks import Vector, shown
 from .compartments import Compartment
+from .complexes import Complex
 from .errors import InputError
 from .geometry import Box
 from .molecules import SiteModel
@@ -16,7 +17,7 @@ from .potential_table import PotentialTable, unpacked
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
 from .surfaces import Surface
-from .topologies import BondedPotential, HarmonicBond, Template, TopologyReaction
+from .topologies import Bond, BondedPotential, Template, TopologyReaction
 
 MOST_SPECIES = 4096
 MOST_REACTIONS = 10_000
@@ -37,6 +38,34 @@ class Species:
     """The name of the surface that it lives on."""
     passes: tuple[str, ...] = ()
     """The surfaces that are no obstacle to it."""
+    axis_constants: Vector | None = None
+    """Its diffusion constants along x, y and z, if they differ. The one above is their mean."""
+
+    def __post_init__(self) -> None:
+        if self.axis_constants and self.diffusion_constant != sum(self.axis_constants) / 3:
+            raise ValueError("change a species' diffusion constants by `with_diffusion`")
+
+    @property
+    def diffusion_by_axis(self) -> Vector:
+        return self.axis_constants or (self.diffusion_constant,) * 3
+
+    @property
+    def fastest_diffusion(self) -> float:
+        return max(self.diffusion_by_axis)
+
+    def diffusion_along(self, direction: Vector | None) -> float:
+        """`direction` has length 1. Without one, this is the mean."""
+        if direction is None or self.axis_constants is None:
+            return self.diffusion_constant
+        return sum(d * x * x for d, x in zip(self.axis_constants, direction, strict=True))
+
+    def with_diffusion(self, constant: float | Vector, factor: float = 1.0) -> "Species":
+        """`constant` is one number, or one for each axis. It is multiplied by `factor`."""
+        x, y, z = (
+            factor * d for d in (constant if isinstance(constant, tuple) else [constant] * 3)
+        )
+        mean, axes = (x, None) if x == y == z else (sum((x, y, z)) / 3, (x, y, z))
+        return dataclasses.replace(self, diffusion_constant=mean, axis_constants=axes)
 
 
 @dataclass(frozen=True)
@@ -59,6 +88,7 @@ class Model:
     sites: SiteModel | None = None
     """Its molecules are the last of the topology types."""
     surfaces: tuple[Surface, ...] = ()
+    complexes: tuple[Complex, ...] = ()
 
     @property
     def has_members(self) -> bool:
@@ -110,7 +140,7 @@ class Model:
     @cached_property
     def bonded_pairs(self) -> frozenset[tuple[int, int]]:
         """The pairs of species, in both orders, that have a bond potential."""
-        bonds = [p.species for p in self.bonded_potentials if isinstance(p, HarmonicBond)]
+        bonds = [p.species for p in self.bonded_potentials if isinstance(p, Bond)]
         pairs = [(self.species_ids[first], self.species_ids[second]) for first, second in bonds]
         return frozenset(pairs + [(second, first) for first, second in pairs])
 
@@ -162,6 +192,10 @@ _RECORDS: dict[str, type] = {
     "HarmonicBond": topologies.HarmonicBond,
     "HarmonicAngle": topologies.HarmonicAngle,
     "CosineDihedral": topologies.CosineDihedral,
+    "TabulatedBond": topologies.TabulatedBond,
+    "TabulatedAngle": topologies.TabulatedAngle,
+    "TabulatedDihedral": topologies.TabulatedDihedral,
+    "Complex": Complex,
     "TopologyReaction": topologies.TopologyReaction,
     "Template": topologies.Template,
     "SiteType": molecules.SiteType,

@@ -89,6 +89,7 @@ def _misfits(model: Model, simulation: Simulation, top: Table) -> Iterator[str]:
         "potentials", [str(entry.values["kind"]) for entry in top.entries("potentials")]
     )
     yield from some("particle reactions", [r.name for r in model.reactions])
+    yield from some("complexes", [c.name for c in model.complexes if c.molecules])
     yield from some("topology types", list(model.plain_topology_types))
     yield from some("reactions of topologies", [r.name for r in model.topology_reactions])
     yield from some("compartments", [c.name for c in model.compartments])

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 from ...model import checks
 from ...model.barriers import check_surfaces, with_sides
 from ...model.compartments import Compartment
+from ...model.complexes import Complex
 from ...model.confinement import Room
 from ...model.errors import InputError
 from ...model.geometry import Box
@@ -46,6 +47,9 @@ class Draft:
     templates: dict[str, Template] = field(default_factory=dict)
     compartments: list[Compartment] = field(default_factory=list)
     surfaces: dict[str, Surface] = field(default_factory=dict)
+    complexes: list[Complex] = field(default_factory=list)
+    fitted_to_springs: list[str] = field(default_factory=list)
+    """The molecules whose sites' diffusion constants were worked out for the present spring law."""
     sites: SiteModel | None = None
     molecule_ids: dict[str, int] = field(default_factory=dict)
     site_rules: dict[str, None] = field(default_factory=dict)
@@ -186,6 +190,10 @@ class Draft:
             templates=tuple(self.templates.values()),
             compartments=tuple(self.compartments),
             sites=sites and _scaled(sites, self.diffusion_factor),
+            complexes=tuple(
+                replace(c, diffusion_constant=c.diffusion_constant * self.diffusion_factor)
+                for c in self.complexes
+            ),
         )
 
     def _model_of(self, species: tuple[Species, ...]) -> Model:
@@ -197,7 +205,9 @@ class Draft:
         return Model(
             self.box,
             self.kbt,
-            tuple(replace(s, diffusion_constant=s.diffusion_constant * factor) for s in species),
+            tuple(
+                s.with_diffusion(s.diffusion_by_axis, factor) if factor != 1 else s for s in species
+            ),
             tuple(self.pair_potentials),
             tuple(self.external_potentials),
             sites=self.sites,

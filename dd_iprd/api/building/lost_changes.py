@@ -59,7 +59,7 @@ class LostChanges:
             "potentials": len(d.pair_potentials) + len(d.external_potentials),
             "reactions": len(d.reactions),
             "compartments": len(d.compartments),
-            "molecules": d.sites,
+            "molecules": (d.sites, sum(bool(entry.molecules) for entry in d.complexes)),
             "topologies": (
                 d.topology_conflicts,
                 d.allows_bonded_self_fusion,

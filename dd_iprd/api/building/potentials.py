@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -26,7 +26,6 @@ from ...model.potentials import (
 )
 from ..arguments import (
     checked_array,
-    checked_ascending,
     checked_shape,
     checked_solid,
     doubted_if_negative,

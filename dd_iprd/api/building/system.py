@@ -15,12 +15,14 @@ from ...model.colours import checked_colour
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
+from ..arguments import checked_diffusion
 from ..model_summary import describe_model
 from ..notebook import brief_rows, html_table, model_line
 from ..peers.readdy_context import Context, UnitConfiguration
 from ..running.settings import HasSettings
 from ..running.simulation import Simulation
 from ..types import (
+    AxisConstants,
     BaseUnits,
     DiffusionConstant,
     FilePath,
@@ -224,14 +226,15 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
     def add_species(
         self,
         name: str,
-        diffusion_constant: DiffusionConstant = 1.0,
+        diffusion_constant: DiffusionConstant | AxisConstants = 1.0,
         *,
         radius: Length | None = None,
         color: str | None = None,
         surface: str | None = None,
         passes: str | Iterable[str] = (),
     ) -> None:
-        """A species of free particles. `diffusion_constant` is an area per time.
+        """A species of free particles. `diffusion_constant` is an area per time, or three: for x,
+        y and z.
 
         `radius` is its size in pictures, and in reactions that give no distance. `color` is a name
         such as "red", or a code such as "#1f5fd0". With a `surface` it lives on that. It goes
@@ -244,7 +247,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
     def add_topology_species(
         self,
         name: str,
-        diffusion_constant: DiffusionConstant = 1.0,
+        diffusion_constant: DiffusionConstant | AxisConstants = 1.0,
         *,
         radius: Length | None = None,
         color: str | None = None,
@@ -262,22 +265,26 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         number = self._unit_system.number
         return Species(
             checks.type_name("name", name),
-            number("diffusion_constant", constant, DIFFUSION, checks.non_negative),
+            0.0,
             radius=None if radius is None else number("radius", radius, LENGTH, checks.positive),
             color=None if color is None else checked_colour("color", color),
             surface=surface,
             passes=passes,
-        )
+        ).with_diffusion(checked_diffusion(self._unit_system, "diffusion_constant", constant))
 
     def registered_species(self) -> list[str]:
         """The names of all species, sites included, in the order of their ids."""
         return list(self._draft.species)
 
     @property
-    def diffusion_constants(self) -> Mapping[str, Measure]:
-        """An area per time for each species, at the system's temperature. Read-only."""
-        attach, species = self._unit_system.attach, self._draft.freeze().species
-        return MappingProxyType({s.name: attach(s.diffusion_constant, DIFFUSION) for s in species})
+    def diffusion_constants(self) -> Mapping[str, Measure | Measures]:
+        """An area per time for each species, or (3,), at the system's temperature. Read-only."""
+        constants: dict[str, Any] = {
+            s.name: np.array(s.axis_constants) if s.axis_constants else s.diffusion_constant
+            for s in self._draft.freeze().species
+        }
+        attach = self._unit_system.attach
+        return MappingProxyType({name: attach(d, DIFFUSION) for name, d in constants.items()})
 
     def calculate_max_cutoff(self) -> Measure:
         """The largest distance at which two particles push or react."""

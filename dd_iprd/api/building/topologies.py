@@ -152,9 +152,13 @@ class Topologies(HasSettings):
                 raise
             tolerate(error, "it is tabulated, and its energy or its force jumps at half a turn")
             phases = share * np.linspace(-math.pi, math.pi, 4096 * math.ceil(abs(share))) - shift
-            dihedral = TabulatedDihedral(species, tuple((stiffness * (1 + np.cos(phases))).tolist()))
+            dihedral = TabulatedDihedral(
+                species, tuple((stiffness * (1 + np.cos(phases))).tolist())
+            )
         else:  # the cosine is even
-            dihedral = CosineDihedral(species, stiffness, abs(turns), -shift if turns < 0 else shift)
+            dihedral = CosineDihedral(
+                species, stiffness, abs(turns), -shift if turns < 0 else shift
+            )
         self._draft.bonded_potentials.append(dihedral)
 
     def configure_tabulated_bond(

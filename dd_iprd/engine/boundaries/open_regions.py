@@ -13,8 +13,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...kernels import _shapes
-from ...model.compartments import Compartment
 from ...model.checks import Vector
+from ...model.compartments import Compartment
 from ...model.confinement import Room, middle_of
 from ...model.geometry import Box, Capsule, Cuboid, Cylinder, HalfSpace, Shape
 from ...model.reactions import INSTANT
@@ -122,7 +122,10 @@ class OpenRegions:
         self, given: Shape, inside: bool, name: str, timestep: float
     ) -> tuple[_shapes.Shape, Shape]:
         model, box = self._model, self._model.box
-        species, setback = model.species[model.species_ids[name]], _SETBACKS.get(self._integrator, 0)
+        species, setback = (
+            model.species[model.species_ids[name]],
+            _SETBACKS.get(self._integrator, 0),
+        )
 
         def margin_along(direction: Vector | None) -> float:
             spread = math.sqrt(2 * species.diffusion_along(direction) * timestep)

@@ -39,7 +39,9 @@ class Complexes(Feature):
                 "use the EulerBDIntegrator.",
                 "integrator",
             )
-        if (sites := model.sites) and (sites.springs.law == "classic" or not sites.mirrors_overlaps):
+        if (sites := model.sites) and (
+            sites.springs.law == "classic" or not sites.mirrors_overlaps
+        ):
             spheres = (model.species[model.species_ids[sphere]] for sphere in sites.radii)
             if len({sphere.diffusion_constant for sphere in spheres}) > 1:
                 raise InputError(
@@ -62,7 +64,7 @@ class Complexes(Feature):
     def _build_shift(self, kernels: SharedKernels, before: NotePositions) -> ShiftComplexes:
         model, kinds = self.model, self.model.topology_type_ids
         # A cluster follows the first that it matches: the largest, and of those the one added last.
-        complexes = sorted(reversed(model.complexes), key=lambda entry: -len(entry.molecules))
+        complexes = sorted(model.complexes, key=lambda entry: len(entry.molecules))[::-1]
         counted = list(dict.fromkeys(name for entry in complexes for name in entry.molecules))
         needs = [[entry.molecules.count(name) for name in counted] for entry in complexes]
         law_of_kind, counter_of_kind = np.full((2, len(kinds)), -1)

@@ -94,7 +94,12 @@ class Contacts(Feature):
         for name, radius in radii.items():
             constant = self._diffusion[name]
             unlinked = constant * self._unlinked.get(name, 1.0)
-            spheres[self.model.species_ids[name]] = radius, constant, unlinked, self._yield(constant)
+            spheres[self.model.species_ids[name]] = (
+                radius,
+                constant,
+                unlinked,
+                self._yield(constant),
+            )
         # With this, the "force" of an overlap term is the overlap, in the fixed-point unit.
         stiffness = 1 / self._length_unit / force_scale(self.model)
         return ContactRule(spheres, stiffness, self.plan.timestep, self._mirrors, self.model.kbt)

@@ -53,7 +53,7 @@ def relaxing_sizes(model: Model) -> Sizes:
     for names, core in sorted(cores, key=lambda entry: -entry[1]):
         sizes |= dict.fromkeys(names if core else (), core)
     by_species = np.array([sizes.get(name, 0.0) for name in model.species_names])
-    return by_species[:, None] * (diffusion_by_axis(model) > 0)
+    return np.where(diffusion_by_axis(model) > 0, by_species[:, None], 0.0)
 
 
 def margin_for(model: Model, sizes: Sizes) -> float:

@@ -17,7 +17,7 @@ from ._walks import Walks
 from .members import FREE
 from .throttling import Throttling
 
-# A pair whose rate is asked for, in the order of the calls. The last two are of its second particle.
+# A pair whose rate is asked for, in the order of the calls. The last two are its second one's.
 _CANDIDATE = np.dtype(
     [
         ("reaction", "i8"),
@@ -88,7 +88,9 @@ class UserFunctions:
 
         def evaluate(scripts: Scripts) -> None:
             by_label = {snapshot.label: snapshot for snapshot in snapshots}
-            rows = [*zip(*(candidates[name].tolist() for name in _CANDIDATE.names or ()), strict=True)]
+            rows = [
+                *zip(*(candidates[name].tolist() for name in _CANDIDATE.names or ()), strict=True)
+            ]
             for index in sorted(range(len(rows)), key=rows.__getitem__):
                 reaction, (first, second), _, position, species = rows[index]
                 if second == FREE:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...kernels._workspace import Workspace
 from ...kernels.tables import cubics_through
+from ...model.potential_table import Potential
 from ...model.system import Model
 from ...model.topologies import (
-    BondedPotential,
     CosineDihedral,
     HarmonicAngle,
     HarmonicBond,
@@ -50,7 +50,7 @@ def build_bonded(
     return Bonded(network, terms, path_terms, cubics.joined()), classes
 
 
-def _bond_term(bond: BondedPotential) -> Term | None:
+def _bond_term(bond: Potential) -> Term | None:
     """A bond is a pair term without a cutoff."""
     match bond:
         case HarmonicBond(_, stiffness, length):  # which has no factor of a half
@@ -62,7 +62,7 @@ def _bond_term(bond: BondedPotential) -> Term | None:
     return None
 
 
-def _path_columns(term: BondedPotential, cubics: CubicTables) -> tuple[float, ...]:
+def _path_columns(term: Potential, cubics: CubicTables) -> tuple[float, ...]:
     """Those of a PATH_TERM that follow the path."""
     match term:
         case HarmonicAngle(_, stiffness, angle):

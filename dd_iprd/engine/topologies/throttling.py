@@ -23,7 +23,7 @@ class Throttling:
         self._missed, self.n_empty = np.zeros((2, len(self.due)))
         """On rank 0, the empty recipes of each reaction."""
         self.contended, self.won = np.zeros((2, len(self.due)), np.int64)
-        """This rank's events in all steps, if those can stop each other by giving a topology a new type."""
+        """This rank's events in all steps, if those can stop each other by a change of type."""
 
     def count_recipe(self, rule: int, rate: float, time_left: float, timestep: float) -> None:
         """One has changed a topology, and left it with `rate` for the same recipe. On rank 0."""
@@ -40,7 +40,9 @@ class Throttling:
         due = due + self._missed * (self.n_empty < done)
         for rule, reaction in enumerate(model.topology_reactions, len(model.reactions)):
             if (lost := due[rule] - done[rule]) < max(_FEWEST_LOST, _LOST_SHARE * due[rule]):
-                if stopped[rule] * contended[rule] >= max(_FEWEST_LOST, _LOST_SHARE * contended[rule]):
+                if stopped[rule] * contended[rule] >= max(
+                    _FEWEST_LOST, _LOST_SHARE * contended[rule]
+                ):
                     cause = "a topology changes its type only once a step"
                     remedy = "keep the state in its members' species"
                     warnings.append(_held_back(reaction.name, stopped[rule], cause, remedy))
