@@ -26,6 +26,7 @@ from ...model.topologies import (
     parse_spatial,
 )
 from ..arguments import Values, checked_edges, checked_members, checked_rate
+from ..particles import Particle
 from ..running.recipes import StructuralReactionRecipe
 from ..running.settings import HasSettings
 from ..running.topology import Topology
@@ -242,7 +243,10 @@ class Topologies(HasSettings):
     def add_spatial_reaction(
         self,
         descriptor: str,
-        rate: Rate | RateConstant | Callable[[Topology, Any], Rate] = 1.0,
+        rate: Rate
+        | RateConstant
+        | Callable[[Topology, Topology], Rate]
+        | Callable[[Topology, Particle], Rate] = 1.0,
         radius: Length = 1.0,
         macroscopic: bool = False,
     ) -> None:
