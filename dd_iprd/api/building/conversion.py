@@ -88,6 +88,7 @@ def _misfits(model: Model, simulation: Simulation, top: Table) -> Iterator[str]:
     yield from some(
         "potentials", [str(entry.values["kind"]) for entry in top.entries("potentials")]
     )
+    yield from some("surfaces", [s.name for s in model.surfaces])
     yield from some("particle reactions", [r.name for r in model.reactions])
     yield from some("complexes", [c.name for c in model.complexes if c.molecules])
     yield from some("topology types", list(model.plain_topology_types))
