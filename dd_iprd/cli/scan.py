@@ -10,7 +10,7 @@ from ..api.summary import labelled
 from ..formats.overrides import parse_overrides
 from ..formats.variations import parse_variation
 from ..model import checks
-from ..model.errors import InputError
+from ..model.errors import InputError, SimulationError
 from ..storage.run_queue import MOST_RUNS
 from .options import batch_options
 
@@ -49,12 +49,11 @@ def _part(text: str) -> Part:
 
 
 def _run(checked: Scan, part: Part, arguments: Namespace) -> None:
-    results = checked.run(part)
-    if "quiet" in arguments:
-        return
-    if results is None:
+    results, failure = checked.run(part)
+    if results and "quiet" not in arguments:
+        folder = results.folder
+        print(labelled([("Table", str(folder.table)), ("Report", str(folder.report))]))
+    elif "quiet" not in arguments:
         print("This part is done. The last part to end writes the table and the report.")
-    else:
-        print(
-            labelled([("Table", str(results.folder.table)), ("Report", str(results.folder.report))])
-        )
+    if failure:
+        raise SimulationError(failure)

@@ -35,6 +35,12 @@ def mean_and_error(samples: Floats) -> tuple[Floats, Floats]:
         return means, np.sqrt(squares / (counts * (counts - 1)))
 
 
+def axis_label(name: str, unit: str) -> str:
+    if "/" in unit:
+        unit = f"({'1 ' * unit.startswith('/')}{unit})"
+    return f"{name} / {unit}" if unit else name
+
+
 def cell_text(axis: Axis, index: int) -> str:
     cell = axis.cells[index]
     return cell if isinstance(cell, str) else f"{cell:.10g} {axis.unit}".strip()
@@ -55,11 +61,13 @@ def dose_response(title: str, y_label: str, axes: list[Axis], samples: Floats) -
     )
     places = list(itertools.product(*(range(len(axis.cells)) for axis in others)))
     shown, (x, order, is_logarithmic) = spread_over(len(places), MOST_CURVES), _abscissa(dose)
+    if others:
+        title += f", for each {' and '.join(axis.key for axis in others)}"
     if len(shown) < len(places):
         title += f" ({len(shown)} of {len(places):,} curves)"
     return DoseResponse(
         title,
-        dose.key + f" / {dose.unit}" * bool(dose.unit),
+        axis_label(dose.key, dose.unit),
         y_label,
         x,
         [(short_label(others, places[k]) or title, means[k][order]) for k in shown],

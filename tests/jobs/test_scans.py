@@ -203,6 +203,10 @@ def test_the_other_points_go_on_if_one_blows_up(capsys):
     assert "1 run failed, first replica 0 at potentials.1.force" in capsys.readouterr().err
     assert [row["status"] for row in rows_in("gradient_scan")] == ["failed", "finished"]
     assert "blew up" in Path("gradient_scan/report.html").read_text()
+    options = {"steps": 400, "overrides": {"reactions.release.rate": 200}, "n_threads": 1}
+    with pytest.warns(dd_iprd.ModelWarning) as doubts:
+        table = dd_iprd.scan("gradient", dict([vary.split("=")]), output="gradient_scan", **options)
+    assert "1 run failed" in str(doubts[-1].message) and table["digest"].isna().tolist() == [1, 0]
 
 
 def test_a_springsalad_file_is_scanned_by_text():

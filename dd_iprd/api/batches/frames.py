@@ -10,7 +10,7 @@ from ...analysis.stacking import frame_of
 from ...engine.resources import MOST_THREADS
 from ...halo.dispatcher import the_dispatcher
 from ...model import checks
-from ...model.errors import InputError
+from ...model.errors import InputError, SimulationError
 from ...storage.run_queue import MOST_RUNS
 from ...storage.scan_folder import ScanFolder
 from ..arguments import checked_path
@@ -20,6 +20,7 @@ from ..reading.scan_results import ScanResults
 from ..running.settings import Defaults
 from ..running.simulation import Simulation
 from ..types import DataFrame, FilePath, Time
+from ..warning import warn
 from .axes import listed, plain
 from .models import FunctionModels
 from .scans import Part, Scan, points_of
@@ -48,7 +49,8 @@ def scan(
     run. Values are a list, or text such as "0.1..10uM:5:log". Without `vary` there is one point.
 
     The result is as `read_scan` gives it. With `output`, that folder keeps the runs, scan.csv and
-    a report, and the same call goes on with them. `n_threads` limits the cores of each rank.
+    a report, and the same call goes on with them. `n_threads` limits the cores of each rank. If
+    only some runs fail, there is a warning, and their rows have no results.
     """
     require("pandas", "a data frame")
     dispatcher, values = the_dispatcher(), listed({} if vary is None else vary)
@@ -85,8 +87,12 @@ def scan(
             checked = Scan(source, values, n_replicas, seed, folder, options)
             if series is not None:
                 checks.one_of("series", series, checked.series_names, "series")
-            results = checked.run(Part(), has_files=output is not None)
+            results, failure = checked.run(Part(), is_kept=output is not None)
             assert results is not None
+            if failure and all(row.status == "failed" for row in results.rows):
+                raise SimulationError(failure)
+            if failure:
+                warn(failure)
             return _frame(results, series)
 
     with function.offered() if function else nullcontext():

@@ -7,6 +7,7 @@ import json
 import math
 import os
 import secrets
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import Any
 from ...formats.csv_folder import write_table
 from ...formats.toml_file import Table
 from ...model import checks
-from ...model.errors import InputError, SimulationError
+from ...model.errors import InputError
 from ...model.recording import Observable
 from ...model.system import as_plain, stored_form
 from ...storage.file_system import RunLock, commit, set_aside, write_failure
@@ -24,6 +25,7 @@ from ...storage.run_queue import MOST_RUNS
 from ...storage.scan_folder import ScanDefinition, ScanFolder
 from ..reading.scan_report import scan_page
 from ..reading.scan_results import ScanResults, definition_rows, point_text
+from ..running.display import next_line_at
 from ..running.settings import Defaults
 from ..running.simulation import Simulation
 from ..seeds import seed_of
@@ -33,6 +35,8 @@ from .axes import axis_of
 from .models import FileModels, FunctionModels, Models, Point, keeping_random_state
 from .spreading import Spreader
 from .worker import Batch, Options, Task
+
+_SILENT_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -108,9 +112,15 @@ class Scan:
         return f"at {point_text(self._definition, place)}: " if place else ""
 
     def _check_points(self) -> None:
-        fingerprints, seed = [], self._definition.seed
+        fingerprints, seed, places = [], self._definition.seed, self._definition.places()
+        next_line = self._spreader.seconds + _SILENT_SECONDS
         with keeping_random_state():
-            for point, place in enumerate(self._definition.places()):
+            for point, place in enumerate(places):
+                if self._options.show_progress and self._spreader.seconds > next_line:
+                    next_line = next_line_at(self._spreader.seconds)
+                    print(
+                        f"checked {point:,} of {len(places):,} points", file=sys.stderr, flush=True
+                    )
                 simulation = self._spreader.check(
                     self._models, point, seed_of(seed, 0, point), self._place(place)
                 )
@@ -150,8 +160,11 @@ class Scan:
             or stored.options.get("checkpoint_every"),
         )
 
-    def run(self, part: Part, has_files: bool = True) -> ScanResults | None:
-        """None if other parts are unfinished. `has_files` asks for scan.csv and the report."""
+    def run(self, part: Part, is_kept: bool = True) -> tuple[ScanResults | None, str]:
+        """The results, unless other parts are unfinished, and a message if any run has failed.
+
+        A folder that is not kept gets neither scan.csv nor a report.
+        """
         folder = self._folder
         if not folder.exists:
             try:
@@ -168,26 +181,24 @@ class Scan:
         lock = RunLock(stem)
         try:
             folder.runs.mkdir(exist_ok=True)
-            has_run, failures = self._run_part(results, part, stem)
+            has_run, failures = self._run_part(results, part, stem, is_kept)
             is_over = part.count == 1 or all(
                 folder.failure(task.point, task.replica) or results.run(task.point, task.replica)
                 for task in self._tasks()[::-1]
             )
-            if is_over and has_files:
+            if is_over and is_kept:
                 _write(folder, folder.table, lambda p: write_table(p, [results.table()]), has_run)
                 _write(folder, folder.report, lambda path: scan_page(results).save(path), has_run)
         except OSError as error:
             raise write_failure(folder.path, error) from None
         finally:
             lock.release()
-        for task, cause in failures.items():
+        message = ""
+        for task, cause in itertools.islice(failures.items(), 1):
             place = self._place(results.places[task.point])
-            rest = f" The others are in {str(folder.table)!r}." * (is_over and has_files)
-            raise SimulationError(
-                f"{plural(len(failures), 'run')} failed, first replica {task.replica} {place}"
-                f"{': ' * (not place)}{cause}{rest}"
-            )
-        return results if is_over else None
+            message = f"{plural(len(failures), 'run')} failed, first replica {task.replica}"
+            message += f" {place}{cause}" if place else f": {cause}"
+        return results if is_over else None, message
 
     def _tasks(self) -> list[Task]:
         definition = self._definition
@@ -200,7 +211,7 @@ class Scan:
         ]
 
     def _run_part(
-        self, results: ScanResults, part: Part, stem: str
+        self, results: ScanResults, part: Part, stem: str, is_kept: bool
     ) -> tuple[bool, Mapping[Task, Exception]]:
         """Returns whether any run was left to do, and the errors of those that failed."""
         folder, mine = self._folder, self._tasks()[part.number - 1 :: part.count]
@@ -220,7 +231,9 @@ class Scan:
                 n_finished,
                 stem,
                 folder.path,
-                f"the scan has stopped; start it again, and it goes on in {folder.path!r}.",
+                f"the scan has stopped; start it again, and it goes on in {folder.path!r}."
+                if is_kept
+                else "the scan has stopped; with an output it could be resumed.",
             )
         for task, error in failures.items():
             folder.note_failure(task.point, task.replica, str(error))

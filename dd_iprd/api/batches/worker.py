@@ -20,7 +20,7 @@ from .models import Models
 
 # Many workers use the queue less often each, to spare the file system.
 _CONTACTS_PER_SECOND, _LEAST_SILENCE, _LONGEST_SILENCE = 50, 0.25, 10.0
-_LARGE_RUN = 100_000
+_MOST_DEAD_PARTICLES, _LEAST_WEIGHT = 200_000, 2000
 
 
 class Task(NamedTuple):
@@ -76,7 +76,7 @@ class Worker:
         self._silence = min(
             max(queue.n_workers / _CONTACTS_PER_SECOND, _LEAST_SILENCE), _LONGEST_SILENCE
         )
-        self.findings = Findings()
+        self.findings, self._n_dead = Findings(), 0
         self.on_contact: Callable[[], None] = lambda: None
         self.on_warning: Callable[[str], object] = self.findings.warnings.setdefault
 
@@ -147,9 +147,12 @@ class Worker:
         if self._n_threads:
             simulation.kernel_configuration.n_threads = self._n_threads
         simulation.run(show_summary=False)
-        if sum(simulation._outcome["counts"]) > _LARGE_RUN:
+        # A simulation is freed only by the garbage collector, which cannot see how large it is.
+        self._n_dead += max(sum(simulation._outcome["counts"]), _LEAST_WEIGHT)
+        if self._n_dead > _MOST_DEAD_PARTICLES:
             del simulation
             gc.collect()
+            self._n_dead = 0
 
     def _contact(self, share: float) -> None:
         if (now := time.monotonic()) >= self._next_contact:

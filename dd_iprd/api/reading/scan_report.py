@@ -1,6 +1,7 @@
 """Shows a scan as a page: its dose-response curves, its time courses and its numbers."""
 
 import importlib.util
+import math
 import os
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...view.scan_charts import (
     MOST_CURVES,
     DoseResponse,
     Floats,
+    axis_label,
     cell_text,
     dose_response,
     mean_and_error,
@@ -78,7 +80,7 @@ def _changes(values: Floats) -> bool:
 
 
 def _with_unit(results: ScanResults, label: str) -> str:
-    return label + f" / {results.units[label]}" * bool(results.units[label])
+    return axis_label(label, results.units[label])
 
 
 def scan_charts(results: ScanResults) -> list[Chart]:
@@ -125,7 +127,7 @@ def _courses(results: ScanResults, labels: list[str]) -> list[Chart]:
                 for r in results.responses(run):
                     if r.label in found and len(r.times) > 1:
                         found[r.label].setdefault(name, []).append((factor * r.times, r.values))
-    time = "time" + f" / {unit}" * bool(unit)
+    time = axis_label("time", unit)
     return [
         time_courses(f"{label} over time", (time, _with_unit(results, label)), points)
         for label, points in found.items()
@@ -147,4 +149,9 @@ def _add_numbers(page: Page, results: ScanResults, samples: dict[str, Floats]) -
 def _estimate(mean: float, error: float) -> str:
     if not np.isfinite(mean):
         return ""
-    return f"{mean:.5g}" + f" ± {float(f'{error:.2g}'):g}" * bool(np.isfinite(error))
+    if not error > 0:
+        return f"{mean:.6g}"
+    decimals = 1 - math.floor(math.log10(error))
+    if -6 < decimals < 9:
+        return f"{mean:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
+    return f"{mean:.5g} ± {error:.2g}"
