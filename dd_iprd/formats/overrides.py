@@ -26,6 +26,7 @@ _RIVALS = {
     )
     for key in group
 }
+_MEASURED = ("concentration", "koff", "kd")
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -54,8 +55,14 @@ def apply_overrides(
     for given, value in overrides.items():
         for table, key in places_of(document, given, option):
             table[key] = _in_unit_of(table.get(key), value, key, doubts)
-            for rival in _RIVALS.get(key, ()):
-                table.pop(rival, None)
+            replaced = [
+                rival for rival in _RIVALS.get(key, ()) if table.pop(rival, None) is not None
+            ]
+            if replaced and key in _MEASURED and type(value) in (int, float) and value:
+                doubts.append(
+                    f"{key} takes the place of {replaced[0]}, so its bare number is in the "
+                    "system's units; write its unit to be sure."
+                )
     return doubts
 
 

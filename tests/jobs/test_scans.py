@@ -15,6 +15,7 @@ from support import assert_binomial, carry_out, plain_system, start, wait_until
 import dd_iprd
 from dd_iprd.api.batches.axes import axis_of
 from dd_iprd.api.batches.worker import Worker
+from dd_iprd.formats.overrides import apply_overrides
 from dd_iprd.formats.variations import parse_values
 from dd_iprd.storage.reader import StoredRun
 
@@ -85,6 +86,18 @@ def test_lists_and_ranges(key, text, values):
 def test_a_column_has_numbers_in_one_unit(values, cells, unit):
     axis = axis_of(RATE, values, {"reactions": [{"name": "flip", "rate": "5 / us"}]})
     assert (axis.cells, axis.unit) == (cells, unit)
+
+
+def test_the_keys_of_events_and_those_that_replace_others():
+    event, entry = {"at": "1 s", "set": {"reactions.r.koff": "1 / s"}}, {"type": "A", "count": 5}
+    settings = {
+        "events.1.at": 2,
+        "events.1.set.reactions.r.koff": 3,
+        "particles.A.concentration": 4,
+    }
+    (doubt,) = apply_overrides({"events": [event], "particles": [entry]}, settings)
+    assert event == {"at": "2 s", "set": {"reactions.r.koff": "3 / s"}}
+    assert entry == {"type": "A", "concentration": 4} and "write its unit" in doubt
 
 
 def test_each_row_has_the_results_of_a_run_that_can_be_repeated(finished):

@@ -105,9 +105,9 @@ def test_an_array():
 
 
 def test_a_scan_as_an_array():
-    options = "--set", "steps=100", "--vary", "reactions.capture.koff=100..10000:5:log"
+    options = "--set", "steps=100", "--vary", (vary := "reactions.capture.koff=100,500")
     edits = {"array": "3-4", "cpus_per_task": 1, "REPLICAS": 1, "OPTIONS": "(--steps 100)"}
-    assert "in part 2 of 2" in log_after(submit("scan", **edits))
+    assert "in part 2 of 2" in log_after(submit("scan", VARY=f"({vary})", **edits))
     assert carry_out("scan", "receptors", *options, "--output", "alone", "--threads", 1) == 0
     assert Path("scan/scan.csv").read_bytes() == Path("alone/scan.csv").read_bytes()
 

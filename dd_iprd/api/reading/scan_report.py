@@ -64,7 +64,7 @@ def _gaps(results: ScanResults) -> list[str]:
 
 
 def _late_means(results: ScanResults) -> dict[str, Floats]:
-    """(points, replicas) for each response, but not for a constant such as a conserved total."""
+    """(points, replicas) for each response, unless it is constant or repeats another."""
     rows, missing = results.rows, (np.nan, np.nan)
     samples = {
         label: np.reshape(
@@ -72,11 +72,11 @@ def _late_means(results: ScanResults) -> dict[str, Floats]:
         )
         for label in results.units
     }
-    return {label: values for label, values in samples.items() if _changes(values)} or samples
-
-
-def _changes(values: Floats) -> bool:
-    return len(np.unique(values[np.isfinite(values)])) > 1
+    firsts: dict[bytes, str] = {}
+    for label, values in samples.items():
+        if len(np.unique(values[np.isfinite(values)])) > 1:
+            firsts.setdefault(values.tobytes(), label)
+    return {label: samples[label] for label in firsts.values()} or samples
 
 
 def _with_unit(results: ScanResults, label: str) -> str:
