@@ -38,7 +38,7 @@ def compiled_barriers(model: Model) -> Barriers:
     traits = [
         (
             body_radius(model, species.name) * (Meeting.AS_BODY in row),
-            getattr(species, "axis_constants", None) or (1.0, 1.0, 1.0),
+            species.axis_constants or (1.0, 1.0, 1.0),
             numbers.get(species.surface or "", -1),
             row.any(),
         )
@@ -125,7 +125,7 @@ def check_surfaces(model: Model) -> None:
         for name in (*r.educts, *r.products)
     }  # fmt: skip
     for species in model.species:
-        if getattr(species, "axis_constants", None) and (species.surface or species.name in ruled):
+        if species.axis_constants and (species.surface or species.name in ruled):
             raise InputError(
                 f"{species.name!r} has a diffusion constant for each axis, so it can neither live "
                 "on a surface nor have a rule at one; give it a single constant."

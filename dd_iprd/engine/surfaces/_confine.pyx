@@ -21,7 +21,7 @@ from ...kernels._particles cimport Particles
 from ...kernels._random cimport Bits, Generator
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport AFTER_MOVING, EARLY, LATE, MOVE, NOTHING, RESOLVE, Operation
-from ...kernels._shapes cimport Shape, Spot, unit_uniform
+from ...kernels._shapes cimport Hit, Shape, Spot, unit_uniform
 from ...kernels._vectors cimport assign, distance_between, multiply
 from ...kernels._workspace cimport Part, Workspace
 from .._streams cimport SURFACE_RELEASE, SURFACE_RULE
@@ -47,6 +47,8 @@ cdef enum:
 
 # In units of sqrt(4 D dt). A step with both ends farther from a wall touches it less than once in 1e7.
 cdef double TOUCHING_RANGE = 2
+# Cosines: of two surfaces that coincide, and of a point that lies over a face and not beside its rim.
+cdef double PARALLEL = 1 - 1e-9, OVERHEAD = 0.9
 
 
 cdef struct Channel:
@@ -315,7 +317,7 @@ cdef class Tracer:
         begin_path(&path, self.particles.site[slot].species, start, way)
         while self.barriers.travel(&path):
             n_hits, channel = n_hits + 1, NULL
-            first = self.first_channel(path.species, path.surface, &path.hit.spot)
+            first = self.channels_at(&path)
             if first >= 0:
                 bits, has_met_rules = self.draw(slot, n_hits), True
                 depth = fabs(dot(path.way, path.hit.spot.normal)) / self.scale_of(path.species).unit
@@ -334,6 +336,27 @@ cdef class Tracer:
         if self.follows_rules and not has_met_rules and self.scale_of(path.species).reach:
             return self.touch(part, slot, start, end) or path.has_touched
         return path.has_touched
+
+    cdef int64_t channels_at(self, Path *path) noexcept nogil:
+        """The first of those where it has met a surface, or -1. Where two surfaces coincide, as a disk
+        on a wall does, the first with a rule counts. Where two cross, none does.
+        """
+        if not (self.follows_rules and self.scale_of(path.species).has_rules):
+            return -1
+        cdef int32_t surface, met = path.surface
+        cdef int64_t found, first = self.first_channel(path.species, met, &path.hit.spot)
+        cdef Hit hit
+        for surface in range(self.barriers.count):
+            if surface == met or not self.barriers.meeting(path.species, surface) or not (
+                (<Shape>self.barriers.shape(surface)).first_hit(path.x, path.beyond, &hit)
+            ):
+                continue
+            if fabs(dot(hit.spot.normal, path.hit.spot.normal)) < PARALLEL:
+                return -1
+            found = self.first_channel(path.species, surface, &hit.spot)
+            if found >= 0 and (first < 0 or found < first):
+                first, path.surface, path.hit = found, surface, hit
+        return first
 
     cdef inline Bits draw(self, int32_t slot, int64_t turn) noexcept nogil:
         return self.generator.draw(SURFACE_RULE, self.workspace.moment.tick, self.particles.id[slot],
@@ -404,7 +427,7 @@ cdef class Tracer:
         cdef const Scale *scale = self.scale_of(species)
         cdef Bits bits = self.draw(slot, TOUCHING)
         cdef double most = unit_exponential(bits.first) * scale.unit * scale.unit / 4, before, after
-        cdef double[3] way, middle
+        cdef double[3] way, middle, back
         cdef double within = scale.reach + sqrt(separation(&self.workspace.period, end, start, way))
         cdef const Channel *channel
         cdef int64_t first
@@ -425,9 +448,12 @@ cdef class Tracer:
             wrap_point(&self.workspace.period, middle)
             (<Shape>self.barriers.shape(surface)).nearest(middle, INFINITY, &spot)
             first = self.first_channel(species, surface, &spot)
-            if first < 0 or not self.sees(species, end, &spot):
+            if first < 0 or not self.is_over(species, middle, &spot):
                 continue
-            side = self.barriers.side_of(surface, end, &spot)
+            side = self.barriers.side_of(surface, middle, &spot)
+            separation(&self.workspace.period, middle, end, back)
+            if not self.barriers.is_clear(species, species, end, back):  # it has gone round a corner
+                continue
             channel = self.choose(first, side, (before + after) / scale.unit, unit_uniform(bits.second),
                                   True)
             if channel == NULL:
@@ -441,11 +467,12 @@ cdef class Tracer:
             return True
         return False
 
-    cdef bint sees(self, int32_t species, const double *x, const Spot *spot) noexcept nogil:
+    cdef bint is_over(self, int32_t species, const double *x, const Spot *spot) noexcept nogil:
         cdef double[3] way
         separation(&self.workspace.period, spot.x, x, way)
         multiply(way, 0.99, way)
-        return self.barriers.is_clear(species, species, x, way)
+        return (fabs(dot(way, spot.normal)) > OVERHEAD * sqrt(dot(way, way))
+                and self.barriers.is_clear(species, species, x, way))
 
     cdef void walk(self, Part *part, int32_t slot, const double *start, const double *way,
                    double *end) noexcept nogil:
