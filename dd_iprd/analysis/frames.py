@@ -1,6 +1,5 @@
 """The frames of a stored run of any program, with their bonds."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.geometry import Box, Points
+from ..model.readable_units import time_unit
 from ..model.system import Model, Species, from_plain
 from ..storage.reader import Columns, Source
 
 Integers = NDArray[np.int64]
 Filter = Callable[[Columns], NDArray[np.bool_]]
-
-_TIME_UNITS = ("fs", "ps", "ns", "µs", "ms", "s")
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,11 @@ class Frame:
     positions: Points
     bonds: Integers
     """(m, 2) rows; none at a step without a sample of the topologies."""
+    images: Integers | None = None
+    """(n, 3) how many boxes from its position each particle is, in an unwrapped trajectory."""
+
+    def unwrapped(self, box: Box) -> Points:
+        return self.positions if self.images is None else self.positions + self.images * box.period
 
 
 def model_of(run: Source) -> Model:
@@ -45,20 +48,24 @@ def series_of_kind(run: Source, *kinds: str) -> list[str]:
     return [name for name in names if len(run.steps(name))]
 
 
+def is_experiment(run: Source) -> bool:
+    return bool(run.provenance.get("plan", {}).get("is_experiment"))
+
+
 def times_of(run: Source, steps: NDArray[Any]) -> NDArray[np.float64]:
-    """The steps themselves, if the run does not tell its time step."""
-    return np.asarray(steps * float(run.provenance.get("timestep") or 1.0), float)
+    """The steps themselves, if the run does not tell its time step.
+
+    They count from the run's start or, in an experiment, from the simulation's, as its events do.
+    """
+    start = run.provenance["start_time"] if is_experiment(run) else 0.0
+    return np.asarray(start + steps * float(run.provenance.get("timestep") or 1.0), float)
 
 
 def readable_time(run: Source) -> tuple[float, str]:
     """A unit that suits the run's length, and the factor from the run's own unit to it."""
-    unit = (run.model["units"] or {}).get("time", "").replace("μ", "µ")
-    if unit not in _TIME_UNITS:
-        return 1.0, unit
-    own, length = _TIME_UNITS.index(unit), run.provenance["timestep"] * run.provenance["n_steps"]
-    shift = math.floor(math.log10(length or 1) / 3)
-    chosen = min(max(own + shift, 0), len(_TIME_UNITS) - 1)
-    return 1000.0 ** (own - chosen), _TIME_UNITS[chosen]
+    if not run.provenance.get("timestep"):
+        return time_unit(run.model["units"], 0.0)
+    return time_unit(run.model["units"], float(times_of(run, np.array(run.provenance["n_steps"]))))
 
 
 def spread_over(count: int, most: int) -> list[int]:
@@ -79,6 +86,7 @@ def read_frames(
     """One at a time. With `keep`, memory follows the particles that it chooses."""
     steps, (topologies, its_steps) = run.steps(series).tolist(), bonded_steps(run)
     indices = range(len(steps)) if indices is None else list(indices)
+    box = Box(tuple(run.model["box"]["size"]), tuple(run.model["box"]["periodic"]))
     samples = {step: index for index, step in enumerate(its_steps.tolist())}
     wanted = [samples[steps[index]] for index in indices if steps[index] in samples]
     links = [run.pieces(topologies, table, wanted) for table in ("edges", "bonds") if wanted]
@@ -90,12 +98,17 @@ def read_frames(
             order = names.argsort()
             bonds += [_rows_of(names, order, piece) for table in links for piece in next(table)]
         pairs = np.sort(np.concatenate(bonds), axis=1)
+        positions, images = kept["position"], None
+        if run.series[series].get("unwrapped"):
+            positions = box.wrapped(positions)
+            images = np.rint((kept["position"] - positions) / box.size).astype(np.int64)
         yield Frame(
             steps[index],
             kept["id"],
             kept["species"].astype(np.int64),
-            kept["position"],
+            positions,
             pairs[np.lexsort(pairs.T[::-1])],
+            images,
         )
 
 

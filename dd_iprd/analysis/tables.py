@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.readable_units import concentration_unit, in_seconds, own_unit
 from ..storage.reader import Columns, Source
-from .frames import times_of
+from .frames import is_experiment, times_of
 from .records import cluster_histogram, rdf_centres
 
 BINNED = {"rdf": ("r", "g"), "density_profile": ("position", "density")}
@@ -33,6 +34,12 @@ def named_values(run: Source, name: str, every: int = 1) -> Table:
     kind = about["kind"]
     if kind == "mean_squared_displacement":
         values = np.where(run.values(name, "count", every), values, np.nan)
+    if kind == "concentration":
+        units = [concentration_unit(run.model["units"], flat) for flat in about["per_area"]]
+        return [
+            (f"{label} ({unit})" if unit else label, factor * column)
+            for label, (factor, unit), column in zip(about["types"], units, values.T, strict=True)
+        ]
     if values.ndim == 1:
         return [(kind, values)]
     columns = values.reshape(len(values), -1).T
@@ -52,11 +59,17 @@ def cluster_histograms(run: Source, name: str, indices: list[int]) -> Iterator[N
 
 
 def table_pieces(run: Source, name: str) -> Iterator[Table]:
-    """Runs of rows. Each row begins with its step and, if the run tells it, its time."""
+    """Runs of rows. Each row begins with its step and, if the run tells it, its time.
+
+    That is in the run's own unit. An experiment has it in seconds too.
+    """
     steps, kind = run.steps(name).astype(np.int64), run.series[name]["kind"]
 
     def stamped(steps: NDArray[Any], columns: Table) -> Table:
         times = [("time", times_of(run, steps))] if run.provenance.get("timestep") else []
+        if times and is_experiment(run) and (seconds := in_seconds(run.model["units"])):
+            # Dividing by a whole number leaves 0.03 as it is written.
+            times += [("time (s)", times[0][1] / round(1 / seconds, 6))]
         return [("step", steps), *times, *columns]
 
     if not len(steps):
@@ -105,10 +118,29 @@ def _flattened(frame: Columns, names: Columns) -> Table:
     return columns
 
 
+def column_units(run: Source, name: str) -> dict[str, str]:
+    """Of those columns that have a unit, and not in their name."""
+    if not run.model["units"]:
+        return {}
+    length, time, energy = (own_unit(run.model["units"], x) for x in ("length", "time", "energy"))
+    kind, places = run.series[name]["kind"], dict.fromkeys("xyz", length)
+    by_kind = {
+        "forces": dict.fromkeys(_ENDINGS["force"], f"({energy})/{length}"),
+        "energy": {kind: energy},
+        "virial": {first + second: energy for first in "xyz" for second in "xyz"},
+        "mean_squared_displacement": {kind: f"{length}^2"},
+        "rdf": {"r": length},
+        "density_profile": {"position": length, "density": f"1/{length}^3"},
+    }
+    return {"time": time} | by_kind.get(kind, places if kind in _TABLES else {})
+
+
 def data_frame(run: Source, name: str) -> Any:
     import pandas
 
     pieces = list(table_pieces(run, name))
     columns = (np.concatenate([rows for _, rows in parts]) for parts in zip(*pieces, strict=True))
     frame = pandas.DataFrame(dict(enumerate(columns)))
-    return frame.set_axis([label for label, _ in pieces[0]], axis="columns")
+    frame = frame.set_axis([label for label, _ in pieces[0]], axis="columns")
+    frame.attrs["units"] = column_units(run, name)
+    return frame

@@ -11,6 +11,7 @@ from ..model.molecules import Pattern, SiteModel
 from ..model.reactions import INSTANT, Reaction
 from ..model.system import Model
 from ..model.topologies import CosineDihedral, HarmonicAngle, TopologyReaction
+from .event_summary import describe_events
 from .summary import describe_box, describe_units, labelled, plural
 
 _LENGTH, _ENERGY, _RATE = "{length}", "{energy}", "/{time}"
@@ -63,6 +64,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
         *(_site_rows(model, model.sites) if model.sites else ()),
         ("Complexes", [_describe_complex(entry, units) for entry in model.complexes]),
         ("Regions", [_describe_compartment(c, units) for c in model.compartments]),
+        ("Events", describe_events(model)),
     ]
 
 

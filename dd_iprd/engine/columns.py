@@ -1,6 +1,6 @@
 """What a particle carries beside its position, species and id."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -31,3 +31,12 @@ of a conversion. Any other newborn's is infinite."""
 LEFT_OUT = Column("left_out", "i8", in_digest=False)
 """A bit for each set of species whose displacement is observed: whether the particle was converted
 from a species outside it. It lies right behind ORIGIN."""
+
+UNWRAPPING = [
+    replace(ORIGIN, default=0),
+    replace(LEFT_OUT, default=-1),
+    Column("start", "f8", 0, (3,), in_digest=False),
+]
+"""In place of those two, for unwrapped positions. `start` does not wrap, so it lies as many boxes
+from the origin as the particle has crossed. Every product has both, but a newborn is left out of
+all sets, which the sign bit says for that of all species."""

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from ..halo.dispatcher import Dispatcher
 from ..halo.world import Rows, agreed
 from ..model.errors import BlowUpError, InputError, SimulationError
+from ..model.events import SimulatedTime
 from ..model.geometry import Points, Shape
 from ..model.graphs import Graph
+from ..model.parameters import Stages
 from ..model.recording import Plan
 from ..model.system import Model
 from ..model.topologies import Template
@@ -52,7 +54,9 @@ class Engine:
         instruction_path(dispatcher.world)
         self._dispatcher = dispatcher
         self._state = State(dispatcher.world, model, seed, columns_of(model))
-        self._guard = _Guard()
+        self._guard, self._model = _Guard(), model
+        """As it was given. The state's has what timed events have set too."""
+        self._run: Run | None = None
         self._loop: tuple[Run, CustomLoop] | None = None
 
     def add_particles(
@@ -98,13 +102,13 @@ class Engine:
         check_memory(self._dispatcher.world, count * len(template.species))
         add_copies(self._state, template, first_id, count, region, rotate)
 
-    def add_molecules(self, index: int, first_id: int, count: int, origins: Points | None) -> None:
+    def add_molecules(self, index: int, first_id: int, count: int, where: Points | Shape) -> None:
         sites = self._state.model.sites
         assert sites is not None
         try:
-            if origins is None:
+            if isinstance(where, Shape):
                 check_memory(self._dispatcher.world, 4 * count * len(sites.molecules[index].sites))
-            add_molecules(self._state, index, first_id, count, origins)
+            add_molecules(self._state, index, first_id, count, where)
         except InputError:
             self._guard.obstacle = (
                 "some molecules of this simulation found no room; make a new one."
@@ -121,9 +125,19 @@ class Engine:
         elif self._state.run is None:  # a run that is under way counts its steps in ticks
             self._state.skip_used_ticks(ticks_used)
 
-    def set_model(self, model: Model) -> None:
+    def set_model(self, model: Model, stages: Stages | None = None) -> None:
         """One that differs in its parameters alone. A run takes it up before its next step."""
-        self._state.model = model
+        self._state.model = self._model = model
+        if self._run and stages:
+            self._run.timeline.begin_from(model, stages)
+
+    def time(self) -> list[str]:
+        return self._state.time.counters()
+
+    def set_time(self, counters: list[str]) -> None:
+        """That of a checkpoint. A run that is under way keeps its own."""
+        if self._state.run is None:
+            self._state.time = SimulatedTime(*counters)
 
     def count_particles(self) -> int:
         return int(self._state.species_counts().sum())
@@ -165,7 +179,12 @@ class Engine:
     def run(self, plan: Plan, *, audience: Audience | None = None) -> dict[str, Any]:
         with self._guard:
             self._drop_loop()
-            return Run(self._dispatcher, self._state, plan, audience).perform()
+            self._state.model = self._model
+            self._run = Run(self._dispatcher, self._state, plan, audience)
+            try:
+                return self._run.perform()
+            finally:
+                self._run = None
 
     def open_loop(self, plan: Plan, *, audience: Audience | None = None) -> None:
         """Starts a run that the script drives through `act`."""

@@ -12,17 +12,22 @@ from ..halo.domains import Domains, choose_domains
 from ..halo.world import Rows, World
 from ..kernels._particles import Particles
 from ..kernels._random import Generator
+from ..model.events import SimulatedTime
 from ..model.geometry import Points
 from ..model.system import Model
 from ._streams import Stream
-from .columns import LEFT_OUT, ORIGIN, Column
+from .columns import LEFT_OUT, ORIGIN, UNWRAPPING, Column
 from .ids.numbering import Ids
 from .rank_choice import RankChoice
 
 # Set-up and digests go piece by piece, so they need little memory beside the particles.
 PIECE = 2**16
 # What they are in the files of version 0.1.0, which lack them.
-_NEWER_COUNTERS: dict[str, Any] = {"follows_conversions": False, "ticks_used": {}}
+_NEWER_COUNTERS: dict[str, Any] = {
+    "follows_conversions": False,
+    "ticks_used": {},
+    "tracks_images": False,
+}
 
 
 class Run(Protocol):
@@ -37,11 +42,12 @@ class State:
         """`columns` are those of each feature."""
         self.world, self.model, self.seed = world, model, seed
         self.generator, self.particles = Generator(seed), Particles(world.rank)
-        self._feature_columns, self.tracks_origins = columns, False
+        self._feature_columns, self.tracks_origins, self.tracks_images = columns, False, False
         self._define_columns()
         self.halo = Halo(world, choose_domains(model.box, world.size, model.cutoff), self.particles)
         self.ids, self.rank_choice = Ids(world, self.halo.domains.count), RankChoice(world)
         self.tick = self.n_created_sites = 0
+        self.time = SimulatedTime()
         self.follows_conversions = True
         """Whether origins pass to their products. Not in a run that version 0.1.0 began."""
         self.ticks_used: dict[str, int] = {}
@@ -68,16 +74,18 @@ class State:
         """All but the particles. Not collective."""
         names = "seed", "tick", "n_created_sites", "tracks_origins", *_NEWER_COUNTERS
         others = {"width": self.particles.width, "ids": self.ids.counters()}
-        return {name: getattr(self, name) for name in names} | others
+        return (
+            {name: getattr(self, name) for name in names} | others | {"time": self.time.counters()}
+        )
 
     def reset(self, counters: dict[str, Any]) -> None:
         """Removes all particles, and takes over saved counters. Not collective."""
         self.particles.clear()
         self.particles.widen(counters["width"])
         counters = copy.deepcopy(_NEWER_COUNTERS | counters)
-        for name in self.counters().keys() - {"width", "ids"}:
+        for name in self.counters().keys() - {"width", "ids", "time"}:
             setattr(self, name, counters[name])
-        self.generator = Generator(self.seed)
+        self.generator, self.time = Generator(self.seed), SimulatedTime(*counters.get("time", ()))
         self.ids.reset(counters.get("ids"))
         self._define_columns()
 
@@ -101,18 +109,30 @@ class State:
 
     def _define_columns(self) -> None:
         self.columns = [column for group in self._feature_columns for column in group]
-        self.columns += [ORIGIN, LEFT_OUT] * self.tracks_origins
+        self.columns += (
+            UNWRAPPING if self.tracks_images else [ORIGIN, LEFT_OUT] * self.tracks_origins
+        )
         self.particles.define_columns(self.columns)
 
-    def track_origins(self, wanted: bool) -> None:
-        """From where the particles are now."""
-        self.follows_conversions = True
-        if wanted != self.tracks_origins:
-            self.tracks_origins = wanted
+    def track_origins(self, wanted: bool, with_images: bool = False) -> None:
+        """From where the particles are now. Images that were tracked before carry on."""
+        self.follows_conversions, wanted = True, wanted or with_images
+        shifts = self.image_shifts(slice(None)) if with_images and self.tracks_images else 0.0
+        if (wanted, with_images) != (self.tracks_origins, self.tracks_images):
+            self.tracks_origins, self.tracks_images = wanted, with_images
             self._define_columns()
         if wanted:
             self.particles.extras["origin"] = self.particles.sites["position"]
             self.particles.extras["left_out"] = 0
+        if with_images:
+            self.particles.extras["start"] = self.particles.sites["position"] + shifts
+
+    def image_shifts(self, slots: NDArray[np.int32] | slice) -> Points:
+        """(n, 3) from their positions in the box to the unwrapped ones. Not collective."""
+        extras, box = self.particles.extras, self.model.box
+        images = np.rint((extras["start"][slots] - extras["origin"][slots]) / box.size)
+        shifts: Points = images * box.period + 0.0
+        return shifts
 
     def widen(self, n_entries: int) -> None:
         """Makes room, in the columns that hold lists, for the most that any rank asks for."""

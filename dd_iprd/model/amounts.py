@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from .checks import whole
 from .confinement import Part, Room, probes
 from .errors import InputError
-from .geometry import Shape
+from .events import Addition
+from .geometry import Box, Shape
 from .molecules import Molecule
-from .regions import Outside, Overlap, size_of, within, within_box
+from .regions import Outside, Overlap, overlap, size_of, within, within_box
 from .system import Model
 from .topologies import Template
 from .walls import compartment_volume, room_for
@@ -22,27 +24,40 @@ class Space:
     size: float
     is_area: bool
 
-    def count(self, concentration: float, is_per_area: bool | None, name: str) -> int:
-        """The nearest. `is_per_area` is None for a concentration without a unit."""
-        if is_per_area is not None and is_per_area != self.is_area:
+    def count_of(self, addition: Addition) -> int:
+        """For a concentration, the nearest."""
+        if addition.concentration is None:
+            return addition.count or 0
+        if addition.is_per_area not in (None, self.is_area):
             where, unit = (
                 ("on a surface", "100 / um^2") if self.is_area else ("in a volume", "1 uM")
             )
             raise InputError(
-                f"{name!r} is placed {where}, and its concentration is per "
-                f"{'area' if is_per_area else 'volume'}; give one such as {unit!r}.",
+                f"{addition.name!r} is placed {where}, and its concentration is per "
+                f"{'volume' if self.is_area else 'area'}; give one such as {unit!r}.",
                 "concentration",
             )
-        return round(concentration * self.size)
+        return whole(f"the count of {addition.name!r}", round(addition.concentration * self.size))
 
 
 def space_of_species(model: Model, names: tuple[str, ...], region: Shape | None) -> Space:
-    """Without a region, that within the walls which the species have in common."""
-    if region is not None:
+    """Without a region, that within the walls which the species have in common.
+
+    Of a solid region, species on a membrane have only the part of the membrane that is in it.
+    """
+    room, box = Room(model, *names), model.box
+    if region is not None and (region.is_surface or not room.is_flat):
         return space_of_region(model, region)
-    if part := Room(model, *names).default_region():
-        return Space(part, part.share * size_of(part.of, model.box), part.of.is_surface)
-    return Space(model.box.as_cuboid(), model.box.volume, False)
+    if not (part := room.default_region()):
+        return space_of_region(model, region or box.as_cuboid())
+    if region is None:
+        return Space(part, part.share * _whole_size(part.of, box), part.of.is_surface)
+    shape = _checked(overlap(part.of, region, box), "the membrane")
+    return Space(shape, size_of(shape, box), True)
+
+
+def _whole_size(shape: Shape, box: Box) -> float:
+    return shape.area(box) if shape.is_surface else shape.volume
 
 
 def space_of_region(model: Model, region: Shape) -> Space:

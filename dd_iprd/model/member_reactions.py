@@ -16,19 +16,22 @@ def member_product(model: Model, reaction: Reaction) -> str | None:
     """What the first educt turns into, if it is changed in place."""
     if reaction.is_general or not reaction.educts or not _is_member(model, reaction.educts[0]):
         return None
+    if len(reaction.products) > 2:
+        return None
     if reaction.kind == "fission":
         return next((name for name in reaction.products if _is_member(model, name)), None)
     return reaction.products[0] if reaction.kind in ("conversion", "enzymatic") else None
 
 
 def removes_member(model: Model, reaction: Reaction) -> bool:
-    consumed = reaction.educts[: 1 if reaction.kind == "enzymatic" else 2]
+    consumed = reaction.educts[: 2 - reaction.has_catalyst]
     return not member_product(model, reaction) and any(_is_member(model, n) for n in consumed)
 
 
 def member_conversions(model: Model) -> list[tuple[str, str]]:
-    """The changes of species that particle reactions and compartments make within topologies."""
+    """The changes of species that reactions, compartments and events make within topologies."""
     pairs = [pair for compartment in model.compartments for pair in compartment.conversions]
+    pairs += [p for event in model.events for p in event.conversions if p[0] in model.species_ids]
     pairs += [(r.educts[0], new) for r in model.reactions if (new := member_product(model, r))]
     return [pair for pair in pairs if all(_is_member(model, name) for name in pair)]
 
@@ -36,7 +39,7 @@ def member_conversions(model: Model) -> list[tuple[str, str]]:
 def member_doubts(model: Model) -> list[str]:
     doubts = []
     for r in model.reactions:
-        new = list(r.products[: 1 if r.kind == "enzymatic" else 2])
+        new = [*r.products[: 2 - r.has_catalyst], *r.products[2:]]
         if kept := member_product(model, r):
             new.remove(kept)
         if removes_member(model, r):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .parameters import Stages
+
 # A tick has 48 bits in the key of a draw.
 MOST_STEPS = 2**46
 
@@ -25,6 +27,21 @@ class Observable:
     """The name of its series in the output file; None if it is not stored."""
     has_callback: bool = False
     options: dict[str, Any] = field(default_factory=dict)
+    start: int = 0
+    """The step of its first sample. That is negative if it was in an earlier run."""
+    stop: int | None = None
+    """No sample comes after this step."""
+
+    def next_due(self, step: int) -> int:
+        """The first step from this one on that has a sample, or else one that no run reaches."""
+        due = max(step + (self.start - step) % self.stride, self.start)
+        return due if self.stop is None or due <= self.stop else MOST_STEPS + 1
+
+    def about(self) -> dict[str, Any]:
+        """What a stored series says of itself."""
+        window = {"start": self.start or None, "stop": self.stop}
+        given = {key: step for key, step in window.items() if step is not None}
+        return {"kind": self.kind, "stride": self.stride, **given, **self.options}
 
 
 @dataclass(frozen=True)
@@ -74,6 +91,9 @@ class Plan:
     integrator: str = EULER
     with_readdy_layout: bool = False
     """Whether the finished output and the `checkpoints` also hold their samples as ReaDDy does."""
+    stages: Stages = field(default_factory=Stages)
+    is_experiment: bool = False
+    """Whether it has events, concentrations, or samples in a region or between two times."""
 
     def displacement_bits(self) -> dict[frozenset[str], int]:
         """A bit for each set of species whose mean squared displacement is observed.
@@ -92,9 +112,7 @@ class Plan:
         return {
             "timestep": self.timestep,
             "observables": [
-                {"name": o.name, "kind": o.kind, "stride": o.stride, **o.options}
-                for o in self.observables
-                if o.name is not None
+                {"name": o.name, **o.about()} for o in self.observables if o.name is not None
             ],
             "settings": {
                 "evaluate_forces": self.with_forces,
@@ -110,6 +128,6 @@ def trajectory_series(name: str) -> str:
     return f"trajectory:{name}" if name else "trajectory"
 
 
-def pressure_of(count: Any, virial: Any, kbt: float, volume: float) -> Any:
+def pressure_of(count: Any, virial: Any, kbt: Any, volume: float) -> Any:
     """From a number of particles and a virial (3, 3), or from series of both."""
     return (count * kbt + (virial[..., 0, 0] + virial[..., 1, 1] + virial[..., 2, 2]) / 3) / volume

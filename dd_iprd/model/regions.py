@@ -78,9 +78,9 @@ def within(region: Shape, room: Cuboid, box: Box) -> Overlap:
         smaller = _cuboid(ends)
         is_missed = ((low > ends[1]) | (high < ends[0]))[~is_wrapped].any()
         if is_missed or region.is_surface or region.volume < smaller.volume:
-            return _overlap(region, room, box)
+            return overlap(region, room, box)
         room = smaller
-    return _overlap(room, region, box)
+    return overlap(room, region, box)
 
 
 def size_of(region: Shape, box: Box) -> float:
@@ -99,7 +99,7 @@ def _measure(shape: Shape, box: Box) -> float:
     return shape.area(box) if shape.is_surface else shape.volume
 
 
-def _overlap(shape: Shape, region: Shape, box: Box) -> Overlap:
+def overlap(shape: Shape, region: Shape, box: Box) -> Overlap:
     points = _repeated(shape, box).samples(Generator(0), 0, 0, np.arange(_N_PROBES))
     other, inside = _side(region, box)
     return Overlap(shape, region, float(np.mean(other.squared_distances(points, inside) == 0)))

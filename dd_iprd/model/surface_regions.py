@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .barriers import home_of, surface_named
 from .errors import InputError
 from .geometry import Boundary, Points, Shape
-from .regions import Outside, _overlap, holds, within_box
+from .regions import Outside, holds, overlap, within_box
 from .system import Model
 
 # In units of a shape's skin: a particle that lives on it is no farther away.
@@ -39,7 +39,7 @@ def region_for(model: Model, names: Iterable[str], region: Shape | None) -> Shap
             "patch of its own, or a solid that cuts a part from it.",
             "region",
         )
-    return _overlap(within_box(Boundary(home), model.box), region, model.box)
+    return overlap(within_box(Boundary(home), model.box), region, model.box)
 
 
 def region_holds(

@@ -11,11 +11,14 @@ from .checks import Vector, shown
 from .compartments import Compartment
 from .complexes import Complex
 from .errors import InputError
+from .events import Addition, TimedEvent
 from .geometry import Box
 from .molecules import SiteModel
+from .parameters import Stages
 from .potential_table import PotentialTable, unpacked
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
+from .regions import Outside
 from .surfaces import Surface
 from .topologies import Bond, BondedPotential, Template, TopologyReaction
 
@@ -89,6 +92,7 @@ class Model:
     """Its molecules are the last of the topology types."""
     surfaces: tuple[Surface, ...] = ()
     complexes: tuple[Complex, ...] = ()
+    events: tuple[TimedEvent, ...] = ()
 
     @property
     def has_members(self) -> bool:
@@ -208,6 +212,10 @@ _RECORDS: dict[str, type] = {
     "Turnover": molecules.Turnover,
     "Springs": molecules.Springs,
     "SiteModel": molecules.SiteModel,
+    "Outside": Outside,
+    "TimedEvent": TimedEvent,
+    "Addition": Addition,
+    "Stages": Stages,
     "Observable": recording.Observable,
     "Output": recording.Output,
     "Checkpoints": recording.Checkpoints,

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.events import event_marks, kbt_at
 from ..analysis.frames import model_of, readable_time, series_of_kind, spread_over, times_of
 from ..analysis.records import rdf_centres
 from ..analysis.tables import BINNED, Table, cluster_histograms, named_values
+from ..model.readable_units import concentration_unit
 from ..model.recording import pressure_of
 from ..model.site_counts import count_names
 from ..storage.reader import Source
 
 _MOST_CHARTS, _MOST_CURVES, _MOST_POINTS, _MOST_RANKS = 24, 16, 500, 128
 _MOST_TABLES = 40  # of a series whose samples have a row for each particle
-_LARGEST_CLUSTER = 64
+_LARGEST_CLUSTER, _MOST_MARKS = 64, 50
 _TITLES = {
     "number_of_particles": ("Counts", "particles"),
     "reaction_counts": ("Reactions", "events"),
@@ -25,7 +27,14 @@ _TITLES = {
     "rdf": ("Radial distribution, averaged over time", "g(r)"),
     "density_profile": ("Density profile, averaged over time", "particles / length³"),
 }
-_USUAL_NAMES = (*_TITLES, "n_particles", "molecule_counts", "cluster_sizes", "topologies")
+_USUAL_NAMES = (
+    *_TITLES,
+    "n_particles",
+    "concentration",
+    "molecule_counts",
+    "cluster_sizes",
+    "topologies",
+)
 
 
 @dataclass
@@ -38,6 +47,8 @@ class Chart:
     has_bars: bool = False
     spreads: list[NDArray[np.float64]] = field(default_factory=list)
     """The standard deviation of each curve, in a set."""
+    marks: list[tuple[float, str]] = field(default_factory=list)
+    """The places along x at which events took place, and what those did."""
 
 
 def charts_of(replicas: Iterable[Source]) -> tuple[list[Chart], list[str]]:
@@ -66,7 +77,8 @@ def charts_of(replicas: Iterable[Source]) -> tuple[list[Chart], list[str]]:
 
 def _charts_with_curves(run: Source) -> list[Chart]:
     """A model may have no species or no reactions to count."""
-    return [chart for chart in _Charter(run).charts() if chart.curves]
+    charter = _Charter(run)
+    return [charter.marked(chart) for chart in charter.charts() if chart.curves]
 
 
 def timing_chart(outcome: dict[str, Any]) -> Chart:
@@ -98,6 +110,7 @@ class _Charter:
     def charts(self) -> Iterator[Chart]:
         makers = {
             "number_of_particles": self._values,
+            "concentration": self._concentrations,
             "molecule_counts": self._molecules,
             "topologies": self._bonds,
             "reaction_counts": self._values,
@@ -108,7 +121,7 @@ class _Charter:
             "density_profile": self._profile,
             "cluster_sizes": self._clusters,
         }
-        run, kinds = self._run, ("number_of_particles", "molecule_counts")
+        run, kinds = self._run, ("number_of_particles", "concentration", "molecule_counts")
         if not any(
             run.series[n].get("types") or run.series[n].get("names")
             for n in series_of_kind(run, *kinds)
@@ -116,9 +129,17 @@ class _Charter:
             yield from map(self._counted, series_of_kind(run, "trajectory", "particles")[:1])
         for name in series_of_kind(run, *makers):
             for chart in makers[run.series[name]["kind"]](name):
+                chart.title += " in a region" * ("region" in run.series[name])
                 chart.title += f": {name}" * (name not in _USUAL_NAMES)
                 if chart.curves and len(chart.x):
                     yield chart
+
+    def marked(self, chart: Chart) -> Chart:
+        if chart.x_label == self._time and len(chart.x):
+            begin, end = (chart.x[[0, -1]] / self._time_factor).tolist()
+            marks = event_marks(self._run, begin, end, _MOST_MARKS)
+            chart.marks = [(self._time_factor * time, label) for time, label in marks]
+        return chart
 
     def _over_time(self, name: str) -> tuple[NDArray[np.float64], int]:
         """The times that are shown, and the samples from one to the next."""
@@ -139,6 +160,16 @@ class _Charter:
         title += f" (one sample in {every:,})" * (every > 1)
         curves = named_values(self._run, name, every)
         yield Chart(title, self._time, self._with_unit(label), times, curves)
+
+    def _concentrations(self, name: str) -> Iterator[Chart]:
+        (times, every), about = self._over_time(name), self._run.series[name]
+        columns = [column for _, column in named_values(self._run, name, every)]
+        rows = list(zip(about["types"], about["per_area"], columns, strict=True))
+        for is_flat, title in enumerate(("Concentrations", "Densities on membranes")):
+            unit = concentration_unit(self._units, bool(is_flat))[1].replace("u", "µ")
+            label = ("concentration", "density")[is_flat] + f" / {unit}" * bool(unit)
+            curves = [(species, column) for species, flat, column in rows if flat == is_flat]
+            yield Chart(title, self._time, label.replace("1/µm^2", "µm⁻²"), times, curves)
 
     def _molecules(self, name: str) -> Iterator[Chart]:
         (times, every), sites = self._over_time(name), model_of(self._run).sites
@@ -184,7 +215,8 @@ class _Charter:
         if name != "virial" and counts in run.series and counts != name:
             totals, virials = run.values(counts, every=every), run.values(name, every=every)
             if len(totals) == len(virials):
-                values = pressure_of(totals.sum(axis=1), virials, model.kbt, model.box.volume)
+                kbt = kbt_at(run, run.steps(name)[::every])
+                values = pressure_of(totals.sum(axis=1), virials, kbt, model.box.volume)
                 yield Chart("Pressure", self._time, "pressure", times, [("pressure", values)])
 
     def _profile(self, name: str) -> Iterator[Chart]:

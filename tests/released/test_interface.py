@@ -18,8 +18,10 @@ def pinned(name):
 def accepts_the_same_calls(now, released):
     if not isinstance(released, list) or not isinstance(now, list):
         return now in (released, "writable") and not isinstance(released, list)
+    # An argument that was required may have got a default.
+    now = [name if (name := given.partition("=")[0]) in released else given for given in now]
     by_place = [argument for argument in released if not argument.startswith("*")]
-    is_optional = ["=" in argument for argument in now if argument not in released]
+    is_optional = ["=" in given or "**" in given for given in now if given not in released]
     return now[: len(by_place)] == by_place and set(released) <= set(now) and all(is_optional)
 
 

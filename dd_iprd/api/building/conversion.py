@@ -94,6 +94,9 @@ def _misfits(model: Model, simulation: Simulation, top: Table) -> Iterator[str]:
     yield from some("topology types", list(model.plain_topology_types))
     yield from some("reactions of topologies", [r.name for r in model.topology_reactions])
     yield from some("compartments", [c.name for c in model.compartments])
+    yield from ["timed events"] * bool(model.events)
+    placed = [entry.values for entry in top.entries("particles")]
+    yield from ["molecules placed in a region"] * any("region" in entry for entry in placed)
     yield from ["a periodic box"] * any(model.box.periodic)
     yield from ["a relaxation before the run"] * simulation._relaxes_first
     yield from ["no steps or duration"] * (simulation._default_steps is None)
@@ -172,7 +175,7 @@ def _start_of(molecule: Molecule, top: Table, simulation: Simulation) -> Start:
         for e in entries
         if "positions" in e
     ]
-    return np.concatenate(lists) if lists else sum(int(entry["count"]) for entry in entries)
+    return np.concatenate(lists) if lists else simulation._additions.n_molecules[molecule.name]
 
 
 def _check_names(top: Table, sites: SiteModel, text: str) -> None:

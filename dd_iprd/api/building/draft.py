@@ -9,6 +9,7 @@ from ...model.compartments import Compartment
 from ...model.complexes import Complex
 from ...model.confinement import Room
 from ...model.errors import InputError
+from ...model.events import TimedEvent
 from ...model.geometry import Box
 from ...model.member_reactions import member_conversions, member_doubts
 from ...model.molecules import Pattern, SiteModel, SiteType
@@ -19,13 +20,15 @@ from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import MOST_TOPOLOGY_TYPES, BondedPotential, Template, TopologyReaction
 from ..arguments import check_not_site, checked_species, checked_topology_type
 from ..running.recipes import Functions
-from ..unit_system import RATE_CONSTANT, UnitSystem
+from ..unit_system import ENERGY, RATE_CONSTANT, TEMPERATURE, UnitSystem, registry
 from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
 from .fitted_rates import FittedRates
 from .inherited_terms import inherited_terms
 from .rate_constants import microscopic
 
 R = TypeVar("R", Reaction, TopologyReaction)
+
+ROOM_KELVIN = 293.0
 
 
 @dataclass
@@ -67,6 +70,19 @@ class Draft:
     """Places among the pair potentials."""
     fields_over_box: dict[int, FieldOverBox] = field(default_factory=dict)
     """By place among the external potentials."""
+    scales_diffusion: bool = False
+    """Whether diffusion constants are those at room temperature."""
+    events: list[TimedEvent] = field(default_factory=list)
+    potential_entries: list[tuple[str, str, int]] = field(default_factory=list)
+    """In the order of the calls: each one's kind, and the list and the place that it went to."""
+    entry_names: dict[tuple[str, str], str] = field(default_factory=dict)
+    """By the section of a model file, and the number of an entry in it."""
+
+    def set_temperature(self, temperature: float) -> None:
+        kelvin = self.units.quantity(temperature, TEMPERATURE).to("kelvin")
+        self.kbt = self.units.number("temperature", kelvin * registry().boltzmann_constant, ENERGY)
+        if self.scales_diffusion:
+            self.diffusion_factor = kelvin.magnitude / ROOM_KELVIN
 
     def add_species(self, species: Species) -> None:
         check_new("species", species.name, MOST_SPECIES, self.species)
@@ -189,6 +205,7 @@ class Draft:
             topology_conflicts=self.topology_conflicts,
             templates=tuple(self.templates.values()),
             compartments=tuple(self.compartments),
+            events=tuple(self.events),
             sites=sites and _scaled(sites, self.diffusion_factor),
             complexes=tuple(
                 replace(c, diffusion_constant=c.diffusion_constant * self.diffusion_factor)

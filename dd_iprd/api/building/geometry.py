@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from ...model import checks
 from ...model.geometry import Capsule, Cuboid, Cylinder, Plane, Shape, Shell
+from ...model.regions import Outside
+from ..arguments import checked_solid
 from ..types import Direction, Length, Position
 from ..unit_system import LENGTH, UnitSystem
 from ..warning import tolerate
@@ -68,6 +70,10 @@ class Geometry:
     ) -> Shape:
         """The side of a cylinder, without the two ends."""
         return Shell(self.create_cylinder(center, direction, radius, length))
+
+    def create_outside(self, geometry: Shape) -> Shape:
+        """All of the box that lies outside a solid shape. It serves as a region."""
+        return Outside(checked_solid("geometry", geometry))
 
     def _radius(self, radius: Length) -> float:
         if self._units.number("radius", radius, LENGTH, checks.finite) != 0:

@@ -59,6 +59,7 @@ class LostChanges:
             "potentials": len(d.pair_potentials) + len(d.external_potentials),
             "reactions": len(d.reactions),
             "compartments": len(d.compartments),
+            "events": len(d.events),
             "molecules": (d.sites, sum(bool(entry.molecules) for entry in d.complexes)),
             "topologies": (
                 d.topology_conflicts,

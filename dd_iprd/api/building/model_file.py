@@ -31,8 +31,9 @@ from ..running.simulation import Simulation
 from ..types import FilePath
 from ..unit_system import TIME
 from ..warning import strictly, warn
+from .event_entries import check_units, events_at_fault, name_entries
 from .file_limits import check_counts
-from .sections import Calls, ObservableKeys, RunKeys, Section, SystemKeys, check_keys
+from .sections import Calls, RunKeys, Section, SystemKeys, check_keys
 from .system import ReactionDiffusionSystem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -53,6 +54,7 @@ SECTIONS = (
     "templates",
     "particles",
     "topologies",
+    "events",
     "observables",
 )
 _SHAPE_KEYS = ("geometry", "region")
@@ -120,8 +122,13 @@ def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
     reader.read("reactions", system.reactions.add, reactions)
     reader.read("compartments", kinds=_methods(system.compartments, "add_"))
     reader.read("templates", topologies.add_template)
+    name_entries(top, system._draft)
+    for entry in reader.entries("events", Section(system.events.add)):
+        reader.call(entry, system.events.add)
+        check_units(top, entry)
 
-    simulation = _build_simulation(top.table("run"), system, seed)
+    with events_at_fault(top):
+        simulation = _build_simulation(top.table("run"), system, seed)
     placements: Calls = {
         "molecule": simulation.add_molecules,
         "vesicle_type": simulation.add_vesicle_proteins,
@@ -139,16 +146,9 @@ def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
             with entry.errors():
                 topology.validate()
     observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
-    for entry in reader.entries(
-        "observables", Section(None, observables, more_keys=ObservableKeys)
-    ):
-        if "interval" in entry.values:
-            with entry.errors():
-                entry.values["stride"] = max(
-                    1, _steps_in(entry.values, "interval", "stride", simulation)
-                )
-        reader.call(entry, None, observables)
-    simulation._fit_rates()
+    reader.read("observables", kinds=observables)
+    with events_at_fault(top):
+        simulation._check_plan()
     return simulation, reader
 
 
@@ -245,11 +245,7 @@ def _steps_in(values: dict[str, Any], key: str, rival: str, simulation: Simulati
     time = simulation._unit_system.number(key, values.pop(key), TIME, checks.non_negative)
     assert simulation._default_timestep is not None
     n_steps = round(time / simulation._default_timestep)
-    return (
-        min(n_steps, MOST_STEPS)
-        if key == "interval"
-        else checks.whole(f"{key} in steps", n_steps, 0, MOST_STEPS)
-    )
+    return checks.whole(f"{key} in steps", n_steps, 0, MOST_STEPS)
 
 
 @dataclass
@@ -305,6 +301,8 @@ class Reader:
             raise checks.refuse(
                 key, values, 'write {shape = "sphere", center = [0, 0, 0], radius = 5}'
             )
+        if values.keys() == {"outside"} and isinstance(values["outside"], dict):
+            values = {"shape": "outside", "geometry": values["outside"]}
         try:
             if "shape" not in values and values.keys() & {"inside", "outside", "surface"}:
                 return self._apply(values, "shape", self.system.surfaces.region, None)

@@ -44,11 +44,13 @@ from ..unit_system import (
 from ..warning import warn
 from .dependent_terms import molecule_creation_rate
 from .draft import Draft, check_new
+from .parameters import counts_potentials
 
 _LAWS = ("current", "classic")
 _MAPPINGS = ("macroscopic", *_LAWS)
 
 
+@counts_potentials("add_", "hard_sphere")
 class Molecules(HasSettings):
     """Molecules of linked hard spheres with states, as in SpringSaLaD, and their rules.
 

@@ -5,19 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from ...model import checks
 from ...model.events import Value
 from ...model.parameters import changed
 from ..unit_system import Dimension, UnitSystem
 
-if TYPE_CHECKING:
-    from .draft import Draft
-
 C = TypeVar("C", bound=type)
 
-Assign = Callable[["Draft", Any], None]
+Assign = Callable[[Any, Any], None]
 """Puts a value into a draft, which is a private copy."""
 
 _POTENTIALS = "pair_potentials", "external_potentials", "bonded_potentials"
@@ -40,7 +37,7 @@ class Parameter:
 def at_place(name: str, *place: object) -> Assign:
     """`place` has the attributes, indices and keys within the draft's attribute of that name."""
 
-    def assign(draft: Draft, value: object) -> None:
+    def assign(draft: Any, value: object) -> None:
         setattr(draft, name, changed(getattr(draft, name), [(place, value)]))
 
     return assign

@@ -49,11 +49,13 @@ from ..warning import tolerate
 from .dependent_terms import DEFAULT_DEPTH_IN_KT, FieldOverBox, vesicle_membrane
 from .draft import Draft
 from .geometry import Geometry
+from .parameters import counts_potentials
 from .tables import check_function, checked_table, evenly, sampled, sampled_over
 
 """Of bare coordinates, which are arrays if it can take them, and otherwise numbers."""
 
 
+@counts_potentials("add_")
 class Potentials(HasSettings):
     """External and pair potentials. Every call adds a term; docs/methods.md has the formulas.
 

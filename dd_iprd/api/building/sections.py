@@ -37,12 +37,15 @@ class Section:
 
 def parameters_of(*calls: Call) -> dict[str, inspect.Parameter]:
     """Those that a file can give."""
-    return {
+    parameters = {
         key: parameter
         for call in calls
         for key, parameter in inspect.signature(call).parameters.items()
         if key not in _PYTHON_ONLY
     }
+    if parameters.pop("times", None):
+        parameters |= parameters_of(ObservableKeys)
+    return parameters
 
 
 def check_keys(values: Mapping[str, Any], *calls: Call, what: str = "key") -> None:
@@ -72,7 +75,11 @@ class RunKeys:
 
 @dataclass
 class ObservableKeys:
+    """What a call takes as `**times`."""
+
     interval: Time | None = None
+    start: Time | None = None
+    stop: Time | None = None
 
 
 @dataclass

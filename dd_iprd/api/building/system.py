@@ -41,11 +41,11 @@ from ..unit_system import (
     VOLUME,
     HasUnits,
     UnitSystem,
-    registry,
 )
 from ..warning import warn
 from .compartments import Compartments
-from .draft import Draft
+from .draft import ROOM_KELVIN, Draft
+from .events import Events
 from .geometry import Geometry
 from .lost_changes import LostChanges
 from .molecules import Molecules
@@ -54,8 +54,7 @@ from .reactions import Reactions
 from .run_rates import RunRates
 from .surfaces import Surfaces, checked_home
 from .topologies import Topologies
-
-_ROOM_KELVIN = 293.0
+from .variants import Variants
 
 
 class ReactionDiffusionSystem(HasUnits, HasSettings):
@@ -80,7 +79,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         self._unit_system = UnitSystem(unit_system)
         self._draft = Draft(self._unit_system, Box((1.0, 1.0, 1.0), (True, True, True)))
         self._lost_changes = LostChanges(self._draft)
-        self._scales_diffusion = checks.flag(
+        self._draft.scales_diffusion = checks.flag(
             "room_temperature_diffusion", room_temperature_diffusion
         )
         # A subclass may override the properties, and is not ready for them yet.
@@ -88,7 +87,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         if periodic_boundary_conditions is not None:
             self._set_periodicity(periodic_boundary_conditions)
         if unit_system is not None or temperature is not None or room_temperature_diffusion:
-            self._set_temperature(f"{_ROOM_KELVIN} K" if temperature is None else temperature)
+            self._set_temperature(f"{ROOM_KELVIN} K" if temperature is None else temperature)
 
     @property
     def box_size(self) -> Measures:
@@ -142,14 +141,8 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
 
     def _set_temperature(self, value: object) -> None:
         self._require_units()
-        units = self._unit_system
-        self._temperature = units.number("temperature", value, TEMPERATURE)
-        kelvin = units.quantity(self._temperature, TEMPERATURE).to("kelvin")
-        self._draft.kbt = units.number(
-            "temperature", kelvin * registry().boltzmann_constant, ENERGY
-        )
-        if self._scales_diffusion:
-            self._draft.diffusion_factor = kelvin.magnitude / _ROOM_KELVIN
+        self._temperature = self._unit_system.number("temperature", value, TEMPERATURE)
+        self._draft.set_temperature(self._temperature)
 
     def _require_units(self) -> None:
         if self._unit_system.bases is None:
@@ -200,6 +193,11 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
     def surfaces(self) -> Surfaces:
         """Adds hard surfaces and the rules at them, and makes regions of them."""
         return Surfaces(self._draft)
+
+    @cached_property
+    def events(self) -> Events:
+        """Adds what is done at set times: bleaching, adding a ligand or changing a rate."""
+        return Events(self._draft)
 
     @property
     def _unit_conf(self) -> UnitConfiguration:
@@ -316,6 +314,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         for doubt in doubts + self._draft.member_doubts(rates.model):
             warn(doubt)
         simulation._refit = RunRates(rates, simulation._additions.fixed_places).refit
+        simulation._staging.begin_with(Variants(self._draft, simulation._additions), rates.doubts)
         self._lost_changes.note_simulation()
         simulation._warn_of_later_changes = self._lost_changes.check
         simulation.output_file = output_file

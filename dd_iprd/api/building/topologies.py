@@ -50,9 +50,11 @@ from ..unit_system import ANGLE, ENERGY, LENGTH, RATE, STIFFNESS
 from ..warning import tolerate, warn
 from .complexes import add_complex
 from .draft import Draft, check_new
+from .parameters import counts_potentials
 from .tables import around_circle, check_function, checked_table, evenly, over_half_circle, sampled
 
 
+@counts_potentials("configure_")
 class Topologies(HasSettings):
     """The types of topologies, which are graphs of bonded particles, and what acts on them."""
 

@@ -82,6 +82,9 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
     except InputError as error:
         raise InputError(f"{run.path!r} does not fit this system: {error}") from None
     simulation._call("skip_used_ticks", _ticks_used(own))
+    # The events of another protocol count from here, as after an equilibration.
+    if model.events and not set(model.events).isdisjoint(model_of(own).events):
+        simulation._call("set_time", (own.outcome or {}).get("time", []))
     free = np.flatnonzero(is_free)
     for rows in (
         np.split(free, np.flatnonzero(np.diff(frame["species"][free])) + 1) if len(free) else ()

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Unpack
 
 from ...analysis.records import (
     ReactionRecord,
@@ -17,16 +18,20 @@ from ...analysis.records import (
 )
 from ...engine.observables.meters import Sample
 from ...model import checks
+from ...model.amounts import space_of, space_of_region
 from ...model.errors import InputError
+from ...model.geometry import Shape
 from ...model.molecules import SiteModel
 from ...model.recording import Observable
 from ...model.site_counts import count_names
-from ...model.system import Model
+from ...model.system import Model, as_plain, from_plain
+from ..amounts import checked_solid_region
 from ..arguments import checked_ascending
 from ..peers.vec import Vec, vecs
 from ..types import Concentration, Length, Lengths, Position, Save, SpeciesNames
 from ..unit_system import DENSITY, LENGTH, UnitSystem
 from ..warning import tolerate, warn
+from .timing import Times, Timing, read_timing
 
 Callback = Callable[[Any], object] | None
 
@@ -35,16 +40,20 @@ class NameTakenError(InputError, RuntimeError):
     """ReaDDy scripts expect a RuntimeError here."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Subscription:
     observable: Observable
     callback: Callback
     present: Callable[[Sample], Any]
     """Turns a sample into the callback's argument."""
+    timing: Timing = field(default_factory=Timing)
 
 
 class Observe:
     """Each observable is measured at step 0 and at every multiple of its `stride`.
+
+    In place of a stride in steps, `interval` gives a time. `start` and `stop` give the times of the
+    first sample and of the last, as `simulation.time` counts them.
 
     `callback` runs on rank 0 with each result. `save` is "default", None or False, or a dict with
     the "name" to store it under.
@@ -56,7 +65,13 @@ class Observe:
         self._model, self._units = model, units
         self._subscriptions: list[Subscription] = []
 
-    def particles(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+    def particles(
+        self,
+        stride: int | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        **times: Unpack[Times],
+    ) -> None:
         """Three lists (n,), in id order: species names, ids and positions."""
 
         def present(sample: Sample) -> tuple[list[str], list[int], list[Vec]]:
@@ -64,50 +79,100 @@ class Observe:
             species = [names[index] for index in table["species"].tolist()]
             return species, table["id"].tolist(), vecs(table["position"])
 
-        self._add("particles", stride, _stored_name(save, "particles"), callback, present)
+        self._add("particles", stride, times, _stored_name(save, "particles"), callback, present)
 
     def particle_positions(
         self,
-        stride: int,
+        stride: int | None = None,
         types: SpeciesNames | None = None,
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
         """A list (n, 3) of the positions of `types`, in id order."""
-        self._add_vectors("particle_positions", "position", stride, types, callback, save)
+        self._add_vectors("particle_positions", "position", stride, times, types, callback, save)
 
     def forces(
         self,
-        stride: int,
+        stride: int | None = None,
         types: SpeciesNames | None = None,
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
         """A list (n, 3) of the forces on `types`, as energies per length, in id order."""
-        self._add_vectors("forces", "force", stride, types, callback, save)
+        self._add_vectors("forces", "force", stride, times, types, callback, save)
 
     def number_of_particles(
         self,
-        stride: int,
+        stride: int | None = None,
         types: SpeciesNames | None = None,
         callback: Callback = None,
         save: Save = "default",
+        *,
+        region: Shape | None = None,
+        **times: Unpack[Times],
     ) -> None:
-        """A list with the count of each of `types`, or with the total."""
-        name, species = _stored_name(save, "n_particles"), self._species("types", types)
-        self._add("number_of_particles", stride, name, callback, _plain_value, types=species)
+        """A list with the count of each of `types`, or with the total, everywhere or in a region.
 
-    def energy(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+        `types` may also name molecules and types of topology, which count as wholes.
+        """
+        name, options = _stored_name(save, "n_particles"), self._region(region)
+        options["types"] = self._species("types", types, self._model.topology_types)
+        self._add("number_of_particles", stride, times, name, callback, _plain_value, **options)
+
+    def concentration(
+        self,
+        stride: int | None = None,
+        types: SpeciesNames | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        *,
+        region: Shape | None = None,
+        **times: Unpack[Times],
+    ) -> None:
+        """A list with the number per volume of each of `types`, or per area on a membrane.
+
+        That is in a region, or else in the room that random ones would be placed in. `types` may
+        also name molecules and types of topology, and is all but their members by default.
+        """
+        model, options = self._model, self._region(region)
+        names = self._species("types", types, model.topology_types) or [
+            *(species.name for species in model.species if not species.in_topologies),
+            *model.topology_types,
+        ]
+        spaces = [space_of(model, name, from_plain(options.get("region"))) for name in names]
+        self._add(
+            "concentration",
+            stride,
+            times,
+            _stored_name(save, "concentration"),
+            callback,
+            _plain_value,
+            types=names,
+            sizes=[space.size for space in spaces],
+            per_area=[space.is_area for space in spaces],
+            **options,
+        )
+
+    def energy(
+        self,
+        stride: int | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        **times: Unpack[Times],
+    ) -> None:
         """The total potential energy."""
-        self._add("energy", stride, _stored_name(save, "energy"), callback, _plain_value)
+        self._add("energy", stride, times, _stored_name(save, "energy"), callback, _plain_value)
 
     def reaction_counts(
         self,
-        stride: int,
+        stride: int | None = None,
         callback: Callback = None,
         save: Save = "default",
         *,
         whole_stride: bool = False,
+        **times: Unpack[Times],
     ) -> None:
         """The events of the last step or, if `whole_stride`, of all steps since the last sample."""
         model = self._model
@@ -124,6 +189,7 @@ class Observe:
         self._add(
             "reaction_counts",
             stride,
+            times,
             name,
             callback,
             present,
@@ -132,33 +198,52 @@ class Observe:
             groups=groups,
         )
 
-    def topologies(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+    def topologies(
+        self,
+        stride: int | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        **times: Unpack[Times],
+    ) -> None:
         """A list with the type, particles and edges of each topology."""
 
         def present(sample: Sample) -> list[TopologyRecord]:
             return topology_records(*(sample.tables[key] for key in ("members", "edges", "free")))
 
-        self._add("topologies", stride, _stored_name(save, "topologies"), callback, present)
+        self._add("topologies", stride, times, _stored_name(save, "topologies"), callback, present)
 
-    def reactions(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+    def reactions(
+        self,
+        stride: int | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        **times: Unpack[Times],
+    ) -> None:
         """A record of each event of the last step: of particles, topologies and molecules."""
         reactions = reaction_kinds(self._model)
 
         def present(sample: Sample) -> list[ReactionRecord]:
             return reaction_records(_in_id_order(sample, "events"), reactions)
 
-        self._add("reactions", stride, _stored_name(save, "reactions"), callback, present)
+        self._add("reactions", stride, times, _stored_name(save, "reactions"), callback, present)
 
-    def virial(self, stride: int, callback: Callback = None, save: Save = "default") -> None:
+    def virial(
+        self,
+        stride: int | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        **times: Unpack[Times],
+    ) -> None:
         """A (3, 3) array of energies, from the pair potentials alone."""
-        self._add("virial", stride, _stored_name(save, "virial"), callback, _value)
+        self._add("virial", stride, times, _stored_name(save, "virial"), callback, _value)
 
     def pressure(
         self,
-        stride: int,
+        stride: int | None = None,
         physical_particles: SpeciesNames | None = None,
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
         """(N kT + trace(virial) / 3) / V, an energy per volume.
 
@@ -171,19 +256,22 @@ class Observe:
                 "count one site of each molecule, by physical_particles."
             )
         if (suffix := _stored_name(save, "_pressure")) is not None:
-            self.number_of_particles(stride, species, save={"name": f"n_particles{suffix}"})
-            self.virial(stride, save={"name": f"virial{suffix}"})
-        self._add("pressure", stride, None, callback, _plain_value, types=species)
+            self.number_of_particles(
+                stride, species, save={"name": f"n_particles{suffix}"}, **times
+            )
+            self.virial(stride, save={"name": f"virial{suffix}"}, **times)
+        self._add("pressure", stride, times, None, callback, _plain_value, types=species)
 
     def rdf(
         self,
-        stride: int,
-        bin_borders: Lengths,
-        types_count_from: SpeciesNames | None,
-        types_count_to: SpeciesNames | None,
-        particle_to_density: Concentration,
+        stride: int | None = None,
+        bin_borders: Lengths | None = None,
+        types_count_from: SpeciesNames | None = None,
+        types_count_to: SpeciesNames | None = None,
+        particle_to_density: Concentration | None = None,
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
         """The bin centres, and the density of neighbours in each bin over `particle_to_density`.
 
@@ -194,6 +282,7 @@ class Observe:
         self._add(
             "rdf",
             stride,
+            times,
             _stored_name(save, "rdf"),
             callback,
             lambda sample: (bin_centres(borders).tolist(), _plain_value(sample)),
@@ -207,13 +296,14 @@ class Observe:
 
     def density_profile(
         self,
-        stride: int,
-        bin_borders: Lengths,
+        stride: int | None = None,
+        bin_borders: Lengths | None = None,
         axis: str = "z",
         types: SpeciesNames | None = None,
         center: Position = (0, 0, 0),
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
         """The bin centres, and the number density in slabs across an axis, or "r" for shells.
 
@@ -226,6 +316,7 @@ class Observe:
         self._add(
             "density_profile",
             stride,
+            times,
             _stored_name(save, "density_profile"),
             callback,
             lambda sample: (bin_centres(borders).tolist(), _plain_value(sample)),
@@ -237,12 +328,13 @@ class Observe:
 
     def mean_squared_displacement(
         self,
-        stride: int,
+        stride: int | None = None,
         types: SpeciesNames | None = None,
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
-        """An area: unwrapped, over the particles that have been there since the run began.
+        """An area: unwrapped, over the particles that were there at `start` or as the run began.
 
         A particle is followed through conversions and enzymatic reactions among `types`. Other
         products are left out, and the result is NaN once no particle is left.
@@ -252,16 +344,17 @@ class Observe:
             return float(sample.values["value"]) if sample.values["count"] else float("nan")
 
         kind, species = "mean_squared_displacement", self._species("types", types)
-        self._add(kind, stride, _stored_name(save, kind), callback, present, types=species)
+        self._add(kind, stride, times, _stored_name(save, kind), callback, present, types=species)
 
     def cluster_sizes(
         self,
-        stride: int,
+        stride: int | None = None,
         types: SpeciesNames | None = None,
         radius: Length | None = None,
         of_molecules: bool = False,
         callback: Callback = None,
         save: Save = "default",
+        **times: Unpack[Times],
     ) -> None:
         """An array whose entry k counts the clusters of k particles of `types`.
 
@@ -285,6 +378,7 @@ class Observe:
         self._add(
             "cluster_sizes",
             stride,
+            times,
             name,
             callback,
             present,
@@ -294,9 +388,18 @@ class Observe:
         )
 
     def molecule_counts(
-        self, stride: int, callback: Callback = None, save: Save = "default"
+        self,
+        stride: int | None = None,
+        callback: Callback = None,
+        save: Save = "default",
+        *,
+        region: Shape | None = None,
+        **times: Unpack[Times],
     ) -> None:
-        """A dict of counts: of molecules and states (total, free, bound), bonds and sites."""
+        """A dict of counts: of molecules and states (total, free, bound), bonds and sites.
+
+        With a region, it is of the molecules whose position is in it.
+        """
         names = [
             name for group in count_names(self._sites("molecule_counts")).values() for name in group
         ]
@@ -305,7 +408,16 @@ class Observe:
             return dict(zip(names, _plain_value(sample), strict=True))
 
         name = _stored_name(save, "molecule_counts")
-        self._add("molecule_counts", stride, name, callback, present, names=names)
+        self._add(
+            "molecule_counts",
+            stride,
+            times,
+            name,
+            callback,
+            present,
+            names=names,
+            **self._region(region),
+        )
 
     def _sites(self, key: str) -> SiteModel:
         if not self._model.sites or not self._model.sites.molecules:
@@ -315,19 +427,34 @@ class Observe:
     def _borders(self, given: object) -> list[float]:
         return list(checked_ascending(self._units, "bin_borders", given, LENGTH, 2).tolist())
 
+    def _region(self, region: object) -> dict[str, Any]:
+        if (shape := checked_solid_region(region, self._model.box)) is None:
+            return {}
+        if all(self._model.box.periodic):  # otherwise particles may be outside the box
+            space_of_region(self._model, shape)
+        return {"region": as_plain(shape)}
+
     def _add_vectors(
-        self, kind: str, column: str, stride: int, types: Any, callback: Callback, save: Any
+        self,
+        kind: str,
+        column: str,
+        stride: int | None,
+        times: Times,
+        types: Any,
+        callback: Callback,
+        save: Any,
     ) -> None:
         def present(sample: Sample) -> list[Vec]:
             return vecs(_in_id_order(sample)[column])
 
         name, species = _stored_name(save, kind), self._species("types", types)
-        self._add(kind, stride, name, callback, present, types=species)
+        self._add(kind, stride, times, name, callback, present, types=species)
 
     def _add(
         self,
         kind: str,
         stride: object,
+        times: Times,
         name: str | None,
         callback: Callback,
         present: Callable[[Sample], Any],
@@ -340,17 +467,40 @@ class Observe:
                 f"an observable is already saved as {name!r}; give this one a name of its own.",
                 "save",
             )
-        stride = checks.whole("stride", stride) or 1
+        timing = read_timing(self._units, stride, times)
+        if kind == "mean_squared_displacement" and any(
+            s.observable.kind == kind and s.timing.start != timing.start
+            for s in self._subscriptions
+        ):
+            remedy = "all mean squared displacements count from one time, so give them one start"
+            raise checks.refuse("start", times.get("start"), remedy)
+        stride = 0 if stride is None else checks.whole("stride", stride) or 1
         observable = Observable(kind, stride, name, callback is not None, options)
-        self._subscriptions.append(Subscription(observable, callback, present))
+        self._subscriptions.append(Subscription(observable, callback, present, timing))
 
-    def _species(self, key: str, names: Any) -> list[str] | None:
+    @property
+    def _times(self) -> list[float]:
+        """Those that should be whole numbers of steps."""
+        return [time for s in self._subscriptions for time in s.timing if time]
+
+    @property
+    def _has_windows(self) -> bool:
+        return any(s.timing.is_window for s in self._subscriptions)
+
+    def _observables(self, timestep: float, now: Fraction) -> tuple[Observable, ...]:
+        """With their times in the steps of a run that begins now."""
+        for subscription in self._subscriptions:
+            subscription.observable = subscription.timing.in_steps(
+                subscription.observable, timestep, now
+            )
+        return tuple(subscription.observable for subscription in self._subscriptions)
+
+    def _species(self, key: str, names: Any, others: tuple[str, ...] = ()) -> list[str] | None:
         """None stands for all species."""
         if isinstance(names, str) or not hasattr(names, "__iter__"):
             names = [] if names is None else [names]
-        return [
-            checks.one_of(key, name, self._model.species_ids, "species") for name in names
-        ] or None
+        known = self._model.species_ids | dict.fromkeys(others, -1)
+        return [checks.one_of(key, name, known, "species") for name in names] or None
 
 
 def _in_id_order(sample: Sample, name: str = "particles") -> Any:

@@ -31,6 +31,7 @@ class PendingParticles:
         self._model = model
         self.counts: Counter[str] = Counter()
         """Of all that were ever added."""
+        self.n_molecules: Counter[str] = Counter()
         self.fixed_places = FixedPlaces(model)
         self.placement = Placement()
         """Of those that were added since the last run."""
@@ -38,7 +39,7 @@ class PendingParticles:
         self._placed: list[tuple[int, int, Points]] = []
         self._random: list[tuple[int, int, int, Shape]] = []
         self._copies: list[tuple[Template, int, int, Shape, bool]] = []
-        self._molecules: list[tuple[int, int, int, Points | None]] = []
+        self._molecules: list[tuple[int, int, int, Points | Shape]] = []
         self._stored: list[tuple[int, StoredMolecules]] = []
         self._proteins: list[tuple[int, int, float, range]] = []
         self.topologies: list[Topology] = []
@@ -97,14 +98,18 @@ class PendingParticles:
             self._reserve(species, count)
             self.fixed_places.add_region(species, region, count)
 
-    def add_molecules(self, index: int, count: int, origins: Points | None) -> None:
+    def add_molecules(
+        self, index: int, count: int, where: Points | Shape, region: Shape | None = None
+    ) -> None:
+        """`where` has positions, or the room that the walls leave of the user's `region`."""
         assert self._model.sites is not None
         molecule = self._model.sites.molecules[index]
-        if origins is None:
-            self.placement.note_random(molecule.name, count, None)
+        if isinstance(where, Shape):
+            self.placement.note_random(molecule.name, count, region)
         else:
-            self.placement.note_given(molecule.name, count, origins)
-        self._molecules.append((index, self.next_id, count, origins))
+            self.placement.note_given(molecule.name, count, where)
+        self.n_molecules[molecule.name] += count
+        self._molecules.append((index, self.next_id, count, where))
         for site in molecule.sites:
             self._reserve(molecule.species_of(site.type)[site.state], count)
 
@@ -159,7 +164,7 @@ class PendingParticles:
             return
         placed, random, copies, stored = self._placed, self._random, self._copies, self._stored
         # Those with set positions go first, so that the random ones avoid them.
-        molecules = sorted(self._molecules, key=lambda request: request[3] is None)
+        molecules = sorted(self._molecules, key=lambda request: isinstance(request[3], Shape))
         topologies = [*self.topologies] if with_topologies else []
         proteins = self._proteins if with_topologies or not self.topologies else []
         for topology in topologies:

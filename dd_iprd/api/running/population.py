@@ -16,14 +16,17 @@ from ...halo.dispatcher import Dispatcher, the_dispatcher
 from ...halo.launch import launched_rank
 from ...halo.workers import worker_name
 from ...model import checks
+from ...model.amounts import Space, space_of_molecule, space_of_species, space_of_template
 from ...model.binding_rates import bond_rules
-from ...model.confinement import Room
 from ...model.errors import InputError, SimulationError
+from ...model.events import Addition
 from ...model.geometry import Shape
 from ...model.graphs import Graph, check_whole
 from ...model.potentials import VesicleMembrane
+from ...model.regions import Outside
 from ...model.system import Model
 from ...model.walls import check_walls, checked_within, room_for
+from ..amounts import checked_amount, counted
 from ..arguments import (
     check_not_site,
     checked_edges,
@@ -33,7 +36,7 @@ from ..arguments import (
     checked_topology_type,
 )
 from ..particles import Particle, particles_of
-from ..types import Edges, Position, Positions, SpeciesNames
+from ..types import Concentration, Edges, Position, Positions, SpeciesNames
 from ..unit_system import HasUnits, UnitSystem
 from ..warning import tolerate, warn
 from .forks import MOST_PARTICLES, ForkCopy
@@ -69,7 +72,7 @@ class Population(HasUnits):
         self._graph_of_particle: dict[int, Snapshot] | None = None
         """Kept for the topologies that `add_topology` returned, until the particles change."""
         self._additions = PendingParticles(model)
-        self._has_loop = False
+        self._has_loop = self._has_concentrations = False
         self._next_id: int | None = 0
         self._knows_next_id = True
         self._given_seeds: tuple[int, ...] = ()
@@ -145,20 +148,34 @@ class Population(HasUnits):
         positions = self._unit_system.points("positions", positions)
         self._additions.add_placed(self._free_species(type), positions)
 
-    def add_random_particles(self, type: str, count: int, region: Shape | None = None) -> None:
+    def add_random_particles(
+        self,
+        type: str,
+        count: int | None = None,
+        region: Shape | None = None,
+        *,
+        concentration: Concentration | None = None,
+    ) -> None:
         """Free particles, uniform in a shape from `system.geometry` or in the box.
 
-        Without a shape they keep within the species' walls. Each rank makes its share.
+        Without a shape they keep within the species' walls. A `concentration` is that in the room
+        which they fill, and per area on a surface. Each rank makes its share.
         """
-        name, count = self._free_species(type), checks.whole("count", count)
-        shape = self._region_for(region, count, name)
-        self._additions.add_random(name, count, shape)
+        name = self._free_species(type)
+        amount = checked_amount(self._unit_system, name, count, concentration)
+        space = partial(space_of_species, self._model, (name,))
+        self._additions.add_random(name, *self._count_and_shape(amount, region, space))
 
-    def _region_for(self, region: object, count: int, *species: str) -> Shape:
+    def _count_and_shape(
+        self, amount: Addition, region: object, space_in: Callable[[Shape | None], Space]
+    ) -> tuple[int, Shape]:
         shape = checked_region(region, self._model.box)
-        if region is None and count and (part := Room(self._model, *species).default_region()):
-            return part
-        return shape
+        # So many in a shape go there whatever the box and the walls are.
+        if amount.count == 0 or (amount.count and region and not isinstance(shape, Outside)):
+            return amount.count, shape
+        self._has_concentrations |= amount.count is None
+        space = space_in(None if region is None else shape)
+        return counted(amount, space), space.shape
 
     def add_vesicle_proteins(self, type: str, count: int, vesicle_type: str) -> None:
         """`count` at random on the membrane of each such vesicle that there is by now."""
@@ -214,7 +231,13 @@ class Population(HasUnits):
         return topology
 
     def add_random_topologies(
-        self, template: str, count: int, region: Shape | None = None, rotate: bool = True
+        self,
+        template: str,
+        count: int | None = None,
+        region: Shape | None = None,
+        rotate: bool = True,
+        *,
+        concentration: Concentration | None = None,
     ) -> None:
         """Copies of a template, with their centres uniform in a shape or within its walls."""
         model, templates = self._model, {t.name: t for t in self._model.templates}
@@ -225,31 +248,45 @@ class Population(HasUnits):
             check_whole(model, graph)
         except InputError as error:
             raise InputError(f"the template {template!r}: {error}", "template") from None
-        count, rotate = checks.whole("count", count), checks.flag("rotate", rotate)
-        # Members without walls of their own hang on those that have some.
-        held = [name for name in dict.fromkeys(chosen.species) if not Room(model, name).is_open]
-        shape = self._region_for(region, count, *(held or chosen.species[:1]))
-        self._additions.add_copies(chosen, count, shape, rotate)
+        amount = checked_amount(self._unit_system, template, count, concentration)
+        rotate, space = checks.flag("rotate", rotate), partial(space_of_template, model, chosen)
+        self._additions.add_copies(chosen, *self._count_and_shape(amount, region, space), rotate)
 
     def add_molecules(
-        self, molecule: str, count: int | None = None, positions: Positions | None = None
+        self,
+        molecule: str,
+        count: int | None = None,
+        positions: Positions | None = None,
+        *,
+        region: Shape | None = None,
+        concentration: Concentration | None = None,
     ) -> None:
         """Copies that are shifted, never turned: at random without overlap, or at (n, 3) positions.
 
         A position is that of the first site or, in a membrane molecule, of the last membrane site.
+        It is also what lies in the `region`. A `concentration` is per area on the membrane.
         """
-        sites = self._model.sites
+        model, sites = self._model, self._model.sites
         names = [entry.name for entry in sites.molecules] if sites else []
         index = names.index(checks.one_of("molecule", molecule, names, "molecule"))
-        if sites is None or (count is None) == (positions is None):
-            raise InputError("give either a count or positions, and not both.", "count")
-        origins = None if positions is None else self._unit_system.points("positions", positions)
-        count = checks.whole("count", count) if origins is None else len(origins)
-        if count:
-            room = room_for(self._model.box, sites, sites.molecules[index])
-            if origins is not None:
-                origins = checked_within(self._model.box, room, origins)
-            self._additions.add_molecules(index, count, origins)
+        if sites is None or (count is None and concentration is None) == (positions is None):
+            raise InputError("give either a count or positions, or else a concentration.", "count")
+        if positions is not None:
+            if region is not None:
+                raise InputError(
+                    "a region is for random places; leave it out, or give a count.", "region"
+                )
+            if len(origins := self._unit_system.points("positions", positions)):
+                room = room_for(model.box, sites, sites.molecules[index])
+                origins = checked_within(model.box, room, origins)
+                self._additions.add_molecules(index, len(origins), origins)
+            return
+        amount = checked_amount(self._unit_system, molecule, count, concentration)
+        shape = None if region is None else checked_region(region, model.box)
+        if amount.count != 0:
+            self._has_concentrations |= amount.count is None
+            space = space_of_molecule(model, sites.molecules[index], shape)
+            self._additions.add_molecules(index, counted(amount, space), space.shape, shape)
 
     @property
     def current_topologies(self) -> list[Topology]:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import sys
-from collections.abc import Callable
-from dataclasses import fields
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from fractions import Fraction
+from typing import Any, Unpack
 
 from ...engine.features import features_of
 from ...engine.observables.meters import Sample
 from ...model import checks
 from ...model.advice import check_timestep
 from ...model.errors import InputError, RunStopped
+from ...model.events import Settings, SimulatedTime
 from ...model.recording import (
     INTEGRATORS,
     MOST_STEPS,
     Checkpoints,
+    Observable,
     Output,
     Plan,
     Restarts,
@@ -26,6 +30,7 @@ from ...model.system import Model
 from ...storage.resuming import prepare_to_go_on
 from ...storage.writer import check_output
 from ..arguments import checked_path
+from ..notebook import simulation_html, simulation_line
 from ..peers.readdy_context import InnerSimulation, UnitConfiguration
 from ..reading.trajectory import Trajectory
 from ..types import FilePath, Length, Measure, Time
@@ -50,6 +55,8 @@ from .settings import (
     steps_or_wall_time,
     wall_time,
 )
+from .stages import Refit, Staging, check_regions
+from .timing import Times
 
 
 class Simulation(Population, HasSettings):
@@ -105,11 +112,15 @@ class Simulation(Population, HasSettings):
         warn_if_ranks_differ(self._dispatcher, parts | {"seeds": seed})
         self._compares_counts = True
         """Until rank 0 may have added particles on its own, from a file or in a callback."""
-        self._is_in_callback = False
+        self._is_in_callback = self._is_running = False
         self._warn_of_later_changes: Callable[[], None] = lambda: None
         """Of those to the system that this was made of."""
         self._refit: Callable[[Model, bool], Model] = lambda model, is_balanced: model
         self._has_new_rates = False
+        self._staging = Staging(model)
+        self._last_run: tuple[Plan, Fraction] | None = None
+        """On rank 0, with the time at which it began."""
+        check_regions(model, self._additions.start_checks)
         self._observe = Observe(model, units)
         self._kernel_configuration = KernelConfiguration()
         self._kernel_configuration.n_threads = Defaults.n_threads
@@ -130,6 +141,12 @@ class Simulation(Population, HasSettings):
         if is_setting and self._is_in_callback and value != getattr(self, name):
             warn(f"{name} is set during a run, and takes effect only in the next; run in stages.")
         super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return simulation_line(self)
+
+    def _repr_html_(self) -> str:
+        return simulation_html(self)
 
     @property
     def observe(self) -> Observe:
@@ -157,10 +174,24 @@ class Simulation(Population, HasSettings):
     def skin(self, value: Length) -> None:
         self._skin = self._unit_system.number("skin", value, LENGTH, checks.non_negative)
 
-    def record_trajectory(self, stride: int = 1, name: str = "", chunk_size: int = 1000) -> None:
-        """Stores all particles every `stride` steps. Chunks size themselves, whatever is asked."""
+    def record_trajectory(
+        self,
+        stride: int = 1,
+        name: str = "",
+        chunk_size: int = 1000,
+        *,
+        unwrapped: bool = False,
+        **times: Unpack[Times],
+    ) -> None:
+        """Stores all particles every `stride` steps. Chunks size themselves, whatever is asked.
+
+        `interval`, `start` and `stop` are as for observables. `unwrapped` positions go on across
+        periodic faces, and a product goes on from its first educt.
+        """
         series = trajectory_series(name and checks.text("name", name))
-        self._observe._add("trajectory", stride, series, None, lambda sample: sample)
+        steps = None if stride == 1 and times.get("interval") is not None else stride
+        options = {"unwrapped": True} if checks.flag("unwrapped", unwrapped) else {}
+        self._observe._add("trajectory", steps, times, series, None, lambda x: x, **options)
 
     def make_checkpoints(
         self, stride: int, output_directory: FilePath, max_n_saves: int = 5
@@ -230,9 +261,47 @@ class Simulation(Population, HasSettings):
 
     def _fit_rates(self) -> None:
         """To the fixed particles and the handler. The engine gets them with the next plan."""
-        model = self._refit(self._model, self.reaction_handler == "DetailedBalance")
+        model = self._fitted(self._model, self._refit)
         self._has_new_rates |= model is not self._model
         self._model = model
+
+    def _fitted(self, model: Model, refit: Refit) -> Model:
+        return refit(model, self.reaction_handler == "DetailedBalance")
+
+    @property
+    def time(self) -> Measure:
+        """That of all runs so far. Events and the starts of observables go by it. Collective."""
+        return self._unit_system.attach(float(self._on_root(self._simulated_time).now), TIME)
+
+    def _simulated_time(self) -> SimulatedTime:
+        return SimulatedTime(*self._call("time"))
+
+    def set_parameters(self, values: Mapping[str, object]) -> None:
+        """Changes rates, diffusion constants, force constants or the temperature. Collective.
+
+        `values` is as for an event's `set`, such as {"reactions.bind.koff": "5 / s"}. They hold
+        from the next step on, until an event or another call changes them.
+        """
+
+        def lead() -> None:
+            done = self._simulated_time().events_done
+            self._take_parameters(self._staging.after(self._model, values, done), str(done))
+
+        self._on_root(lead)
+
+    def _take_parameters(self, settings: Settings, since: str) -> None:
+        """On rank 0. If they are refused, all stays as it was."""
+        model, refit = self._staging.model_with(settings)
+        staging = copy.copy(self._staging)
+        staging.begin_anew(settings, since)
+        if self._is_running and self._last_run:
+            plan, model = self._last_run[0], self._fitted(model, refit)
+            check_timestep(model, plan.timestep)
+            features_of(model, plan)
+            staging.prepare(model, plan, self._fitted)
+        self._call("set_model", model, staging.stages)
+        self._model, self._refit = model, refit
+        vars(self._staging).update(vars(staging))
 
     def run(
         self,
@@ -240,19 +309,25 @@ class Simulation(Population, HasSettings):
         timestep: Time | None = None,
         show_summary: bool = True,
         *,
+        duration: Time | None = None,
         show_system: bool = True,
     ) -> None:
         """Advances the particles by `n_steps` steps, each of the time `timestep`. Collective.
 
-        Both default to those of the model file, if there is one. Steps count from 0 in each run,
-        while the random numbers carry on. `show_system` is an older name for `show_summary`.
+        Both default to those of the model file, if there is one. A `duration` gives the nearest
+        number of steps. Steps count from 0 in each run, while the time and the random numbers carry
+        on. `show_system` is an older name for `show_summary`.
         """
-        n_steps = self._default_steps if n_steps is None else n_steps
+        n_steps = self._default_steps if n_steps is None and duration is None else n_steps
         timestep = self._default_timestep if timestep is None else timestep
 
         def lead() -> None:
-            if n_steps is None or timestep is None:
-                raise InputError("a run needs a number of steps and a timestep; give both.")
+            if n_steps is not None and duration is not None:
+                raise InputError("both duration and n_steps are given; leave out one.", "duration")
+            if (n_steps is None and duration is None) or timestep is None:
+                raise InputError(
+                    "a run needs a number of steps, or a duration, and a timestep; give both."
+                )
             if self._is_in_custom_loop:
                 raise InputError("run() cannot be called in a custom loop; use its actions.")
             self._fit_rates()
@@ -260,10 +335,9 @@ class Simulation(Population, HasSettings):
             if self.resume and self.output_file:
                 for warning in prepare_to_go_on(self.output_file, self._model, None, placement):
                     warn(warning)
-            plan = self._plan(
-                checks.whole("n_steps", n_steps, 0, MOST_STEPS),
-                self._unit_system.number("timestep", timestep, TIME),
-            )
+            step, now = self._unit_system.number("timestep", timestep, TIME), self._start_time()
+            plan = self._plan(self._steps_of(n_steps, duration, step), step, now=now)
+            self._last_run = plan, now
             if plan.restarts.resumes:
                 self._seed, model = check_resumable(
                     self._model, plan, self._given_seeds, self.output_file
@@ -275,7 +349,11 @@ class Simulation(Population, HasSettings):
                 self._relax()
             self._has_loop = False
             with self._display(plan, show_summary and show_system, placement) as display:
-                self._outcome = self._call("run", plan, audience=display)
+                self._is_running = True
+                try:
+                    self._outcome = self._call("run", plan, audience=display)
+                finally:
+                    self._is_running = False
                 display.end(self._outcome)
             self._additions.placement = Placement()
 
@@ -285,6 +363,7 @@ class Simulation(Population, HasSettings):
             {
                 "numbers of particles": counts or None,
                 "numbers of steps": n_steps,
+                "durations": duration,
                 "timesteps": timestep,
                 "integrators": self.integrator,
                 "reaction handlers": self.reaction_handler,
@@ -292,6 +371,26 @@ class Simulation(Population, HasSettings):
         )
         self._advance(lead, supplies=False)
         self._seed = self._dispatcher.on_root(lambda: self._seed)
+
+    def _steps_of(self, n_steps: object, duration: object, timestep: float) -> int:
+        if duration is None:
+            return checks.whole("n_steps", n_steps, 0, MOST_STEPS)
+        time = self._unit_system.number("duration", duration, TIME, checks.non_negative)
+        if time and not round(time / timestep):
+            raise checks.refuse(
+                "duration", duration, "that is under half a step, so check its unit"
+            )
+        return checks.whole("duration in steps", round(time / timestep), 0, MOST_STEPS)
+
+    def _start_time(self) -> Fraction:
+        """Of the next run, as far as observables need it. A resumed run keeps its own."""
+        if not self._observe._has_windows:
+            return Fraction(0)
+        if self._last_run and self.resume and os.path.exists(self.output_file):
+            plan, began = self._last_run
+            if plan.output and plan.output.path == self.output_file:
+                return began
+        return self._simulated_time().now
 
     @property
     def _simulation(self) -> InnerSimulation:
@@ -366,7 +465,11 @@ class Simulation(Population, HasSettings):
         self, plan: Plan, show_summary: bool, placement: dict[str, Any] | None = None
     ) -> Display:
         memory = ScriptState(
-            self._additions, self._scripts.vertex_data, calls_functions(self._model, plan)
+            self._additions,
+            self._scripts.vertex_data,
+            calls_functions(self._model, plan),
+            self._staging,
+            self._take_parameters,
         )
         return Display(
             self._model,
@@ -379,13 +482,21 @@ class Simulation(Population, HasSettings):
             placement,
         )
 
-    def _plan(self, n_steps: int, timestep: float, with_output: bool = True) -> Plan:
+    def _plan(
+        self, n_steps: int, timestep: float, with_output: bool = True, now: Fraction = Fraction(0)
+    ) -> Plan:
         self._warn_of_later_changes()
+        if self._model.events and not timestep:
+            raise InputError(
+                "a custom loop cannot carry out timed events; use run(), or leave the events out "
+                "and call set_parameters in the loop."
+            )
+        observables = self._observe._observables(timestep, now) if self.evaluate_observables else ()
         output = Output(self.output_file, self.compress, self.overwrite)
         plan = Plan(
             n_steps,
             timestep,
-            tuple(s.observable for s in self._observe._subscriptions if self.evaluate_observables),
+            observables,
             output if output.path and with_output else None,
             self._n_threads,
             self.evaluate_forces,
@@ -395,6 +506,7 @@ class Simulation(Population, HasSettings):
             self._restarts() if timestep else Restarts(most_seconds=self.max_wall_time),
             self.integrator,
             self.readdy_layout,
+            is_experiment=self._is_experiment(observables),
         )
         check_timestep(self._model, plan.timestep)
         self._fit_rates()
@@ -408,7 +520,24 @@ class Simulation(Population, HasSettings):
         features_of(self._model, plan)  # refuses those that have no meaning together
         if plan.output and not plan.restarts.resumes:
             check_output(output)
+        if self._model.events:
+            plan = replace(plan, stages=self._staging.prepare(self._model, plan, self._fitted))
         return plan
+
+    def _is_experiment(self, observables: tuple[Observable, ...]) -> bool:
+        has_amounts = any(o.kind == "concentration" or "region" in o.options for o in observables)
+        is_timed = bool(self._model.events) or self._observe._has_windows
+        return is_timed or has_amounts or self._has_concentrations
+
+    def _check_plan(self) -> None:
+        """For a model file, whose mistakes should show before a run. Not collective."""
+        timestep = self._default_timestep
+        assert timestep is not None
+        self._fit_rates()
+        self._observe._observables(timestep, Fraction(0))
+        is_balanced = self.reaction_handler == "DetailedBalance"
+        plan = Plan(0, timestep, detailed_balance=is_balanced, integrator=self.integrator)
+        self._staging.prepare(self._model, plan, self._fitted)
 
     def _restarts(self) -> Restarts:
         every, output = self.checkpoint_every, self.output_file

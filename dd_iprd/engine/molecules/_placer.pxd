@@ -34,6 +34,8 @@ cdef class Placer:
     cdef RowBuffer spheres, sources, received, hits, clashes, heads, chains
 
     cpdef int scatter(self, int64_t first_id, int64_t count) except -1
+    cdef int draw_origin(self, int64_t first_id, int64_t number, int64_t attempt, double *x) except -1
+    cdef RowBuffer sent_to_origins(self, int64_t first_id, RowBuffer waiting, int64_t attempt)
     cdef int try_round(self, int64_t first_id, RowBuffer waiting, int64_t first_try,
                        int64_t n_tries) except -1
     cdef int add(self, int64_t first_id, RowBuffer candidates) except -1

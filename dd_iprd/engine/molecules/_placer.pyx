@@ -6,6 +6,8 @@ and keeps the first that is free. Where two kept ones overlap, the later molecul
 
 import numpy as np
 
+from ...halo import ring
+
 cimport cython
 from libc.math cimport floor
 from libc.stdint cimport int32_t, int64_t, uint64_t
@@ -69,14 +71,16 @@ cdef class Placer:
         """At random. Molecule k gets the ids from first_id + k n on."""
         cdef RowBuffer waiting = RowBuffer(8)
         cdef int64_t n_tries, n_before, n_waiting = count, first_try = 0, n_tried = 0, n_placed = 0
-        cdef int64_t number = self.particles.rank
+        cdef int64_t number = self.particles.rank, n_ranks = self.halo.reductions.size
         if count * self.filling > DENSEST_PACKING:
             self.refuse(count, None)
         while number < count:
             waiting.push_id(number)
-            number += self.halo.reductions.size
+            number += n_ranks
         while n_waiting:
             n_tries = max(1, min(first_try, SITES_PER_ROUND // (n_waiting * self.n_sites)))
+            if n_tries == 1 and n_ranks > ring.FAN_OUT and n_waiting > ring.FAN_OUT * n_ranks:
+                waiting = self.sent_to_origins(first_id, waiting, first_try)
             self.try_round(first_id, waiting, first_try, n_tries)
             n_before, n_waiting = n_waiting, self.halo.reductions.total(waiting.count)
             first_try += n_tries
@@ -87,16 +91,31 @@ cdef class Placer:
                 n_tried = n_placed = 0
         return 0
 
+    cdef int draw_origin(self, int64_t first_id, int64_t number, int64_t attempt, double *x) except -1:
+        cdef int64_t label = first_id + self.n_sites * number
+        cdef int64_t key = self.generator.draw(MOLECULE_PLACE, 0, label, attempt).first
+        return self.room.sample(self.generator, Key(MOLECULE_PLACE, 1, key), x)
+
+    cdef RowBuffer sent_to_origins(self, int64_t first_id, RowBuffer waiting, int64_t attempt):
+        """So that a rank's spheres go to its neighbours, and not to every rank."""
+        cdef RowBuffer owners = RowBuffer(4)
+        cdef double[3] origin
+        cdef int64_t k
+        for k in range(waiting.count):
+            self.draw_origin(first_id, waiting.id_at(k), attempt, origin)
+            wrap_point(&self.period, origin)
+            owners.push(self.halo.regions.owner_of(origin))
+        route = ring.RingRoute(self.halo.world, owners.to_array(np.int32))
+        return rows_from(route.forward(waiting.to_array(np.int64)))
+
     cdef int try_round(self, int64_t first_id, RowBuffer waiting, int64_t first_try,
                        int64_t n_tries) except -1:
         cdef RowBuffer candidates = RowBuffer(sizeof(Candidate))
         cdef Candidate *rows = <Candidate *>candidates.resize(waiting.count * n_tries)
-        cdef int64_t k, key, n_kept = 0, n_left = 0
+        cdef int64_t k, n_kept = 0, n_left = 0
         for k in range(candidates.count):
             rows[k].number = waiting.id_at(k // n_tries)
-            key = self.generator.draw(MOLECULE_PLACE, 0, first_id + self.n_sites * rows[k].number,
-                                      first_try + k % n_tries).first
-            self.room.sample(self.generator, Key(MOLECULE_PLACE, 1, key), rows[k].origin)
+            self.draw_origin(first_id, rows[k].number, first_try + k % n_tries, rows[k].origin)
         cdef const char *clashes = self.find_clashes(candidates, False)
         for k in range(candidates.count):
             if not clashes[k] and (n_kept == 0 or rows[n_kept - 1].number != rows[k].number):

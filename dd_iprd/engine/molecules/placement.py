@@ -6,26 +6,29 @@ from typing import NoReturn
 import numpy as np
 
 from ...halo.world import agreed
-from ...kernels import _shapes
-from ...model.confinement import Room, probes
+from ...model.amounts import space_of_molecule
+from ...model.confinement import Part
 from ...model.errors import InputError
-from ...model.geometry import Points
+from ...model.geometry import Points, Shape
 from ...model.molecules import Molecule
 from ...model.system import Model
-from ...model.walls import arms_of, room_for
+from ...model.walls import arms_of
 from ..state import State
 from ._placer import Placer
 
+# Spheres that are dropped one by one jam at this share of the volume.
+_DENSEST_AT_RANDOM = 0.385
+
 
 def add_molecules(
-    state: State, index: int, first_id: int, count: int, origins: Points | None
+    state: State, index: int, first_id: int, count: int, where: Points | Shape
 ) -> None:
-    """At random, or with their reference sites at (n, 3) `origins`, which all ranks give."""
-    placer = build_placer(state, index)
+    """With their reference sites at random in a shape, or at (n, 3) points that all ranks give."""
+    placer = build_placer(state, index, where if isinstance(where, Shape) else None)
     state.note_addition()
-    if origins is None:
+    if isinstance(where, Shape):
         placer.scatter(first_id, count)
-    elif (clash := placer.put(first_id, origins)) is not None:
+    elif (clash := placer.put(first_id, where)) is not None:
         assert state.model.sites is not None
         name = state.model.sites.molecules[index].name
         # No coordinates are quoted, as those of a SpringSaLaD file are shifted against ours.
@@ -37,10 +40,28 @@ def add_molecules(
         )
 
 
-def build_placer(state: State, index: int) -> Placer:
+def check_room(model: Model, molecule: Molecule, count: int, region: Shape | None) -> None:
+    """Refuses so many that they cannot fit even where nothing else is. Not collective."""
+    radii = np.array([molecule.site_types[site.type].radius for site in molecule.sites])
+    filling, room = count * _volume_of(arms_of(molecule), radii) / model.box.volume, "box"
+    if region is not None:
+        radius, (low, high) = radii[molecule.reference_site], region.bounds()
+        share = count * 4 / 3 * math.pi * radius**3 / math.prod(high - low + 2 * radius)
+        filling, room = max((filling, room), (share * (count > 1), "region"))
+    if filling > _DENSEST_AT_RANDOM:
+        raise InputError(
+            f"the {room} is too crowded to place {count:,} of {molecule.name!r} without overlap: "
+            f"they would fill {filling:.0%} of it; use fewer molecules or a larger {room}."
+        )
+
+
+def build_placer(state: State, index: int, room: Shape | None = None) -> Placer:
+    """By default, the room is all that the molecule's walls leave."""
     model, sites = state.model, state.model.sites
     assert sites is not None
     molecule = sites.molecules[index]
+    whole = space_of_molecule(model, molecule, None).shape
+    place = "box" if room is None or isinstance(room, Part) or room == whole else "region"
     names = [molecule.species_of(site.type)[site.state] for site in molecule.sites]
     arms, radii = arms_of(molecule), np.array([sites.radii[name] for name in names])
     filling = _volume_of(arms, radii) / model.box.volume
@@ -55,15 +76,15 @@ def build_placer(state: State, index: int) -> Placer:
             finding = f"room was found for only {n_placed:,}"
         raise agreed(
             InputError(
-                f"the box is too crowded to place {count:,} of {molecule.name!r} without overlap: "
-                f"{finding}; use fewer molecules or a larger box."
+                f"the {place} is too crowded to place {count:,} of {molecule.name!r} without "
+                f"overlap: {finding}; use fewer molecules or a larger {place}."
             )
         )
 
     return Placer(
         state.halo,
         state.placement_generator,
-        _room_of(model, molecule, names),
+        (room or whole).compiled(model.box),
         model.first_molecule_type + index,
         arms,
         [model.species_ids[name] for name in names],
@@ -72,17 +93,6 @@ def build_placer(state: State, index: int) -> Placer:
         filling,
         refuse,
     )
-
-
-def _room_of(model: Model, molecule: Molecule, names: list[str]) -> _shapes.Shape:
-    """For the reference site: within the hard walls, and within any container of its own."""
-    assert model.sites is not None
-    cuboid = room_for(model.box, model.sites, molecule)
-    whole, room = cuboid.compiled(model.box), Room(model, names[molecule.reference_site])
-    if not room.walls or room.is_flat or not room.share_beyond(probes(whole)):
-        return whole
-    part = room.part_of(cuboid)
-    return part.compiled(model.box) if part else whole
 
 
 def most_links(molecule: Molecule) -> int:

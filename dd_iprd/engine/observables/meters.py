@@ -1,6 +1,7 @@
 """What can be measured. Each quantity is computed where the particles are, and then reduced."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -8,7 +9,10 @@ from numpy.typing import NDArray
 
 from ...halo.world import Rows
 from ...kernels._workspace import Workspace
+from ...model.geometry import Shape
 from ...model.recording import Observable, Plan, pressure_of
+from ...model.system import from_plain
+from ..placement.selection import in_region, representatives, slots_named
 from ..state import State
 from ..step._resolver import EventLog
 from ..topologies.members import FREE, edges_of
@@ -57,6 +61,14 @@ class Meter:
         """Collective."""
         raise TypeError(f"{type(self).__name__} defines no measurement")
 
+    @property
+    def opening_step(self) -> int:
+        """That from which its first sample looks back. At one above 0, `open` is called."""
+        return 0
+
+    def open(self) -> None:
+        """Forgets what went before. Collective."""
+
     def memory(self) -> Any:
         """What it carries from one sample to the next, for JSON. Collective."""
 
@@ -70,6 +82,11 @@ class Meter:
         return (
             slots if species is None else slots[np.isin(particles.sites["species"][slots], species)]
         )
+
+    @cached_property
+    def region(self) -> Shape | None:
+        region: Shape | None = from_plain(self.options.get("region"))
+        return region
 
     def species_ids(self, option: str = "types") -> list[int] | None:
         names = self.options.get(option)
@@ -89,6 +106,8 @@ class ParticleTable(Meter, kind="particles"):
             table["species"] = particles.sites["species"][slots]
         if "position" in self.columns:
             table["position"] = particles.positions_at(slots)
+        if self.options.get("unwrapped"):
+            table["position"] += self.state.image_shifts(slots)
         if "force" in self.columns:
             table["force"] = particles.forces[slots] / self.run.workspace.force_scale
         return Sample(tables={"particles": table})
@@ -140,9 +159,28 @@ class Topologies(Meter, kind="topologies"):
 
 
 class Counts(Meter, kind="number_of_particles"):
+    """Of species, or of whole molecules and topologies."""
+
     def measure(self) -> Sample:
-        counts, species = self.state.species_counts(), self.species_ids()
-        return Sample({"value": counts.sum(keepdims=True) if species is None else counts[species]})
+        state, names, ids = self.state, self.options["types"], self.state.model.species_ids
+        if self.region is None:
+            counts = state.particles.count_species(len(ids))
+        else:
+            slots = in_region(state, self.region, state.particles.owned_slots())
+            counts = np.bincount(state.particles.sites["species"][slots], minlength=len(ids))
+        if names is None:
+            return Sample({"value": self.world.total(counts.sum(keepdims=True))})
+        found = [counts[ids[name]] if name in ids else self._count_wholes(name) for name in names]
+        return Sample({"value": self.world.total(found)})
+
+    def _count_wholes(self, name: str) -> int:
+        slots = representatives(self.state, name, slots_named(self.state, name))
+        return len(in_region(self.state, self.region, slots))
+
+
+class Concentrations(Counts, kind="concentration"):
+    def measure(self) -> Sample:
+        return Sample({"value": super().measure().values["value"] / self.options["sizes"]})
 
 
 class Energy(Meter, kind="energy"):
@@ -190,6 +228,13 @@ class ReactionCounts(Meter, kind="reaction_counts"):
     def __init__(self, run: Observed, observable: Observable) -> None:
         super().__init__(run, observable)
         self._counted = run.events.totals.copy()
+
+    @property
+    def opening_step(self) -> int:
+        return self.observable.start - self.observable.stride
+
+    def open(self) -> None:
+        self._counted = self.run.events.totals.copy()
 
     def memory(self) -> Any:
         return self.world.total(self._counted).tolist()

@@ -5,12 +5,13 @@ import numpy as np
 from ...halo.ring import RingRoute
 from ...halo.world import Rows
 from ...model.site_counts import bindings_of
+from ..placement.selection import in_region, representatives, slots_named, with_other_members
 from .meters import Meter, Sample
 
 
 class MoleculeCounts(Meter, kind="molecule_counts"):
     def measure(self) -> Sample:
-        model, records = self.state.model, self.state.owned_records()
+        model, records = self.state.model, self._records()
         sites = model.sites
         assert sites is not None
         records = records[records["kind"] >= model.first_molecule_type]
@@ -47,6 +48,18 @@ class MoleculeCounts(Meter, kind="molecule_counts"):
                     by_binding[row, bindings_of(sites, index, site.type)],
                 ]
         return Sample({"value": self.world.total(np.concatenate(columns))})
+
+    def _records(self) -> Rows:
+        """With a region, those of the whole molecules that are in it."""
+        state, model = self.state, self.state.model
+        if self.region is None:
+            return state.owned_records()
+        chosen = []
+        for name in model.topology_types[model.first_molecule_type :]:
+            slots = slots_named(state, name)
+            inside = in_region(state, self.region, representatives(state, name, slots))
+            chosen.append(with_other_members(state, name, slots, inside))
+        return state.particles.pack(np.concatenate(chosen))
 
     def _count_bound(self, labels: Rows, kinds: Rows, n_kinds: int) -> Rows:
         """A molecule may have bonds on several ranks, so it is counted where its label says."""

@@ -53,13 +53,20 @@ class DensityProfile(Meter, kind="density_profile"):
 
 
 class MeanSquaredDisplacement(Meter, kind="mean_squared_displacement"):
-    """Of the particles that have been there since the run began, if in other states of the set."""
+    """Of the particles that have been there since it began, if in other states of the set."""
+
+    @property
+    def opening_step(self) -> int:
+        return self.observable.start
+
+    def open(self) -> None:
+        self.state.track_origins(True, self.state.tracks_images)
 
     def measure(self) -> Sample:
-        particles, slots = self.state.particles, self.slots_of()
+        particles, slots, bit = self.state.particles, self.slots_of(), -(2**63)
         if (species := self.options.get("types")) is not None:
             bit = self.run.plan.displacement_bits()[frozenset(species)]
-            slots = slots[particles.extras["left_out"][slots] & bit == 0]
+        slots = slots[particles.extras["left_out"][slots] & bit == 0]
         x, y, z = (particles.positions_at(slots) - particles.extras["origin"][slots]).T
         squares = x * x + y * y + z * z
         squares = squares[np.isfinite(squares)]

@@ -127,6 +127,7 @@ cdef class ParticleReactions(RuleOwner):
                 entry.products[side] = -1
             if outcome.products[side] >= 0:
                 self.changes.add(proposal.products + side)
+                self.changes.follow(event.first)
                 self.births.note(self.workspace.moment.tick, proposal.products[side].id)
                 if outcome.converts:
                     self.changes.hand_down(event.first, outcome.left_out)
@@ -159,6 +160,7 @@ cdef class ParticleReactions(RuleOwner):
             if self.barriers is not None:
                 self.barriers.place_further(event.rule, proposal.educts, &extra)
             self.changes.add(&extra)
+            self.changes.follow(event.first)
             self.births.note(tick, extra.id)
 
 
@@ -193,6 +195,7 @@ cdef class EmitParticles(Operation):
             reactions.propose(<Event *>events.at(k), NULL, &proposal)
             if product.site.species >= 0 and not proposal.is_blocked:
                 reactions.changes.add(product)
+                reactions.changes.follow(proposal.event.first)
                 reactions.births.note(reactions.workspace.moment.tick, product.id)
                 if reactions.log.keeps_entries:  # the owner has just logged these events
                     (<LogEntry *>entries.at(entries.count - events.count + k)).products[1] = product.id

@@ -62,6 +62,7 @@ class Checkpointer:
             writer.append(name, step, sample.values, tables)
         state, outcome = self._stepper.state, {"status": "checkpoint", "n_steps": step, "error": ""}
         outcome["ticks_used"] = state.ticks_used | {str(state.seed): state.tick}
+        outcome["time"] = state.time.counters()
         writer.close(None, outcome=outcome)
         self._complete(draft.path, str(path))
         world.done_by_root(lambda: self._put_in_place(draft.path, path, checkpoints))

@@ -45,6 +45,7 @@ class CustomLoop:
         if timestep != self._timesteps.motion:
             self._time(self._timesteps._replace(motion=timestep))
         self._stepper.move()
+        self._stepper.state.time.add_step(timestep)
         self._drawn.clear()
 
     def react_particles(self, timestep: float, detailed_balance: bool) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from ...halo.dispatcher import Dispatcher
+from ...model.recording import MOST_STEPS
 from ...storage.journal import Journal
 from ..observables import molecule_counts, structure  # noqa: F401 (their meters register)
 from ..observables.meters import Meter, Sample
@@ -36,6 +37,10 @@ class Recorder:
             for index, observable in enumerate(plan.observables)
             if observable.has_callback or (plan.output and observable.name is not None)
         ]
+        self._openings: dict[int, list[Meter]] = {}
+        for _, meter in self._meters:
+            if meter.opening_step > 0:
+                self._openings.setdefault(meter.opening_step, []).append(meter)
 
     def memories(self) -> dict[str, Any]:
         return {
@@ -47,19 +52,23 @@ class Recorder:
             if meter.observable.name in memories:
                 meter.recall(memories[meter.observable.name])
 
-    @property
-    def strides(self) -> list[int]:
-        return [meter.observable.stride for _, meter in self._meters]
+    def next_stop(self, step: int) -> int:
+        """The first step from this one on at which a meter has something to do."""
+        steps = [meter.observable.next_due(step) for _, meter in self._meters]
+        return min(
+            [*steps, *(opening for opening in self._openings if opening >= step)],
+            default=MOST_STEPS,
+        )
 
     def needs_tallies(self, step: int) -> bool:
         return any(meter.needs_tallies for _, meter in self._due_at(step))
 
     def _due_at(self, step: int) -> list[tuple[int, Meter]]:
-        return [
-            (index, meter) for index, meter in self._meters if step % meter.observable.stride == 0
-        ]
+        return [(k, meter) for k, meter in self._meters if meter.observable.next_due(step) == step]
 
     def record(self, step: int) -> None:
+        for meter in self._openings.get(step, ()):
+            meter.open()
         if not (due := self._due_at(step)):
             return
         self._stepper.prepare_sample()  # nothing that has blown up is ever stored

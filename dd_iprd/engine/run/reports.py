@@ -5,6 +5,7 @@ from typing import Any
 
 from ..._version import VERSION
 from ...halo.world import World
+from ...model.events import exact
 from ...model.recording import Plan
 from ...model.system import as_plain
 from ..motion._sweep import MonteCarloSweep
@@ -22,6 +23,7 @@ def provenance_of(state: State, plan: Plan, n_threads: int) -> dict[str, Any]:
         "seed": state.seed,
         "first_tick": state.tick,
         "first_step": 0,
+        "start_time": float(state.time.now - state.time.n_steps * exact(plan.timestep)),
         "timestep": plan.timestep,
         "n_steps": plan.n_steps,
         "plan": as_plain(plan),

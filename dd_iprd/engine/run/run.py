@@ -21,6 +21,7 @@ from ...storage.file_system import RunLock
 from ...storage.journal import Journal
 from ...storage.layout import as_json
 from ...storage.writer import RunWriter
+from ..events.timeline import Timeline
 from ..observables.meters import Sample
 from ..resources import choose_threads
 from ..state import State
@@ -102,11 +103,17 @@ class Run:
             warnings += restored.warnings
         if not self._restart:
             state.track_origins(
-                any(o.kind == "mean_squared_displacement" for o in plan.observables)
+                any(o.kind == "mean_squared_displacement" for o in plan.observables),
+                any(o.options.get("unwrapped") for o in plan.observables),
             )
+        first_model, first_tick = state.model, state.tick
+        if self._restart:
+            first_tick = self._restart.provenance["first_tick"]
+        state.time.count_steps(plan.timestep, state.tick - first_tick)
         if plan.n_steps and plan.integrator != MONTE_CARLO:
             warnings += divergence_warnings(state.model, plan.timestep)
         self._warn(warnings + run_warnings(state.model, plan.timestep))
+        self.timeline = Timeline(state, plan)
         scripts, is_resumed = audience.scripts if audience else None, self._restart is not None
         stepper = Stepper(self._dispatcher, state, plan, n_threads, scripts, is_resumed)
         self._stepper = stepper
@@ -122,12 +129,8 @@ class Run:
         self._traffic = traffic_of(self._world)
         self._tell(lambda listener: listener.begin(provenance))
         if plan.output:
-            series = {
-                o.name: {"kind": o.kind, "stride": o.stride, **o.options}
-                for o in plan.observables
-                if o.name is not None
-            }
-            model = as_json(stored_form(state.model)) if self._world.is_root else None
+            series = {o.name: o.about() for o in plan.observables if o.name is not None}
+            model = as_json(stored_form(first_model)) if self._world.is_root else None
             documents = {"model": model, "provenance": provenance}
             self._journal = Journal(
                 self._world, plan.output, documents, series, restart.samples if restart else None
@@ -170,7 +173,7 @@ class Run:
         stepper.tally(recorder.needs_tallies(0))
         stepper.run_phases(Phase.FORCES, Phase.FORCES)
         if not self._restart:
-            self._write_what_is_due(0)
+            self._do_what_is_due(0)
         stepper.clock.restart()
         self._last_checkpoint, self._traffic = perf_counter(), traffic_of(self._world)
         self._next_publishing = perf_counter() + _PUBLISH_SECONDS if self._journal else math.inf
@@ -181,11 +184,15 @@ class Run:
             elif self._state.ids.wants_pruning:
                 stepper.news.request = max(stepper.news.request, _PRUNE_IDS)
             stop = self._next_stop()
-            stepper.advance(stop - self._step, recorder.needs_tallies(stop), _GLANCE_SECONDS)
+            try:
+                stepper.advance(stop - self._step, recorder.needs_tallies(stop), _GLANCE_SECONDS)
+            finally:
+                self._state.time.n_steps = self._step
+            request = stepper.news.agreed_request  # an event may rebuild the step, and its news
             if self._step == stop:
-                self._write_what_is_due(stop)
-            if stepper.news.agreed_request and self._step < n_steps:
-                self._meet_request(stepper.news.agreed_request)
+                self._do_what_is_due(stop)
+            if (request := max(request, stepper.news.agreed_request)) and self._step < n_steps:
+                self._meet_request(request)
             if self._audience and perf_counter() > next_glance:
                 self._audience.progress(self._step)
                 self._glance_at_clock()
@@ -194,20 +201,31 @@ class Run:
 
     def _next_stop(self) -> int:
         plan, step = self._plan, self._step
-        strides = (
-            *self._recorder.strides,
-            plan.checkpoints and plan.checkpoints.stride,
-            plan.restarts.every_steps,
+        strides = plan.checkpoints and plan.checkpoints.stride, plan.restarts.every_steps
+        return min(
+            plan.n_steps,
+            self.timeline.next_step,
+            self._recorder.next_stop(step + 1),
+            *(step + stride - step % stride for stride in strides if stride),
         )
-        return min([plan.n_steps, *(step + stride - step % stride for stride in strides if stride)])
 
-    def _write_what_is_due(self, step: int) -> None:
+    def _do_what_is_due(self, step: int) -> None:
         checkpoints, restarts = self._plan.checkpoints, self._plan.restarts
+        if step == self.timeline.next_step:
+            self._carry_out_events(step)
         if checkpoints and step % checkpoints.stride == 0:
             self.checkpoint(step, checkpoints)
         self.observe(step)
         if restarts.every_steps and step % restarts.every_steps == 0 and step < self._plan.n_steps:
             self._save("checkpoint")
+
+    def _carry_out_events(self, step: int) -> None:
+        stepper = self._stepper
+        stepper.news.check()  # a run that has blown up must say so
+        self.timeline.carry_out()
+        stepper.tally(self._recorder.needs_tallies(step))
+        stepper.prepare_sample()
+        stepper.clock.lap_as("events")
 
     def _glance_at_clock(self) -> None:
         """On rank 0 alone, which passes its wishes on with the next step's reductions."""

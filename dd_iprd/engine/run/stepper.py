@@ -24,7 +24,7 @@ from ..topologies.functions import Scripts
 _TIMERS = (
     *("compartments", "move", "agree", "migrate", "ghosts", "sort", "link", "pairs", "draw"),
     *("resolve", "apply", "springs", "turnover", "bonds", "other forces", "balance", "observe"),
-    "checkpoint",
+    *("checkpoint", "events"),
 )
 _FORCES = Phase.FORCES, Phase.FORCES
 _MOVE = _FORCES, (Phase.CONVERT, Phase.SYNCHRONISE), (Phase.CONSTRAIN, Phase.CONSTRAIN)
@@ -64,14 +64,16 @@ class Stepper:
 
     def build(self) -> None:
         """Makes all tables and operations anew, from the state's model as it is now."""
+        request = 0
         if hasattr(self, "kernels"):
+            request = self.kernels.news.request
             self.kernels.release()
         features, shared = features_of(self.state.model, self.plan), Contributions()
         for feature in features:
             feature.contribute(shared)
         self.kernels = kernels = SharedKernels(self._context, shared)
         self.workspace, self.news = kernels.workspace, kernels.news
-        self.workspace.tallying = self._tallying
+        self.workspace.tallying, self.news.request = self._tallying, request
         operations = [
             operation for feature in features for operation in feature.operations(kernels)
         ]

@@ -1,0 +1,1 @@
+"""Timed events, which take place between two steps."""
