@@ -6,6 +6,7 @@ is not periodic, it has its size within the faces.
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -99,7 +100,9 @@ def _measure(shape: Shape, box: Box) -> float:
     return shape.area(box) if shape.is_surface else shape.volume
 
 
+@lru_cache(maxsize=64)
 def overlap(shape: Shape, region: Shape, box: Box) -> Overlap:
+    """The share is that of some random points, which are always the same."""
     points = _repeated(shape, box).samples(Generator(0), 0, 0, np.arange(_N_PROBES))
     other, inside = _side(region, box)
     return Overlap(shape, region, float(np.mean(other.squared_distances(points, inside) == 0)))
