@@ -14,6 +14,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ...halo._exchange cimport Halo
+from ...kernels._barriers cimport Barriers
 from ...kernels._c cimport Period, Site, separation, unit_exponential, wrap_point
 from ...kernels._cells cimport Cells
 from ...kernels._particles cimport Particles
@@ -21,6 +22,7 @@ from ...kernels._random cimport Bits, Generator
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport EARLY, LATE, MOVE, NOTHING, Operation
 from ...kernels._shapes cimport Shape
+from ...kernels._vectors cimport add_multiple, assign, subtract
 from ...kernels._workspace cimport Part, Workspace
 from .._streams cimport BRIDGE
 
@@ -62,6 +64,7 @@ cdef class Target:
     cdef Workspace workspace
     cdef Generator generator
     cdef Shape shape
+    cdef Barriers barriers
     cdef bint is_inside
     cdef Period period
     cdef double centre[3]
@@ -82,6 +85,7 @@ cdef class Target:
         self.workspace, self.generator = kernels.workspace, kernels.state.generator
         self.species, self.mark, self.key, self.is_inside = species, mark, key, inside
         self.period, self.centre, self.detail = self.workspace.period, centre, detail
+        self.barriers = kernels.barriers
         self.low = walls[0]
         self.high = walls[1]
 
@@ -131,9 +135,23 @@ cdef class Target:
         for axis in range(3):
             noise[axis] *= sqrt(self.shares[axis] * spread / 2)
             middle.x[axis] = (start.x[axis] + end.x[axis]) / 2 + noise[axis]
+        if self.barriers is not None:
+            self.keep_on_side(start.x, middle.x)
         middle.distance = self.distance_from(middle.x)
         return (self.touches(start, &middle, id, 2 * piece, spread / 2)
                 or self.touches(&middle, end, id, 2 * piece + 1, spread / 2))
+
+    cdef void keep_on_side(self, const double *start, double *end) noexcept nogil:
+        """Puts `end` where the surfaces between the two would reflect a particle to."""
+        cdef double[3] first, last, way
+        assign(first, start)
+        wrap_point(&self.period, first)
+        assign(last, first)
+        subtract(way, end, start)
+        if self.barriers.carry(self.species, last, way):
+            separation(&self.period, last, first, way)
+            assign(end, start)
+            add_multiple(end, 1, way)
 
     cdef double normal_share(self, const Point *point) noexcept nogil:
         """Of the spread, that towards the target: from the slope of the distance along each axis."""
@@ -208,12 +226,16 @@ cdef class Target:
     cdef double length_if_reached(self, const double *x, const double *way) noexcept nogil:
         """A surface behind a wall or a periodic face is never met, so this looks beyond it."""
         cdef double length = sqrt(way[0] * way[0] + way[1] * way[1] + way[2] * way[2])
-        cdef double[3] beyond
+        cdef double[3] beyond, probe
         cdef int axis
         if length > self.reach or length == 0:
             return length or INFINITY
         for axis in range(3):
             beyond[axis] = x[axis] + way[axis] * (1 + 1e-6 * min(self.reach, self.detail) / length)
+        if self.barriers is not None:
+            subtract(probe, beyond, x)
+            if not self.barriers.is_clear(self.species, self.species, x, probe):
+                return INFINITY
         self.fold(beyond)
         return length if self.shape.has_on_side(beyond, self.is_inside) else INFINITY
 

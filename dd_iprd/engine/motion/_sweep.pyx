@@ -12,6 +12,7 @@ from libc.math cimport ceil, fabs, fmax, fmin
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 
 from ...halo._exchange cimport Halo
+from ...kernels._barriers cimport Barriers
 from ...kernels._c cimport unit_exponential, wrap_point
 from ...kernels._particles cimport Particles
 from ...kernels._random cimport Generator
@@ -32,6 +33,7 @@ cdef class MonteCarloSweep(Operation):
     cdef Workspace workspace
     cdef Particles particles
     cdef Halo halo
+    cdef Barriers barriers
     cdef Generator generator
     cdef Metropolis metropolis
     cdef list forces
@@ -48,6 +50,7 @@ cdef class MonteCarloSweep(Operation):
         self.halo, self.generator, self.forces = (
             kernels.halo, kernels.state.generator, kernels.energy_terms()
         )
+        self.barriers = kernels.barriers
         self.bounds, self.only_downhill = kernels.model.box.limits.tolist(), only_downhill
         self.kbt, self.scale = kernels.model.kbt, UNITS_PER_KT / kernels.model.kbt
         self.metropolis = Metropolis(self.workspace, kernels.cells, kernels.force_terms, self.scale)
@@ -91,6 +94,7 @@ cdef class MonteCarloSweep(Operation):
         cdef int64_t *limits = <int64_t *>self.limits.zeros(self.particles.count)
         cdef double *trial
         cdef int32_t slot, axis
+        cdef bint is_free
         self.trials.resize(self.particles.count)
         self.movers.count = 0
         for slot in range(self.particles.count):
@@ -98,8 +102,11 @@ cdef class MonteCarloSweep(Operation):
             for axis in range(3):
                 trial[axis] = self.end_of(slot, axis)
             wrap_point(&self.workspace.period, trial)
+            is_free = self.barriers is None or self.barriers.allows_trial(
+                self.particles.site + slot, trial
+            )
             if self.particles.owns(slot):
-                verdicts[slot] = OPEN if self.may_try(slot, trial) else REFUSED
+                verdicts[slot] = OPEN if is_free and self.may_try(slot, trial) else REFUSED
                 if verdicts[slot] == OPEN:
                     limits[slot] = self.limit_of(slot, trial)
                     self.movers.push(slot)
