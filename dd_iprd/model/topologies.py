@@ -89,6 +89,8 @@ class TopologyReaction:
     """Within one topology, the shortest path that the two need between them; None for never."""
     threshold_energy: float | None = None
     expect_connected: bool = False
+    side: str | None = None
+    """For a member on a surface, the only side from which it takes partners."""
 
     @property
     def is_spatial(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...model import checks
 from ...model.errors import InputError
 from ...model.potentials import MOST_TABLE_POINTS
+from ...model.surfaces import SIDES
 from ...model.system import MOST_REACTIONS
 from ...model.topologies import (
     LARGEST_MULTIPLICITY,
@@ -251,11 +253,14 @@ class Topologies(HasSettings):
         | Callable[[Topology, Particle], Rate] = 1.0,
         radius: Length = 1.0,
         macroscopic: bool = False,
+        *,
+        side: str | None = None,
     ) -> None:
         """Adds a reaction such as "link: Chain(head) + Chain(head) -> Chain(core--core)".
 
         `rate` is per time, for each pair within `radius`, or a rate constant. It may be a
-        function of the two topologies, or of the topology and the free `Particle`.
+        function of the two topologies, or of the topology and the free `Particle`. A member on a
+        surface may take partners from one `side` only.
         """
         constant = self._draft.rate_constant(rate, macroscopic)
         reaction = parse_spatial(
@@ -263,6 +268,8 @@ class Topologies(HasSettings):
             None if callable(rate) or constant is not None else self._rate(rate),
             self._units.number("radius", radius, LENGTH),
         )
+        if side is not None:
+            reaction = replace(reaction, side=checks.one_of("side", side, SIDES, "side"))
         for types, species in (
             (reaction.types, reaction.species),
             (reaction.new_types, reaction.new_species),
