@@ -4,7 +4,7 @@ from ..model import checks
 from ..model.amounts import Space
 from ..model.errors import InputError
 from ..model.events import Addition
-from ..model.geometry import Box, Shape
+from ..model.geometry import Boundary, Box, Shape
 from .arguments import checked_region
 from .unit_system import DENSITY, INVERSE_AREA, UnitSystem
 from .warning import warn
@@ -42,10 +42,10 @@ def counted(addition: Addition, space: Space) -> int:
 
 
 def checked_solid_region(region: object, box: Box) -> Shape | None:
-    """One to find particles in. None stays None."""
+    """One to find particles in: a solid, or a hard surface that they live on. None stays None."""
     if region is None:
         return None
-    if (shape := checked_region(region, box)).is_surface:
+    if (shape := checked_region(region, box)).is_surface and not isinstance(shape, Boundary):
         raise InputError(
             "region is a surface, and no particle lies exactly in one; give a shape with a volume, "
             "such as a cylinder through the membrane.",

@@ -13,6 +13,7 @@ from ..halo.world import Rows, World
 from ..kernels._particles import Particles
 from ..kernels._random import Generator
 from ..model.events import SimulatedTime
+from ..model.barriers import compiled_barriers
 from ..model.geometry import Points
 from ..model.system import Model
 from ._streams import Stream
@@ -141,9 +142,13 @@ class State:
     def new_records(
         self, positions: Points, species: int | NDArray[np.integer], ids: NDArray[np.int64]
     ) -> Rows:
-        """Free particles, wrapped into the box. Not collective."""
+        """Free particles, wrapped into the box and put on their surfaces. Not collective."""
         records = self.particles.blank.repeat(len(positions))
         records["position"] = self.model.box.wrapped(positions)
+        if any(kind.surface for kind in self.model.species):
+            records["position"] = compiled_barriers(self.model).snapped(
+                species, records["position"]
+            )
         records["species"], records["id"] = species, ids
         return records
 

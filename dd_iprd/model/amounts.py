@@ -1,7 +1,9 @@
 """Where particles go when they are placed at random, and how many make up a concentration."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .barriers import home_of
 from .checks import whole
 from .confinement import Part, Room, probes
 from .errors import InputError
@@ -9,6 +11,7 @@ from .events import Addition
 from .geometry import Box, Shape
 from .molecules import Molecule
 from .regions import Outside, Overlap, overlap, size_of, within, within_box
+from .surface_regions import region_for
 from .system import Model
 from .topologies import Template
 from .walls import compartment_volume, room_for
@@ -45,6 +48,8 @@ def space_of_species(model: Model, names: tuple[str, ...], region: Shape | None)
 
     Of a solid region, species on a membrane have only the part of the membrane that is in it.
     """
+    if space := _space_on_surface(model, names, region):
+        return space
     room, box = Room(model, *names), model.box
     if region is not None and (region.is_surface or not room.is_flat):
         return space_of_region(model, region)
@@ -54,6 +59,16 @@ def space_of_species(model: Model, names: tuple[str, ...], region: Shape | None)
         return Space(part, part.share * _whole_size(part.of, box), part.of.is_surface)
     shape = _checked(overlap(part.of, region, box), "the membrane")
     return Space(shape, size_of(shape, box), True)
+
+
+def _space_on_surface(model: Model, names: Sequence[str], region: Shape | None) -> Space | None:
+    """None unless one of the species lives on a hard surface."""
+    if not any(home_of(model, name) for name in names):
+        return None
+    shape = region_for(model, names, region)
+    if isinstance(shape, Overlap):
+        return Space(_checked(shape, "the surface"), size_of(shape, model.box), True)
+    return space_of_region(model, shape)
 
 
 def _whole_size(shape: Shape, box: Box) -> float:
@@ -71,6 +86,8 @@ def space_of_region(model: Model, region: Shape) -> Space:
 
 
 def space_of_template(model: Model, template: Template, region: Shape | None) -> Space:
+    if space := _space_on_surface(model, template.species, region):
+        return space
     # Members without walls of their own hang on those that have some.
     held = [name for name in dict.fromkeys(template.species) if not Room(model, name).is_open]
     return space_of_species(model, tuple(held) or template.species[:1], region)
@@ -79,6 +96,8 @@ def space_of_template(model: Model, template: Template, region: Shape | None) ->
 def space_of_molecule(model: Model, molecule: Molecule, region: Shape | None) -> Space:
     """Within the hard walls, and without a region within any container of its own."""
     assert model.sites is not None
+    if space := _space_on_surface(model, species_of_sites(molecule), region):
+        return space
     box, is_flat = model.box, molecule.location == "membrane"
     cuboid = room_for(box, model.sites, molecule)
     if region is not None:
@@ -94,6 +113,10 @@ def space_of_molecule(model: Model, molecule: Molecule, region: Shape | None) ->
         return Space(part, part.share * size_of(cuboid, box), is_flat)
     volume = compartment_volume(box, model.sites.membrane, molecule.location)
     return Space(cuboid, box.size[0] * box.size[1] if is_flat else volume, is_flat)
+
+
+def species_of_sites(molecule: Molecule) -> list[str]:
+    return [molecule.species_of(site.type)[site.state] for site in molecule.sites]
 
 
 def molecule_named(model: Model, name: str) -> Molecule | None:

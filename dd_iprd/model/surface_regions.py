@@ -1,38 +1,31 @@
 """What a region means for the species that live on a surface, and a surface as a region."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .barriers import home_of, surface_named
 from .errors import InputError
-from .geometry import Boundary, Points, Shape
-from .regions import Outside, holds, overlap, within_box
+from .geometry import Boundary, Capsule, Plane, Points, Shape, Shell
+from .regions import Outside, Overlap, holds, overlap, within_box
 from .system import Model
 
 # In units of a shape's skin: a particle that lives on it is no farther away.
 _NEARNESS = 64
 
 
-def region_for(model: Model, names: Iterable[str], region: Shape | None) -> Shape | None:
-    """Where a group of these species goes: if one lives on a surface, on that within `region`."""
+def region_for(model: Model, names: Iterable[str], region: Shape | None) -> Shape:
+    """For a group of species of which one lives on a surface: the part of that within `region`."""
     species = [model.species[model.species_ids[name]] for name in names]
-    anchor = next((s for s in species if s.surface), None)
-    if anchor is None:
-        walls = [s for s in model.surfaces if isinstance(region, Boundary) and s.shape == region.of]
-        if walls and walls[0].name not in species[0].passes:
-            raise InputError(
-                f"{species[0].name!r} lives in the volume, and on {walls[0].name!r} it would be on "
-                "neither side; give a region inside or outside, or let the species live there.",
-                "region",
-            )
-        return region
+    anchor = next(s for s in species if s.surface)
     home = surface_named(model, anchor.surface).shape
     if region is None or region in (home, Outside(home)):
         return Boundary(home)
     if isinstance(region, Boundary) and region.of == home:
         return region
+    if isinstance(region, Shell) and region.of == home and isinstance(home, Capsule):
+        return Boundary(home)
     if region.is_surface:
         raise InputError(
             f"{anchor.name!r} lives on {anchor.surface!r}, and region is another surface; give a "
@@ -40,6 +33,22 @@ def region_for(model: Model, names: Iterable[str], region: Shape | None) -> Shap
             "region",
         )
     return overlap(within_box(Boundary(home), model.box), region, model.box)
+
+
+def check_off_walls(model: Model, names: Sequence[str], region: Shape | None) -> None:
+    """Refuses to place what lives in the volume exactly on a wall."""
+    if isinstance(region, Overlap):
+        region = region.of
+    if not isinstance(region, Boundary | Shell | Plane) or any(home_of(model, n) for n in names):
+        return
+    for wall in model.surfaces:
+        is_it = wall.shape in (region, getattr(region, "of", None))
+        if is_it and wall.name not in model.species[model.species_ids[names[0]]].passes:
+            raise InputError(
+                f"{names[0]!r} lives in the volume, and on {wall.name!r} it would be on neither "
+                "side; give a region inside or outside, or let the species live there.",
+                "region",
+            )
 
 
 def region_holds(

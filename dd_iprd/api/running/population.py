@@ -171,7 +171,8 @@ class Population(HasUnits):
     ) -> tuple[int, Shape]:
         shape = checked_region(region, self._model.box)
         # So many in a shape go there whatever the box and the walls are.
-        if amount.count == 0 or (amount.count and region and not isinstance(shape, Outside)):
+        is_plain = not isinstance(shape, Outside) and not self._model.surfaces
+        if amount.count == 0 or (amount.count and region and is_plain):
             return amount.count, shape
         self._has_concentrations |= amount.count is None
         space = space_in(None if region is None else shape)

@@ -38,6 +38,8 @@ cdef class Placer:
     cdef RowBuffer sent_to_origins(self, int64_t first_id, RowBuffer waiting, int64_t attempt)
     cdef int try_round(self, int64_t first_id, RowBuffer waiting, int64_t first_try,
                        int64_t n_tries) except -1
+    cdef bint arrange(self, const double *origin) noexcept
+    cdef void locate(self, const double *origin, int32_t site, double *x) noexcept
     cdef int add(self, int64_t first_id, RowBuffer candidates) except -1
     cdef const char *find_clashes(self, RowBuffer candidates, bint with_earlier) except NULL
     cdef int meet_those_there(self, RowBuffer copies) except -1

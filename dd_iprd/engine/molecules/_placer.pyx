@@ -21,6 +21,7 @@ from ...kernels._random cimport Generator
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._shapes cimport Key, Shape
 from .._streams cimport MOLECULE_PLACE
+from ..surfaces._placement cimport Fitter
 
 
 cdef enum:
@@ -153,12 +154,25 @@ cdef class Placer:
         for with_earlier in (False, True):
             clashes = self.find_clashes(candidates, with_earlier)
             for k in range(candidates.count):
-                if clashes[k]:
+                if clashes[k] or not self.arrange((<Candidate *>candidates.at(k)).origin):
                     negated = max(negated, -(<Candidate *>candidates.at(k)).number)
         self.halo.reductions.largest(&negated, 1)
         if -negated < points.count:
             return int(-negated)
         self.add(first_id, candidates)
+
+    cdef bint arrange(self, const double *origin) noexcept:
+        """Comes before `locate`. Says whether the surfaces, if there are any, leave room there."""
+        return not isinstance(self.room, Fitter) or (<Fitter>self.room).arrange(self.generator, origin)
+
+    cdef void locate(self, const double *origin, int32_t site, double *x) noexcept:
+        cdef int axis
+        for axis in range(3):
+            if isinstance(self.room, Fitter):
+                x[axis] = (<Fitter>self.room).position(site)[axis]
+            else:
+                x[axis] = origin[axis] + (<double *>self.arms.at(site))[axis]
+        wrap_point(&self.period, x)
 
     cdef int add(self, int64_t first_id, RowBuffer candidates) except -1:
         cdef RowBuffer records = RowBuffer(self.particles.record_size)
@@ -167,15 +181,14 @@ cdef class Placer:
         cdef Record *record
         cdef Member *member
         cdef int64_t k, label
-        cdef int32_t site, axis
+        cdef int32_t site
         for k in range(candidates.count):
             candidate = <Candidate *>candidates.at(k)
             label = first_id + self.n_sites * candidate.number
+            self.arrange(candidate.origin)
             for site in range(self.n_sites):
                 record = <Record *>memcpy(records.extend(1), self.particles.defaults, records.size)
-                for axis in range(3):
-                    record.site.x[axis] = candidate.origin[axis] + (<double *>self.arms.at(site))[axis]
-                wrap_point(&self.period, record.site.x)
+                self.locate(candidate.origin, site, record.site.x)
                 record.site.species, record.id = self.species.int_at(site), label + site
                 member, partners = self.particles.member_in(record), <int32_t *>self.partners.at(site)
                 member.topology, member.place, member.kind = label, site, self.kind
@@ -189,15 +202,14 @@ cdef class Placer:
         cdef const Candidate *candidate
         cdef Sphere *sphere
         cdef int64_t k
-        cdef int32_t site, axis
+        cdef int32_t site
         self.spheres.count = 0
         for k in range(candidates.count):
             candidate = <Candidate *>candidates.at(k)
+            self.arrange(candidate.origin)
             for site in range(self.n_sites):
                 sphere = <Sphere *>self.spheres.extend(1)
-                for axis in range(3):
-                    sphere.x[axis] = candidate.origin[axis] + (<double *>self.arms.at(site))[axis]
-                wrap_point(&self.period, sphere.x)
+                self.locate(candidate.origin, site, sphere.x)
                 sphere.radius = (<double *>self.radii.at(self.species.int_at(site)))[0]
                 sphere.number = candidate.number
         cdef RowBuffer copies = self.halo.send_near(self.route, self.halo.any_rank(), self.spheres,

@@ -6,7 +6,8 @@ from typing import NoReturn
 import numpy as np
 
 from ...halo.world import agreed
-from ...model.amounts import space_of_molecule
+from ...kernels import _shapes
+from ...model.amounts import space_of_molecule, species_of_sites
 from ...model.confinement import Part
 from ...model.errors import InputError
 from ...model.geometry import Points, Shape
@@ -14,6 +15,7 @@ from ...model.molecules import Molecule
 from ...model.system import Model
 from ...model.walls import arms_of
 from ..state import State
+from ..surfaces.placement import room_for_group
 from ._placer import Placer
 
 # Spheres that are dropped one by one jam at this share of the volume.
@@ -34,8 +36,8 @@ def add_molecules(
         # No coordinates are quoted, as those of a SpringSaLaD file are shifted against ours.
         raise agreed(
             InputError(
-                f"copy {clash + 1} of {name!r} overlaps another molecule; move position "
-                f"{clash + 1}."
+                f"copy {clash + 1} of {name!r} overlaps another molecule"
+                f"{' or a surface' * bool(state.model.surfaces)}; move position {clash + 1}."
             )
         )
 
@@ -62,7 +64,7 @@ def build_placer(state: State, index: int, room: Shape | None = None) -> Placer:
     molecule = sites.molecules[index]
     whole = space_of_molecule(model, molecule, None).shape
     place = "box" if room is None or isinstance(room, Part) or room == whole else "region"
-    names = [molecule.species_of(site.type)[site.state] for site in molecule.sites]
+    names = species_of_sites(molecule)
     arms, radii = arms_of(molecule), np.array([sites.radii[name] for name in names])
     filling = _volume_of(arms, radii) / model.box.volume
     state.particles.widen(most_links(molecule))
@@ -81,10 +83,17 @@ def build_placer(state: State, index: int, room: Shape | None = None) -> Placer:
             )
         )
 
+    if model.surfaces:
+        what = f"the molecule {molecule.name!r}"
+        origins: _shapes.Shape = room_for_group(
+            model, what, names, arms, molecule.links, room or whole, False
+        )
+    else:
+        origins = (room or whole).compiled(model.box)
     return Placer(
         state.halo,
         state.placement_generator,
-        (room or whole).compiled(model.box),
+        origins,
         model.first_molecule_type + index,
         arms,
         [model.species_ids[name] for name in names],

@@ -6,10 +6,12 @@ from ...model.geometry import Capsule, Shape, Shell
 from .._streams import Stream
 from ..resources import check_memory
 from ..state import PIECE, State
+from ..surfaces.placement import room_for_particle
 
 
 def add_random(state: State, species: int, first_id: int, count: int, region: Shape) -> None:
-    rank, size, shape = state.world.rank, state.world.size, region.compiled(state.model.box)
+    rank, size = state.world.rank, state.world.size
+    shape = room_for_particle(state.model, state.model.species_names[species], region)
     for start in range(0, count, PIECE * size):
         ids = first_id + np.arange(start + rank, min(start + PIECE * size, count), size)
         positions = shape.samples(state.placement_generator, Stream.PLACEMENT, 0, ids)

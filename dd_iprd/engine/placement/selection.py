@@ -7,7 +7,7 @@ from ...halo.ring import RingRoute
 from ...halo.world import Rows, World
 from ...model.amounts import molecule_named
 from ...model.geometry import Shape
-from ...model.regions import holds
+from ...model.surface_regions import region_holds
 from ..state import State
 
 Slots = NDArray[np.int32]
@@ -17,7 +17,8 @@ def in_region(state: State, region: Shape | None, slots: Slots) -> Slots:
     """Those of the slots that are in it. None is everywhere."""
     if region is None:
         return slots
-    return slots[holds(region, state.model.box, state.particles.positions_at(slots))]
+    species, points = state.particles.sites["species"][slots], state.particles.positions_at(slots)
+    return slots[region_holds(state.model, region, species, points)]
 
 
 def slots_named(state: State, name: str) -> Slots:

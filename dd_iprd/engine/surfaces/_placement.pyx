@@ -77,10 +77,14 @@ cdef class Fitter(Shape):
         cdef double[3] way
         cdef const double *arm
         cdef int32_t k, member, parent, axis
+        cdef Spot spot
         cdef Site centre
         cdef Site *site
         self.draw_frame(generator, origin, frame)
         assign(centre.x, origin)
+        if self.anchor >= 0:  # a user may have given the origin
+            self.barriers.snap(self.species.int_at(self.anchor), origin, &spot)
+            assign(centre.x, spot.x)
         for k in range(self.order.count):
             member = self.order.int_at(k)
             parent, arm = self.parents.int_at(member), <double *>self.arms.at(member)

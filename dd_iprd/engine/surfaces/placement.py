@@ -8,12 +8,12 @@ import numpy as np
 from ...halo.world import agreed
 from ...kernels import _shapes
 from ...kernels._barriers import Barriers
+from ...model.amounts import space_of_species
 from ...model.barriers import body_radius, compiled_barriers, home_of, surface_named
 from ...model.errors import InputError
-from ...model.geometry import Boundary, Points
+from ...model.geometry import Boundary, Points, Shape
 from ...model.reactions import Reaction
-from ...model.regions import within_box
-from ...model.surface_regions import region_for
+from ...model.surface_regions import check_off_walls
 from ...model.surfaces import SIDES
 from ...model.system import Model
 from ._placement import Emitter, Fitter
@@ -22,11 +22,23 @@ from ._placement import Emitter, Fitter
 _FEWEST_FITS, _TRIES = 3, 20_000
 
 
-def room_for_particle(model: Model, name: str, region: _shapes.Shape) -> _shapes.Shape:
-    """`region` must be on its surface, if it lives on one."""
+def room_for_particle(model: Model, name: str, region: Shape) -> _shapes.Shape:
+    """`region` must be on its surface, if it lives on one. All ranks raise alike."""
+    _check_region(model, [name], region)
+    return _room_within(model, name, region.compiled(model.box))
+
+
+def _room_within(model: Model, name: str, region: _shapes.Shape) -> _shapes.Shape:
     if not (body_radius(model, name) or home_of(model, name)):
         return region
-    return room_for_group(model, repr(name), [name], np.zeros((1, 3)), (), region, False)
+    return _fitter(model, repr(name), [name], np.zeros((1, 3)), (), region, False)
+
+
+def _check_region(model: Model, names: Sequence[str], region: Shape | None) -> None:
+    try:
+        check_off_walls(model, names, region)
+    except InputError as error:
+        raise agreed(error) from None
 
 
 def room_for_group(
@@ -35,13 +47,26 @@ def room_for_group(
     names: Sequence[str],
     arms: Points,
     edges: Iterable[tuple[int, int]],
-    region: _shapes.Shape,
+    region: Shape,
     rotates: bool,
 ) -> Fitter:
     """For a topology or a molecule. Its (n, 3) `arms` lead to its members from a random point.
 
     If a member lives on a surface, the first such one is put at that point. All ranks raise alike.
     """
+    _check_region(model, names, region)
+    return _fitter(model, what, names, arms, edges, region.compiled(model.box), rotates)
+
+
+def _fitter(
+    model: Model,
+    what: str,
+    names: Sequence[str],
+    arms: Points,
+    edges: Iterable[tuple[int, int]],
+    region: _shapes.Shape,
+    rotates: bool,
+) -> Fitter:
     homes = [home_of(model, name) for name in names]
     anchor = next((index for index, home in enumerate(homes) if home), -1)
     if anchor >= 0:
@@ -102,6 +127,7 @@ def birthplaces(
             species,
             math.sqrt(4 * model.species[species].diffusion_constant * timestep),
         )
-    if (region := region_for(model, [name], source.region)) and home_of(model, name):
-        usual = within_box(region, box).compiled(box)
-    return room_for_particle(model, name, usual)
+    if home_of(model, name):
+        usual = space_of_species(model, (name,), source.region).shape.compiled(box)
+    _check_region(model, [name], source.region)
+    return _room_within(model, name, usual)

@@ -10,6 +10,7 @@ from ...model.graphs import Graph
 from ...model.topologies import Template
 from .._streams import Stream
 from ..state import PIECE, State
+from ..surfaces.placement import room_for_group
 from .members import joined_edges, set_edges, widest
 
 
@@ -70,6 +71,10 @@ def _scattered(
     generator, box = state.placement_generator, state.model.box
     centre = [math.fsum(x) / len(x) for x in zip(*template.positions, strict=True)]
     arms = np.subtract(template.positions, centre)
+    if state.model.surfaces:
+        what, names = f"the template {template.name!r}", template.species
+        room = room_for_group(state.model, what, names, arms, template.edges, region, rotate)
+        return room.groups(generator, Stream.PLACEMENT, 0, labels)
     positions: Points = region.compiled(box).samples(generator, Stream.PLACEMENT, 0, labels)[
         :, None
     ]
