@@ -12,8 +12,8 @@ from ..halo.domains import Domains, choose_domains
 from ..halo.world import Rows, World
 from ..kernels._particles import Particles
 from ..kernels._random import Generator
-from ..model.events import SimulatedTime
 from ..model.barriers import compiled_barriers
+from ..model.events import SimulatedTime
 from ..model.geometry import Points
 from ..model.system import Model
 from ._streams import Stream
