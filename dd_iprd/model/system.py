@@ -18,7 +18,7 @@ from .parameters import Stages
 from .potential_table import PotentialTable, unpacked
 from .potentials import ExternalPotential, PairPotential
 from .reactions import Reaction
-from .regions import Outside
+from .regions import Outside, Overlap
 from .surfaces import Surface
 from .topologies import Bond, BondedPotential, Template, TopologyReaction
 
@@ -212,7 +212,9 @@ _RECORDS: dict[str, type] = {
     "Turnover": molecules.Turnover,
     "Springs": molecules.Springs,
     "SiteModel": molecules.SiteModel,
+    "Boundary": geometry.Boundary,
     "Outside": Outside,
+    "Overlap": Overlap,
     "TimedEvent": TimedEvent,
     "Addition": Addition,
     "Stages": Stages,
