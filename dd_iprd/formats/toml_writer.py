@@ -55,7 +55,7 @@ def toml_text(
             for entry in section:
                 lines += ["", f"[[{name}]]", *_lines_of(entry, units)]
         else:
-            lines.append(f"{name} = {_inline(section)}")
+            lines.append(f"{name} = {inline_text(section)}")
     return "\n".join([*lines, ""])
 
 
@@ -64,12 +64,12 @@ def _lines_of(entry: dict[str, Any], units: dict[str, str] | None) -> Iterator[s
         comment = ""
         if units and key in _LISTS and not (isinstance(value, list) and str in map(type, value)):
             comment = "  # " + "in " * (key != "sites") + _LISTS[key].format(**units)
-        line = f"{_key(key)} = {_inline(value)}"
+        line = f"{_key(key)} = {inline_text(value)}"
         if len(line + comment) <= _WIDTH or not isinstance(value, list):
             yield line + comment
             continue
         yield f"{_key(key)} = [{comment}"
-        items = [f"{_inline(item)}," for item in value]
+        items = [f"{inline_text(item)}," for item in value]
         if any(isinstance(item, list | dict) or " " in str(item) for item in value):
             yield from (f"  {item}" for item in items)
         else:
@@ -103,15 +103,15 @@ def _with_units(entry: dict[str, Any], units: dict[str, str] | None) -> dict[str
 
 
 def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else inline_text(key)
 
 
-def _inline(value: Any) -> str:
+def inline_text(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items())
+        pairs = ", ".join(f"{_key(key)} = {inline_text(item)}" for key, item in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(inline_text, value))}]"
     if isinstance(value, str | bool):  # JSON spells these as TOML does
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return str(value)
