@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..storage.reader import StoredRun
 from .frames import series_of_kind, spread_over, times_of
-from .tables import BINNED, cluster_histograms, named_values
+from .tables import BINNED, cluster_histograms, column_units, named_values
 
 _MOST_CLUSTER_SAMPLES = 100
 _COUNTS = ("number_of_particles", "molecule_counts")
@@ -61,16 +61,7 @@ def _of_series(run: StoredRun, name: str) -> Iterator[Response]:
         yield Response("cluster size", name, "", times[indices], np.array(means))
         yield Response("largest cluster", name, "", times[indices], np.array(largest))
     elif run.has_values(name):
+        units = column_units(run, name)
         for label, values in named_values(run, name):
             label += " events" * (kind == "reaction_counts")
-            yield Response(label, name, _unit_of(run, about), times, values)
-
-
-def _unit_of(run: StoredRun, about: dict[str, Any]) -> str:
-    patterns = {
-        "energy": "{energy}",
-        "virial": "{energy}",
-        "mean_squared_displacement": "{length}²",
-    }
-    units = run.model["units"]
-    return about.get("unit") or (patterns.get(about["kind"], "").format(**units) if units else "")
+            yield Response(label, name, units.get(label, ""), times, values)

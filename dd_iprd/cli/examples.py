@@ -1,5 +1,6 @@
 """The `examples` command."""
 
+import filecmp
 import os
 from argparse import Namespace
 from pathlib import Path
@@ -30,8 +31,14 @@ def examples(arguments: Namespace) -> None:
         print(f"Wrote {', '.join(map(str, scripts))}. Edit the header of one, and `sbatch` it.")
     else:
         target = Path(getattr(arguments, "output", paths[name].name))
-        _copy({target: paths[name]}, "overwrite" in arguments)
-        print(f"Wrote {target}. Edit it, and then: python -m dd_iprd run {target}")
+        sources = {target: paths[name]}
+        for source in sorted(set(EXAMPLES.glob(f"{name}.*")) - {paths[name]}):  # such as its mesh
+            place = target.parent / source.name
+            if not (place.is_file() and filecmp.cmp(place, source, shallow=False)):
+                sources.setdefault(place, source)
+        _copy(sources, "overwrite" in arguments)
+        written = " and ".join(map(str, sources))
+        print(f"Wrote {written}. Edit the model, and then: python -m dd_iprd run {target}")
 
 
 def _copy(sources: dict[Path, Path], overwrite: bool, folder: Path | None = None) -> None:

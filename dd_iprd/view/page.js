@@ -96,7 +96,7 @@ function withSpread(x, { spread, ...trace }, legendgroup, hasDots) {
   return [edge(-1), { ...edge(1), fill: "tonexty", fillcolor: `${trace.marker.color}30` }, main];
 }
 
-function addChart(place, { title, xLabel, yLabel, x, traces, hasDots, isLogarithmic }) {
+function addChart(place, { title, xLabel, yLabel, x, traces, marks, hasDots, isLogarithmic }) {
   const hasLabels = typeof x[0] === "string", xaxis = { title: { text: xLabel }, exponentformat: "power" };
   if (hasLabels) xaxis.type = "category";
   else if (isLogarithmic) xaxis.type = "log";
@@ -105,6 +105,13 @@ function addChart(place, { title, xLabel, yLabel, x, traces, hasDots, isLogarith
     title: { text: title, font: { size: 15 }, x: 0.02 }, xaxis, yaxis: { title: { text: yLabel }, exponentformat: "power" },
     showlegend: traces.length > 1, barmode: "stack", margin: { t: 44, r: 10, b: 48, l: 68 },
     hoverlabel: { namelength: -1 }, legend: { tracegroupgap: 0, traceorder: "normal" },
+    shapes: marks.map(([x]) => ({
+      type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: "#888", width: 1, dash: "dot" },
+    })),
+    annotations: marks.filter(([, text]) => text).map(([x, text]) => ({
+      x, text, yref: "paper", y: 1, xanchor: "left", yanchor: "top", textangle: -90, showarrow: false,
+      font: { size: 10, color: "#666" },
+    })),
   };
   const data = traces.flatMap((trace, index) => withSpread(x, trace, `${index}`, hasDots));
   Plotly.newPlot(place, data, layout, {

@@ -175,6 +175,7 @@ def _figure(chart: Chart, colours: Mapping[str, str]) -> dict[str, Any]:
     return dict(zip(("title", "xLabel", "yLabel"), texts, strict=True)) | {
         "x": _numbers(chart.x),
         "traces": traces,
+        "marks": [(x, escape(label, quote=False)) for x, label in chart.marks],
         "hasDots": isinstance(chart, DoseResponse),
         "isLogarithmic": isinstance(chart, DoseResponse) and chart.is_logarithmic,
     }

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis import records
+from ...analysis.events import kbt_at
 from ...analysis.frames import model_of
 from ...analysis.stacking import frame_of, replica_pieces
-from ...analysis.tables import data_frame
+from ...analysis.tables import column_units, table_pieces
 from ...formats.readdy_reader import open_run
 from ...formats.xyz import write_vmd_script, write_xyz
 from ...model import checks
@@ -230,6 +231,12 @@ class Trajectory(PrivateTables):
         steps, counts = self._values("number_of_particles", data_set_name)
         return steps, counts.astype(np.uint64)
 
+    def read_observable_concentration(
+        self, data_set_name: str = "concentration"
+    ) -> tuple[Steps, Floats]:
+        """Steps (T,), and numbers per volume, or per area, (T, number of species asked for)."""
+        return self._values("concentration", data_set_name)
+
     def read_observable_energy(self, data_set_name: str = "energy") -> tuple[Steps, Floats]:
         """Steps (T,) and total potential energies (T,)."""
         return self._values("energy", data_set_name)
@@ -315,7 +322,9 @@ class Trajectory(PrivateTables):
         """Steps (T,) and pressures (T,), as energies per volume."""
         steps, virials = self.read_observable_virial(f"virial{data_set_name}")
         _, counts = self.read_observable_number_of_particles(f"n_particles{data_set_name}")
-        return steps, pressure_of(counts.sum(axis=1), virials, self.kbt, self.box_volume)
+        return steps, pressure_of(
+            counts.sum(axis=1), virials, kbt_at(self._run, steps), self.box_volume
+        )
 
     def read_observable_rdf(self, data_set_name: str = "rdf") -> tuple[Steps, Floats, Floats]:
         """Steps (T,), bin centres (B,) and values (T, B)."""
@@ -392,8 +401,11 @@ class Trajectory(PrivateTables):
         require("pandas", "a data frame")
         name = checks.one_of("data_set_name", data_set_name, self._run.series, "series")
         if checks.flag("all_replicas", all_replicas):
-            return frame_of(replica_pieces(replicas_of(self._run), name))
-        return data_frame(self._run, name)
+            frame = frame_of(replica_pieces(replicas_of(self._run), name))
+        else:
+            frame = frame_of(table_pieces(self._run, name))
+        frame.attrs["units"] = column_units(self._run, name)
+        return frame
 
     def save_report(
         self, filename: FilePath, radii: dict[str, float] | None = None, overwrite: bool = False
