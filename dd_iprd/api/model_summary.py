@@ -7,6 +7,7 @@ from typing import Any
 from ..model.compartments import Compartment
 from ..model.complexes import Complex
 from ..model.geometry import Capsule, Cuboid, Cylinder, HalfSpace, Plane, Shell
+from ..model.membranes import membrane_of
 from ..model.molecules import Pattern, SiteModel
 from ..model.reactions import INSTANT, Reaction
 from ..model.system import Model
@@ -57,7 +58,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
         ("Potentials", [_describe_term(potential, units) for potential in potentials]),
         (
             "Reactions",
-            [_describe_reaction(reaction, units) for reaction in model.reactions]
+            [_describe_reaction(reaction, model) for reaction in model.reactions]
             + [_describe_topology_reaction(r, units) for r in model.topology_reactions],
         ),
         ("Topologies", list(model.plain_topology_types)),
@@ -138,11 +139,20 @@ def _describe_complex(entry: Complex, units: Units) -> str:
     )
 
 
-def _describe_reaction(r: Reaction, units: Units) -> str:
+def _describe_reaction(r: Reaction, model: Model) -> str:
+    units = model.units
     pace = "at once" if r.rate == INSTANT else f"rate {with_unit(r.rate, _RATE, units)}"
+    pace += "" if r.constant is None else f", fitted to {_constant_of(r, model)}"
     pace += "" if r.held is None else f", to hold {r.held:g} particles"
     place = f", {'in' if r.inside else 'outside'} a {_text(r.region, units)}" if r.region else ""
     return f"{r.name}: {r.equation(with_unit(r.distance, _LENGTH, units))}, {pace}{place}"
+
+
+def _constant_of(r: Reaction, model: Model) -> str:
+    if len(r.educts) < 2:
+        return f"koff {with_unit(r.constant, _RATE, model.units)}"
+    power = 2 if all(membrane_of(model, name) for name in r.educts) else 3
+    return f"the rate constant {with_unit(r.constant, f'{_LENGTH}^{power}{_RATE}', model.units)}"
 
 
 def _describe_topology_reaction(r: TopologyReaction, units: Units) -> str:

@@ -46,7 +46,10 @@ def check(arguments: Namespace) -> None:
     domains = choose_domains(model.box, n_ranks, model.cutoff).describe(n_ranks)
     rows: list[tuple[str, str | list[str]]] = [
         ("Particles", tally(model.species_names, counts)),
-        ("Time step", [with_unit(timestep, "{time}", model.units), *advice]),
+        (
+            "Time step",
+            [simulation._timestep_note or with_unit(timestep, "{time}", model.units), *advice],
+        ),
         ("Domains", f"on {plural(n_ranks, 'rank')}: {domains}"),
     ]
     print(f"{describe_model(model)}\n{labelled(rows)}", flush=True)

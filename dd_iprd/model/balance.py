@@ -29,6 +29,8 @@ def reverses(reactions: tuple[Reaction, ...]) -> dict[int, int]:
 
 
 def undoes(back: Reaction, forth: Reaction) -> bool:
+    if forth.process or back.process:
+        return False
     if not (forth.educts and forth.products and math.isclose(back.distance, forth.distance)):
         return False
     if forth.kind not in ("fusion", "fission"):

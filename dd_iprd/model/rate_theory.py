@@ -33,6 +33,8 @@ class Encounter:
         """`diffusion` is the sum of both constants. `energy` is in kT, and 0 from `cutoff` on."""
         self._diffusion, self._radius, self._contact = diffusion, radius, contact
         self._is_free = energy is None
+        self.is_open = energy is None and not contact
+        """Whether nothing but the reaction acts between the two."""
         # A fast reaction takes place just within the radius, so the shells are thinnest there.
         even = np.arange(_N_SHELLS + 1) / _N_SHELLS
         inner = radius - (radius - contact) * ((1 - even) * (1 - even))
@@ -48,6 +50,8 @@ class Encounter:
         """The rate constant of an instant reaction."""
         self.volume = math.fsum(volumes)
         """Within the radius, weighted by Boltzmann's factor."""
+        self.weight_in_plane = math.fsum(volumes / self._radii) / (2 * math.pi * radius * radius)
+        """The mean of that factor over a disk."""
 
     def _shells(
         self, borders: Values, energy: Callable[[Values], Values] | None

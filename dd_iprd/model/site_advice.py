@@ -75,6 +75,19 @@ def site_warnings(model: Model, timestep: float) -> list[str]:
     return list(dict.fromkeys(warnings))
 
 
+def site_limits(model: Model) -> Iterator[tuple[float, str]]:
+    """The steps that stay well clear of those warnings, and their causes."""
+    if (sites := model.sites) is None:
+        return
+    for rule in model.bond_rules:
+        if rule.on_rate and rule.diffusion:
+            shell, name = rule.radius - rule.contact, sites.bindings[rule.binding].name
+            yield shell * shell / (16 * rule.diffusion), f"the reactive shell of {name!r}"
+    for index, molecule in enumerate(sites.molecules):
+        if (fastest := _fastest_mode(sites, index, molecule)) > 0:
+            yield 2 / fastest, f"the springs of {molecule.name!r}"
+
+
 def _reach_warnings(model: Model, sites: SiteModel) -> Iterator[str]:
     """The solvers' mappings are for open space, and only the macroscopic one allows for walls."""
     for binding in sites.bindings:

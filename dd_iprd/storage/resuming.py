@@ -107,10 +107,27 @@ def with_defaults_of(stored: StoredRun, model: Model) -> Model:
     if any("follows_paths" not in entry for entry in stored.model.get("compartments", ())):
         looking = tuple(replace(c, follows_paths=False) for c in model.compartments)
         model = replace(model, compartments=looking)
+    if any("constant" not in entry for entry in stored.model.get("reactions", ())):
+        model = _with_rates_of(from_plain(stored.model), model)
     was_default = stored.model.get("topology_conflicts") == "topology"
     if was_default and model.topology_conflicts == "auto" and is_released:
         return replace(model, topology_conflicts="topology")
     return model
+
+
+def _with_rates_of(former: Model, model: Model) -> Model:
+    """That version fitted a rate constant to short steps, and stored only the rate."""
+    rates = {r.name: r.rate for r in former.reactions}
+    reactions = tuple(
+        replace(
+            r,
+            rate=r.rate if r.constant is None else rates.get(r.name, r.rate),
+            constant=None,
+            newborn_factor=1.0,
+        )
+        for r in model.reactions
+    )
+    return replace(model, reactions=reactions)
 
 
 def _check_same_model(stored: StoredRun, model: Model, counts: dict[str, int] | None) -> None:

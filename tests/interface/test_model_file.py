@@ -103,7 +103,6 @@ def test_a_file_as_people_save_it(load, saved):
         ("143.1", "143,1", "line 11, .*comma is ambiguous"),
         ("count = 100", "count = 1.5", "line 26, .*whole number"),
         ("radius = 8", "radios = 8", "line 27, .*did you mean 'radius'"),
-        ('timestep = "100 ps"', "", "line 4, .*'timestep' is missing"),
         ("[[species]]", "[species]", "line 9: .*start each entry with"),
         ("[system]", "format_version = 99\n[system]", "line 1: .*upgrade"),
         ("[[1, 2, 3]]", "[" * 5000, "nests deeper"),

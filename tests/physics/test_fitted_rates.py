@@ -140,7 +140,7 @@ def test_what_cannot_be_made_right_is_said_with_its_size():
         system.simulation()
     system = plain_system(30, S=1.0, P=1.0, E=0.0)
     system.reactions.add("forth: S +(1) E -> P + E", 6, macroscopic=True)
-    system.reactions.add("back: P +(1) E -> S + E", 0.01, macroscopic=True)
+    system.reactions.add("back: P +(1.5) E -> S + E", 0.01, macroscopic=True)
     with pytest.warns(ModelWarning, match=r"equilibrium constant is 2\.\d+ times"):
         system.simulation()
 
@@ -185,7 +185,7 @@ def test_detailed_balance_has_kd_with_a_potential_too():
     system = binding(15)
     simulation = quiet_simulation(system, reaction_handler="DetailedBalance")
     run(simulation, 0, 1e-3)
-    off, on = (reaction.rate for reaction in simulation._model.reactions)
+    off, on = (-np.expm1(-1e-3 * reaction.rate) for reaction in simulation._model.reactions)
     r = np.linspace(0, 1, 2001)
     volume = np.trapezoid(4 * np.pi * r * r * np.exp(-7.5 * (r - 1.2) ** 2), r)
     assert on * volume / off == pytest.approx(8, rel=1e-3)

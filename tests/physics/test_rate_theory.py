@@ -73,11 +73,12 @@ def test_a_molar_rate_constant_needs_no_flag_and_has_a_limit():
         system.reactions.add("fast: A +(2 nm) B -> C", "1e9 1/(M s)")
 
 
-def test_two_on_a_membrane_have_no_rate_constant():
-    system = plain_system(10, A=1.0, B=1.0)
+def test_two_on_a_membrane_have_no_rate_constant_of_the_volume():
+    system = dd_iprd.ReactionDiffusionSystem([10] * 3)
+    system.add_species("A", 1.0)
     system.potentials.add_membrane("A", 5, system.geometry.create_plane([0, 0, 0], [0, 0, 1]))
-    with pytest.raises(dd_iprd.InputError, match="held on membranes"):
-        system.reactions.add("pair: A +(1) A -> B", 0.1, macroscopic=True)
+    with pytest.raises(dd_iprd.InputError, match="held on membranes; give an area per time"):
+        system.reactions.add("pair: A +(1) A -> A", "1e6 1/(M s)")
 
 
 def test_survival_within_an_absorbing_sphere():

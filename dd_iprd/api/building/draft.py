@@ -20,11 +20,11 @@ from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import MOST_TOPOLOGY_TYPES, BondedPotential, Template, TopologyReaction
 from ..arguments import check_not_site, checked_species, checked_topology_type
 from ..running.recipes import Functions
-from ..unit_system import ENERGY, RATE_CONSTANT, TEMPERATURE, UnitSystem, registry
+from ..unit_system import ENERGY, TEMPERATURE, UnitSystem, registry
 from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
 from .fitted_rates import FittedRates
 from .inherited_terms import inherited_terms
-from .rate_constants import microscopic
+from .rate_constants import Given, Key, constant_dimension, dimensions_of, microscopic
 
 R = TypeVar("R", Reaction, TopologyReaction)
 
@@ -61,8 +61,9 @@ class Draft:
     """The names of those that were given."""
     site_patterns: dict[str, Pattern] = field(default_factory=dict)
     functions: Functions = field(default_factory=dict)
-    rate_constants: dict[tuple[bool, str], float] = field(default_factory=dict)
-    """By (is_spatial, name): those that were given instead of a rate."""
+    rate_constants: dict[Key, float] = field(default_factory=dict)
+    """Of the pairs that were given one instead of a rate."""
+    given: dict[Key, Given] = field(default_factory=dict)
     creation_densities: dict[str, float] = field(default_factory=dict)
     """By name: the concentration per time of creations in the whole box."""
     molecule_creation_densities: dict[str, float] = field(default_factory=dict)
@@ -94,28 +95,40 @@ class Draft:
                 "reaction", checks.text("name", reaction.name), MOST_REACTIONS, self.reactions
             )
             # A catalyst, which stands second, does not change and so may be a site.
-            n_changing = 1 if reaction.kind == "enzymatic" else 2
-            for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing]):
+            n_changing, extras = 2 - reaction.has_catalyst, reaction.products[2:]
+            for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing], *extras):
                 self.known_product(f"reaction {reaction.name!r}", name)
         self.reactions |= {reaction.name: reaction for reaction in reactions}
 
+    def dimensions_of(self, key: str, value: object) -> int | None:
+        """Of the space for which `value` has the unit of a pair's rate constant, if any."""
+        fitting = (d for d in (3, 2) if self.units.fits(key, value, constant_dimension(2, d)))
+        return next(fitting, None)
+
     def rate_constant(self, rate: object, is_macroscopic: object) -> float | None:
         """None if `rate` is not one, by its unit or by the flag."""
-        if checks.flag("macroscopic", is_macroscopic) or self.units.fits(
-            "rate", rate, RATE_CONSTANT
-        ):
-            return self.units.number("rate", rate, RATE_CONSTANT, checks.non_negative)
+        dimensions = self.dimensions_of("rate", rate)
+        if checks.flag("macroscopic", is_macroscopic) or dimensions:
+            dimension = constant_dimension(2, dimensions or 3)
+            return self.units.number("rate", rate, dimension, checks.non_negative)
         return None
 
-    def with_rate(self, reaction: R, constant: float) -> R:
-        """The reaction, with the rate that yields `constant` under the potentials so far."""
+    def with_rate(self, reaction: R, constant: float, rate: object) -> R:
+        """With the rate for `constant`, which came as `rate`. It refuses one that is too fast."""
         pair: Any
         if isinstance(reaction, Reaction):
             pair, radius = reaction.educts, reaction.distance
         else:
             pair, radius = reaction.species, reaction.radius
         name, model = f"reaction {reaction.name!r}", self.model_of_pair(pair)
+        if (self.dimensions_of("rate", rate) or dimensions_of(model, pair)) == 2:
+            return replace(reaction, rate=0.0)
         return replace(reaction, rate=microscopic(model, self.units, pair, radius, constant, name))
+
+    def keep_constant(self, key: Key, constant: float, rate: object) -> None:
+        """Of a pair's reaction that has been added. It was given as `rate`."""
+        self.rate_constants[key] = constant
+        self.given[key] = Given(dimensions=self.dimensions_of("rate", rate))
 
     def model_of_pair(self, pair: tuple[str, ...]) -> Model:
         """Enough for a rate constant, and much cheaper than the whole."""
@@ -127,13 +140,10 @@ class Draft:
     def fitted(self) -> FittedRates:
         """The frozen model, whose terms allow for all that was set or added after them."""
         self._fit_to_box()
-        for (is_spatial, name), constant in self.rate_constants.items():
-            reactions: dict[str, Any] = self.spatial_reactions if is_spatial else self.reactions
-            reactions[name] = self.with_rate(reactions[name], constant)
         check_surfaces(model := with_sides(self.freeze()))
         if heirs := inherited_terms(self.bonded_potentials, member_conversions(model)):
             model = replace(model, bonded_potentials=(*model.bonded_potentials, *heirs))
-        return FittedRates(model, self.rate_constants)
+        return FittedRates(model, self.rate_constants, self.given, self.units)
 
     def member_doubts(self, model: Model) -> list[str]:
         heirs = model.bonded_potentials[len(self.bonded_potentials) :]

@@ -1,251 +1,464 @@
-"""Fits the rates that stand for rate constants to the whole model: its walls, box and reverses."""
+"""Fits radii and rates to the rate constants, for the whole model and for its time step."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ...engine.forces.pair_potentials import pair_energies
 from ...model.balance import undoes
-from ...model.confinement import N_PROBES, Room, boltzmann
-from ...model.fixed_places import FixedPlaces
-from ...model.geometry import Points
-from ...model.potentials import VesicleMembrane
-from ...model.rate_theory import Encounter
-from ...model.reach import (
-    directions,
-    in_box,
-    lengths_of,
-    mean_of,
-    quantiles,
-    reachable_share,
-    share_at,
-    usual_places,
-)
+from ...model.bonded_tables import length_weights, parabolic_terms
+from ...model.confinement import boltzmann
+from ...model.diffusion_advice import anisotropy_doubt
+from ...model.errors import InputError
+from ...model.membranes import membrane_of
+from ...model.reach import mean_of
 from ...model.reactions import Reaction
+from ...model.readable_units import own_unit, shown_time
 from ...model.system import Model
-from ...model.topologies import HarmonicBond, TopologyReaction
-from .rate_constants import Pair, encounter_of, pairings
+from ...model.topologies import HarmonicBond, TabulatedBond, TopologyReaction
+from ..unit_system import UnitSystem
+from .meetings import SURE, USUAL_CHANCE, Conditions, Meeting, choose_radius, rounded
+from .newborns import with_newborn_factors
+from .product_places import with_chosen_places
+from .rate_constants import Given, Key, Pair, dimensions_of, microscopic, pairings, shown
+from .wall_effects import WallEffects
 
-# A rate that is within this share of the right one stays as it is.
+# A rate that came without kon or koff, and is within this share of the right one, stays as it is.
 _NEGLIGIBLE = 0.01
 _WORTH_A_WARNING = 0.1
-# What a sample of places may be off by.
-_BEYOND_SAMPLING = 0.03
+_OWN_TOLERANCE = 0.02
+_PLAIN = Given()
 
 
-Key = tuple[bool, str]
-"""Of a reaction: whether it is one of topologies, and its name."""
+@dataclass
+class Channel:
+    """The reactions of one pair within one radius, which draw on the same encounters."""
 
+    meeting: Meeting
+    wanted: dict[Key, float]
+    """Their rate constants, counting pairs."""
+    share: float = 1.0
+    """Of the range that can be reached."""
+    pace: float = 0.0
+    excess: float = 1.0
+    """The rate constant that the pace yields, over the wanted one."""
+    is_out_of_reach: bool = False
 
-def with_rates(model: Model, rates: dict[Key, float]) -> Model:
-    return replace(
-        model,
-        reactions=tuple(
-            replace(r, rate=rates.get((False, r.name), r.rate)) for r in model.reactions
-        ),
-        topology_reactions=tuple(
-            replace(t, rate=rates.get((True, t.name), t.rate)) for t in model.topology_reactions
-        ),
-    )
+    @property
+    def total(self) -> float:
+        return math.fsum(self.wanted.values())
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.wanted))[1]
+
+    def depletion(self, key: Key) -> float:
+        """The share of the pairs in range that this reaction has taken away."""
+        left = self.meeting.rate_constant(self.pace) / (self.pace * self.meeting.volume)
+        return (1 - left) * self.wanted[key] / self.total
 
 
 class FittedRates:
-    """`model` has the fitted `rates`, and `doubts` say by how much the others are off."""
+    """`model` has the fitted reactions, and `doubts` say by how much any of them is off."""
 
     def __init__(
         self,
         model: Model,
         constants: dict[Key, float],
-        places: FixedPlaces | None = None,
-        is_balanced: bool = False,
+        given: dict[Key, Given],
+        units: UnitSystem,
+        conditions: Conditions | None = None,
     ) -> None:
-        """The rates of `model` are for open space. `is_balanced` stands for DetailedBalance."""
-        self.model, self._given, self.constants = model, model, dict(constants)
-        self._places, self._is_balanced = places or FixedPlaces(model), is_balanced
+        """`constants` are those of pairs. The rate of a reverse in `model` is its koff."""
+        self.model = self._unfitted = model
+        self.constants, self.given, self._units = dict(constants), dict(given), units
+        self.conditions = conditions or Conditions()
         self.doubts: list[str] = []
-        self.rates: dict[Key, float] = {}
-        self._shares: dict[tuple[Pair, float], float | None] = {}
-        if not constants:
+        self.channels: list[Channel] = []
+        if not self.depends_on_run:
             return
-        self.rates |= {(False, r.name): r.rate for r in model.reactions}
-        self.rates |= {(True, t.name): t.rate for t in model.topology_reactions if t.rate}
-        for r in model.reactions:
-            if constant := constants.get((False, r.name)):
-                first, second = r.educts
-                encounter, rate = self._fit(r, (first, second), r.distance, constant)
-                self._fit_fissions(r, encounter, rate, constant)
-        for t in model.topology_reactions:
-            if t.is_spatial and (constant := constants.get((True, t.name))):
-                pair = t.species[0] or "", t.species[1] or ""
-                self._fit_breakings(t, *self._fit(t, pair, t.radius, constant))
-        self._check_catalysed_cycles(constants)
-        self.model = with_rates(model, self.rates)
+        self._walls = WallEffects(model, self.conditions, self.doubts)
+        self._reactions = {r.name: r for r in model.reactions}
+        self._rates: dict[Key, float] = dict.fromkeys(constants, 0.0)
+        self._koffs: dict[str, float] = {}
+        self._needs_newborns = any(entry.parameter for entry in given.values())
+        self._choose_radii()
+        self._reactions = with_chosen_places(model, self._reactions, self.given)
+        self._fit_channels()
+        self._fit_exchanges()
+        for channel in filter(lambda channel: channel.pace, self.channels):
+            self._fit_reverses(channel)
+        self._check_rivals()
+        self.model = self._finished()
+        self.doubts = list(dict.fromkeys(self.doubts))
 
-    def again(self, places: FixedPlaces, is_balanced: bool) -> FittedRates:
-        return FittedRates(self._given, self.constants, places, is_balanced)
+    @property
+    def depends_on_run(self) -> bool:
+        return bool(self.constants or self.given)
 
-    def _fit(
-        self, reaction: Reaction | TopologyReaction, pair: Pair, radius: float, constant: float
-    ) -> tuple[Encounter, float]:
-        """A share of the range takes up that share of the flux, as a mirror shows for a half."""
-        model, name, rate = self._given, reaction.name, reaction.rate or 0.0
-        encounter = encounter_of(model, pair, radius)
-        if (pair, radius) not in self._shares:
-            self._shares[pair, radius] = self._share_of(pair, _ways_of(encounter))
-        if (share := self._shares[pair, radius]) is None:
-            self.doubts.append(
-                f"{' and '.join(pair)} share next to no room, so reaction {name!r} goes at a small "
-                "part of its rate constant, if at all; give the microscopic rate."
+    def again(self, conditions: Conditions) -> FittedRates:
+        return FittedRates(self._unfitted, self.constants, self.given, self._units, conditions)
+
+    def _finished(self) -> Model:
+        model, rates, conditions = self._unfitted, self._rates, self.conditions
+        reactions = [
+            replace(
+                r,
+                rate=rates.get((False, name), r.rate),
+                constant=self.constants.get((False, name), self._koffs.get(name)),
             )
-            return encounter, rate
-        wanted = constant * pairings(pair)
-        if abs(share - 1) > _NEGLIGIBLE:
-            if (fitted := encounter.rate(wanted / share)) is None:
-                self.doubts.append(
-                    f"only {share:.0%} of the range of reaction {name!r} can be reached, and "
-                    "diffusion is too slow to make up for that, so it has about that share of its "
-                    "rate constant; lower the constant, or widen the radius."
-                )
-            else:
-                self.rates[isinstance(reaction, TopologyReaction), name] = rate = fitted
-        self._check_depletion(name, pair, radius, wanted)
-        return encounter, rate
-
-    def _share_of(self, pair: Pair, ways: Points) -> float | None:
-        model = self._given
-        for membrane in model.pair_potentials:
-            if isinstance(membrane, VesicleMembrane) and membrane.pair[1] in pair:
-                partner = pair[pair[0] == membrane.pair[1]]
-                if partner != membrane.pair[0]:
-                    return self._share_on_vesicle(membrane, partner, ways)
-        share = reachable_share(model, pair, ways)
-        for own, other in (pair, pair[::-1]):
-            places, room = self._places.of(own), Room(model, other)
-            if places is not None and not room.is_open and not room.is_flat:
-                found = share_at(model, places, room, ways)
-                if found and abs(found / (share or math.inf) - 1) > _BEYOND_SAMPLING:
-                    return found
-        return share
-
-    def _share_on_vesicle(self, membrane: VesicleMembrane, name: str, ways: Points) -> float | None:
-        model, pair = self._given, (membrane.pair[0], name)
-        distances = lengths_of(np.add(ways, [0, 0, membrane.desired_distance]))
-        weights = in_box(model, ways)
-        if terms := [p for p in model.pair_potentials if set(p.pair) == set(pair) and p.cutoff]:
-            weights *= boltzmann(pair_energies(model, terms, distances) / model.kbt)
-        radii = [model.sites.radii.get(species, 0.0) if model.sites else 0.0 for species in pair]
-        return mean_of(weights * (distances >= sum(radii) * all(radii))) or None
-
-    def _check_depletion(self, name: str, pair: Pair, radius: float, constant: float) -> None:
-        """In a sheet or a tube the zone that a sink empties grows without bound."""
-        model = self._given
-        bounds = [Room(model, species).cuboid_around(True).bounds() for species in pair]
-        thin, middle, long = sorted(np.max([high - low for low, high in bounds], axis=0).tolist())
-        if not 0 < thin < 10 * radius:
-            return
-        diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
-        in_sheet = math.log(max(middle / 2 / max(thin, radius), 1)) / (2 * math.pi * thin)
-        excess = constant / diffusion * (in_sheet + (long - middle) / (12 * thin * middle))
-        if (loss := excess / (1 + excess)) > _WORTH_A_WARNING:
-            self.doubts.append(
-                f"the room of reaction {name!r} is only {thin:.3g} thick, so diffusion supplies "
-                f"less than in open space; if its educts are scarce and used up, it falls up to "
-                f"{loss:.0%} short of its rate constant. Use a thicker box."
-            )
-
-    def _fit_fissions(
-        self, fusion: Reaction, encounter: Encounter, rate: float, constant: float
-    ) -> None:
-        """koff counts the pairs that part for good, so the fission must make up for the others."""
-        for r in self._given.reactions:
-            is_reverse = r.educts == fusion.products and sorted(r.products) == sorted(fusion.educts)
-            if r.kind != "fission" or not is_reverse or not r.rate:
-                continue
-            shells = (np.arange(1000) + 0.5) / 1000
-            escape = 3 * mean_of(shells * shells * encounter.escape(rate, r.distance * shells))
-            if self._is_balanced and undoes(r, fusion):
-                exact = self._escape_under_balance(fusion, r, encounter, rate, constant)
-                escape = exact if abs(exact / escape - 1) > _NEGLIGIBLE else escape
-            else:
-                escape *= self._hindrance(r, encounter, rate)
-            if abs(escape - 1) > _NEGLIGIBLE:
-                self.rates[False, r.name] = r.rate / escape
-
-    def _fission_places(self, fission: Reaction, ways: Points) -> list[Points] | None:
-        """Of the educt and of both products, at (N_PROBES, 3) separations. None in open space."""
-        model, (name,), (forth, back) = self._given, fission.educts, fission.weights
-        if all(Room(model, product).is_open for product in fission.products):
-            return None
-        if (places := self._places.of(name)) is None and (
-            places := usual_places(model, name)
-        ) is None:
-            return None
-        places = np.resize(places, ways.shape)
-        return [places, places + forth * ways, places - back * ways]
-
-    def _hindrance(self, fission: Reaction, encounter: Encounter, rate: float) -> float:
-        """The factor by which fewer products escape, as walls throw them back at each other."""
-        model = self._given
-        ways = _ways_of(Encounter(1.0, fission.distance)) if fission.distance else None
-        if ways is None or (places := self._fission_places(fission, ways)) is None:
-            return 1.0
-        first, second = (
-            Room(model, name).settled(points)
-            if model.species[model.species_ids[name]].diffusion_constant
-            else points
-            for name, points in zip(fission.products, places[1:], strict=True)
+            for name, r in self._reactions.items()
+        ]
+        if self._needs_newborns and conditions.timestep:
+            reactions = with_newborn_factors(reactions, conditions)
+        return replace(
+            model,
+            reactions=tuple(reactions),
+            topology_reactions=tuple(
+                replace(t, rate=rates.get((True, t.name), t.rate)) for t in model.topology_reactions
+            ),
         )
-        before, after = lengths_of(ways), lengths_of(first - second)
-        # An educt that lies farther from its products' room was not made of them.
-        if not (is_usual := after < 2 * fission.distance).any():
-            return 1.0
-        free, hindered = (mean_of(encounter.escape(rate, r[is_usual])) for r in (before, after))
-        return hindered / free if abs(hindered / free - 1) > _NEGLIGIBLE else 1.0
 
-    def _escape_under_balance(
-        self,
-        fusion: Reaction,
-        fission: Reaction,
-        encounter: Encounter,
-        rate: float,
-        constant: float,
-    ) -> float:
-        """What koff must be divided by. That handler's equilibrium does not depend on walls."""
-        model, pair = self._given, (fusion.educts[0], fusion.educts[1])
-        ways = _ways_of(encounter)
-        share = self._shares[pair, fusion.distance]
-        if share and (places := self._fission_places(fission, ways)):
-            names = *fission.educts, *fission.products
-            whole, first, second = (
-                Room(model, name).energies(points)
-                for name, points in zip(names, places, strict=True)
+    def _is_exact(self, *keys: Key) -> bool:
+        entries = [self.given.get(key, _PLAIN) for key in keys]
+        return any(entry.parameter or entry.chooses_distance for entry in entries)
+
+    def chooses_radius(self, channel: Channel) -> bool:
+        return all(self.given.get(key, _PLAIN).chooses_distance for key in channel.wanted)
+
+    @cached_property
+    def _by_sides(self) -> dict[tuple[tuple[str, ...], tuple[str, ...]], list[str]]:
+        names = defaultdict(list)
+        for r in self._unfitted.reactions:
+            if not (r.region or r.process):
+                names[tuple(sorted(r.educts)), tuple(sorted(r.products))].append(r.name)
+        return names
+
+    def _reverses(self, name: str) -> list[Reaction]:
+        r = self._reactions[name]
+        names = self._by_sides.get((tuple(sorted(r.products)), tuple(sorted(r.educts))), [])
+        # Pairs that vanish and pairs that appear are each other's reverse only if `<->` says so.
+        is_meant = r.products or self._is_exact((False, name))
+        return [self._reactions[other] for other in names if other != name and is_meant]
+
+    @cached_property
+    def _pairs(self) -> dict[Key, Pair]:
+        """Of each reaction that has a rate constant, in sorted order."""
+        model = self._unfitted
+        names = {(False, r.name): r.educts for r in model.reactions}
+        names |= {(True, t.name): tuple(map(str, t.species)) for t in model.topology_reactions}
+        return {key: (min(names[key]), max(names[key])) for key in self.constants}
+
+    def _wanted(self, key: Key) -> float:
+        return self.constants[key] * pairings(self._pairs[key])
+
+    @cached_property
+    def _keys_by_pair(self) -> dict[Pair, list[Key]]:
+        keys = defaultdict(list)
+        for key, pair in self._pairs.items():
+            keys[pair].append(key)
+        return keys
+
+    def _relaxation(self, pair: Pair) -> float:
+        """The rate at which mass action relaxes at the start. It bounds depletion on a membrane."""
+        model, counts = self._unfitted, self.conditions.counts
+        membranes = [membrane for name in pair if (membrane := membrane_of(model, name))]
+        if len(membranes) < 2:
+            return 0.0
+        keys, area = self._keys_by_pair[pair], membranes[0].area(model, counts)
+        backs = [r for key in keys if not key[0] for r in self._reverses(key[1])]
+        n_partners = sum(counts.get(name, 0) for name in pair)
+        diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
+        # The last term stands for the end of the membrane.
+        cleared = sum(map(self._wanted, keys)) * n_partners + 4 * math.pi * diffusion
+        return cleared / area + sum(r.rate for r in backs if len(r.educts) == 1) or 1.0
+
+    def _choose_radii(self) -> None:
+        """A pair has one chosen radius, and shares it with the pairs that it exchanges with."""
+        model, radii, links = self._unfitted, {}, []
+        is_open = {key for key in self.constants if self.given.get(key, _PLAIN).chooses_distance}
+        for pair, keys in self._keys_by_pair.items():
+            if not is_open.intersection(keys):
+                continue
+            backs = [r for key in keys if not key[0] for r in self._reverses(key[1])]
+            keys = keys + [(False, r.name) for r in backs if (False, r.name) in self.constants]
+            links += [(pair, self._pairs[key]) for key in keys]
+            others = [self._radius_of(key) for key in keys if key not in is_open]
+            # A target on a wall has half its range.
+            sides = 1 + (sum(bool(membrane_of(model, name)) for name in pair) == 1)
+            radii[pair] = choose_radius(
+                model,
+                pair,
+                sides * sum(map(self._wanted, keys)),
+                self.conditions.timestep,
+                self._relaxation(pair),
+                max(others, default=0.0),
             )
-            accepted = in_box(model, ways) * boltzmann(np.maximum(first + second - whole, 0))
-            if (pace := mean_of(accepted) / share) < 1 - _WORTH_A_WARNING:
-                self.doubts.append(
-                    f"DetailedBalance rejects what leaves a membrane or crosses a wall, so "
-                    f"{fusion.name!r} and {fission.name!r} keep their Kd but go at about "
-                    f"{pace:.0%} of their rates; choose weights that keep a held partner in place."
-                )
-        volume = encounter.volume * mean_of(in_box(model, ways))
-        return constant * pairings(pair) / (rate * volume)
+        while short := [(a, b) for a, b in links if radii[a] < radii.get(b, 0)]:
+            radii |= {a: radii[b] for a, b in short}
+        for key in is_open:
+            self._reactions[key[1]] = replace(
+                self._reactions[key[1]], distance=radii[self._pairs[key]]
+            )
 
-    def _fit_breakings(self, joining: TopologyReaction, encounter: Encounter, rate: float) -> None:
-        model = self._given
+    def _radius_of(self, key: Key) -> float:
+        if key[0]:
+            return next(t.radius for t in self._unfitted.topology_reactions if t.name == key[1])
+        return self._reactions[key[1]].distance
+
+    def _fit_channels(self) -> None:
+        model, groups = self._unfitted, defaultdict(list)
+        for key, pair in self._pairs.items():
+            self._check_dimensions(key, pair)
+            if self.constants[key]:  # a rule of topologies has conditions, so it stands alone
+                side = key if key[0] else self._reactions[key[1]].side
+                groups[pair, self._radius_of(key), side].append(key)
+        for (pair, radius, _), keys in groups.items():
+            meeting = Meeting(model, pair, radius, self.conditions.timestep, self._relaxation(pair))
+            self.channels.append(Channel(meeting, {key: self._wanted(key) for key in keys}))
+            self._fit(self.channels[-1])
+
+    def _check_dimensions(self, key: Key, pair: Pair) -> None:
+        given = self.given.get(key, _PLAIN).dimensions
+        if given not in (None, dimensions := dimensions_of(self._unfitted, pair)):
+            cause, unit = (
+                ("are held on membranes", "an area per time, such as '0.1 um^2/s'")
+                if dimensions == 2
+                else ("are not both on a membrane", "a unit such as 1/(uM s)")
+            )
+            raise InputError(
+                f"reaction {key[1]!r} has a rate constant for {given} dimensions, but "
+                f"{' and '.join(pair)} {cause}; give {unit}."
+            )
+
+    def _fit(self, channel: Channel) -> None:
+        meeting, conditions, name = channel.meeting, self.conditions, channel.name
+        plain = self._plain_rates(channel)
+        if (share := self._walls.share(meeting, name)) is None:
+            self.doubts.append(
+                f"{' and '.join(meeting.pair)} share next to no room, so reaction {name!r} goes at "
+                "a small part of its rate constant, if at all; give the microscopic rate."
+            )
+        channel.share = share or 1.0
+        self._check_motion(channel)
+        if plain:
+            channel.pace = conditions.pace_of(math.fsum(plain.values()))
+            channel.excess = channel.share * meeting.rate_constant(channel.pace) / channel.total
+            if abs(channel.excess - 1) <= _NEGLIGIBLE:
+                self._rates |= plain
+                return
+        if pace := meeting.pace(channel.total / channel.share):
+            channel.pace, channel.excess = pace, 1.0
+        elif plain:
+            self.doubts.append(self._out_of_reach(channel))
+            channel.excess, channel.is_out_of_reach = 1.0, True
+            self._rates |= plain
+            return
+        else:
+            raise InputError(self._out_of_reach(channel))
+        self._set_rates(channel)
+
+    def _plain_rates(self, channel: Channel) -> dict[Key, float]:
+        """Those of open space and short steps, for reactions that may keep them."""
+        meeting = channel.meeting
+        if self._is_exact(*channel.wanted) or meeting.dimensions == 2 or not meeting.diffusion:
+            return {}
+        place = self._unfitted, self._units, meeting.pair, meeting.radius
+        return {
+            key: microscopic(*place, self.constants[key], f"reaction {key[1]!r}")
+            for key in channel.wanted
+        }
+
+    def _set_rates(self, channel: Channel, factors: dict[Key, float] | None = None) -> None:
+        shares = {
+            key: wanted / channel.total * (factors or {}).get(key, 1.0)
+            for key, wanted in channel.wanted.items()
+        }
+        whole = math.fsum(shares.values())
+        rate = self.conditions.rate_of(channel.pace * whole)
+        self._rates |= {key: rounded(rate * share / whole) for key, share in shares.items()}
+
+    def _check_motion(self, channel: Channel) -> None:
+        meeting, name = channel.meeting, channel.name
+        self._walls.check_depletion(name, meeting, channel.total)
+        self._walls.check_surfaces(name, meeting)
+        place = self._unfitted, name, meeting.pair, meeting.radius
+        if meeting.dimensions == 3 and (doubt := anisotropy_doubt(*place, channel.total)):
+            self.doubts.append(doubt)
+        if not meeting.diffusion:
+            self.doubts.append(
+                f"{' and '.join(meeting.pair)} do not diffuse, so under reaction {name!r} only "
+                "those react that lie within its radius."
+            )
+        elif meeting.dimensions == 2:
+            drift = channel.total * math.log(10) / (4 * math.pi * meeting.diffusion)
+            if drift > _WORTH_A_WARNING / 2:
+                self.doubts.append(
+                    f"on a membrane, reaction {name!r} is too fast to have one rate constant. It "
+                    "has the given one at the starting densities, and about "
+                    f"{drift / (1 + drift):.0%} less at a tenth of them; its Kd does not change."
+                )
+
+    def _out_of_reach(self, channel: Channel) -> str:
+        """With the limit and the remedy."""
+        meeting, units, timestep = channel.meeting, self._units, self.conditions.timestep
+        model, pair, needed = self._unfitted, meeting.pair, channel.total / channel.share
+        relaxation = self._relaxation(pair)
+        asked, limit = (
+            shown(units, k / pairings(pair), meeting.dimensions)
+            for k in (channel.total, channel.share * meeting.limit)
+        )
+        names = " and ".join(repr(name) for _, name in channel.wanted)
+        subject = f"reaction {names} has" if len(channel.wanted) == 1 else f"{names} together have"
+        radius = self._length(meeting.radius)
+        wide = choose_radius(model, pair, needed, timestep, relaxation, meeting.radius)
+        remedy = f"lower it, or widen the radius to {self._length(wide)} or leave it out"
+        cause = f"within {radius} diffusion limits it to {limit}"
+        if timestep and (step := self.longest_step(channel, SURE)):
+            cause = f"within {radius} a timestep of {self._time(timestep)} allows {limit}"
+            remedy += f", or use a timestep of at most {self._time(step)}"
+        if channel.share < 1 - _NEGLIGIBLE:
+            cause = f"only {channel.share:.0%} of the range can be reached, so {cause}"
+        return f"{subject} the rate constant {asked}, but {cause}; {remedy}."
+
+    def _time(self, time: float) -> str:
+        return shown_time(self._unfitted.units, rounded(time, 3))
+
+    def _length(self, length: float) -> str:
+        return f"{length:.3g} {own_unit(self._unfitted.units, 'length')}".rstrip()
+
+    def longest_step(self, channel: Channel, chance: float = USUAL_CHANCE) -> float:
+        """Roughly, that at which the radius yields the constants with this chance; 0 for none."""
+        pair, radius = channel.meeting.pair, channel.meeting.radius
+        needed = channel.total / channel.share
+        step = chance * channel.meeting.volume / needed
+        for _ in range(24):
+            meeting = Meeting(self._unfitted, pair, radius, step, self._relaxation(pair))
+            if meeting.rate_constant(chance / step) >= needed:
+                return step
+            step *= min(0.9 * meeting.rate_constant(chance / step) / needed, 0.9) ** 2
+        return 0.0
+
+    def _fit_exchanges(self) -> None:
+        """Two pairs that turn into each other in place share their encounters.
+
+        So their equilibrium is the ratio of their paces, and each is slowed by both depletions.
+        """
+        channels = {key: c for c in self.channels for key in c.wanted if not key[0] and c.pace}
+        factors: dict[Key, float] = {}
+        for key, channel in channels.items():
+            for back in self._reverses(key[1]):
+                if (other := channels.get(back_key := (False, back.name))) is None:
+                    continue
+                own, its = channel.depletion(key), other.depletion(back_key)
+                is_alike = channel.meeting.radius == other.meeting.radius
+                most = max(channel.pace * (1 - own), other.pace * (1 - its))
+                if is_alike and most * self.conditions.timestep < SURE * (1 - own - its):
+                    if self._is_exact(key, back_key) or max(own, its) > _NEGLIGIBLE:
+                        factors[key] = (1 - own) / (1 - own - its)
+                    continue
+                if own >= its and (is_alike or own - its > _NEGLIGIBLE):
+                    self.doubts.append(
+                        f"{key[1]!r} and {back.name!r} are so fast that their equilibrium constant "
+                        f"is {(1 - its) / (1 - own):.2f} times the ratio of their rate constants, "
+                        "and both are slower; give them one wider radius, or leave it out."
+                    )
+        for channel in self.channels:
+            if factors.keys() & channel.wanted.keys():
+                self._set_rates(channel, factors)
+
+    def _check_rivals(self) -> None:
+        """A wider range lies in the zone that a narrower one depletes, and the reverse."""
+        by_pair = defaultdict(list)
+        for channel in self.channels:
+            if channel.pace and not next(iter(channel.wanted))[0]:
+                by_pair[channel.meeting.pair].append(channel)
+        for channels in by_pair.values():
+            for own, other in ((a, b) for a in channels for b in channels):
+                if (radius := own.meeting.radius) == other.meeting.radius:
+                    continue
+                dimensions = own.meeting.dimensions
+                left = other.meeting.escape(other.pace, radius, dimensions)
+                overlap = min(other.meeting.radius / radius, 1) ** dimensions
+                loss = 1 - left * (1 - overlap * other.pace * self.conditions.timestep / 2)
+                if loss > _OWN_TOLERANCE:
+                    self.doubts.append(
+                        f"{other.name!r} takes the same pair within another radius, so "
+                        f"{own.name!r} falls about {loss:.0%} short of its rate constant; give "
+                        "both one radius, or leave their radii out."
+                    )
+
+    def _fit_reverses(self, channel: Channel) -> None:
+        for of_topologies, name in channel.wanted:
+            if of_topologies:
+                joining = next(t for t in self._unfitted.topology_reactions if t.name == name)
+                self._fit_breakings(joining, channel)
+                continue
+            for back in self._reverses(name):
+                if len(back.educts) < 2 and back.rate:
+                    self._fit_fission(self._reactions[name], back, channel)
+
+    def _fit_fission(self, fusion: Reaction, fission: Reaction, channel: Channel) -> None:
+        """koff counts the pairs that part for good, so the fission must make up for the others."""
+        meeting, pace, step = channel.meeting, channel.pace, self.conditions.timestep
+        if self.conditions.is_balanced and undoes(fission, fusion):
+            volume = self._walls.volume_under_balance(fusion, fission, meeting, channel.share)
+            escape = channel.total / (pace * volume)
+        else:
+            species = self._unfitted.species[self._unfitted.species_ids[meeting.pair[0]]]
+            spread = 2 if meeting.dimensions == 2 and species.surface else 3
+            escape = meeting.escape(pace, fission.distance, spread)
+            if fission.is_general and fission.distance:
+                escape = meeting.escape_from(pace, fission.distance)
+            self._walls.check_fields(fission, meeting, channel.share, escape)
+            if fission.educts:
+                escape *= self._walls.hindrance(fission, meeting, pace)
+            escape /= channel.excess
+        key, rate = (False, fission.name), fission.rate / escape
+        is_exact = self._is_exact(key, (False, fusion.name))
+        self._koffs[fission.name] = fission.rate
+        if is_exact or abs(escape - 1) > _NEGLIGIBLE:
+            self._rates[key] = rounded(rate)
+        if not fission.educts:
+            return
+        self._needs_newborns |= rate * step / 2 > _NEGLIGIBLE / 2 or key in self._rates
+        if rate * step >= 1:
+            problem = (
+                f"reaction {fission.name!r} leaves {fission.educts[0]} a lifetime of "
+                f"{self._time(1 / rate)}, but nothing lasts less than a step, so Kd "
+                f"would be at least {rate * step:.3g} times too low; use a timestep of at most "
+                f"{self._time(0.9 / rate)}, and a tenth of that for its kinetics."
+            )
+            if is_exact:
+                raise InputError(problem)
+            self.doubts.append(problem)
+
+    def _fit_breakings(self, joining: TopologyReaction, channel: Channel) -> None:
+        model, meeting = self._unfitted, channel.meeting
         bonded = sorted(name or "" for name in joining.new_species)
-        bonds = [p for p in model.bonded_potentials if isinstance(p, HarmonicBond)]
+        bonds = [p for p in parabolic_terms(model) if isinstance(p, HarmonicBond)]
         bond = next((p for p in bonds if sorted(p.species) == bonded), None)
         if joining.form != "joining" or bond is None or not bond.force_constant:
             return
         width = math.sqrt(model.kbt / bond.force_constant)
-        lengths = bond.length + width * (np.arange(801) - 400) / 100
-        lengths = lengths[lengths > 0]
-        stretch = (lengths - bond.length) / width
-        weights = lengths * lengths * boltzmann(stretch * stretch)
-        escape = mean_of(weights * encounter.escape(rate, lengths)) / mean_of(weights)
+        escape = meeting.escape_from(channel.pace, max(bond.length, width))
+        if meeting.dimensions == 3 and meeting.diffusion:
+            # The spread of the bond and the pair's potentials are known only for short steps.
+            rate = meeting.continuous_rate(channel.pace)
+            short = Meeting(model, meeting.pair, meeting.radius, 0.0, 0.0)
+            lengths = bond.length + width * (np.arange(801) - 400) / 100
+            lengths = lengths[lengths > 0]
+            stretch = (lengths - bond.length) / width
+            weights = lengths * lengths * boltzmann(stretch * stretch)
+            for p in model.bonded_potentials:
+                if isinstance(p, TabulatedBond) and sorted(p.species) == bonded:
+                    lengths, weights = length_weights(p, model.kbt)
+            escape *= mean_of(weights * meeting.encounter.escape(rate, lengths)) / mean_of(weights)
+            escape /= short.escape_from(rate, max(bond.length, width))
         for t in model.topology_reactions if escape < 1 - _NEGLIGIBLE else ():
             before = [name or own for name, own in zip(t.species, bonded, strict=False)]
             after = [new or old for new, old in zip(t.new_species, before, strict=False)]
@@ -253,36 +466,10 @@ class FittedRates:
             if t.form != "breaking" or not t.rate or not undoes:
                 continue
             if all(t.species) and t.threshold_energy is None:
-                self.rates[True, t.name] = t.rate / escape
+                self._rates[True, t.name] = rounded(self.conditions.rate_of(t.rate / escape))
             elif escape < 1 - _WORTH_A_WARNING:
                 self.doubts.append(
                     f"about {1 - escape:.0%} of the bonds that {t.name!r} breaks are made again by "
                     f"{joining.name!r} at once, so their Kd is {escape:.2f} times koff / kon; use "
                     "add_bond_breaking for that pair, which allows for it."
                 )
-
-    def _check_catalysed_cycles(self, constants: dict[Key, float]) -> None:
-        """Both directions draw on one encounter, so their equilibrium is that of the rates."""
-        given = {
-            (r.educts, r.products): r
-            for r in self._given.reactions
-            if r.kind == "enzymatic" and constants.get((False, r.name))
-        }
-
-        def excess(r: Reaction) -> float:
-            encounter = encounter_of(self._given, (r.educts[0], r.educts[1]), r.distance)
-            rate = self.rates.get((False, r.name), r.rate)
-            return rate * encounter.volume / encounter.rate_constant(rate)
-
-        for (educts, products), forth in given.items():
-            back = given.get((products, educts))
-            if back and (factor := excess(forth) / excess(back)) > 1 + _WORTH_A_WARNING:
-                self.doubts.append(
-                    f"{forth.name!r} and {back.name!r} are so fast that their equilibrium constant "
-                    f"is {factor:.2f} times the ratio of their rate constants; widen their radii."
-                )
-
-
-def _ways_of(encounter: Encounter) -> Points:
-    """(N_PROBES, 3) the separations of pairs in range, in open space."""
-    return directions(N_PROBES) * encounter.distances(quantiles())[:, None]

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ...engine.features import features_of
 from ...formats.overrides import apply_overrides
 from ...formats.readdy1.files import input_folder
 from ...formats.readdy1.reader import read_readdy1
@@ -148,6 +149,7 @@ def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
     observables = {"trajectory": simulation.record_trajectory, **_methods(simulation.observe, "")}
     reader.read("observables", kinds=observables)
     with events_at_fault(top):
+        _set_length(top.table("run"), simulation)
         simulation._check_plan()
     return simulation, reader
 
@@ -221,21 +223,31 @@ def _build_simulation(
         checks.whole("seed", seed, 0, 2**64 - 1)
     with table.errors():
         check_keys(values, RunKeys)
-        checks.keys(values, values, ["timestep"])
-        timestep = system._unit_system.number("timestep", values["timestep"], TIME)
         simulation = system.simulation(seed=values.get("seed") if seed is None else seed)
-        check_timestep(simulation._model, timestep)
+        for key in values.keys() & {"reaction_handler", "integrator"}:
+            setattr(simulation, key, values[key])
+        if checks.flag("relax", values.get("relax", False)):
+            simulation._relaxes_first = True
+    return simulation
+
+
+def _set_length(table: Table, simulation: Simulation) -> None:
+    """It comes last, as a chosen step depends on the particles and the observables."""
+    values = table.values
+    with table.errors():
+        if "timestep" in values:
+            timestep = simulation._unit_system.number("timestep", values["timestep"], TIME)
+        else:
+            timestep, note = simulation._choose_timestep(values.get("duration"))
+            simulation._timestep_note = note
         simulation._default_timestep = timestep
+        check_timestep(simulation._model, timestep)
+        simulation._fit_rates(timestep)
+        features_of(simulation._model, simulation._bare_plan(timestep))
         if "duration" in values:
             values["steps"] = _steps_in(values, "duration", "steps", simulation)
         if "steps" in values:
             simulation._default_steps = checks.whole("steps", values["steps"], 0, MOST_STEPS)
-        for key in values.keys() & {"reaction_handler", "integrator"}:
-            setattr(simulation, key, values[key])
-            simulation._plan(0, timestep)
-        if checks.flag("relax", values.get("relax", False)):
-            simulation._relaxes_first = True
-    return simulation
 
 
 def _steps_in(values: dict[str, Any], key: str, rival: str, simulation: Simulation) -> int:

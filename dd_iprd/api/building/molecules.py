@@ -30,7 +30,16 @@ from ...model.topologies import MOST_BONDS
 from ...model.walls import arms_of
 from ..arguments import checked_edges
 from ..running.settings import HasSettings
-from ..types import Edges, InverseArea, Length, Rate, RateConstant, RateDensity, Time
+from ..types import (
+    DiffusionConstant,
+    Edges,
+    InverseArea,
+    Length,
+    Rate,
+    RateConstant,
+    RateDensity,
+    Time,
+)
 from ..unit_system import (
     DIFFUSION,
     INVERSE_AREA,
@@ -42,12 +51,14 @@ from ..unit_system import (
     Dimension,
 )
 from ..warning import warn
+from .complexes import add_complex, with_stand_in_constants, with_whole_constant
 from .dependent_terms import molecule_creation_rate
 from .draft import Draft, check_new
 from .parameters import counts_potentials
+from .sections import SiteKeys, SiteTypeKeys, check_keys
 
-_LAWS = ("current", "classic")
-_MAPPINGS = ("macroscopic", *_LAWS)
+LAWS = ("current", "classic")
+MAPPINGS = ("macroscopic", *LAWS)
 
 
 @counts_potentials("add_", "hard_sphere")
@@ -114,13 +125,18 @@ class Molecules(HasSettings):
             if value is not None:
                 springs[name] = number(f"spring_{name}", value, dimension)
         if spring_law is not None:
-            springs["law"] = checks.one_of("spring_law", spring_law, _LAWS, "spring law")
+            springs["law"] = checks.one_of("spring_law", spring_law, LAWS, "spring law")
+            if springs["law"] != sites.springs.law and (names := self._draft.fitted_to_springs):
+                remedy = (
+                    f"set it before adding {names[0]!r}, whose diffusion_constant depends on it"
+                )
+                raise checks.refuse("spring_law", spring_law, remedy)
         changes: dict[str, Any] = {"springs": replace(sites.springs, **springs)}
         if membrane is not None:
             changes["membrane"] = number("membrane", membrane, LENGTH, checks.finite)
         if rate_mapping is not None:
             changes["rate_mapping"] = checks.one_of(
-                "rate_mapping", rate_mapping, _MAPPINGS, "rate mapping"
+                "rate_mapping", rate_mapping, MAPPINGS, "rate mapping"
             )
         self._draft.sites = replace(sites, **changes)
         self._draft.spring_settings |= {f"spring_{name}" for name in springs}
@@ -133,17 +149,22 @@ class Molecules(HasSettings):
         links: Edges = (),
         location: str = "anywhere",
         is_2d: bool = False,
+        diffusion_constant: DiffusionConstant | None = None,
     ) -> None:
         """A kind of molecule. `site_types` and `sites` are lists of dicts.
 
         A site type has a name, radius and diffusion_constant, and may have states, is_anchor,
-        reaction_radius and color. A site has a type, and may have a position (3,), state and
-        location. `links` is (m, 2) places in `sites`. A link keeps the length that it has here.
+        reaction_radius, color and surface. A site has a type, and may have a position (3,), state
+        and location. `links` is (m, 2) places in `sites`. A link keeps the length that it has here.
+
+        With a `diffusion_constant` for the whole molecule, those of the site types are scaled to
+        yield it. They may then all be left out, and go as one over the radius.
         """
         draft, name = self._draft, checks.text("name", name)
         draft.check_new_type("molecule", name)
         where = _location(location)
-        types = [self._site_type(entry) for entry in _entries("site_types", site_types)]
+        given = with_stand_in_constants(_entries("site_types", site_types), diffusion_constant)
+        types = [self._site_type(entry) for entry in given]
         if len(set(names := [kind.name for kind in types])) < len(names):
             raise checks.refuse("site_types", names, "give each a name of its own")
         members = [self._site(entry, types, where) for entry in _entries("sites", sites)]
@@ -156,6 +177,7 @@ class Molecules(HasSettings):
             tuple(members),
             tuple(sorted(edges)),
         )
+        molecule = with_whole_constant(draft, molecule, diffusion_constant, self._sites.springs.law)
         graph = Graph(0, [0] * len(members), [], arms_of(molecule), edges)
         if len(pieces := graph.components()) > 1:
             raise InputError(
@@ -168,11 +190,15 @@ class Molecules(HasSettings):
 
         species: dict[str, Species] = {}
         patterns = []
-        for index, kind in enumerate(types):
+        for index, kind in enumerate(molecule.site_types):
+            if (surface := site_types[index].get("surface")) is not None:
+                surface = checks.one_of("surface", surface, draft.surfaces, "surface")
             patterns.append((f"{name}.{kind.name}", Pattern(len(draft.molecule_ids), index, None)))
             for state, full_name in enumerate(molecule.species_of(index)):
                 check_new("species", full_name, MOST_SPECIES, draft.species, species)
-                species[full_name] = Species(full_name, kind.diffusion_constant, True, is_site=True)
+                species[full_name] = Species(
+                    full_name, kind.diffusion_constant, True, is_site=True, surface=surface
+                )
                 patterns.append((full_name, Pattern(len(draft.molecule_ids), index, state)))
         draft.species |= species
         for spelling, pattern in patterns:
@@ -186,11 +212,7 @@ class Molecules(HasSettings):
         self._extend("molecules", molecule)
 
     def _site_type(self, entry: Mapping[str, Any]) -> SiteType:
-        required, optional = (
-            ["name", "radius", "diffusion_constant"],
-            ["states", "is_anchor", "reaction_radius", "color"],
-        )
-        checks.keys(entry, required + optional, required, "key of a site type")
+        check_keys(entry, SiteTypeKeys, what="key of a site type")
         number, nanometre = self._units.number, self._constant(1, "nm", LENGTH)
         radius = number("radius", entry["radius"], LENGTH)
         usual = usual_reach(radius, nanometre)
@@ -214,7 +236,7 @@ class Molecules(HasSettings):
         )
 
     def _site(self, entry: Mapping[str, Any], types: list[SiteType], location: str) -> Site:
-        checks.keys(entry, ["type", "position", "state", "location"], ["type"], "key of a site")
+        check_keys(entry, SiteKeys, what="key of a site")
         index = _place_of("type", entry["type"], [kind.name for kind in types], "site type")
         states = types[index].states
         return Site(
@@ -223,6 +245,21 @@ class Molecules(HasSettings):
             self._units.vector("position", entry.get("position", (0, 0, 0))),
             _location(entry.get("location", location)),
         )
+
+    def add_complex(
+        self,
+        name: str,
+        molecules: str | Sequence[str],
+        diffusion_constant: DiffusionConstant,
+        diffusion_exponent: float = 0.0,
+    ) -> None:
+        """A diffusion constant D for each cluster that holds at least these m molecules.
+
+        A name may be repeated. A cluster of n molecules diffuses at D (m / n)^diffusion_exponent.
+        Of several entries that fit a cluster, that with the most molecules holds.
+        """
+        name = checks.text("name", name)
+        add_complex(self._draft, name, molecules or (), diffusion_constant, diffusion_exponent)
 
     def add_hard_sphere(
         self, particle_type: str, radius: Length, location: str = "anywhere"

@@ -313,8 +313,9 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         doubts = rates.doubts + self._draft.creation_doubts(rates.model)
         for doubt in doubts + self._draft.member_doubts(rates.model):
             warn(doubt)
-        simulation._refit = RunRates(rates, simulation._additions.fixed_places).refit
-        simulation._staging.begin_with(Variants(self._draft, simulation._additions), rates.doubts)
+        additions = simulation._additions
+        simulation._refit = RunRates(rates, additions.fixed_places, additions.counts)
+        simulation._staging.begin_with(Variants(self._draft, additions), rates.doubts)
         self._lost_changes.note_simulation()
         simulation._warn_of_later_changes = self._lost_changes.check
         simulation.output_file = output_file

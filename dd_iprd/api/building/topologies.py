@@ -292,10 +292,10 @@ class Topologies(HasSettings):
             remedy = "only the fusion of two topologies takes flags"
             tolerate(checks.refuse("descriptor", descriptor, remedy), "they are left out")
         self._register(
-            reaction if constant is None else self._draft.with_rate(reaction, constant), rate
+            reaction if constant is None else self._draft.with_rate(reaction, constant, rate), rate
         )
         if constant is not None:
-            self._draft.rate_constants[True, reaction.name] = constant
+            self._draft.keep_constant((True, reaction.name), constant, rate)
 
     def add_structural_reaction(
         self,

@@ -7,7 +7,7 @@ just what it would have meant to give it in the first place.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from typing import Any
@@ -37,6 +37,8 @@ from ..unit_system import (
 from .dependent_terms import vesicle_membrane
 from .draft import Draft
 from .parameters import Parameter, at_place
+from .rate_constants import constant_dimension
+from .rate_parameters import rate_parameters
 from .run_rates import RunRates
 from .surfaces import surface_parameters
 
@@ -64,13 +66,14 @@ class Variants:
     def read(self, key: str, values: object) -> Settings:
         return read_settings(self._draft, self._parameters, key, values)
 
-    def with_settings(self, settings: Settings) -> tuple[Model, Callable[..., Model], list[str]]:
+    def with_settings(self, settings: Settings) -> tuple[Model, RunRates, list[str]]:
         """The model, what fits its rates to a run, and the doubts about those."""
         draft = _copy_of(self._draft)
         for path, value in settings:
             self._parameters[path].assign(draft, value)
         rates = draft.fitted()
-        return rates.model, RunRates(rates, self._additions.fixed_places).refit, rates.doubts
+        places, counts = self._additions.fixed_places, self._additions.counts
+        return rates.model, RunRates(rates, places, counts), rates.doubts
 
 
 def _copy_of(draft: Draft) -> Draft:
@@ -134,7 +137,9 @@ def parameters_of(draft: Draft) -> dict[str, Parameter]:
         *(_of_system, _of_species, _of_potentials, _of_topologies, _of_reactions, _of_molecules),
         surface_parameters,
     )
-    return {path: parameter for group in groups for path, parameter in group(draft)}
+    return {
+        path: parameter for group in (*groups, rate_parameters) for path, parameter in group(draft)
+    }
 
 
 def _of_system(draft: Draft) -> Entries:
@@ -268,7 +273,8 @@ def _rate(name: str, *place: object) -> Parameter:
 def _pair_rate(draft: Draft, group: str, key: tuple[bool, str]) -> Parameter:
     """A rate constant stays one, and so does a rate within the radius."""
     if key in draft.rate_constants:
-        return Parameter(RATE_CONSTANT, at_place("rate_constants", key))
+        dimension = constant_dimension(2, draft.given[key].dimensions or 3)
+        return Parameter(dimension, at_place("rate_constants", key))
     return _rate(group, key[1], "rate")
 
 

@@ -52,6 +52,8 @@ class Display:
         self._model, self._plan = model, plan
         self._show_progress, self._show_summary = show_progress and plan.n_steps > 0, show_summary
         self._bar: Any = None
+        self.timestep_note = ""
+        """The time step and its cause, if it was chosen."""
         self.receive, self.warn, self.scripts = receive, warn, scripts
         self.memory, self.placement, self._first_step = memory, placement, 0
 
@@ -66,6 +68,7 @@ class Display:
         self._provenance, output = provenance, self._plan.output
         if self._show_summary:
             rows = [("Particles", tally(self._model.species_names, provenance["counts"]))]
+            rows += [("Time step", self.timestep_note)] * bool(self.timestep_note)
             rows += provenance_rows(provenance, self._model.units)
             if output:
                 rows.append(("Output", f"{output.path} ({provenance['writing']})"))

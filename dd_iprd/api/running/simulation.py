@@ -37,6 +37,7 @@ from ..types import FilePath, Length, Measure, Time
 from ..unit_system import LENGTH, TIME, UnitSystem
 from ..warning import warn
 from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
+from .chosen_step import chosen_timestep
 from .custom_loop import Actions
 from .display import Display
 from .observe import Observe
@@ -115,7 +116,11 @@ class Simulation(Population, HasSettings):
         self._is_in_callback = self._is_running = False
         self._warn_of_later_changes: Callable[[], None] = lambda: None
         """Of those to the system that this was made of."""
-        self._refit: Callable[[Model, bool], Model] = lambda model, is_balanced: model
+        self._refit: Refit | None = None
+        """None in a simulation that was made of a stored run."""
+        self._fitted_timestep = 0.0
+        self._timestep_note = ""
+        """The default time step and its cause, if that was chosen."""
         self._has_new_rates = False
         self._staging = Staging(model)
         self._last_run: tuple[Plan, Fraction] | None = None
@@ -259,14 +264,28 @@ class Simulation(Population, HasSettings):
                 "density."
             )
 
-    def _fit_rates(self) -> None:
-        """To the fixed particles and the handler. The engine gets them with the next plan."""
+    def _fit_rates(self, timestep: float = 0.0) -> None:
+        """To the particles, the handler and any new step. The engine gets them with a plan."""
+        self._fitted_timestep = timestep or self._fitted_timestep
         model = self._fitted(self._model, self._refit)
         self._has_new_rates |= model is not self._model
         self._model = model
 
-    def _fitted(self, model: Model, refit: Refit) -> Model:
-        return refit(model, self.reaction_handler == "DetailedBalance")
+    def _fitted(self, model: Model, refit: Refit | None) -> Model:
+        is_balanced = self.reaction_handler == "DetailedBalance"
+        return refit(model, is_balanced, self._fitted_timestep) if refit else model
+
+    def _send_rates(self) -> None:
+        if self._has_new_rates:
+            self._call("set_model", self._model)
+            self._has_new_rates = False
+
+    def _choose_timestep(self, duration: object) -> tuple[float, str]:
+        """And why. Not collective."""
+        number = self._unit_system.number
+        time = None if duration is None else number("duration", duration, TIME, checks.non_negative)
+        is_balanced, times = self.reaction_handler == "DetailedBalance", self._observe._times
+        return chosen_timestep(self._model, self._refit, self._staging, is_balanced, time, times)
 
     @property
     def time(self) -> Measure:
@@ -314,28 +333,31 @@ class Simulation(Population, HasSettings):
     ) -> None:
         """Advances the particles by `n_steps` steps, each of the time `timestep`. Collective.
 
-        Both default to those of the model file, if there is one. A `duration` gives the nearest
-        number of steps. Steps count from 0 in each run, while the time and the random numbers carry
-        on. `show_system` is an older name for `show_summary`.
+        Both default to those of the model file, if there is one, and else the time step is chosen.
+        A `duration` gives the nearest number of steps. Steps count from 0 in each run, while the
+        time and the random numbers carry on. `show_system` is an older name for `show_summary`.
         """
         n_steps = self._default_steps if n_steps is None and duration is None else n_steps
+        default_note = self._timestep_note * (timestep is None)
         timestep = self._default_timestep if timestep is None else timestep
 
         def lead() -> None:
             if n_steps is not None and duration is not None:
                 raise InputError("both duration and n_steps are given; leave out one.", "duration")
-            if (n_steps is None and duration is None) or timestep is None:
-                raise InputError(
-                    "a run needs a number of steps, or a duration, and a timestep; give both."
-                )
+            if n_steps is None and duration is None:
+                raise InputError("a run needs a number of steps or a duration; give one.")
             if self._is_in_custom_loop:
                 raise InputError("run() cannot be called in a custom loop; use its actions.")
-            self._fit_rates()
+            if timestep is None:
+                step, note = self._choose_timestep(duration)
+            else:
+                step, note = self._unit_system.number("timestep", timestep, TIME), default_note
+            self._fit_rates(step)
             placement = self._additions.placement.summary(self._relaxes_first)
             if self.resume and self.output_file:
                 for warning in prepare_to_go_on(self.output_file, self._model, None, placement):
                     warn(warning)
-            step, now = self._unit_system.number("timestep", timestep, TIME), self._start_time()
+            now = self._start_time()
             plan = self._plan(self._steps_of(n_steps, duration, step), step, now=now)
             self._last_run = plan, now
             if plan.restarts.resumes:
@@ -349,6 +371,7 @@ class Simulation(Population, HasSettings):
                 self._relax()
             self._has_loop = False
             with self._display(plan, show_summary and show_system, placement) as display:
+                display.timestep_note = note
                 self._is_running = True
                 try:
                     self._outcome = self._call("run", plan, audience=display)
@@ -429,7 +452,9 @@ class Simulation(Population, HasSettings):
 
     def _act(self, action: str, *arguments: Any) -> None:
         self._follow_process()
-        if self._has_loop and self._is_direct:
+        timestep = arguments[0] if action in ("react_particles", "react_topologies") else 0.0
+        is_fitted = timestep in (0.0, self._fitted_timestep)
+        if self._has_loop and self._is_direct and is_fitted:
             try:
                 self._call_here("act", action, *arguments)
             finally:
@@ -442,6 +467,9 @@ class Simulation(Population, HasSettings):
                 plan = self._plan(0, 0.0, with_output=False)
                 self._call("open_loop", plan, audience=self._display(plan, False))
                 self._has_loop = True
+            if not is_fitted:
+                self._fit_rates(timestep)
+                self._send_rates()
             self._call("act", action, *arguments)
 
         self._advance(lead)
@@ -509,10 +537,8 @@ class Simulation(Population, HasSettings):
             is_experiment=self._is_experiment(observables),
         )
         check_timestep(self._model, plan.timestep)
-        self._fit_rates()
-        if self._has_new_rates:
-            self._call("set_model", self._model)
-            self._has_new_rates = False
+        self._fit_rates(timestep)
+        self._send_rates()
         is_moving = plan.with_forces and (n_steps or not timestep) and not plan.restarts.resumes
         if is_moving and not self._relaxes_first:
             for doubt in self._additions.start_checks.doubts(self._seed):
@@ -533,11 +559,13 @@ class Simulation(Population, HasSettings):
         """For a model file, whose mistakes should show before a run. Not collective."""
         timestep = self._default_timestep
         assert timestep is not None
-        self._fit_rates()
+        self._fit_rates(timestep)
         self._observe._observables(timestep, Fraction(0))
+        self._staging.prepare(self._model, self._bare_plan(timestep), self._fitted)
+
+    def _bare_plan(self, timestep: float) -> Plan:
         is_balanced = self.reaction_handler == "DetailedBalance"
-        plan = Plan(0, timestep, detailed_balance=is_balanced, integrator=self.integrator)
-        self._staging.prepare(self._model, plan, self._fitted)
+        return Plan(0, timestep, detailed_balance=is_balanced, integrator=self.integrator)
 
     def _restarts(self) -> Restarts:
         every, output = self.checkpoint_every, self.output_file

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Protocol
 
 from ...engine.features import columns_of, features_of
 from ...engine.molecules.placement import check_room
-from ...model.advice import check_timestep, divergence_warnings, run_warnings
+from ...model.advice import Limit, check_timestep, divergence_warnings, run_warnings
 from ...model.amounts import molecule_named, space_of, space_of_region
 from ...model.errors import InputError
 from ...model.events import Settings, coming_settings, exact, merged, nearest_step, settings_between
@@ -22,7 +22,19 @@ from ..amounts import counted
 from ..warning import warn
 from .start_checks import StartChecks
 
-Refit = Callable[..., Model]
+
+class Refit(Protocol):
+    """Fits a model's rates to a run."""
+
+    def __call__(self, model: Model, is_balanced: bool, timestep: float) -> Model: ...
+
+    def choose_timestep(
+        self,
+        is_balanced: bool,
+        duration: float | None,
+        times: Iterable[float],
+        later_counts: Mapping[str, int],
+    ) -> Limit: ...
 
 
 class Variants(Protocol):
