@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ..api.building.model_file import load
 from ..api.model_summary import describe_model, with_unit
+from ..api.shape_summary import shape_lines
 from ..api.summary import labelled, plural, tally
 from ..api.warning import warn
 from ..formats.overrides import parse_overrides
@@ -12,6 +13,7 @@ from ..halo.domains import choose_domains
 from ..halo.launch import the_world
 from ..model import checks
 from ..model.advice import run_warnings, step_limits, unconfined_species
+from ..model.system import from_plain
 
 _MOST_RANKS = _MOST_PLACED = 10**6
 _FAR_TOO_LONG = 2
@@ -43,8 +45,12 @@ def check(arguments: Namespace) -> None:
         f"{time(limit.timestep)} set by {limit.cause}"
         for limit in limits
     ]
+    placement = simulation._additions.placement.summary(False) or {"random": {}}
+    requests = [request for own in placement["random"].values() for request in own]
+    regions = [from_plain(request["region"]) for request in requests if request["region"]]
     domains = choose_domains(model.box, n_ranks, model.cutoff).describe(n_ranks)
     rows: list[tuple[str, str | list[str]]] = [
+        ("Shapes", list(shape_lines(model, regions))),
         ("Particles", tally(model.species_names, counts)),
         (
             "Time step",

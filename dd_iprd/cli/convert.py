@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..api.building.conversion import as_springsalad, as_toml
 from ..api.building.model_file import model_name, read_model
+from ..api.building.shape_entries import moved
 from ..api.reading.outputs import write_whole
 from ..formats.overrides import parse_overrides
 from ..formats.springsalad_reader import SUFFIXES
@@ -21,7 +22,9 @@ def convert(arguments: Namespace) -> None:
         raise checks.refuse("--output", str(target), remedy)
 
     def write(path: str) -> None:
-        data = (as_toml if suffix == ".toml" else as_springsalad)(top).encode()
+        data = (
+            as_toml(moved(top, str(target))) if suffix == ".toml" else as_springsalad(top)
+        ).encode()
         if len(data) > LARGEST_FILE:
             raise InputError(
                 f"{str(target)!r} would be larger than {LARGEST_FILE >> 20} MiB, the limit for a "

@@ -36,6 +36,11 @@ def read_text(path: str) -> str:
             f"{path!r} is larger than {LARGEST_FILE >> 20} MiB, the limit for a model file; "
             "add long lists of positions from Python."
         )
+    return decoded(path, data)
+
+
+def decoded(path: str, data: bytes) -> str:
+    """As `read_text`, for bytes that have been read."""
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")

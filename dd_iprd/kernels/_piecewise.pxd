@@ -7,4 +7,5 @@ cdef class Piecewise(Shape):
 
     cdef bint slide(self, Spot *spot, double *way) noexcept nogil
     cdef bint is_on_face(self, const Spot *spot) noexcept nogil
-    cdef bint change_face(self, Spot *spot, const Spot *beyond) noexcept nogil
+    cdef bint change_face(self, Spot *spot, const Spot *beyond,
+                          const double *heading) noexcept nogil

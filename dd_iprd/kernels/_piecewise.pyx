@@ -20,7 +20,8 @@ cdef class Piecewise(Shape):
     cdef bint is_on_face(self, const Spot *spot) noexcept nogil:
         return True
 
-    cdef bint change_face(self, Spot *spot, const Spot *beyond) noexcept nogil:
+    cdef bint change_face(self, Spot *spot, const Spot *beyond,
+                          const double *heading) noexcept nogil:
         """Move a spot at an edge onto the next face, if there is one. `beyond` overshot the edge."""
         return False
 
@@ -55,7 +56,7 @@ cdef class Piecewise(Shape):
                 else:
                     high, beyond = share, there
             here, rest = spot_at_edge, rest - low
-            if not self.change_face(&here, &beyond):
+            if not self.change_face(&here, &beyond, turned):
                 return False
             if not unfold(turned, spot_at_edge.normal, here.normal):
                 return False

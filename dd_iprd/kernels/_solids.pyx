@@ -70,7 +70,8 @@ cdef class _Convex(Piecewise):
         hit.margin = self.skin / max(fabs(dot(way, hit.spot.normal)), self.skin)
         return True
 
-    cdef bint change_face(self, Spot *spot, const Spot *beyond) noexcept nogil:
+    cdef bint change_face(self, Spot *spot, const Spot *beyond,
+                          const double *heading) noexcept nogil:
         cdef int32_t face = self.next_face(beyond)
         if face < 0:
             return False

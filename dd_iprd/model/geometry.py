@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..kernels import _shapes, _solids
 from .checks import Vector, refuse
+from .tessellation import MOST_SHOWN, Triangles, fan, lathed
 from .wireframes import Lines, capsule_profile, revolved, tube_profile
 
 Points = NDArray[np.float64]
@@ -80,6 +81,11 @@ class Shape(ABC):
         return np.full(3, -math.inf), np.full(3, math.inf)
 
     @property
+    def n_faces(self) -> int:
+        """The numbers of the faces of its surface are below this."""
+        return 6
+
+    @property
     def patches(self) -> Patches:
         """For each patch of its surface, by number, the names that it answers to."""
         return ((),)
@@ -109,6 +115,12 @@ class Shape(ABC):
 
     @abstractmethod
     def outline(self, box: Box) -> Lines: ...
+
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        """To show it. A mesh or a combination is thinned to `most`."""
+        # This serves the shapes that only stand for a part of another, or for its outside.
+        whole: Shape = vars(self)["of"]
+        return whole.triangles(box, most)
 
 
 @dataclass(frozen=True)
@@ -148,6 +160,11 @@ class Cuboid(Shape):
             if not corner & bit:
                 yield corners[[corner, corner | bit]]
 
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        corners = np.array(list(itertools.product(*zip(self.low, self.high, strict=True))))
+        sides = [0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]
+        return Triangles.joined(fan(corners[side], patch) for patch, side in enumerate(sides))
+
 
 @dataclass(frozen=True)
 class Capsule(Shape):
@@ -184,6 +201,14 @@ class Capsule(Shape):
         else:
             profile = capsule_profile(self.radius, self.length)
         return revolved(self.center, _frame(self.axis), profile, is_hollow)
+
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        if self.length is None:
+            profile = tube_profile(self.radius, max(box.size), 2)
+        else:
+            profile = capsule_profile(self.radius, self.length, 13)
+            profile = profile if self.length else np.delete(profile, 13, axis=0)
+        return lathed(self.center, _frame(self.axis), profile)
 
 
 @dataclass(frozen=True)
@@ -222,6 +247,14 @@ class Cylinder(Shape):
             profile = np.outer(np.linspace(0, self.radius, 6), [1, 0])
         return revolved(self.center, _frame(self.axis), profile, is_hollow or not self.length)
 
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        r, h, frame = self.radius, self.length / 2, _frame(self.axis)
+        profiles = [(r, -h), (r, h)], [(0, -h), (r, -h)], [(r, h), (0, h)]
+        return Triangles.joined(
+            lathed(self.center, frame, profile, patch)
+            for patch, profile in enumerate(profiles if self.length else profiles[2:])
+        )
+
 
 @dataclass(frozen=True)
 class Shell(Shape):
@@ -244,6 +277,10 @@ class Shell(Shape):
 
     def outline(self, box: Box) -> Lines:
         return self.of.outline(box, is_hollow=True)
+
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        vertices, faces, patches = self.of.triangles(box, most)
+        return Triangles(vertices, faces[patches == 0], patches[patches == 0])
 
 
 @dataclass(frozen=True)
@@ -292,8 +329,8 @@ class Plane(Shape):
         points[:, axis] -= (x + y + z) / self.normal[axis]
         return points
 
-    def areas(self, box: Box) -> Areas:
-        """Within the box: its shadow along one axis, cut off where it leaves along that axis."""
+    def _section(self, box: Box) -> tuple[Points, float]:
+        """The (n, 3) corners of its part within the box, and that part's signed area."""
         axis, half = self._steepest_axis(box), np.array(box.size) / 2
         square = np.insert([[-1.0, -1.0], [1, -1], [1, 1], [-1, 1]], axis, 0, axis=1)
         corners = list(self.above(box, square * half))
@@ -305,8 +342,15 @@ class Plane(Shape):
                 if before * after < 0:
                     corners.append(a + (b - a) * before / (before - after))
         polygon = np.reshape(corners, (-1, 3))
-        shadow = math.fsum(np.cross(polygon, np.roll(polygon, 1, axis=0))[:, axis]) / 2
-        return np.array([abs(shadow / self.normal[axis])])
+        shadow = math.fsum(np.cross(polygon, np.roll(polygon, -1, axis=0))[:, axis]) / 2
+        return polygon, shadow / self.normal[axis]
+
+    def areas(self, box: Box) -> Areas:
+        return np.array([abs(self._section(box)[1])])
+
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        polygon, area = self._section(box)
+        return fan(polygon if area > 0 else polygon[::-1])
 
     def compiled(self, box: Box) -> _shapes.Shape:
         whole = box.as_cuboid().compiled(box)
@@ -340,6 +384,11 @@ class HalfSpace(Shape):
     def outline(self, box: Box) -> Lines:
         x, y, z = (self.distance * component for component in self.normal)
         return Plane((x, y, z), self.normal).outline(box)
+
+    def triangles(self, box: Box, most: int = MOST_SHOWN) -> Triangles:
+        x, y, z = self.normal
+        point = self.distance * x, self.distance * y, self.distance * z
+        return Plane(point, (-x, -y, -z)).triangles(box)
 
 
 def _frame(axis: Vector) -> tuple[Vector, Vector, Vector]:

@@ -18,8 +18,9 @@ def tube_profile(radius: float, length: float, n_rings: int) -> NDArray[np.float
     return np.column_stack(([radius] * n_rings, np.linspace(-length / 2, length / 2, n_rings)))
 
 
-def capsule_profile(radius: float, length: float) -> NDArray[np.float64]:
-    angles = np.linspace(0, np.pi / 2, 7)
+def capsule_profile(radius: float, length: float, n_rings: int = 7) -> NDArray[np.float64]:
+    """With `n_rings` on each cap."""
+    angles = np.linspace(0, np.pi / 2, n_rings)
     cap = np.column_stack((np.cos(angles), np.sin(angles))) * radius + [0, length / 2]
     return np.concatenate((cap[::-1] * [1, -1], cap))
 

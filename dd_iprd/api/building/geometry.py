@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ...model import checks
+from ...model.combinations import (
+    MOST_LEVELS,
+    MOST_PARTS,
+    Combination,
+    Difference,
+    Intersection,
+    Union,
+)
+from ...model.errors import InputError
 from ...model.geometry import Capsule, Cuboid, Cylinder, Plane, Shape, Shell
 from ...model.regions import Outside
-from ..arguments import checked_solid
-from ..types import Direction, Length, Position
+from ..arguments import checked_path, checked_solid
+from ..types import Direction, FilePath, Length, Position
 from ..unit_system import LENGTH, UnitSystem
 from ..warning import tolerate
+from .meshes import Options, mesh_of_arrays, mesh_of_file
+
+_LEAST_SHARE_OF_BOUNDS = 1e-5
 
 
 class Geometry:
@@ -71,6 +87,47 @@ class Geometry:
         """The side of a cylinder, without the two ends."""
         return Shell(self.create_cylinder(center, direction, radius, length))
 
+    def create_mesh(
+        self,
+        file: FilePath | None = None,
+        unit: Length | None = None,
+        *,
+        objects: str | Sequence[str] | None = None,
+        center: Position | bool | None = None,
+        shift: Position | None = None,
+        closed: bool = True,
+        vertices: ArrayLike | None = None,
+        faces: ArrayLike | None = None,
+        patches: Mapping[str, ArrayLike] | None = None,
+    ) -> Shape:
+        """A surface of triangles, and what it encloses, from an OBJ, STL or PLY `file`.
+
+        `unit` is that of the file's numbers, such as "um" or "500 nm", and by default the system's.
+        `objects` chooses some of the file's. The middle of the mesh's bounds goes to `center`, and
+        `shift` then moves it. If it is not `closed`, it is a sheet without an inside.
+
+        In place of a file, give (n, 3) `vertices`, and `faces` of three or more of their numbers,
+        from 0. `patches` then maps names to numbers of faces.
+        """
+        options = Options.of(self._units, unit, objects, center, shift, closed)
+        if file is not None and all(given is None for given in (vertices, faces, patches)):
+            return mesh_of_file(checked_path("file", file), options)
+        if file is not None or vertices is None or faces is None:
+            raise InputError("a mesh needs either a file, or vertices and faces; give one of them.")
+        return mesh_of_arrays(self._units, vertices, faces, patches, options)
+
+    def create_union(self, shapes: Sequence[Shape]) -> Shape:
+        """All that lies in any of some solids."""
+        return _combined(Union, shapes)
+
+    def create_intersection(self, shapes: Sequence[Shape]) -> Shape:
+        """All that lies in each of some solids."""
+        return _combined(Intersection, shapes)
+
+    def create_difference(self, shapes: Sequence[Shape]) -> Shape:
+        """All that lies in the first of some solids, and in none of the others."""
+        return _combined(Difference, shapes)
+
     def create_outside(self, geometry: Shape) -> Shape:
         """All of the box that lies outside a solid shape. It serves as a region."""
         return Outside(checked_solid("geometry", geometry))
@@ -81,3 +138,26 @@ class Geometry:
         remedy = "give a positive number"
         tolerate(checks.refuse("radius", radius, remedy), "the shape is a point or a line")
         return 0.0
+
+
+def _combined(kind: type[Combination], shapes: object) -> Shape:
+    if not isinstance(shapes, list | tuple) or len(shapes) < 2:
+        raise checks.refuse("shapes", shapes, "give a list of two or more solid shapes")
+    for number, shape in enumerate(shapes, 1):
+        key = f"entry {number} of shapes"
+        if not np.isfinite(checked_solid(key, shape).bounds()).all() or not shape.volume:
+            raise InputError(f"{key} is flat or has no bounds; give a solid.", "shapes")
+    combination, name = kind(tuple(shapes)), kind.__name__.lower()
+    if combination.n_levels > MOST_LEVELS or combination.n_parts > MOST_PARTS:
+        raise InputError(
+            f"this {name} is too intricate: the limits are {MOST_LEVELS} levels and {MOST_PARTS} "
+            "shapes in all; make a mesh of it.",
+            "shapes",
+        )
+    room = np.ptp(combination.bounds(), axis=0).prod()
+    if not room or combination.volume < _LEAST_SHARE_OF_BOUNDS * room:
+        raise InputError(
+            f"this {name} holds next to nothing; check the places and the order of its shapes.",
+            "shapes",
+        )
+    return combination
