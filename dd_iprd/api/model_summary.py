@@ -47,6 +47,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
     units = model.units
     species = [
         f"{s.name}: D = {with_unit(s.axis_constants or s.diffusion_constant, _DIFFUSION, units)}"
+        + (f", on {s.surface}" if s.surface else "")
         + (f", radius {with_unit(s.radius, _LENGTH, units)}" if s.radius else "")
         for s in model.species
     ]
@@ -141,11 +142,20 @@ def _describe_complex(entry: Complex, units: Units) -> str:
 
 def _describe_reaction(r: Reaction, model: Model) -> str:
     units = model.units
+    if r.process:
+        return _describe_surface_rule(r, units)
     pace = "at once" if r.rate == INSTANT else f"rate {with_unit(r.rate, _RATE, units)}"
     pace += "" if r.constant is None else f", fitted to {_constant_of(r, model)}"
     pace += "" if r.held is None else f", to hold {r.held:g} particles"
     place = f", {'in' if r.inside else 'outside'} a {_text(r.region, units)}" if r.region else ""
     return f"{r.name}: {r.equation(with_unit(r.distance, _LENGTH, units))}, {pace}{place}"
+
+
+def _describe_surface_rule(r: Reaction, units: Units) -> str:
+    unit = _RATE if r.process in ("desorption", "source") else _LENGTH + _RATE
+    pace = "at every encounter" if r.rate == INSTANT else f"rate {with_unit(r.rate, unit, units)}"
+    place = ", ".join(filter(None, (r.surface, r.patch, r.side)))
+    return f"{r.name}: {r.process} {r.equation('')} at {place}; {pace}"
 
 
 def _constant_of(r: Reaction, model: Model) -> str:
