@@ -18,6 +18,7 @@ from ..model.graphs import edge_between
 from ..model.molecules import SiteModel
 from ..model.potentials import MOST_TABLE_POINTS
 from ..model.regions import Outside
+from ..model.shape_lists import check_meshes_fit
 from ..model.system import Species
 from .unit_system import DIFFUSION, Dimension, UnitSystem
 from .warning import tolerate
@@ -91,6 +92,8 @@ def checked_solid(key: str, value: object) -> Shape:
 
 def checked_region(value: object, box: Box) -> Shape:
     """A shape to place particles in; the box by default."""
+    if isinstance(value, Shape):
+        check_meshes_fit(value, box)
     if isinstance(value, Outside):
         return value
     shape = box.as_cuboid() if value is None else checked_shape("region", value)

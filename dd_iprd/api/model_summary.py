@@ -4,10 +4,12 @@ import dataclasses
 import re
 from typing import Any
 
+from ..model.combinations import Combination
 from ..model.compartments import Compartment
 from ..model.complexes import Complex
 from ..model.geometry import Capsule, Cuboid, Cylinder, HalfSpace, Plane, Shell
 from ..model.membranes import membrane_of
+from ..model.meshes import Mesh
 from ..model.molecules import Pattern, SiteModel
 from ..model.reactions import INSTANT, Reaction
 from ..model.system import Model
@@ -208,6 +210,11 @@ def _text(value: object, units: Units) -> str:
             return f"plane through {sized(point)} with the normal {_text(normal, None)}"
         case Shell(solid):
             return f"surface of a {_text(solid, units)}"
+        case Mesh(arrays):
+            source, *repairs = arrays.remark.removeprefix("the ").split("; ")
+            return ", ".join([f"{source} of {plural(value.n_faces, 'triangle')}", *repairs])
+        case Combination(members):
+            return f"{type(value).__name__.lower()} of {len(members)} shapes"
         case tuple() if len(value) > 4:
             return f"({len(value):,} values)"
         case HalfSpace(normal, distance):

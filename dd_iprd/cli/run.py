@@ -10,6 +10,7 @@ from ..api.warning import warn
 from ..formats.overrides import parse_overrides
 from ..model import checks
 from ..model.errors import InputError
+from ..model.system import as_plain
 from ..storage.resuming import changed, first_change, prepare_to_go_on
 from .options import prepare
 from .replicas import run_replicas
@@ -58,6 +59,7 @@ def run(arguments: Namespace) -> int | None:
     elif simulation.resume and (recipe := stored_recipe(output)):
         for what, former, present in (
             ("model", recipe["model"]["values"], top.values),
+            ("meshes", [*recipe.get("meshes", {}).values()], as_plain([*top.meshes.values()])),
             ("size", {"--replicas": recipe["count"]}, {"--replicas": arguments.replicas}),
             ("seed", {"--seed": recipe["seed"]}, {"--seed": options.get("seed", recipe["seed"])}),
         ):

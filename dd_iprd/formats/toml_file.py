@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..model import checks
@@ -36,6 +36,8 @@ class Table:
     """If it was translated: the line, or the file and line, of each section and entry."""
     doubts: tuple[str, ...] = ()
     """What its reader wants the user to be warned of."""
+    meshes: dict[str, Any] = field(default_factory=dict)
+    """Those that have been read from the files that it names, so that it no longer needs those."""
 
     def table(self, section: str) -> "Table":
         values = self.values.get(section, {})

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from . import compartments, geometry, molecules, potentials, reactions, recording, topologies
+from . import (
+    combinations,
+    compartments,
+    geometry,
+    meshes,
+    molecules,
+    potentials,
+    reactions,
+    recording,
+    topologies,
+)
 from .binding_rates import BondRule, bond_rules
 from .checks import Vector, shown
 from .compartments import Compartment
@@ -180,6 +190,10 @@ _RECORDS: dict[str, type] = {
     "Cylinder": geometry.Cylinder,
     "Plane": geometry.Plane,
     "Shell": geometry.Shell,
+    "Mesh": meshes.Mesh,
+    "Union": combinations.Union,
+    "Intersection": combinations.Intersection,
+    "Difference": combinations.Difference,
     "HarmonicRepulsion": potentials.HarmonicRepulsion,
     "HarmonicWell": potentials.HarmonicWell,
     "VesicleMembrane": potentials.VesicleMembrane,

@@ -6,7 +6,6 @@ from typing import Any
 from urllib.parse import quote
 
 import h5py
-import numpy as np
 
 FORMAT = "dd_iprd run"
 FORMAT_VERSION = 1
@@ -38,17 +37,3 @@ def datasets_in(group: h5py.Group) -> Iterator[h5py.Dataset]:
             yield from datasets_in(member)
         elif member.shape:
             yield member
-
-
-def as_json(value: Any) -> bytes:
-    """`write_json` takes the result as it is, which spares a large document a second encoding."""
-    return json.dumps(value, allow_nan=False).encode()
-
-
-def write_json(group: h5py.Group, name: str, value: Any) -> None:
-    """As a fixed-length string dataset: attributes are too small, and MPI-IO has no other kind."""
-    group[name] = np.bytes_(value if isinstance(value, bytes) else as_json(value))
-
-
-def read_json(group: h5py.Group, name: str) -> Any:
-    return json.loads(group[name][()])

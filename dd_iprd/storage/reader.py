@@ -15,16 +15,9 @@ from numpy.typing import NDArray
 
 from ..model import checks
 from ..model.errors import InputError, SimulationError
+from .documents import read_json
 from .folder import RunFolder
-from .layout import (
-    FORMAT,
-    FORMAT_VERSION,
-    datasets_in,
-    identity_of,
-    read_json,
-    replica_folder,
-    series_path,
-)
+from .layout import FORMAT, FORMAT_VERSION, datasets_in, identity_of, replica_folder, series_path
 from .rollback import RollbackPoint, points_of
 
 Columns = dict[str, NDArray[Any]]

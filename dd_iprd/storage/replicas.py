@@ -13,9 +13,10 @@ import h5py
 import numpy as np
 
 from ..model.errors import InputError
+from .documents import copy_arrays, read_json, write_json
 from .file_system import commit
 from .guarded import new_hdf5
-from .layout import identity_of, read_json, write_json
+from .layout import identity_of
 from .reader import StoredRun, linked_replica, open_hdf5
 
 MOST_COPIED_BYTES = 32_000_000
@@ -50,6 +51,7 @@ def join_replicas(
                 if number == 0:
                     joined.attrs.update(run.attrs)
                     run.copy("model", joined)
+                    copy_arrays(run, joined)
                 if is_copied:
                     _copy_members(run, replicas.create_group(str(number)))
                 else:
@@ -90,6 +92,7 @@ def split_replicas(source: str, paths: list[str]) -> None:
             with new_hdf5(draft) as run, open_hdf5(source) as joined:
                 run.attrs.update(joined.attrs)
                 joined.copy("model", run)
+                copy_arrays(joined, run)
                 if linked := linked_replica(source, joined, number):  # they are another file's
                     with open_hdf5(linked) as original:
                         _copy_members(original, run)

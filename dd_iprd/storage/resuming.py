@@ -13,9 +13,9 @@ from typing import Any
 
 from ..model.errors import InputError
 from ..model.system import Model, as_plain, from_plain
+from .documents import read_json
 from .file_system import RunLock, commit, set_aside, write_failure
 from .folder import RunFolder
-from .layout import read_json
 from .reader import StoredRun, identity_at, open_hdf5
 
 _ABSENT = "absent"

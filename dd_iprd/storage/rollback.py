@@ -17,10 +17,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .documents import read_json, write_json
 from .file_system import sync
 from .folder import RunFolder
 from .guarded import new_hdf5
-from .layout import ENDING, datasets_in, read_json, write_json
+from .layout import ENDING, datasets_in
 from .overlay import Blocks, Overlay
 
 _FIRST_PROVENANCE = "first_provenance"

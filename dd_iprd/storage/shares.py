@@ -8,8 +8,9 @@ from typing import Any
 from ..halo.world import Rows, World, agreed, row_size
 from ..model.errors import InputError
 from .checksums import checksums_of, share_of_checksum
+from .documents import read_json
 from .file_system import is_seen_by_all
-from .layout import datasets_in, read_json
+from .layout import datasets_in
 from .reader import Columns, damage_in, open_hdf5, opened, reading
 from .rollback import RollbackPoint
 

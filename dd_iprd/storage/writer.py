@@ -17,6 +17,7 @@ from ..halo.world import Rows, World, is_agreed, row_size
 from ..model.errors import InputError, StorageError
 from ..model.recording import Output
 from .checksums import checksums_of, share_of_checksum
+from .documents import write_json
 from .file_system import (
     NO_ROOM,
     check_can_grow,
@@ -29,7 +30,7 @@ from .file_system import (
 )
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
-from .layout import FORMAT, FORMAT_VERSION, datasets_in, series_path, write_json
+from .layout import FORMAT, FORMAT_VERSION, datasets_in, series_path
 from .reader import open_hdf5
 from .shares import PIECE_BYTES, SharedReader
 

@@ -14,8 +14,11 @@ from ...formats.toml_file import Table
 from ...model import checks
 from ...model.errors import InputError
 from ...model.recording import Output
+from ...model.system import as_plain, from_plain
+from ...storage.documents import read_json, write_json
 from ...storage.file_system import RunLock, commit, set_aside, write_failure
-from ...storage.layout import FORMAT_VERSION, read_json, replica_folder
+from ...storage.guarded import new_hdf5
+from ...storage.layout import FORMAT_VERSION, replica_folder
 from ...storage.reader import StoredRun, open_hdf5
 from ...storage.replicas import is_linked_set, is_set, join_replicas, split_replicas
 from ...storage.run_queue import MOST_RUNS
@@ -39,6 +42,7 @@ def new_recipe(top: Table, count: int, first: Simulation) -> Recipe:
         "seed": first.seed,
         "model": {"path": top.path, "values": top.values},
         "options": {"first_length": first._default_steps},
+        "meshes": {key: as_plain(mesh) for key, mesh in top.meshes.items()},
     }
 
 
@@ -52,6 +56,9 @@ def stored_recipe(output: str) -> Recipe | None:
             raise InputError(
                 f"{str(path)!r} is damaged or from a newer dd_iprd ({error})."
             ) from None
+        if (meshes := path.with_name("meshes.h5")).exists():
+            with open_hdf5(str(meshes)) as file:
+                recipe["meshes"] = read_json(file, "meshes")
         return recipe
     return _joined_recipe(output)
 
@@ -69,6 +76,7 @@ def run_set(
     """Returns the set's outcome. It is called on rank 0, while the others serve."""
     spreader, folder, seed = Spreader(options), Path(replica_folder(output)), recipe["seed"]
     top, given = Table(recipe["model"]["path"], [], recipe["model"]["values"]), recipe["options"]
+    top.meshes.update((key, from_plain(mesh)) for key, mesh in recipe.get("meshes", {}).items())
     models = FileModels(top, [{}], given.get("steps"), given["first_length"])
     n_steps = length_of(spreader.check(models, 0, seed), top.path)
     paths = [str(folder / f"{replica}.h5") for replica in range(recipe["count"])]
@@ -140,7 +148,12 @@ def _lay_out(output: str, paths: list[str], recipe: Recipe, is_new: bool, overwr
         except (OSError, InputError):
             _clear(folder, keeps_runs=owns_runs)
             raise
-    (folder / "recipe.part").write_text(json.dumps(recipe))
+    if recipe.get("meshes"):
+        (draft := folder / "meshes.part").unlink(missing_ok=True)
+        with new_hdf5(str(draft)) as file:
+            write_json(file, "meshes", recipe["meshes"])
+        commit(str(draft), str(folder / "meshes.h5"))
+    (folder / "recipe.part").write_text(json.dumps(recipe | {"meshes": {}}))
     commit(str(folder / "recipe.part"), str(folder / "recipe.json"))
 
 
@@ -161,6 +174,7 @@ def _holds_set(output: str, recipe: Recipe) -> bool:
 def _clear(folder: Path, keeps_runs: bool = False) -> None:
     """Removes only what a set puts there."""
     (folder / "recipe.json").unlink(missing_ok=True)
+    (folder / "meshes.h5").unlink(missing_ok=True)
     for parts in folder.glob("[0-9]*.h5.parts*"):
         shutil.rmtree(parts)
     for pattern in (

@@ -15,6 +15,7 @@ from ...model.member_reactions import member_conversions, member_doubts
 from ...model.molecules import Pattern, SiteModel, SiteType
 from ...model.potentials import ExternalPotential, PairPotential, TabulatedField, VesicleMembrane
 from ...model.reactions import Reaction
+from ...model.shape_lists import check_meshes_fit, shapes_in
 from ...model.surfaces import Surface
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import MOST_TOPOLOGY_TYPES, BondedPotential, Template, TopologyReaction
@@ -141,6 +142,8 @@ class Draft:
         """The frozen model, whose terms allow for all that was set or added after them."""
         self._fit_to_box()
         check_surfaces(model := with_sides(self.freeze()))
+        for shape in shapes_in(model):
+            check_meshes_fit(shape, self.box)
         if heirs := inherited_terms(self.bonded_potentials, member_conversions(model)):
             model = replace(model, bonded_potentials=(*model.bonded_potentials, *heirs))
         return FittedRates(model, self.rate_constants, self.given, self.units)

@@ -27,6 +27,7 @@ from ...model import checks
 from ...model.advice import check_timestep
 from ...model.errors import InputError
 from ...model.recording import MOST_STEPS
+from ...model.shape_lists import check_meshes_fit
 from ..arguments import checked_path
 from ..running.simulation import Simulation
 from ..types import FilePath
@@ -35,6 +36,7 @@ from ..warning import strictly, warn
 from .event_entries import check_units, events_at_fault, name_entries
 from .file_limits import check_counts
 from .sections import Calls, RunKeys, Section, SystemKeys, check_keys
+from .shape_entries import read_shape
 from .system import ReactionDiffusionSystem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -318,7 +320,11 @@ class Reader:
         try:
             if "shape" not in values and values.keys() & {"inside", "outside", "surface"}:
                 return self._apply(values, "shape", self.system.surfaces.region, None)
-            return self._apply(values, "shape", None, self.shapes)
+            shape = read_shape(
+                values, self.top, lambda v: self._apply(v, "shape", None, self.shapes)
+            )
+            check_meshes_fit(shape, self.system._draft.box)
+            return shape
         except InputError as error:
             raise InputError(f"in {key}, {error}", key) from None
 

@@ -18,8 +18,8 @@ from ...model.recording import (
     trajectory_series,
 )
 from ...model.system import stored_form
+from ...storage.documents import as_json
 from ...storage.file_system import commit, write_failure
-from ...storage.layout import as_json
 from ...storage.writer import RunWriter
 from ..observables.meters import Meter
 from .stepper import Stepper

@@ -12,9 +12,10 @@ import numpy as np
 from ...halo.world import Rows, World, agreed
 from ...model.errors import InputError
 from ...model.recording import Output
+from ...storage.documents import read_json
 from ...storage.folder import RunFolder
 from ...storage.journal import StoredSamples
-from ...storage.layout import IDENTITY, read_json
+from ...storage.layout import IDENTITY
 from ...storage.reader import StoredRun, identity_at, open_hdf5, reading
 from ...storage.resuming import is_start, location_of
 from ...storage.rollback import read_point

@@ -17,9 +17,9 @@ from ...model.advice import divergence_warnings, run_warnings
 from ...model.errors import RunStopped
 from ...model.recording import MONTE_CARLO, Checkpoints, Plan
 from ...model.system import stored_form
+from ...storage.documents import as_json
 from ...storage.file_system import RunLock
 from ...storage.journal import Journal
-from ...storage.layout import as_json
 from ...storage.writer import RunWriter
 from ..events.timeline import Timeline
 from ..observables.meters import Sample
