@@ -14,9 +14,9 @@ _SHORT_KEYS = {
     "solver": ["sites.rate_mapping", "sites.spring_law"],
 }
 # Any of these names an entry of a list.
-_LABELS = ("name", "descriptor", "molecule", "template", "type", "kind")
+LABELS = ("name", "descriptor", "molecule", "template", "type", "kind")
 # An entry has one of each group, so setting one removes the others.
-_RIVALS = {
+RIVALS = {
     key: [rival for rival in group if rival != key]
     for group in (
         ("steps", "duration"),
@@ -56,7 +56,7 @@ def apply_overrides(
         for table, key in places_of(document, given, option):
             table[key] = _in_unit_of(table.get(key), value, key, doubts)
             replaced = [
-                rival for rival in _RIVALS.get(key, ()) if table.pop(rival, None) is not None
+                rival for rival in RIVALS.get(key, ()) if table.pop(rival, None) is not None
             ]
             if replaced and key in _MEASURED and type(value) in (int, float) and value:
                 doubts.append(
@@ -119,7 +119,7 @@ def _entry_of(entries: list[Any], path: str) -> tuple[dict[str, Any], str]:
     named: dict[str, list[dict[str, Any]]] = {}
     for number, entry in enumerate(entries, 1):
         if isinstance(entry, dict):
-            label = next((key for key in _LABELS if key in entry), "")
+            label = next((key for key in LABELS if key in entry), "")
             text = str(entry.get(label, number))
             for key in {
                 text.partition(":")[0].strip() if label == "descriptor" else text,
