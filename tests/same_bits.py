@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
+from urllib.parse import unquote
 
 import numpy as np
 from support import run
@@ -50,7 +51,7 @@ class Result:
         stored, series = StoredRun(str(path)), {}
         with open_hdf5(str(path)) as file:
             layout = {
-                name: {k: hasattr(v, "keys") for k, v in g.items()}
+                unquote(name): {k: hasattr(v, "keys") for k, v in g.items()}
                 for name, g in file["series"].items()
             }
         for name, members in layout.items():

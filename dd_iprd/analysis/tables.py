@@ -133,14 +133,3 @@ def column_units(run: Source, name: str) -> dict[str, str]:
         "density_profile": {"position": length, "density": f"1/{length}^3"},
     }
     return {"time": time} | by_kind.get(kind, places if kind in _TABLES else {})
-
-
-def data_frame(run: Source, name: str) -> Any:
-    import pandas
-
-    pieces = list(table_pieces(run, name))
-    columns = (np.concatenate([rows for _, rows in parts]) for parts in zip(*pieces, strict=True))
-    frame = pandas.DataFrame(dict(enumerate(columns)))
-    frame = frame.set_axis([label for label, _ in pieces[0]], axis="columns")
-    frame.attrs["units"] = column_units(run, name)
-    return frame

@@ -1,7 +1,10 @@
 """A model's timed events, in words."""
 
+from collections.abc import Iterator
 from functools import partial
 
+from ..model.amounts import space_of
+from ..model.events import TimedEvent
 from ..model.readable_units import shown_time
 from ..model.system import Model
 
@@ -13,9 +16,19 @@ def describe_events(model: Model) -> list[str]:
         if event.every is not None:
             when = f"every {shown(event.every)} from {shown(event.start)}"
             when += "" if event.end is None else f" to {shown(event.end)}"
+        name = f"{event.name}: " * bool(event.name)
         where = ", in a region" * (event.region is not None)
         share = f", each with the probability {event.fraction:g}" * (event.fraction < 1)
-        lines.append(
-            f"{when}: {f'{event.name}: ' * bool(event.name)}{event.summary()}{where}{share}"
-        )
+        lines.append(f"{when}: {name}{', '.join(_deeds(model, event))}{where}{share}")
     return lines
+
+
+def _deeds(model: Model, event: TimedEvent) -> Iterator[str]:
+    """Numbers are in the model's units."""
+    for path, value in event.settings:
+        yield f"set {path} to {value if isinstance(value, tuple) else format(value, 'g')}"
+    yield from (f"remove {name}" for name in event.removals)
+    yield from (f"convert {old} to {new}" for old, new in event.conversions)
+    for addition in event.additions:
+        count = space_of(model, addition.name, event.region).count_of(addition)
+        yield f"add {count:,} {addition.name}"

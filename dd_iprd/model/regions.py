@@ -2,6 +2,9 @@
 
 A region goes on across a periodic face. Along an axis on which it is wider than the box, or that
 is not periodic, it has its size within the faces.
+
+The shapes here depend on the box, and may be flat or without bounds. They have no surface of their
+own, unlike those of combinations.py, which are solids.
 """
 
 import math

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from support import MPIRUN, PROJECT
+from support import MPIRUN, PROJECT, assert_within_error
 
 
 def test_the_tutorial_runs_as_it_is_written(in_tmp):
@@ -29,6 +29,8 @@ def test_the_tutorial_runs_as_it_is_written(in_tmp):
         done = subprocess.run(words, env=environment, capture_output=True, text=True)
         assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
         printed += done.stdout
-    first, second, *_, longer = re.findall(r"^Digest +(\w+)", printed, re.M)
+    # The fits of single runs scatter by 0.6, as validation/frap.py finds.
+    assert_within_error(float(re.search(r"D = (\S+) um", printed)[1]), 10, 0.6)
+    _, first, second, *_, longer = re.findall(r"^Digest +(\w+)", printed, re.M)
     assert first == second != longer
-    assert {path.stem for path in in_tmp.glob("*.html")} == {"patch-model", "patch", "weak"}
+    assert {path.stem for path in in_tmp.glob("*.html")} == {"frap", "patch-model", "patch", "weak"}

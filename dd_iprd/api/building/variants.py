@@ -34,6 +34,7 @@ from ..unit_system import (
     TEMPERATURE,
     UnitSystem,
 )
+from .complexes import with_whole_constant
 from .dependent_terms import vesicle_membrane
 from .draft import Draft
 from .parameters import Parameter, at_place
@@ -69,7 +70,8 @@ class Variants:
     def with_settings(self, settings: Settings) -> tuple[Model, RunRates, list[str]]:
         """The model, what fits its rates to a run, and the doubts about those."""
         draft = _copy_of(self._draft)
-        for path, value in settings:
+        # A Kd sets koff by the kon that is set with it.
+        for path, value in sorted(settings, key=lambda setting: setting[0].endswith(".kd")):
             self._parameters[path].assign(draft, value)
         rates = draft.fitted()
         places, counts = self._additions.fixed_places, self._additions.counts
@@ -242,6 +244,8 @@ def _of_molecules(draft: Draft) -> Entries:
         assign = at_place("sites", "springs", key)
         yield f"sites.spring_{key}", Parameter(dimension, assign, checks.positive)
     for index, molecule in enumerate(sites.molecules):
+        path = f"molecules.{molecule.name}.diffusion_constant"
+        yield path, Parameter(DIFFUSION, partial(_set_molecule_diffusion, index))
         for place, kind in enumerate(molecule.site_types):
             path = f"molecules.{molecule.name}.site_types.{kind.name}.diffusion_constant"
             yield path, Parameter(DIFFUSION, partial(_set_site_diffusion, index, place))
@@ -249,6 +253,7 @@ def _of_molecules(draft: Draft) -> Entries:
         for key, dimension in (("kon", RATE_CONSTANT), ("koff", RATE)):
             assign = at_place("sites", "bindings", index, key)
             yield f"reactions.{binding.name}.{key}", Parameter(dimension, assign)
+        yield f"reactions.{binding.name}.kd", Parameter(DENSITY, partial(_set_kd, index))
     for group in ("transitions", "decays"):
         for index, rule in enumerate(getattr(sites, group)):
             yield f"reactions.{rule.name}.rate", _rate("sites", group, index, "rate")
@@ -257,6 +262,19 @@ def _of_molecules(draft: Draft) -> Entries:
         volume = compartment_volume(draft.box, sites.membrane, location)
         where = "molecule_creation_densities", rule.name, "sites", "creations", index
         yield f"reactions.{rule.name}.rate", _creation_rate(volume, *where)
+
+
+def _set_kd(index: int, draft: Draft, kd: float) -> None:
+    assert draft.sites is not None
+    at_place("sites", "bindings", index, "koff")(draft, kd * draft.sites.bindings[index].kon)
+
+
+def _set_molecule_diffusion(index: int, draft: Draft, value: float) -> None:
+    sites = draft.sites
+    assert sites is not None
+    molecule = with_whole_constant(draft, sites.molecules[index], value, sites.springs.law)
+    for place, kind in enumerate(molecule.site_types):
+        _set_site_diffusion(index, place, draft, kind.diffusion_constant)
 
 
 def _set_site_diffusion(index: int, place: int, draft: Draft, value: float) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...model.confinement import Part
 from ...model.geometry import Shape
+from ...model.regions import Overlap
 from ...model.system import as_plain
 
 _MOST_LISTED = 16
@@ -20,8 +21,7 @@ class Placement:
 
     def note_random(self, name: str, count: int, region: Shape | None, **options: Any) -> None:
         """`name` is that of a species, a template or a molecule."""
-        shape = region.of if isinstance(region, Part) else region  # the walls are the model's
-        request = {"count": count, "region": as_plain(shape), **options}
+        request = {"count": count, "region": _described(region), **options}
         if len(requests := self._requests.setdefault(name, [])) < _MOST_LISTED:
             requests.append(request)
         else:
@@ -43,3 +43,9 @@ class Placement:
             for name, (count, crc) in self._checksums.items()
         }
         return {"random": self._requests, "given": given, "relax": is_relaxed}
+
+
+def _described(region: Shape | None) -> Any:
+    if isinstance(region, Overlap):
+        return [_described(region.of), _described(region.region)]
+    return as_plain(region.of if isinstance(region, Part) else region)  # the walls are the model's

@@ -311,13 +311,14 @@ class Simulation(Population, HasSettings):
     def _take_parameters(self, settings: Settings, since: str) -> None:
         """On rank 0. If they are refused, all stays as it was."""
         model, refit = self._staging.model_with(settings)
+        model = self._fitted(model, refit)
         staging = copy.copy(self._staging)
         staging.begin_anew(settings, since)
         if self._is_running and self._last_run:
-            plan, model = self._last_run[0], self._fitted(model, refit)
+            plan = self._last_run[0]
             check_timestep(model, plan.timestep)
             features_of(model, plan)
-            staging.prepare(model, plan, self._fitted)
+            staging.prepare(model, plan, self._fitted, self._additions.next_id)
         self._call("set_model", model, staging.stages)
         self._model, self._refit = model, refit
         vars(self._staging).update(vars(staging))
@@ -547,7 +548,12 @@ class Simulation(Population, HasSettings):
         if plan.output and not plan.restarts.resumes:
             check_output(output)
         if self._model.events:
-            plan = replace(plan, stages=self._staging.prepare(self._model, plan, self._fitted))
+            plan = replace(
+                plan,
+                stages=self._staging.prepare(
+                    self._model, plan, self._fitted, self._additions.next_id
+                ),
+            )
         return plan
 
     def _is_experiment(self, observables: tuple[Observable, ...]) -> bool:
@@ -561,7 +567,9 @@ class Simulation(Population, HasSettings):
         assert timestep is not None
         self._fit_rates(timestep)
         self._observe._observables(timestep, Fraction(0))
-        self._staging.prepare(self._model, self._bare_plan(timestep), self._fitted)
+        self._staging.prepare(
+            self._model, self._bare_plan(timestep), self._fitted, self._additions.next_id
+        )
 
     def _bare_plan(self, timestep: float) -> Plan:
         is_balanced = self.reaction_handler == "DetailedBalance"

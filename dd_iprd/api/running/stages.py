@@ -145,9 +145,14 @@ class Staging:
             warn(lead_in + doubt)
         self._said.update(doubts)
 
-    def prepare(self, model: Model, plan: Plan, fit: Callable[[Model, Refit], Model]) -> Stages:
-        """Raises InputError if an event leads to a model that cannot follow the plan."""
-        made_for = model, plan.timestep, plan.integrator, plan.detailed_balance
+    def prepare(
+        self, model: Model, plan: Plan, fit: Callable[[Model, Refit], Model], n_added: int
+    ) -> Stages:
+        """Raises InputError if an event leads to a model that cannot follow the plan.
+
+        `n_added` counts the particles, on which a fit may depend.
+        """
+        made_for = model, plan.timestep, plan.integrator, plan.detailed_balance, n_added
         if not model.events or self.variants is None or made_for == self._made_for:
             return self.stages
         self.doubt(timing_doubts(model, plan.timestep))

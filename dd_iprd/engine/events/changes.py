@@ -84,7 +84,7 @@ class ParticleChanges:
             if (first := molecule_named(model, old)) and (second := molecule_named(model, new)):
                 species[slots] = self._species_in(first, second)[before[slots]]
                 converted_molecules.append(slots)
-        slots = np.concatenate([slots for slots, _, _ in conversions])
+        slots = np.unique(np.concatenate([slots for slots, _, _ in conversions]))
         for column in state.columns:
             if column.follows_species:
                 extras[column.name][slots] = column.default
@@ -93,6 +93,10 @@ class ParticleChanges:
             extras["left_out"][slots[is_new]] |= bit
         if converted_molecules:
             _release_unfit_bonds(state, np.concatenate(converted_molecules))
+        # As newcomers they have the search rebuilt, which lists pairs by their species.
+        records = state.particles.pack(slots)
+        state.particles.discard(slots)
+        state.particles.append(records)
         state.note_addition()
 
     def _species_in(self, old: Molecule, new: Molecule) -> Rows:
