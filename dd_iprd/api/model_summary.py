@@ -68,7 +68,7 @@ def model_rows(model: Model) -> list[tuple[str, str | list[str]]]:
         *(_site_rows(model, model.sites) if model.sites else ()),
         ("Complexes", [_describe_complex(entry, units) for entry in model.complexes]),
         ("Regions", [_describe_compartment(c, units) for c in model.compartments]),
-        ("Events", describe_events(model)),
+        ("Protocol", describe_events(model)),
     ]
 
 

@@ -50,6 +50,7 @@ SECTIONS = (
     "surfaces",
     "species",
     "molecules",
+    "complexes",
     "topology_types",
     "potentials",
     "reactions",
@@ -105,6 +106,7 @@ def build_described(top: Table, seed: int | None) -> tuple[Simulation, Reader]:
     reader.read("surfaces", system.surfaces.add)
     reader.read("species", system.add_species, {"topology": system.add_topology_species})
     reader.read("molecules", molecules.add)
+    reader.read("complexes", molecules.add_complex)
     reader.read("topology_types", topologies.add_type)
     potentials = _methods(system.potentials, "add_") | _methods(topologies, "configure_")
     potentials["hard_sphere"] = molecules.add_hard_sphere
