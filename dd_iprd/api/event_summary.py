@@ -1,11 +1,12 @@
-"""A model's timed events, in words."""
+"""A model's timed events in words, and doubts about their times."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from ..model.amounts import space_of
-from ..model.events import TimedEvent
+from ..model.events import TimedEvent, exact, nearest_step
 from ..model.readable_units import shown_time
+from ..model.recording import Observable
 from ..model.system import Model
 
 
@@ -32,3 +33,27 @@ def _deeds(model: Model, event: TimedEvent) -> Iterator[str]:
     for addition in event.additions:
         count = space_of(model, addition.name, event.region).count_of(addition)
         yield f"add {count:,} {addition.name}"
+
+
+def lateness_doubts(
+    model: Model, observables: Iterable[Observable], n_steps: int | None, timestep: float
+) -> list[str]:
+    """Of what a run of this length ends before."""
+    if n_steps is None:
+        return []
+    late = [
+        f"{event_label(model, index)} is at {shown_time(model.units, event.start)}"
+        for index, event in enumerate(model.events)
+        if nearest_step(exact(event.start), timestep) > n_steps
+    ][:1]
+    late += [
+        f"the observable {o.name!r} starts at {shown_time(model.units, o.start * timestep)}"
+        for o in observables
+        if o.start > n_steps
+    ][:1]
+    end = shown_time(model.units, n_steps * timestep)
+    return [f"{what}, but the run ends at {end}; check its unit, or run longer." for what in late]
+
+
+def event_label(model: Model, index: int) -> str:
+    return f"the event {name!r}" if (name := model.events[index].name) else f"event {index + 1}"

@@ -19,6 +19,7 @@ from ...model.readable_units import shown_time
 from ...model.recording import MONTE_CARLO, Plan
 from ...model.system import Model
 from ..amounts import counted
+from ..event_summary import event_label
 from ..warning import warn
 from .start_checks import StartChecks
 
@@ -48,13 +49,9 @@ def _blaming(model: Model, index: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        blamed = InputError(f"{_label(model, index)}: {error}", error.key)
+        blamed = InputError(f"{event_label(model, index)}: {error}", error.key)
         vars(blamed)["event"] = index, error
         raise blamed from None
-
-
-def _label(model: Model, index: int) -> str:
-    return f"the event {name!r}" if (name := model.events[index].name) else f"event {index + 1}"
 
 
 def _shown(model: Model, time: float) -> str:
@@ -87,7 +84,7 @@ def timing_doubts(model: Model, timestep: float) -> list[str]:
                 )
     starts = sorted({(event.start, index) for index, event in enumerate(model.events)})
     return [
-        f"{_label(model, index)} is at {_shown(model, later)}, which a step of "
+        f"{event_label(model, index)} is at {_shown(model, later)}, which a step of "
         f"{_shown(model, timestep)} cannot tell from {_shown(model, earlier)}; check its unit, or "
         "shorten the step."
         for (earlier, _), (later, index) in itertools.pairwise([(0.0, 0), *starts])
@@ -174,7 +171,7 @@ class Staging:
             # In a ramp each stage would have a doubt of its own, about the same parameters.
             paths = tuple(path for path, _ in model.events[index].settings)
             if paths not in blamed and set(doubts := _step_doubts(stage, plan)) - self._said:
-                self.doubt(doubts, lead_in=f"after {_label(model, index)}, ")
+                self.doubt(doubts, lead_in=f"after {event_label(model, index)}, ")
                 blamed.add(paths)
         self.stages, self._made_for = Stages(self.stages.since, tuple(changes)), made_for
         return self.stages
