@@ -43,6 +43,7 @@ class Colouring:
 
 @dataclass(frozen=True)
 class Appearance:
+    names: Sequence[str]
     radii: NDArray[np.float64]
     """(n_species,)"""
     is_point: NDArray[np.bool_]
@@ -58,6 +59,7 @@ class Appearance:
             known[name] = checks.positive(f"the radius of {name}", radius)
         mark = min([sorted(model.box.size)[1] * _POINT_SHARE, *known.values()])
         return cls(
+            names,
             np.array([known.get(name, mark) for name in names], float),
             np.array([name not in known for name in names], bool),
             _colourings(model),

@@ -1,7 +1,5 @@
 """One HTML page that needs no network. Users' text is escaped, or travels as JSON."""
 
-import base64
-import dataclasses
 import json
 from collections.abc import Iterable, Mapping
 from html import escape
@@ -11,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.frames import Frame
+from ..model.errors import InputError
+from . import viewer
 from .appearance import colour
 from .charts import Chart
 from .scan_charts import DoseResponse
-from .scene import PITCH, YAW, Scene
+from .scene import Scene
 
 Rows = Iterable[tuple[str, str | list[str]]]
 
@@ -23,13 +22,15 @@ _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
 _MOST_ROWS, _MOST_SHAPES = 300, 24
-_LEVELS = 2**16 - 1
+_SHAPE_BUDGET = 10**5
 
 
 class Page:
     def __init__(self, title: str) -> None:
         self._title, self._body = title, [f"<h1>{escape(title)}</h1>"]
-        self._data: dict[str, list[Any]] = {"scenes": [], "charts": [], "appearance": []}
+        self._data: dict[str, list[Any]] = {"scenes": [], "charts": []}
+        self._colours: dict[str, str] = {}
+        self._viewer_script = ""
 
     def heading(self, text: str) -> None:
         self._body.append(f"<h2>{escape(text)}</h2>")
@@ -57,33 +58,40 @@ class Page:
         if len(rows) > _MOST_ROWS:
             self.notes([f"Thinned: the first {_MOST_ROWS} of the {len(rows):,} rows are shown."])
 
-    def view(self, scene: Scene) -> None:
-        self._body.append(self._viewer(scene, "view"))
-        self.notes(scene.notes)
+    def view(self, scene: Scene, budget: int) -> list[str]:
+        """With frames of about `budget` bytes. Returns its notes on what is shown."""
+        colouring = scene.appearance.colourings[0]
+        self._colours = dict(zip(colouring.labels, colouring.colours, strict=True))
+        try:
+            self._viewer_script = viewer.script()
+        except InputError as error:
+            notes = [str(error)[0].upper() + str(error)[1:]]
+        else:
+            header, notes = viewer.embedded(scene, budget)
+            self._data["scenes"].append(header)
+            self._body.append('<div class="view"></div>')
+            notes += scene.notes
+        self.notes(notes)
+        return notes
+
+    @property
+    def has_view(self) -> bool:
+        return bool(self._viewer_script)
 
     def gallery(self, scenes: Mapping[str, Scene]) -> None:
+        """Needs a view before it, whose colours they share."""
         self._body.append('<div class="gallery">')
         for name, scene in list(scenes.items())[:_MOST_SHAPES]:
-            viewer = self._viewer(scene, "view small")
-            self._body.append(f"<div><h3>{escape(name)}</h3>{viewer}</div>")
+            header = viewer.embedded(scene, _SHAPE_BUDGET)[0]
+            self._data["scenes"].append({k: v for k, v in header.items() if k != "colourings"})
+            self._body.append(f'<div><h3>{escape(name)}</h3><div class="view small"></div></div>')
         self._body.append("</div>")
         if len(scenes) > _MOST_SHAPES:
             self.notes([f"Thinned: {_MOST_SHAPES} of the {len(scenes):,} shapes are shown."])
 
-    def _viewer(self, scene: Scene, classes: str) -> str:
-        if not self._data["appearance"]:  # the scenes of a page share them
-            self._data["appearance"] = [dataclasses.asdict(c) for c in scene.appearance.colourings]
-        self._data["scenes"].append(_plain_scene(scene))
-        return f'<div class="{classes}"></div>'
-
     def charts(self, charts: list[Chart]) -> None:
         """A curve that is named after a species has its colour in the view."""
-        colours = {
-            label: shade
-            for appearance in self._data["appearance"][:1]
-            for label, shade in zip(appearance["labels"], appearance["colours"], strict=True)
-        }
-        self._data["charts"] += [_figure(chart, colours) for chart in charts]
+        self._data["charts"] += [_figure(chart, self._colours) for chart in charts]
         self._body += ['<div class="charts">', '<div class="chart"></div>' * len(charts), "</div>"]
 
     def save(self, path: str | Path) -> None:
@@ -91,7 +99,7 @@ class Page:
 
     def html(self) -> str:
         """Needs plotly, if there are charts."""
-        scripts = [_asset("viewer.js"), _asset("page.js")]
+        scripts = [self._viewer_script, _asset("page.js")]
         if self._data["charts"]:
             from plotly.offline import get_plotlyjs
 
@@ -106,7 +114,7 @@ class Page:
                 *self._body,
                 '<script id="data" type="application/json">',
                 data.replace("<", "\\u003c") + "</script>",
-                *(f"<script>{script}</script>" for script in scripts),
+                *(f"<script>{script}</script>" for script in scripts if script),
                 "</html>\n",
             ]
         )
@@ -114,43 +122,6 @@ class Page:
 
 def _asset(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")
-
-
-def _packed(values: NDArray[Any], kind: str = "<u2") -> str:
-    return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
-
-
-def _plain_scene(scene: Scene) -> dict[str, Any]:
-    """Lengths are in diagonals of the first view, from its centre, so single precision will do."""
-    low, high = scene.extent()
-    centre, unit = (low + high) / 2, float(np.linalg.norm(high - low))
-
-    def plain_frame(frame: Frame, caption: str) -> dict[str, Any]:
-        positions = (frame.positions - centre) / unit
-        origin = positions.min(axis=0, initial=0)
-        grain = np.maximum(positions.max(axis=0, initial=0) - origin, 1e-9) / _LEVELS
-        return {
-            "caption": caption,
-            "origin": origin.tolist(),
-            "grain": grain.tolist(),
-            "positions": _packed(np.rint((positions - origin) / grain)),
-            "species": _packed(frame.species),
-            "bonds": _packed(frame.bonds),
-        }
-
-    outlines = [
-        dataclasses.asdict(outline)
-        | {"segments": _packed((outline.segments - centre) / unit, "<f4")}
-        for outline in scene.outlines
-    ]
-    return {
-        "yaw": YAW,
-        "pitch": PITCH,
-        "period": (scene.box.period / unit).tolist(),
-        "radii": _packed(scene.appearance.radii / unit, "<f4"),
-        "frames": list(map(plain_frame, scene.frames, scene.captions)),
-        "outlines": outlines,
-    }
 
 
 def _numbers(values: NDArray[Any]) -> list[Any]:

@@ -1,178 +1,277 @@
-// Draws spheres and lines into a depth buffer of its own, so it needs no graphics card.
-"use strict";
+// The 3D viewer: a stage with its controls, and the frames that viewer.py packs. Names stay text.
 
-const LIGHT = [-0.4, -0.5, 0.77];
-const MOST_PIXELS = 1.5e6;
+const FRAME_MILLISECONDS = 100;
+const ARRAYS = { u1: Uint8Array, u2: Uint16Array, u4: Uint32Array, f4: Float32Array, f8: Float64Array };
+const SIDES = {
+  front: null, "+x": [1, 0, 0], "−x": [-1, 0, 0], "+y": [0, 1, 0], "−y": [0, -1, 0], "+z": [0, 0, 1], "−z": [0, 0, -1],
+};
+const NO_WEBGL = "The 3D view needs WebGL 2, which this browser lacks or has turned off. Turn on its graphics "
+  + "acceleration, use another browser, or draw a picture with `dd-iprd report FILE --output picture.png`.";
 
-function unpack(text, ArrayType = Uint16Array) {
-  const letters = atob(text), bytes = new Uint8Array(letters.length);
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+function bytesOf(base64) {
+  const letters = atob(base64), bytes = new Uint8Array(letters.length);
   for (let k = 0; k < letters.length; k++) bytes[k] = letters.charCodeAt(k);
-  return new ArrayType(bytes.buffer);
+  return bytes;
 }
 
-function channelsOf(colour) {
-  return [1, 3, 5].map(at => parseInt(colour.slice(at, at + 2), 16));
+async function unpack(packed) {
+  const stream = new Blob([typeof packed === "string" ? bytesOf(packed) : packed]).stream();
+  const buffer = await new Response(stream.pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+  const bytes = new Uint8Array(buffer), end = bytes.indexOf(0);
+  const { arrays, ...fields } = JSON.parse(new TextDecoder().decode(bytes.subarray(0, end)));
+  let start = end + 1;
+  for (const [name, kind, length] of arrays) {
+    fields[name] = new ARRAYS[kind](buffer.slice(start, start += length * ARRAYS[kind].BYTES_PER_ELEMENT));
+  }
+  return fields;
 }
 
-// As ImageData holds it on a little-endian machine.
-function pixelOf(channels, shade) {
-  const [r, g, b] = channels.map(channel => Math.min(255, channel * shade));
-  return 0xff000000 | b << 16 | g << 8 | r;
+function runningSums(gaps) {
+  const sums = new Float64Array(gaps.length);
+  for (let k = 0, sum = 0; k < gaps.length; k++) sums[k] = sum += gaps[k];
+  return sums;
 }
 
-// 64 shades of a colour, from facing away to facing the light.
-function shadesOf(colour) {
-  return Int32Array.from({ length: 64 }, (_, k) => pixelOf(channelsOf(colour), 0.42 + 0.66 * k / 62));
+async function frameOf(packed) {
+  const { positions, origin, grain, idGaps, startGaps, spans, ...frame } = await unpack(packed);
+  const starts = runningSums(startGaps);
+  return {
+    ...frame, grain, starts, ends: starts.map((start, bond) => start + spans[bond]), ids: runningSums(idGaps),
+    coordinate: (row, axis) => origin[axis] + grain * positions[3 * row + axis],
+  };
+}
+
+// The canvas and its label, in an element whose `data-drawn` counts the drawings. Null without WebGL.
+function addStage(element, root, onpick) {
+  const place = add(root, "div", { className: "stage" }), canvas = add(place, "canvas", { role: "img", ariaLabel: "3D view" });
+  const label = add(place, "div", { className: "picked", role: "status" });
+  try {
+    const count = () => { element.dataset.drawn = +(element.dataset.drawn ?? 0) + 1; };
+    return Object.assign(new Stage(canvas, FIRST_VIEW, onpick, count), { label });
+  } catch {
+    root.className = "viewer bare";
+    root.replaceChildren();
+    add(root, "p", { className: "note", textContent: NO_WEBGL });
+    return null;
+  }
 }
 
 class Viewer {
-  constructor(canvas, scene) {
-    this.canvas = canvas;
-    this.scene = scene;
-    this.radii = unpack(scene.radii, Float32Array);
-    this.outlines = scene.outlines.map(o => ({ ...o, segments: unpack(o.segments, Float32Array) }));
-    this.frames = scene.frames.map(frame => ({
-      ...frame, positions: unpack(frame.positions), species: unpack(frame.species), bonds: unpack(frame.bonds),
-    }));
-    this.index = this.frames.length - 1;
-    this.shades = [];  // of each species; null hides it
-    this.size = 1;
-    this.showsBonds = true;
-    this.resetView();
-    this.listen();
-    new ResizeObserver(() => this.redraw()).observe(canvas);
+  constructor(element, header, fetchFrame, isSmall) {
+    Object.assign(this, { element, header, fetchFrame, frame: null, selectedId: null, isPlaying: false });
+    this.root = add(element, "div", { className: isSmall ? "viewer small" : "viewer" });
+    this.stage = addStage(element, this.root, row => this.select(this.frame?.ids[row] ?? null));
+    if (!this.stage) return;
+    this.stage.half = header.half;
+    this.stage.set("period", header.period);
+    this.present = new Set(header.present);
+    this.hidden = new Set();
+    this.colouring = header.colourings[0];
+    const controls = add(this.root, "div", { className: "controls" });
+    this.settings = add(controls, "div", { hidden: isSmall });
+    this.legend = add(controls, "fieldset");
+    this.addSettings();
+    this.fillLegend();
+    this.addPlayer(isSmall);
+    const notes = add(this.root, "div", { className: "notes" });
+    for (const textContent of header.notes) add(notes, "p", { className: "note", textContent });
+    this.trouble = add(notes, "p", { className: "note", role: "alert" });
+    this.start();
   }
 
-  resetView() {
-    Object.assign(this, { yaw: this.scene.yaw, pitch: this.scene.pitch, zoom: 1, pan: [0, 0] });
+  async start() {
+    const { element, stage, header: { captions } } = this;
+    element.ariaBusy = stage.isWaiting = true;
+    await this.addOutlines();
+    if (captions.length) await this.show(captions.length - 1);
+    element.ariaBusy = stage.isWaiting = false;
+    stage.redraw();
   }
 
-  listen() {
-    const canvas = this.canvas;
-    let last = null;
-    canvas.onpointerdown = event => { last = event; canvas.setPointerCapture(event.pointerId); };
-    canvas.onpointerup = canvas.onpointercancel = () => { last = null; };
-    canvas.onpointermove = event => {
-      if (!last) return;
-      const dx = event.clientX - last.clientX, dy = event.clientY - last.clientY;
-      last = event;
-      if (event.shiftKey) {
-        this.pan = [this.pan[0] + dx / canvas.clientWidth, this.pan[1] + dy / canvas.clientHeight];
-      } else {
-        this.yaw -= dx / 150;
-        this.pitch = Math.max(-Math.PI / 2, Math.min(Math.PI / 2, this.pitch + dy / 150));
-      }
-      this.redraw();
-    };
-    canvas.addEventListener("wheel", event => {
-      event.preventDefault();
-      const zoom = Math.max(0.2, Math.min(200, this.zoom * Math.exp(-Math.sign(event.deltaY) / 8)));
-      this.pan = this.pan.map(shift => shift * zoom / this.zoom);
-      this.zoom = zoom;
-      this.redraw();
-    }, { passive: false });
-    canvas.ondblclick = () => { this.resetView(); this.redraw(); };
+  addSwitch(parent, text, colour, checked, change) {
+    const label = add(parent, "label"), box = add(label, "input", { type: "checkbox", checked });
+    box.onchange = () => { change(box.checked); this.stage.redraw(); };
+    if (colour) add(label, "span", { className: "swatch" }).style.background = colour;
+    label.append(text);
+    return label;
   }
 
-  redraw() {
-    this.pending ??= requestAnimationFrame(() => { this.pending = null; this.draw(); });
+  addMenu(text, names, change) {
+    const menu = add(add(this.settings, "label", { textContent: text }), "select");
+    for (const textContent of names) add(menu, "option", { textContent });
+    menu.onchange = () => change(menu.selectedIndex);
+    return menu;
   }
 
-  draw() {
-    if (!this.canvas.clientWidth) return;
-    this.clear();
-    for (const { segments, colour, is_shown } of this.outlines) {
-      const pixel = pixelOf(channelsOf(colour), 1);
-      for (let k = 0; is_shown && k < segments.length; k += 6) {
-        this.line(this.project(segments.subarray(k)), this.project(segments.subarray(k + 3)), pixel, 1);
-      }
-    }
-    if (this.index >= 0) this.drawFrame(this.frames[this.index]);
-    this.canvas.getContext("2d").putImageData(this.image, 0, 0);
-  }
-
-  clear() {
-    const { clientWidth, clientHeight } = this.canvas;
-    const fineness = Math.min(2, Math.sqrt(MOST_PIXELS / clientWidth / clientHeight));
-    const width = Math.round(clientWidth * fineness), height = Math.round(clientHeight * fineness);
-    if (width !== this.width || height !== this.height) {
-      Object.assign(this.canvas, { width, height });
-      Object.assign(this, { width, height, image: new ImageData(width, height) });
-      this.pixels = new Int32Array(this.image.data.buffer);
-      this.depths = new Float32Array(width * height);
-    }
-    this.pixels.fill(-1);
-    this.depths.fill(-Infinity);
-    this.scale = this.zoom * Math.min(width, height);
-    const cy = Math.cos(this.yaw), sy = Math.sin(this.yaw), cp = Math.cos(this.pitch), sp = Math.sin(this.pitch);
-    this.axes = [cy, sy, 0, sy * sp, -cy * sp, -cp, sy * cp, -cy * cp, sp].map(entry => entry * this.scale);
-  }
-
-  project(point) {
-    const a = this.axes, x = point[0], y = point[1], z = point[2];
-    return [
-      a[0] * x + a[1] * y + this.width * (0.5 + this.pan[0]),
-      a[3] * x + a[4] * y + a[5] * z + this.height * (0.5 + this.pan[1]),
-      a[6] * x + a[7] * y + a[8] * z,
-    ];
-  }
-
-  drawFrame({ positions, origin, grain, species, bonds }) {
-    const place = row => origin.map((low, axis) => low + grain[axis] * positions[3 * row + axis]);
-    const shown = [];
-    species.forEach((kind, row) => { if (this.shades[kind]) shown.push([...this.project(place(row)), kind]); });
-    shown.sort((a, b) => b[2] - a[2]);  // the nearest first, so that hidden pixels cost little
-    for (const [x, y, z, kind] of shown) {
-      this.sphere(x, y, z, Math.max(1.6, this.radii[kind] * this.size * this.scale), this.shades[kind]);
-    }
-    // Each end draws its half, so a bond across a periodic face leaves on one side and enters on the other.
-    for (let k = 0; this.showsBonds && k < bonds.length; k++) {
-      const shades = this.shades[species[bonds[k]]];
-      if (!shades || !this.shades[species[bonds[k ^ 1]]]) continue;
-      const start = place(bonds[k]);
-      const middle = place(bonds[k ^ 1]).map((end, axis) => {
-        const gap = end - start[axis], period = this.scene.period[axis];
-        return start[axis] + (gap - (period && period * Math.round(gap / period))) / 2;
+  addSettings() {
+    const { settings, stage, header: { colourings } } = this;
+    if (colourings.length > 1) {
+      this.addMenu("colour by", colourings.map(({ name }) => name), index => {
+        this.colouring = colourings[index];
+        this.hidden.clear();
+        this.fillLegend();
       });
-      this.line(this.project(start), this.project(middle), shades[16], 3);
     }
+    const size = add(add(settings, "label", { textContent: "radii" }), "input",
+      { type: "range", min: -3, max: 2, step: 0.25, value: 0, className: "size" });
+    const factor = add(size.parentNode, "span", { textContent: "×1", className: "factor" });
+    size.oninput = () => {
+      stage.set("size", 2 ** size.value);
+      factor.textContent = `×${+(2 ** size.value).toPrecision(2)}`;
+    };
+    const cut = () => { stage.cut = { side: SIDES[side.value], share: +share.value }; stage.redraw(); };
+    const side = this.addMenu("clip", Object.keys(SIDES), cut);
+    const share = add(side.parentNode, "input",
+      { type: "range", min: 0, max: 1, step: 0.005, value: 0, className: "clip", ariaLabel: "share to clip", oninput: cut });
+    this.bondSwitch = this.addSwitch(settings, "bonds", null, true, isShown => { stage.bonds.visible = isShown; });
+    this.bondSwitch.hidden = true;
   }
 
-  sphere(x, y, z, radius, shades) {
-    const { width, height, pixels, depths } = this, light = LIGHT.map(part => 62 * part / radius);
-    const bottom = Math.min(height - 1, y + radius), front = z + radius;
-    for (let row = Math.max(0, Math.ceil(y - radius)); row <= bottom; row++) {
-      const dy = row - y, room = radius * radius - dy * dy, half = Math.sqrt(room);
-      const right = Math.min(width - 1, x + half);
-      for (let column = Math.max(0, Math.ceil(x - half)); column <= right; column++) {
-        const at = row * width + column;
-        if (depths[at] >= front) continue;
-        const dx = column - x, dz = Math.sqrt(Math.max(0, room - dx * dx));
-        if (depths[at] >= z + dz) continue;
-        depths[at] = z + dz;
-        pixels[at] = shades[Math.max(0, dx * light[0] + dy * light[1] + dz * light[2]) | 0];
-      }
+  async addOutlines() {
+    for (const { packed, ...outline } of this.header.outlines) {
+      const group = this.stage.addOutline({ ...outline, ...await unpack(packed) });
+      group.visible = outline.isShown;
+      const swatch = group.children.some(part => part.isMesh) ? outline.colour : null;
+      this.addSwitch(this.settings, outline.name, swatch, outline.isShown, isShown => { group.visible = isShown; });
     }
-  }
-
-  line(from, to, pixel, thickness) {
-    const { width, height, pixels, depths } = this, span = to.map((end, axis) => end - from[axis]);
-    let first = 0, last = 1;
-    [width, height].forEach((size, axis) => {  // the part that is in sight
-      const shares = [0, size].map(edge => (edge - from[axis]) / (span[axis] || 1e-9));
-      first = Math.max(first, Math.min(...shares));
-      last = Math.min(last, Math.max(...shares));
+    add(this.settings, "div", {
+      className: "hint",
+      textContent: "Drag to turn, shift-drag to move, scroll to zoom, double-click to reset. Click a particle to name it.",
     });
-    const isSteep = Math.abs(span[1]) > Math.abs(span[0]), step = 1 / Math.max(1, Math.abs(span[+isSteep]));
-    for (let share = first; share <= last; share += step) {
-      const z = from[2] + share * span[2];
-      for (let shift = (1 - thickness) / 2; shift < thickness / 2; shift++) {
-        const column = Math.round(from[0] + share * span[0] + shift * isSteep);
-        const row = Math.round(from[1] + share * span[1] + shift * !isSteep), at = row * width + column;
-        if (column < 0 || column >= width || !(depths[at] < z)) continue;
-        depths[at] = z;
-        pixels[at] = pixel;
+  }
+
+  fillLegend() {
+    const { labels, colours, groups } = this.colouring, { hidden } = this;
+    const paint = () => this.stage.setLooks(groups.map(group => hidden.has(group) ? null : colours[group]), this.header.radii);
+    this.legend.replaceChildren();
+    for (const group of [...new Set([...this.present].map(kind => groups[kind]))].sort((a, b) => a - b)) {
+      this.addSwitch(this.legend, labels[group], colours[group], !hidden.has(group), isShown => {
+        hidden[isShown ? "delete" : "add"](group);
+        paint();
+      });
+    }
+    paint();
+  }
+
+  addPlayer(isSmall) {
+    const count = this.header.captions.length;
+    const player = add(this.root, "div", { className: "player", hidden: isSmall || !count });
+    this.button = add(player, "button", { type: "button", textContent: "Play", hidden: count < 2 });
+    this.slider = add(player, "input", { type: "range", max: count - 1, hidden: count < 2, ariaLabel: "frame" });
+    this.caption = add(player, "span");
+    this.tally = add(player, "output");
+    this.slider.oninput = () => this.show(+this.slider.value);
+    this.button.onclick = () => this.play(!this.isPlaying);
+  }
+
+  // A frame is asked for only when the one before it is there, so a slow link just plays slower.
+  async play(isPlaying) {
+    const turn = this.turn = {};
+    this.isPlaying = isPlaying;
+    this.button.textContent = isPlaying ? "Pause" : "Play";
+    while (isPlaying && turn === this.turn) {
+      const pause = new Promise(done => setTimeout(() => requestAnimationFrame(done), FRAME_MILLISECONDS));
+      await Promise.all([this.show((this.wanted + 1) % this.header.captions.length), pause]);
+    }
+  }
+
+  // While a frame is on its way, only the latest wish is kept.
+  show(index) {
+    this.slider.value = this.wanted = index;
+    this.element.ariaBusy = true;
+    return this.loading ??= this.load().finally(() => { this.loading = null; this.element.ariaBusy = false; });
+  }
+
+  async load() {
+    for (let index = null; index !== this.wanted;) {
+      index = this.wanted;
+      try {
+        const frame = await frameOf(await this.fetchFrame(index));
+        if (!this.isDisposed) this.display(frame, index);
+      } catch (error) {
+        this.trouble.textContent = `The frame of ${this.header.captions[index]} could not be read: ${error.message}`;
+        this.play(false);
       }
     }
   }
+
+  display(frame, index) {
+    const known = this.present.size, count = frame.species.length;
+    this.frame = frame;
+    this.stage.setFrame(frame);
+    frame.species.forEach(kind => this.present.add(kind));
+    if (this.present.size > known) this.fillLegend();
+    if (frame.starts.length) this.bondSwitch.hidden = false;
+    this.caption.textContent = this.header.captions[index];
+    this.tally.textContent = `${count.toLocaleString("en")} particle${count === 1 ? "" : "s"}${frame.isThinned ? " (thinned)" : ""}`;
+    this.trouble.textContent = frame.note;
+    this.select(this.selectedId);
+  }
+
+  // The selection follows its particle from frame to frame.
+  select(id) {
+    const { frame, header: { names, centre, length, unit } } = this;
+    const row = id === null ? -1 : frame.ids.indexOf(id);
+    this.selectedId = id;
+    this.stage.set("selected", row);
+    if (row < 0) {
+      this.stage.label.textContent = id === null ? "" : `The particle with id ${id} is not in this frame.`;
+      return;
+    }
+    const decimals = Math.ceil(-Math.log10(Math.max(frame.grain, 1e-6) * length)) - 1;
+    const place = centre.map((middle, axis) => {
+      const x = middle + length * frame.coordinate(row, axis);
+      return decimals > 20 ? x.toPrecision(4) : +x.toFixed(Math.max(decimals, 0));
+    });
+    this.stage.label.textContent = `${names[frame.species[row]]}, id ${id}, at (${place.join(", ")}) ${unit}`.trimEnd();
+  }
+
+  dispose() {
+    this.turn = null;
+    this.isDisposed = true;
+    this.stage?.dispose();
+    this.root.remove();
+  }
+}
+
+// Fills an element with a scene. `fetchFrame(index)` gives a packed frame, as bytes or in base64, or a
+// promise of one. A small viewer has a legend and no other controls.
+function mountViewer(element, header, fetchFrame, { isSmall = false } = {}) {
+  return new Viewer(element, header, fetchFrame, isSmall);
+}
+
+// Fills an element with spheres and bonds that the page itself gives, as often as it likes, to `show`.
+// `plane` is the height of a membrane. `onpick` gets the index of a clicked sphere, or null.
+function mountShape(element, { onpick = () => {} } = {}) {
+  const root = add(element, "div", { className: "viewer bare" });
+  let labels = [], sheet = null;
+  const select = row => { stage.set("selected", row); stage.label.textContent = labels[row] ?? ""; };
+  const stage = addStage(element, root, row => { select(row); onpick(row < 0 ? null : row); });
+
+  function show({ positions, radii, colours, names = [], bonds = [], plane = null, selected = null }) {
+    if (!stage) return;
+    const bounds = new THREE.Box3();
+    positions.forEach((point, row) => {
+      for (const sign of [-1, 1]) bounds.expandByPoint(new THREE.Vector3(...point).addScalar(sign * radii[row]));
+    });
+    const centre = bounds.getCenter(new THREE.Vector3()).toArray(), length = bounds.getSize(new THREE.Vector3()).length() || 1;
+    labels = names;
+    stage.setLooks(colours, radii.map(radius => radius / length));
+    stage.setFrame({
+      species: positions.map((_, row) => row), coordinate: (row, axis) => (positions[row][axis] - centre[axis]) / length,
+      starts: bonds.map(bond => bond[0]), ends: bonds.map(bond => bond[1]),
+    });
+    select(selected ?? -1);
+    if (sheet) stage.remove(sheet);
+    const z = (plane - centre[2]) / length, corners = [-0.4, -0.4, z, 0.4, -0.4, z, 0.4, 0.4, z, -0.4, 0.4, z];
+    sheet = plane === null ? null : stage.addOutline({
+      colour: "#b08d57", opacity: 0.2, segments: [], vertices: new Float32Array(corners), triangles: [0, 1, 2, 0, 2, 3],
+    });
+  }
+
+  return { show, dispose() { stage?.dispose(); root.remove(); } };
 }

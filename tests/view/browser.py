@@ -13,7 +13,7 @@ from selenium import webdriver
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --window-size=1240,1000"
+    "--disable-component-update --disable-sync --enable-unsafe-swiftshader --window-size=1000,700"
 )
 
 
@@ -29,6 +29,7 @@ def chromium():
             options.add_argument("--no-sandbox")
         service = webdriver.ChromeService(shutil.which("chromedriver"))
         with webdriver.Chrome(options, service) as driver:
+            driver.set_script_timeout(120)
             yield Browser(driver)
 
 
@@ -39,8 +40,20 @@ class Browser:
     def open(self, path):
         self.driver.get(path.resolve().as_uri())
         self.picture()
-        assert self.driver.get_log("browser") == []
+        assert self.complaints() == []
         assert self.evaluate("performance.getEntriesByType('resource').length") == 0
+
+    def complaints(self):
+        """Since the last call. Without a graphics card, WebGL remarks on its own slowness."""
+        messages = (entry["message"] for entry in self.driver.get_log("browser"))
+        return [message for message in messages if "GPU stall" not in message]
+
+    def slide(self, selector, value):
+        self.driver.execute_script(
+            "arguments[0].value = arguments[1]; arguments[0].dispatchEvent(new Event('input'))",
+            self.find(selector),
+            value,
+        )
 
     def evaluate(self, expression):
         return self.driver.execute_script(f"return {expression}")
@@ -60,8 +73,9 @@ class Browser:
     def picture(self):
         """(height, width, 3) of the first view, once it is drawn."""
         address = self.driver.execute_async_script(
+            "const wait = () => document.querySelector('[aria-busy=true]') ? setTimeout(wait, 20) :"
             "requestAnimationFrame(() => requestAnimationFrame("
-            "() => arguments[0](document.querySelector('canvas').toDataURL())))"
+            "() => arguments[0](document.querySelector('canvas').toDataURL()))); wait()"
         )
         data = io.BytesIO(base64.b64decode(address.partition(",")[2]))
         return np.array(Image.open(data).convert("RGB"), int)

@@ -3,6 +3,14 @@ import warnings
 import pytest
 from support import chain_system, quiet_simulation, run
 
+from dd_iprd.view import picture
+
+
+@pytest.fixture
+def small_pictures(monkeypatch):
+    """Which are quick to trace."""
+    monkeypatch.setattr(picture, "SIDE", 240)
+
 
 @pytest.fixture(scope="session")
 def lively(tmp_path_factory):

@@ -6,7 +6,7 @@ import gsd.hoomd
 import pytest
 from support import carry_out
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "small_pictures")
 
 EMPTY = "system = {box_size = 20}\nrun = {steps = 2, timestep = 0.1, seed = 1}\n"
 NAMES = ["α-actinin", "β-actinin", "微管"]  # noqa: RUF001

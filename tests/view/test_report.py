@@ -1,7 +1,9 @@
 """Pages as a browser shows them, and pictures and movies."""
 
+import json
 import shutil
 import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -23,10 +25,10 @@ from support import (
 import dd_iprd
 from dd_iprd.model.sizes import radii_of
 from dd_iprd.storage.reader import StoredRun
-from dd_iprd.view import scene
+from dd_iprd.view import picture, scene, viewer
 from dd_iprd.view.appearance import colour
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "small_pictures")
 
 
 @pytest.fixture(scope="module")
@@ -63,9 +65,9 @@ def test_a_run_s_page(lively, browser):
     assert (browser.picture() == first).all()
     browser.click("bonds")
     assert (browser.picture() != first).any()
-    assert browser.texts(".player span") == ["step 200, t = 1"]
+    assert browser.find(".player span").text == "step 200, t = 1"
     browser.find(".player button").click()
-    wait_until(lambda: browser.texts(".player span") != ["step 200, t = 1"], 20)
+    wait_until(lambda: browser.find(".player span").text != "step 200, t = 1", 20)
 
 
 def two_spheres():
@@ -91,17 +93,121 @@ def assert_true_radii(picture):
     )
 
 
-def test_spheres_have_their_true_radii_in_a_page(browser):
+def click_on(browser, pixels):
+    """The middle of some pixels of the first view."""
+    canvas, (down, right) = browser.find("canvas"), np.argwhere(pixels).mean(axis=0) / pixels.shape
+    offsets = (
+        round((right - 0.5) * canvas.size["width"]),
+        round((down - 0.5) * canvas.size["height"]),
+    )
+    ActionChains(browser.driver, 0).move_to_element_with_offset(canvas, *offsets).click().perform()
+    return browser.texts(".picked")[0]
+
+
+def test_spheres_have_their_true_radii_and_can_be_named_and_clipped(browser):
     two_spheres().save_report("two.html")
     browser.open(Path("two.html"))
-    assert_true_radii(browser.picture())
+    assert_true_radii(whole := browser.picture())
+    small, large = (pixels_like(whole, colour(k)) for k in (0, 1))
+    assert click_on(browser, small) == "A, id 0, at (3, 0, 3)"
+    assert click_on(browser, large) == "B, id 1, at (-2, 0, -2)"
+    browser.slide(".player input", 0)
+    browser.picture()
+    assert browser.texts(".player span, .picked") == ["B, id 1, at (-2, 0, -2)", "step 0, t = 0"]
+    browser.find("select").send_keys("+z")
+    for share, counts in ((0.15, [1, 1]), (0.25, [0, 1]), (0.75, [0, 0])):
+        browser.slide(".clip", share)
+        assert [pixels_like(browser.picture(), colour(k)).any() for k in (0, 1)] == counts
+    assert click_on(browser, small) == ""
 
 
-def test_a_picture_and_movies():
+def test_a_surface_veils_what_is_behind_it(browser):
+    system = plain_system(10)
+    system.add_species("in", 0.0, radius=0.7, color="#0000ff")
+    system.add_species("out", 0.0, radius=0.7, color="#ff0000")
+    system.surfaces.add("<i>cell</i>", system.geometry.create_sphere([0, 0, 0], 4))
+    simulation = quiet_simulation(system, output_file="cell.h5")
+    simulation.add_particle("in", [-1, 0, -1])
+    simulation.add_particle("out", [2.5, -4, 2.5])
+    simulation.record_trajectory()
+    run(simulation, 0, 1)
+    for name in ("cell.html", "cell.png"):
+        dd_iprd.Trajectory("cell.h5").save_report(name)
+    browser.open(Path("cell.html"))
+    with Image.open("cell.png") as image:
+        pictures = browser.picture(), np.array(image, int)[:, : picture.SIDE]
+    for drawn in pictures:
+        is_blue = drawn[..., 2] > drawn[..., 0] + 40
+        assert is_blue.any() and not pixels_like(drawn, "#0000ff").any()
+        assert pixels_like(drawn, "#ff0000").sum() == pytest.approx(is_blue.sum(), rel=0.2)
+    browser.click("<i>cell</i>")
+    assert pixels_like(browser.picture(), "#0000ff").any()
+
+
+def test_frames_are_fetched_as_they_are_needed(lively, browser, in_tmp):
+    shown = scene.scene_of(StoredRun(str(lively)), {})
+    frames = [list(viewer.frame(shown, index)) for index in range(5)]
+    with pytest.raises(dd_iprd.InputError, match="the frame"):
+        viewer.frame(shown, 5)
+    (in_tmp / "viewer.js").write_text(viewer.script(), "utf-8")
+    (in_tmp / "own.html").write_text(
+        '<meta charset="utf-8"><div style="height: 300px"></div><script src="viewer.js"></script>'
+    )
+    browser.driver.get((in_tmp / "own.html").as_uri())
+    browser.driver.execute_script(
+        """const [header, frames] = arguments;
+        window.asked = [];
+        window.view = mountViewer(document.querySelector("div"), header, async index => {
+          asked.push(index);
+          if (index === 2) throw new Error("no link");
+          return new Uint8Array(frames[index]).buffer;
+        });""",
+        json.loads(json.dumps(viewer.header(shown))),
+        frames,
+    )
+    assert pixels_like(browser.picture(), colour(2)).any()
+    for index in (1, 2):
+        browser.slide(".player input", index)
+        browser.picture()
+    assert browser.evaluate("asked") == [4, 1, 2]
+    assert browser.texts(".player span") == ["step 50, t = 0.25"]
+    assert "step 100, t = 0.5 could not be read: no link" in browser.find("body").text
+
+    browser.driver.execute_script(
+        """view.dispose();
+        const onpick = index => { window.picked = index; };
+        mountShape(document.querySelector("div"), { onpick }).show({
+          positions: [[0, 0, 0], [4, 0, 1]], radii: [1, 1], colours: ["red", "#0000ff"],
+          names: ["<b>a", "<b>b"], bonds: [[0, 1]], plane: -2,
+        });"""
+    )
+    assert click_on(browser, pixels_like(browser.picture(), "#0000ff")) == "<b>b"
+    assert browser.evaluate("picked") == 1 and browser.complaints() == []
+
+
+def test_what_is_missing_is_named(lively, browser, monkeypatch):
+    assert carry_out("report", lively) == 0
+    without = "<script>HTMLCanvasElement.prototype.getContext = () => null</script>"
+    text = Path("lively.html").read_text("utf-8").replace("<script id", without + "<script id", 1)
+    Path("lively.html").write_text(text, "utf-8")
+    browser.driver.get(Path("lively.html").resolve().as_uri())
+    assert "needs WebGL 2" in browser.texts(".view")[0] and browser.chart("Counts")
+    browser.complaints()
+    for library in ("nicegui", "mitsuba"):
+        monkeypatch.setitem(sys.modules, library, None)
+    with pytest.warns(dd_iprd.ModelWarning, match="pip install 'nicegui"):
+        dd_iprd.Trajectory(lively).save_report("bare.html")
+    assert "comes with nicegui" in Path("bare.html").read_text("utf-8")
+    with pytest.raises(dd_iprd.InputError, match="pip install mitsuba"):
+        dd_iprd.Trajectory(lively).save_report("bare.png")
+
+
+def test_a_picture_and_movies(monkeypatch):
+    monkeypatch.setattr(picture, "SIDE", 760)
     stored = two_spheres()
     stored.save_report("two.png")
     with Image.open("two.png") as image:
-        assert_true_radii(np.array(image, int)[:, :760])
+        assert_true_radii(np.array(image, int)[:, : picture.SIDE])
     with pytest.raises(dd_iprd.InputError, match="overwrite=True"):
         stored.save_report("two.png")
     with pytest.raises(dd_iprd.InputError, match="end it in"):
@@ -118,9 +224,17 @@ def test_a_picture_and_movies():
 def test_a_trajectory_shows_itself_in_a_notebook(lively, browser, in_tmp):
     (in_tmp / "cell.html").write_text(dd_iprd.Trajectory(lively)._repr_html_(), "utf-8")
     browser.driver.get((in_tmp / "cell.html").as_uri())
+    browser.evaluate("document.querySelector('iframe').scrollIntoView()")
     browser.driver.switch_to.frame(0)
     assert pixels_like(browser.picture(), colour(2)).sum() > 1000
     browser.driver.switch_to.default_content()
+    stored = dd_iprd.Trajectory(lively)
+    for frames, steps in ((-2, [150]), (slice(1, None, 2), [50, 150])):
+        page = stored.show(frames, radii={"H": 0.2})._repr_html_()
+        assert [step for step in range(0, 201, 50) if f"step {step}, t" in page] == steps
+    for frames in (5, slice(7, 9), slice("a"), "last"):
+        with pytest.raises(dd_iprd.InputError, match="frames"):
+            stored.show(frames)
 
 
 def test_a_preview_of_molecules(browser, in_tmp):
@@ -172,28 +286,52 @@ def test_a_run_with_next_to_nothing(browser, count, records):
     assert carry_out("report", "bare.h5", "--output", "bare.png") == (0 if records else 2)
 
 
-def test_a_million_particles_are_thinned(browser, in_tmp):
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
     system = chain_system(300, free={"common": 1.0, "rare": 1.0}, P=1.0)
     system.topologies.add_template("ring", "T", "P", np.eye(3), [(0, 1), (1, 2), (0, 2)])
-    simulation = quiet_simulation(system, output_file="large.h5")
+    simulation = quiet_simulation(system, output_file=tmp_path_factory.mktemp("run") / "large.h5")
     simulation.add_random_particles("common", 900_000)
     simulation.add_random_particles("rare", 10)
     simulation.add_random_topologies("ring", 33_330)
     simulation.record_trajectory()
     simulation.observe.topologies(1)
-    run(simulation, 1, 1e-3)
+    run(simulation, 2, 1e-3)
+    return str(simulation.output_file)
+
+
+def test_a_million_particles_are_thinned_in_bounded_memory(large):
     tracemalloc.start()
-    frames = scene.scene_of(StoredRun("large.h5"), {}, 10**6).frames
+    frames = list(scene.scene_of(StoredRun(large), {}).read([0, 1], 50_000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 50e6  # the positions and ids of the two frames have 64 MB
+    assert peak < 50e6  # the positions and ids of two frames have 64 MB
     common, rare, beads = np.bincount(frames[1].species)
     assert rare == 10 and 20_000 < min(common, beads) <= max(common, beads) < 25_000
     assert len(frames[1].bonds) > 0.98 * beads
     assert len(np.intersect1d(frames[0].ids, frames[1].ids)) > 0.99 * len(frames[1].ids)
-    assert carry_out("report", "large.h5") == 0
+
+
+@pytest.mark.long
+def test_a_page_holds_a_million_particles(large, browser, in_tmp):
+    assert carry_out("report", large) == 0
+    assert (in_tmp / "large.html").stat().st_size < 24e6  # which leaves room for the charts
     browser.open(in_tmp / "large.html")
-    assert "Thinned: at most 50,000 of 1,000,000" in browser.find(".note").text
+    assert browser.texts(".player output")[0] == "1,000,000 particles"
+    assert "Thinned before the last frame: at most" in browser.find(".note").text
+    assert click_on(browser, pixels_like(browser.picture(), colour(0))).partition(", id ")[2]
+
+
+def test_a_frame_beyond_the_limits_is_thinned(lively, browser, monkeypatch):
+    for module in (scene, viewer):
+        monkeypatch.setattr(module, "MOST_PARTICLES", 150)
+    monkeypatch.setattr(viewer, "MOST_BONDS", 5)
+    assert carry_out("report", lively) == 0
+    browser.open(Path("lively.html"))
+    text = browser.find("body").text
+    assert "Thinned: at most 150 of" in text and "Thinned: 5 of this frame's" in text
+    count, _, remark = browser.texts(".player output")[0].split()
+    assert 100 < int(count) <= 150 and remark == "(thinned)"
 
 
 def test_a_page_at_every_limit_stays_below_30_mb(in_tmp):
@@ -205,12 +343,12 @@ def test_a_page_at_every_limit_stays_below_30_mb(in_tmp):
     simulation.add_random_topologies("knot", 5000)
     simulation.record_trajectory()
     simulation.observe.topologies(1)
-    run(simulation, 40, 1e-3)
+    run(simulation, 70, 1e-3)
     assert carry_out("report", "long.h5") == 0
     # All charts together have at most 24 x 16 x 501 points, each with a mean and a spread.
     assert (in_tmp / "long.html").stat().st_size + 24 * 16 * 501 * 2 * 15 < 30e6
     text = (in_tmp / "long.html").read_text()
-    assert "26 of the 41 frames" in text and "Some bonds are left out" in text
+    assert " of the 71 frames are shown" in text
 
 
 def test_the_radii_that_a_model_implies():

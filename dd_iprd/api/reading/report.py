@@ -1,8 +1,8 @@
 """Shows a stored run, or a model before its run, as a page, a picture or a movie."""
 
 import importlib.util
-from collections.abc import Callable, Mapping
-from html import escape
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from ..._version import VERSION
@@ -18,18 +18,15 @@ from .. import summary
 from ..model_summary import model_rows
 from ..notebook import html_table
 from ..warning import warn
+from .notebook_view import NotebookView
 from .outputs import require, write_whole
 from .run_summary import run_rows
 
 Radii = Mapping[str, object]
 
-# Particles over all frames. With their bonds, the charts and plotly, a page stays below 30 MB.
-_PAGE_BUDGET, _NOTEBOOK_BUDGET, _MOVIE_BUDGET = 800_000, 200_000, 2_000_000
-_PICTURES: dict[str, tuple[Callable[[Scene, str], None], int]] = {
-    ".png": (picture.write_picture, 1),
-    ".gif": (picture.write_gif, _MOVIE_BUDGET),
-    ".mp4": (picture.write_mp4, _MOVIE_BUDGET),
-}
+# The bytes of a page's frames. With the charts, plotly and three.js, a report stays below 30 MB.
+_PAGE_BUDGET, _NOTEBOOK_BUDGET = 16_000_000, 3_000_000
+_PICTURES = {".png": picture.write_picture, ".gif": picture.write_gif, ".mp4": picture.write_mp4}
 
 
 def save_report(
@@ -41,39 +38,60 @@ def save_report(
     notes: list[str] = []
 
     def write(path: str) -> None:
-        draw, budget = _PICTURES.get(ending, (None, _PAGE_BUDGET))
-        notes.extend((scene := scene_of(run, radii, budget)).notes)
-        if draw is None:
-            page = _preview(run, scene, model_path) if model_path else _report(run, scene)
+        scene = scene_of(run, radii)
+        if ending == ".html":
+            name = Path(model_path or run.path).name
+            page = Page(f"{name}, before a run" if model_path else name)
+            if run.provenance and (run.outcome or {}).get("status") != "finished":
+                page.notes(["The run is unfinished. This shows what it has stored so far."])
+            notes.extend(page.view(scene, _PAGE_BUDGET))
+            if not page.has_view:
+                warn(notes.pop())
+            (_add_preview if model_path else _add_results)(page, run)
+            _add_model(page, run, scene)
             page.save(path)
-        elif not scene.frames:
+        elif not scene.captions:
             raise InputError(f"{run.path!r} holds no frames; record a trajectory in the run.")
         else:
             require("PIL", "a picture or a movie", "pillow")
-            draw(scene, path)
+            require("mitsuba", "a picture or a movie")
+            notes.extend(_PICTURES[ending](scene, path) + scene.notes)
 
     write_whole(target, write, model_path or run.path, overwrite)
     return notes
 
 
-def notebook_view(run: Source) -> str:
-    """A table, and any frames in an iframe, whose scripts cannot reach the notebook."""
+def notebook_summary(run: Source) -> str:
+    """A table, and a view of any frames."""
     table = html_table("Trajectory", run_rows(run))
     if not series_of_kind(run, "trajectory", "particles"):
         return table
+    return table + notebook_view(run, {}, None)._repr_html_()
+
+
+def notebook_view(run: Source, radii: Radii, frames: object) -> NotebookView:
     page = Page(Path(run.path).name)
-    page.view(scene_of(run, {}, _NOTEBOOK_BUDGET))
-    style = "width: 100%; height: 640px; border: 0"
-    return table + (
-        f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{escape(page.html())}"></iframe>'
-    )
+    page.view(scene_of(run, radii, _chosen_frames(run, frames)), _NOTEBOOK_BUDGET)
+    return NotebookView(page.html(), 640 if page.has_view else 160)
 
 
-def _report(run: Source, scene: Scene) -> Page:
-    page, outcome = Page(Path(run.path).name), run.outcome or {}
-    if run.provenance and outcome.get("status") != "finished":
-        page.notes(["The run is unfinished. This shows what it has stored so far."])
-    page.view(scene)
+def _chosen_frames(run: Source, frames: object) -> slice:
+    if not (names := series_of_kind(run, "trajectory", "particles")):
+        raise InputError(f"{run.path!r} holds no frames; record a trajectory in the run.")
+    count = len(run.steps(names[0]))
+    if frames is None:
+        return slice(None)
+    if not isinstance(frames, slice):
+        index = checks.whole("frames", frames, -count, count - 1) % count
+        return slice(index, index + 1)
+    with suppress(TypeError, ValueError):
+        if range(count)[frames]:
+            return frames
+    raise checks.refuse("frames", frames, f"give a slice that picks some of the {count:,} frames")
+
+
+def _add_results(page: Page, run: Source) -> None:
+    outcome = run.outcome or {}
     if not (has_plotly := importlib.util.find_spec("plotly") is not None):
         warn(remedy := "the charts need plotly; `pip install plotly` adds it.")
         page.notes([remedy.capitalize()])
@@ -88,22 +106,16 @@ def _report(run: Source, scene: Scene) -> Page:
         page.preformatted(summary.describe_timing(run.provenance, outcome))
         if has_plotly and (chart := timing_chart(outcome)).curves:
             page.charts([chart])
-    _add_model(page, run, scene)
-    return page
 
 
-def _preview(run: Source, scene: Scene, model_path: str) -> Page:
-    page = Page(f"{Path(model_path).name}, before a run")
-    page.view(scene)
+def _add_preview(page: Page, run: Source) -> None:
     particles = summary.tally(model_of(run).species_names, run.provenance["counts"])
     page.table([("Particles", particles), ("Seed", str(run.provenance["seed"]))])
-    _add_model(page, run, scene)
-    return page
 
 
 def _add_model(page: Page, run: Source, scene: Scene) -> None:
     model = model_of(run)
-    if shapes := shape_scenes(model, scene.appearance):
+    if page.has_view and (shapes := shape_scenes(model, scene.appearance)):
         page.heading("Molecules")
         page.gallery(shapes)
     page.heading("Model")

@@ -29,6 +29,7 @@ from ..arguments import checked_path
 from ..particles import TrajectoryParticle
 from ..peers.readdy_tables import PrivateTables, TypeName
 from ..types import Counts, DataFrame, FilePath, Floats, Integers, Measure, Ragged, Steps
+from .notebook_view import NotebookView
 from .outputs import require
 
 _XYZ = np.dtype([("x", "f8"), ("y", "f8"), ("z", "f8")])
@@ -425,10 +426,22 @@ class Trajectory(PrivateTables):
         series = checks.shown(list(run.series))
         return f"<Trajectory {run.path!r}: {len(self._species):,} species{replicas}, with {series}>"
 
-    def _repr_html_(self) -> str:
+    def show(
+        self, frames: int | slice | None = None, radii: dict[str, float] | None = None
+    ) -> NotebookView:
+        """A 3D view of the recorded frames, which a notebook displays. `radii` goes by species.
+
+        The notebook keeps the frames, so those of a long run are picked evenly. To see others, give
+        `frames`: an index such as -1, or a slice such as `slice(100, 120)`.
+        """
         from .report import notebook_view
 
-        return notebook_view(self._run)
+        return notebook_view(self._run, radii or {}, frames)
+
+    def _repr_html_(self) -> str:
+        from .report import notebook_summary
+
+        return notebook_summary(self._run)
 
     def _binned(self, kind: str, name: str) -> tuple[Steps, Floats, Floats]:
         steps, values = self._values(kind, name)
