@@ -86,15 +86,20 @@ def simulation_html(simulation: Any) -> str:
     n_steps, timestep = simulation._default_steps, simulation._default_timestep
     unit = f" {model.units['time']}" if model.units else ""
     length = "steps" if n_steps is None else plural(n_steps, "step")
-    observables = [s.observable for s in simulation.observe._subscriptions]
     rows: Rows = [
         ("Particles", f"{tally(counts, counts.values())} {when}"),
         ("Seed", str(simulation._seed)),
         ("Run", [f"{length} of {timestep:g}{unit}"] if timestep else []),
         (
             "Recorded",
-            [f"{o.name or o.kind}, stride {o.stride:,}" for o in observables] or "nothing",
+            [_recorded(s, unit) for s in simulation.observe._subscriptions] or "nothing",
         ),
         ("Output", simulation.output_file or "none"),
     ]
     return html_table("Simulation", rows + brief_rows(model))
+
+
+def _recorded(subscription: Any, unit: str) -> str:
+    observable, interval = subscription.observable, subscription.timing.interval
+    pace = f"every {float(interval):g}{unit}" if interval else f"stride {observable.stride:,}"
+    return f"{observable.name or observable.kind}, {pace}"

@@ -99,8 +99,8 @@ class FunctionModels:
         if hasattr(simulation, "_outcome"):
             raise InputError("the function runs its simulation; leave that to the scan.")
         self._set_length(simulation)
-        if simulation._default_steps is None or simulation._default_timestep is None:
-            raise InputError("the runs have no length; give timestep, and steps or duration.")
+        if simulation._default_steps is None:
+            raise InputError("the runs have no length; give steps or duration.")
         record_by_default(simulation, simulation._default_steps)
         return simulation
 
@@ -108,6 +108,8 @@ class FunctionModels:
         units, length = simulation._unit_system, self.length
         if "timestep" in length:
             simulation._default_timestep = units.number("timestep", length["timestep"], TIME)
+        elif simulation._default_timestep is None:
+            simulation._default_timestep = simulation._choose_timestep(length.get("duration"))[0]
         if "steps" in length:
             simulation._default_steps = checks.whole("steps", length["steps"], 0, MOST_STEPS)
         elif "duration" in length and (timestep := simulation._default_timestep):

@@ -78,7 +78,7 @@ def run_set(
     top, given = Table(recipe["model"]["path"], [], recipe["model"]["values"]), recipe["options"]
     top.meshes.update((key, from_plain(mesh)) for key, mesh in recipe.get("meshes", {}).items())
     models = FileModels(top, [{}], given.get("steps"), given["first_length"])
-    n_steps = length_of(spreader.check(models, 0, seed), top.path)
+    n_steps = length_of(spreader.check(models, 0, seed)[0], top.path)
     paths = [str(folder / f"{replica}.h5") for replica in range(recipe["count"])]
     lock = RunLock(output)
     try:

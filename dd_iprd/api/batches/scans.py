@@ -16,9 +16,10 @@ from typing import Any
 from ...formats.csv_folder import write_table
 from ...formats.toml_file import Table
 from ...model import checks
+from ...model.arrays import Arrays
 from ...model.errors import InputError
-from ...model.recording import Observable
-from ...model.system import as_plain, stored_form
+from ...model.recording import Plan
+from ...model.system import stored_form
 from ...storage.file_system import RunLock, commit, set_aside, write_failure
 from ...storage.resuming import changed, first_change
 from ...storage.run_queue import MOST_RUNS
@@ -121,12 +122,12 @@ class Scan:
                     print(
                         f"checked {point:,} of {len(places):,} points", file=sys.stderr, flush=True
                     )
-                simulation = self._spreader.check(
+                simulation, plan = self._spreader.check(
                     self._models, point, seed_of(seed, 0, point), self._place(place)
                 )
-                fingerprints.append(_fingerprint(simulation))
+                fingerprints.append(_fingerprint(simulation, plan))
         self._definition = replace(self._definition, fingerprints=fingerprints)
-        self.series_names = [o.name for o in _stored_observables(simulation) if o.name]
+        self.series_names = [o.name for o in plan.observables if o.name]
 
     def _adopt(self, stored: ScanDefinition) -> None:
         """Raises InputError unless that is the same scan, whose seed then counts."""
@@ -240,22 +241,17 @@ class Scan:
         return bool(tasks), failures
 
 
-def _stored_observables(simulation: Simulation) -> list[Observable]:
-    subscriptions = simulation.observe._subscriptions
-    return [s.observable for s in subscriptions if s.observable.name is not None]
-
-
-def _fingerprint(simulation: Simulation) -> str:
+def _fingerprint(simulation: Simulation, plan: Plan) -> str:
     parts = (
         stored_form(simulation._model),
-        as_plain(_stored_observables(simulation)),
-        [simulation._default_steps, simulation._default_timestep],
-        [simulation.integrator, simulation.reaction_handler, simulation.evaluate_forces],
+        plan.n_steps,
+        plan.substance(),
         sorted(simulation._additions.counts.items()),
         simulation._additions.placement.summary(simulation._relaxes_first),
     )
+    text = json.dumps(parts, default=lambda x: x.digest if isinstance(x, Arrays) else str(x))
     # The last digits of a fitted rate may differ between the nodes of a cluster.
-    rounded = json.loads(json.dumps(parts, default=str), parse_float=lambda x: f"{float(x):.6g}")
+    rounded = json.loads(text, parse_float=lambda x: f"{float(x):.6g}")
     return hashlib.sha256(json.dumps(rounded).encode()).hexdigest()[:16]
 
 

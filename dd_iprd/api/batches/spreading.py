@@ -22,6 +22,7 @@ from ...halo.signals import Signals, noting
 from ...halo.workers import worker_name
 from ...halo.world import World
 from ...model.errors import InputError, RunStopped, SimulationError
+from ...model.recording import Plan
 from ...storage.file_system import is_seen_by_all, write_failure
 from ...storage.run_queue import RunQueue
 from ..running.simulation import Simulation
@@ -50,13 +51,15 @@ class Spreader:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def check(self, models: Models, point: int, seed: int, place: str = "") -> Simulation:
+    def check(
+        self, models: Models, point: int, seed: int, place: str = ""
+    ) -> tuple[Simulation, Plan]:
         """Raises what a run would before its first step. Messages begin with `place`."""
         n_ranks = self._dispatcher.world.size
         try:
             with as_team(World(None)), diverted(partial(self._warnings.add, place=place)):
                 simulation = models.simulation(point, seed)
-                simulation._plan(
+                plan = simulation._plan(
                     simulation._default_steps or 0, simulation._default_timestep or 0.0, False
                 )
                 n_particles = sum(simulation._additions.counts.values())
@@ -66,7 +69,7 @@ class Spreader:
         except (InputError, SimulationError) as error:
             raise InputError(f"{place}{error}") from None
         self._most_particles = max(self._most_particles, n_particles)
-        return simulation
+        return simulation, plan
 
     def layout(self, models: Models, n_runs: int) -> tuple[int, int | None]:
         """How many runs go on at a time, and the threads of each, if the runs are not to choose."""

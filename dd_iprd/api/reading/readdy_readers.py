@@ -24,7 +24,7 @@ def get_topology_types(filename: FilePath) -> dict[str, int]:
     return Trajectory(filename).topology_types
 
 
-def get_diffusion_constants(filename: FilePath) -> dict[str, float]:
+def get_diffusion_constants(filename: FilePath) -> dict[str, float | tuple[float, ...]]:
     return Trajectory(filename).diffusion_constants
 
 

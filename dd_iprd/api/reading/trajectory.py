@@ -98,10 +98,11 @@ class Trajectory(PrivateTables):
         return list(self._model["box"]["periodic"])
 
     @property
-    def diffusion_constants(self) -> dict[str, float]:
-        """An area per time for each species."""
+    def diffusion_constants(self) -> dict[str, float | tuple[float, ...]]:
+        """An area per time for each species, or three, for x, y and z."""
         return {
-            species["name"]: species["diffusion_constant"] for species in self._model["species"]
+            s["name"]: tuple(s.get("axis_constants") or ()) or s["diffusion_constant"]
+            for s in self._model["species"]
         }
 
     @property
