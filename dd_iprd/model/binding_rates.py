@@ -47,6 +47,9 @@ class BondRule:
     mapping: RateMapping
     contact: float
     diffusion: float
+    binds: bool = True
+    """False for states that a binding only leads to. Their rates are those of its source."""
+    rebinds: bool = True
 
     @property
     def pair(self) -> tuple[str, str]:
@@ -71,6 +74,32 @@ def check_reachable(sites: SiteModel, binding: Binding) -> None:
     _fastest_rule(sites, binding)
 
 
+def check_bound_states(sites: SiteModel, new: Binding) -> None:
+    """A bond is known by the states of its ends alone, so no binding may hide another's release."""
+
+    def overlap(first: tuple[Pattern, ...], second: tuple[Pattern, ...]) -> bool:
+        return any(
+            all(
+                (a.molecule, a.site_type) == (b.molecule, b.site_type)
+                and (a.state == b.state or None in (a.state, b.state))
+                for a, b in zip(first, second[::order], strict=True)
+            )
+            for order in (1, -1)
+        )
+
+    for old in sites.bindings:
+        for own, other, ends in (
+            (new, old, old.bound_ends),
+            (new, old, old.ends),
+            (old, new, new.ends),
+        ):
+            if own.bound_ends != own.ends and own.koff and overlap(own.bound_ends, ends):
+                raise InputError(
+                    f"the binding {own.name!r} leads to states whose bonds follow {other.name!r}, "
+                    "so its own koff would not hold; give it a koff of 0, or states of its own."
+                )
+
+
 def _fastest_rule(sites: SiteModel, binding: Binding) -> BondRule:
     """Without its species."""
     first, second = binding.ends
@@ -84,7 +113,7 @@ def _in_open_space(binding: Binding, sites: SiteModel, box: Box) -> Binding:
     """With the kon that gives the wanted one in the part of the shell that can be reached."""
     if not binding.kon or (factor := 1 / reachable_share(box, sites, binding)) == 1:
         return binding
-    if not binding.koff:  # nothing can make up for slow encounters then
+    if not (binding.koff and binding.rebinds):  # nothing can make up for slow encounters then
         room = _NEAR_LIMIT / _fastest_rule(sites, binding).share_of_limit
         factor = max(min(factor, room), 1.0)
     return replace(binding, kon=factor * binding.kon)
@@ -95,6 +124,8 @@ def stepped_on_rate(rule: BondRule, timestep: float) -> float:
 
     This rate has that probability. A slow one, for which it makes under 5%, stays as it is.
     """
+    if not rule.binds:
+        return 0.0
     if rule.mapping != "classic" or rule.on_rate * timestep <= 0.1:
         return rule.on_rate
     return _rate_with_chance(rule.on_rate * timestep, timestep)
@@ -107,6 +138,8 @@ def stepped_off_rate(rule: BondRule, timestep: float) -> float:
     bind again, so it escapes more often.
     """
     if rule.mapping != "macroscopic" or not (rule.on_rate and rule.off_rate and timestep):
+        return rule.off_rate
+    if not rule.rebinds:
         return rule.off_rate
     contact, length = rule.contact / rule.radius, rule.length / rule.radius
     depth = (rule.radius - rule.contact) * math.sqrt(rule.on_rate / rule.diffusion)
@@ -131,12 +164,21 @@ def _rules_of(sites: SiteModel) -> list[BondRule]:
                 # A pair that matches in both orders has two chances, as mass action counts them.
                 k = (1 + (a in seconds and b in firsts)) * binding.kon
                 rules[key] = _rule_for(sites, index, (firsts[a], seconds[b]), k)
+    for index, binding in enumerate(sites.bindings):
+        firsts, seconds = (groups[end] for end in binding.bound_ends)
+        for a, b in (
+            itertools.product(firsts, seconds) if binding.bound_ends != binding.ends else ()
+        ):
+            if (key := frozenset((a, b))) not in rules:
+                species = firsts[a], seconds[b]
+                source = _fastest_rule(sites, binding)
+                rules[key] = replace(source, binding=index, species=species, binds=False)
     return list(rules.values())
 
 
 def _groups_of(sites: SiteModel) -> dict[Pattern, dict[str, Species]]:
     """For each end of a binding: the species that it matches, in groups, by their first members."""
-    ends = {end: sites.species_of(end) for binding in sites.bindings for end in binding.ends}
+    ends = {end: sites.species_of(end) for b in sites.bindings for end in (*b.ends, *b.bound_ends)}
     n_pairs = sum(len(ends[b.ends[0]]) * len(ends[b.ends[1]]) for b in sites.bindings)
     named = {names[0] for end, names in ends.items() if end.state is not None}
     groups = {}
@@ -159,10 +201,10 @@ def _rule_for(sites: SiteModel, index: int, species: tuple[Species, Species], k:
     on_rate, off_rate = 0.0, binding.koff
     if k and mapping == "current":
         shell = 4 / 3 * math.pi * (radius * radius * radius - contact * contact * contact)
-        on_rate, off_rate = k / (1 - share) / shell, binding.koff / (1 - share)
+        on_rate, off_rate = k / (1 - share) / shell, binding.koff / (1 - share * binding.rebinds)
     elif k:
-        counts_rebinding = bool(binding.koff) and mapping == "classic"
-        is_capped = bool(binding.koff and limit) and mapping == "macroscopic"
+        counts_rebinding = bool(binding.koff) and binding.rebinds and mapping == "classic"
+        is_capped = bool(binding.koff and limit) and binding.rebinds and mapping == "macroscopic"
         met = min(share, MOST_OF_LIMIT) if is_capped else share
         depth = reaction_depth(met, contact / radius, length / radius if counts_rebinding else None)
         if depth is None:
@@ -171,7 +213,18 @@ def _rule_for(sites: SiteModel, index: int, species: tuple[Species, Species], k:
         if is_capped:
             off_rate *= met / share / _escape_chance(depth, contact / radius, length / radius)
     return BondRule(
-        index, species, on_rate, off_rate, radius, length, share, mapping, contact, diffusion
+        index,
+        species,
+        on_rate,
+        off_rate,
+        radius,
+        length,
+        share,
+        mapping,
+        contact,
+        diffusion,
+        True,
+        binding.rebinds,
     )
 
 

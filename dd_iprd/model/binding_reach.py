@@ -28,6 +28,20 @@ def reachable_share(box: Box, sites: SiteModel, binding: Binding) -> float:
     return math.fsum(areas[is_reached]) / math.fsum(areas) or 1.0
 
 
+def thickness_of_range(sites: SiteModel, ends: tuple[Pattern, Pattern], on_surface: bool) -> float:
+    """The reactive shell's volume over the area that two sites on a membrane have of it.
+
+    It turns a kon of two dimensions into one of three. It is 0 if they do not keep one height.
+    """
+    kinds = [sites.type_of(end) for end in ends]
+    contact, radius = sum(k.radius for k in kinds), sum(k.reaction_radius for k in kinds)
+    first, second = (0.0 if on_surface else _fixed_height(sites, end) for end in ends)
+    if first is None or second is None or (gap := abs(first - second)) >= radius:
+        return 0.0
+    area = radius * radius - max(contact, gap) * max(contact, gap)
+    return 4 / 3 * (radius * radius * radius - contact * contact * contact) / area
+
+
 def _fixed_height(sites: SiteModel, end: Pattern) -> float | None:
     """The z of such sites, if they never leave it."""
     molecule = sites.molecules[end.molecule]

@@ -4,7 +4,7 @@ A site of one type in one state is a species, named molecule.type.state.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -94,6 +94,29 @@ class Binding:
     koff: float
     bond_length: float
     """From surface to surface."""
+    bound_states: tuple[int | None, int | None] = (None, None)
+    """Those that the ends take when they bind; None for no change."""
+    released_states: tuple[int | None, int | None] = (None, None)
+
+    @property
+    def bound_ends(self) -> tuple[Pattern, Pattern]:
+        return _in_states(self.ends, self.bound_states)
+
+    @property
+    def rebinds(self) -> bool:
+        """Whether two that have parted are in states in which they can bind again."""
+        released = _in_states(self.bound_ends, self.released_states)
+        return all(end.state in (None, r.state) for end, r in zip(self.ends, released, strict=True))
+
+
+def _in_states(
+    ends: tuple[Pattern, Pattern], states: tuple[int | None, int | None]
+) -> tuple[Pattern, Pattern]:
+    first, second = (
+        end if state is None else replace(end, state=state)
+        for end, state in zip(ends, states, strict=True)
+    )
+    return first, second
 
 
 @dataclass(frozen=True)

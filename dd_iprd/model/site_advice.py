@@ -44,7 +44,12 @@ def site_warnings(model: Model, timestep: float) -> list[str]:
                 "limit, which the current mapping cannot reach, so the classic mapping is used "
                 "for all bindings."
             )
-        if rule.mapping == "macroscopic" and binding.koff and rule.share_of_limit > MOST_OF_LIMIT:
+        if (
+            rule.mapping == "macroscopic"
+            and binding.koff
+            and rule.rebinds
+            and rule.share_of_limit > MOST_OF_LIMIT
+        ):
             warnings.append(
                 f"kon of the binding {binding.name!r} is {rule.share_of_limit:.3g} times its "
                 "diffusion limit, so its sites meet and part at only "

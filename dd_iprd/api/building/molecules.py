@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...model import checks
-from ...model.binding_rates import check_reachable
+from ...model.binding_rates import check_bound_states, check_reachable
+from ...model.binding_reach import thickness_of_range
 from ...model.errors import InputError
 from ...model.graphs import Graph
 from ...model.molecules import (
@@ -31,6 +32,7 @@ from ...model.walls import arms_of
 from ..arguments import checked_edges
 from ..running.settings import HasSettings
 from ..types import (
+    Concentration,
     DiffusionConstant,
     Edges,
     InverseArea,
@@ -45,7 +47,6 @@ from ..unit_system import (
     INVERSE_AREA,
     LENGTH,
     RATE,
-    RATE_CONSTANT,
     RATE_DENSITY,
     TIME,
     Dimension,
@@ -55,6 +56,7 @@ from .complexes import add_complex, with_stand_in_constants, with_whole_constant
 from .dependent_terms import molecule_creation_rate
 from .draft import Draft, check_new
 from .parameters import counts_potentials
+from .rate_constants import constant_dimension
 from .sections import SiteKeys, SiteTypeKeys, check_keys
 
 LAWS = ("current", "classic")
@@ -271,23 +273,73 @@ class Molecules(HasSettings):
         self._extend("hard_spheres", HardSphere(name, radius, _location(location)))
 
     def add_binding(
-        self, name: str, site1: str, site2: str, kon: RateConstant, koff: Rate, bond_length: Length
+        self,
+        name: str,
+        site1: str,
+        site2: str,
+        kon: RateConstant,
+        koff: Rate | None = None,
+        bond_length: Length = 0.0,
+        *,
+        kd: Concentration | None = None,
+        bound_state1: str | None = None,
+        bound_state2: str | None = None,
+        released_state1: str | None = None,
+        released_state2: str | None = None,
     ) -> None:
-        """A reversible bond. `kon` is macroscopic, such as "10 / uM / s", and `koff` is per time.
+        """A reversible bond, with a macroscopic `kon` such as "10 / uM / s", and `koff` or `kd`.
 
-        `bond_length` is from surface to surface. A bond follows the first binding that matches the
-        present states of its ends.
+        `bond_length` is from surface to surface. A site takes its bound state when it binds. When
+        it parts it takes its released state, which by default is the one that its name had. A bond
+        follows the first binding that matches the present states of its ends, or leads to them.
         """
-        number = self._units.number
+        number, sites = self._units.number, self._sites
+        ends = self._pattern("site1", site1), self._pattern("site2", site2)
+        dimensions = self._draft.dimensions_of("kon", kon) or 3
+        constant = number("kon", kon, constant_dimension(2, dimensions), checks.non_negative)
+        if (koff is None) == (kd is None):
+            raise InputError("a binding needs either koff or kd; give one of them.", "koff")
+        if kd is not None:
+            density = Dimension(f"a concentration in {dimensions} dimensions", length=-dimensions)
+            koff = constant * number("kd", kd, density, checks.non_negative)
+        if dimensions == 2:
+            constant *= self._thickness(ends, kon)
+        bound1, released1 = self._states_of(ends[0], "1", bound_state1, released_state1)
+        bound2, released2 = self._states_of(ends[1], "2", bound_state2, released_state2)
         binding = Binding(
             self._new_name(name, f"{name} release"),
-            (self._pattern("site1", site1), self._pattern("site2", site2)),
-            number("kon", kon, RATE_CONSTANT, checks.non_negative),
+            ends,
+            constant,
             number("koff", koff, RATE, checks.non_negative),
             number("bond_length", bond_length, LENGTH, checks.non_negative),
+            (bound1, bound2),
+            (released1, released2),
         )
-        check_reachable(self._sites, binding)
+        check_reachable(sites, binding)
+        if any(b.bound_states != (None, None) for b in (binding, *sites.bindings)):
+            check_bound_states(sites, binding)
         self._extend("bindings", binding)
+
+    def _thickness(self, ends: tuple[Pattern, Pattern], kon: object) -> float:
+        first, second = (self._draft.species[self._sites.species_of(e)[0]].surface for e in ends)
+        if thickness := thickness_of_range(self._sites, ends, bool(first) and first == second):
+            return thickness
+        raise checks.refuse(
+            "kon",
+            kon,
+            "an area per time needs two sites that stay in reach of each other in one membrane or "
+            "surface; anchor both, or give a unit such as 1/(uM s)",
+        )
+
+    def _states_of(
+        self, end: Pattern, number: str, bound: object, released: object
+    ) -> tuple[int | None, int | None]:
+        states = self._sites.type_of(end).states
+        first, second = (
+            None if name is None else _place_of(f"{key}_state{number}", name, states, "state")
+            for key, name in (("bound", bound), ("released", released))
+        )
+        return first, end.state if first is not None and second is None else second
 
     def add_transition(
         self,

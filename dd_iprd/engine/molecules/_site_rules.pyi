@@ -20,5 +20,10 @@ class DrawSites(Operation):
 
 class SiteRules(RuleOwner):
     def __init__(
-        self, kernels: SharedKernels, sites: Sites, first_rule: int, effects: Sequence[int]
+        self,
+        kernels: SharedKernels,
+        sites: Sites,
+        first_rule: int,
+        effects: Sequence[int],
+        changes: list[list[int]],
     ) -> None: ...

@@ -30,7 +30,17 @@ cpdef enum Effect:
 
 cdef struct Edit:
     int64_t id, mate
-    int32_t effect, bond
+    int32_t effect, bond, species
+
+
+# An end of a binding or a release matches the species from `first` to `last`, and `becomes`
+# another unless that is -1.
+cdef struct StateChange:
+    int32_t first, last, becomes
+
+
+cdef inline bint matches(const StateChange *end, int32_t species) noexcept:
+    return end.first <= species <= end.last
 
 
 @cython.final
@@ -102,13 +112,16 @@ cdef class SiteRules(RuleOwner):
     cdef Network network
     cdef Route route
     cdef int32_t first_rule
-    cdef RowBuffer effects, edits, owners, received, record
+    cdef RowBuffer effects, changes, edits, owners, received, record
 
-    def __init__(self, kernels, Sites sites, int32_t first_rule, effects):
-        """`effects` has an Effect or a species for each rule from `first_rule` on."""
+    def __init__(self, kernels, Sites sites, int32_t first_rule, effects, changes):
+        """`effects` has an Effect or a species for each rule from `first_rule` on, and `changes` two
+        rows for each that has an Effect.
+        """
         super().__init__("apply", kernels, range(first_rule, first_rule + len(effects)), RESOLVE, LINKS)
         self.sites, self.network, self.first_rule, self.route = sites, sites.network, first_rule, Route()
         self.effects, self.edits = rows_from(np.asarray(effects, np.int32)), RowBuffer(sizeof(Edit))
+        self.changes = rows_from(np.asarray(changes, np.int32).reshape(-1, 3))
         self.owners, self.received, self.record = RowBuffer(4), RowBuffer(), RowBuffer()
 
     cpdef int run(self) except -1:
@@ -123,9 +136,9 @@ cdef class SiteRules(RuleOwner):
             edit = <Edit *>edits.at(k)
             slot = self.network.graph.find(edit.id)
             self.particles.copy_to(slot, record, self.record.size)
-            if edit.effect >= 0:
-                record.site.species = edit.effect
-            else:
+            if edit.species >= 0:
+                record.site.species = edit.species
+            if edit.effect < 0:
                 self.particles.mating_in(record)[0] = Mating(edit.mate, edit.bond)
             self.network.overwrite(slot, record)
         # Only a transition can leave a bond without a rule, so the ghosts need its last one no sooner.
@@ -152,5 +165,16 @@ cdef class SiteRules(RuleOwner):
                 (<Edit *>self.edits.extend(1))[0] = Edit(
                     self.particles.id[slot], self.particles.id[other] if effect == BINDS else -1, effect,
                     self.sites.bond_rule(slot, other) if effect == BINDS else 0,
+                    effect if effect >= 0 else self.new_species(event, side),
                 )
                 self.owners.push(self.particles.site[slot].owner)
+
+    cdef int32_t new_species(self, const Event *event, int32_t side) noexcept:
+        """Of one site of a binding or a release, or -1. The sites may come in either order."""
+        cdef const StateChange *ends = <StateChange *>self.changes.at(2 * (event.rule - self.first_rule))
+        cdef int32_t first = self.particles.site[event.first].species
+        cdef int32_t second = self.particles.site[event.second].species
+        cdef bint is_reversed = (matches(ends, second) + matches(ends + 1, first)
+                                 > matches(ends, first) + matches(ends + 1, second))
+        cdef const StateChange *end = ends + (side ^ is_reversed)
+        return end.becomes if matches(end, second if side else first) else -1

@@ -22,7 +22,7 @@ from ._site_rules import DrawSites, SiteRules
 from ._sites import RelaxSprings, Sites
 from ._turnover import CreateMolecules, DecayMolecules
 from .placement import build_placer, most_links
-from .rules import BondClasses, binding_rules, effects_of, site_rules
+from .rules import BondClasses, binding_rules, effects_of, site_rules, state_changes
 
 _RELAXING_SUBSTEPS = 10
 _DEEPEST = 12
@@ -74,7 +74,8 @@ class Molecules(Feature):
         if releases or transitions:
             yield DrawSites(sites, releases, transitions)
         if releases or transitions or self._binds:
-            yield SiteRules(kernels, sites, model.first_site_rule, effects_of(model, self._sites))
+            effects, changes = effects_of(model, self._sites), state_changes(model, self._sites)
+            yield SiteRules(kernels, sites, model.first_site_rule, effects, changes)
         yield from self._turnover(kernels, network)
 
     def _rules(self, scope: str) -> list[RuleSpec]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -84,3 +85,15 @@ def effects_of(model: Model, sites: SiteModel) -> list[int]:
         states = sites.molecules[rule.before.molecule].species_of(rule.before.site_type)
         effects.append(model.species_ids[states[rule.new_state]])
     return effects
+
+
+def state_changes(model: Model, sites: SiteModel) -> list[list[int]]:
+    """For both ends of each binding, and then of each release, a StateChange."""
+    rows = []
+    changes = [(b.ends, b.bound_states) for b in sites.bindings]
+    for ends, states in changes + [(b.bound_ends, b.released_states) for b in sites.bindings]:
+        for end, state in zip(ends, states, strict=True):
+            names, ids = sites.species_of(end), model.species_ids
+            new = -1 if state is None else ids[sites.species_of(replace(end, state=state))[0]]
+            rows.append([ids[names[0]], ids[names[-1]], new])
+    return rows
