@@ -165,7 +165,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
             or arguments.release_python
             or arguments.readdy_python
             or arguments.lammps_python
-            or vars(arguments).get("smoldyn_python")
+            or arguments.smoldyn_python
         ):
             raise InputError(
                 "under mpirun, bench times the job's own ranks; run it alone to compare."
@@ -197,7 +197,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
 
 
 def _python_with(program: str, arguments: Namespace) -> str | None:
-    python: str | None = vars(arguments).get(f"{program}_python")
+    python: str | None = getattr(arguments, f"{program}_python")
     if python and not shutil.which(python):
         raise checks.refuse(f"--{program}-python", python, "give the path of a Python")
     return python

@@ -106,6 +106,39 @@ def _two_particles(program: Any, _: int) -> Any:
     return simulation
 
 
+_MICROMOLAR = 602.214076  # in 1 / um^3
+_DILUTE_KON, _DILUTE_KOFF, _DILUTE_DIFFUSION = 10 / _MICROMOLAR, 10.0, 10.0  # in um and s
+
+
+def _dilute_start(n_particles: int) -> tuple[float, dict[str, int]]:
+    """The box and the counts of 1 uM of A and of B in equilibrium, at a Kd of 1 uM."""
+    free = (math.sqrt(5) - 1) / 2
+    n_free = round(n_particles * free / (1 + free))
+    side = (n_particles / (1 + free) / _MICROMOLAR) ** (1 / 3)
+    return side, {"A": n_free, "B": n_free, "C": n_particles - 2 * n_free}
+
+
+def _dilute(program: Any, n_particles: int) -> Any:
+    side, counts = _dilute_start(n_particles)
+    units = {"length_unit": "um", "time_unit": "s"}
+    system = program.ReactionDiffusionSystem([side] * 3, unit_system=units)
+    for name in counts:
+        system.add_species(name, _DILUTE_DIFFUSION)
+    system.reactions.add("bind: A + B <-> C", kon=_DILUTE_KON, koff=_DILUTE_KOFF)
+    simulation = system.simulation()
+    for name, count in counts.items():
+        simulation.add_random_particles(name, count)
+    return simulation
+
+
+def _dilute_for_smoldyn(n_particles: int) -> str:
+    side, counts = _dilute_start(n_particles)
+    lines = ["dim 3", *(f"boundaries {axis} 0 {side} p" for axis in "xyz")]
+    lines += [f"species {' '.join(counts)}", f"difc all {_DILUTE_DIFFUSION}"]
+    lines += [f"mol {count} {name} u u u" for name, count in counts.items()]
+    return "\n".join([*lines, f"reaction bind A + B <-> C {_DILUTE_KON} {_DILUTE_KOFF}"])
+
+
 def _scripted(name: str, program: Any, n_particles: int) -> Any:
     """A script says `import readdy`, and gets the program."""
     former, sys.modules["readdy"] = sys.modules.get("readdy"), program
@@ -145,6 +178,7 @@ WORKLOADS = {
         "pair_coeff 1 1 0 2; pair_coeff 2 2 0 2; neighbor 0.4 nsq",  # it wants every pair
         has_one_size=True,
     ),
+    "dilute": Workload(_dilute, 2e-3, (7_800,), smoldyn=_dilute_for_smoldyn, readdy=False),
     "filaments": Workload(partial(_scripted, "filaments"), 1e-3, (2_000,), pace=4e6),
     "gel": Workload(partial(_scripted, "gel"), 2e-3, (3_773,), pace=4e6),
 }

@@ -63,7 +63,7 @@ def _thrown_across(model: Model) -> Iterator[str]:
     for r in model.reactions:
         if r.kind != "fission" or not r.rate:
             continue
-        for name, weight in dict(zip(r.products, r.weights, strict=True)).items():
+        for name, weight in dict(zip(r.products, r.weights, strict=False)).items():
             reach = weight * r.distance
             if walls.are_crossed((r.educts[0], name), reach, or_from_two_rooms=False):
                 yield (

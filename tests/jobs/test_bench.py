@@ -16,6 +16,7 @@ pytestmark = pytest.mark.usefixtures("in_tmp")
 LAMMPS = os.environ.get("DD_IPRD_LAMMPS_PYTHON") or (
     (PROJECT / ".venv/lammps/ready").exists() and PROJECT / ".venv/lammps/bin/python"
 )
+SMOLDYN = PROJECT / ".venv/smoldyn/bin/python"
 BRIEFLY = "--rounds", 1, "--seconds", 0.02
 
 needs_lammps = pytest.mark.needs(LAMMPS, "LAMMPS in .venv/lammps, or in DD_IPRD_LAMMPS_PYTHON")
@@ -37,9 +38,20 @@ def test_bench_times_every_workload_beside_readdy():
     tables = tables_in(command(*words, "--readdy-python", PEER))
     assert list(tables.pop("living_polymers, 2,000")) == ["one core"]
     assert list(tables) == [f"{n}, {2 if n == 'two_particles' else 400}" for n in WORKLOADS]
-    for table in tables.values():  # a ratio of such short runs can round to 0 on a busy machine
+    for table, workload in zip(tables.values(), WORKLOADS.values(), strict=True):
+        if not workload.readdy:
+            assert list(table) == ["one core"]
+            continue
+        # A ratio of such short runs can round to 0 on a busy machine.
         ratios = table["one core"]["speed / ReaDDy"], table["ReaDDy"]["speed / one core"]
         assert max(map(float, ratios)) >= 1
+
+
+@pytest.mark.needs((SMOLDYN.parents[1] / "ready").exists(), "Smoldyn in .venv/smoldyn")
+def test_bench_times_the_dilute_workload_beside_smoldyn():
+    words = "bench", "dilute", "--particles", 400, *BRIEFLY, "--smoldyn-python", SMOLDYN
+    table = tables_in(command(*words))["dilute, 400"]
+    assert list(table) == ["one core", "Smoldyn"] and "speed / Smoldyn" in table["one core"]
 
 
 def test_bench_gives_speed_and_memory_over_a_release(in_tmp):

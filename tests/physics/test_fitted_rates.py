@@ -220,6 +220,41 @@ def test_detailed_balance_says_how_much_a_membrane_slows_it():
         run(simulation, 0, 1e-3)
 
 
+def test_a_steep_table_is_a_wall_and_a_gentle_one_is_none():
+    def share(steepness):
+        system = plain_system([30, 30, 8], (True, True, False), S=1.0, E=1.0)
+        system.potentials.add_membrane("E", 1e8, system.geometry.create_plane([0] * 3, [0, 0, 1]))
+        energies = steepness * np.maximum(-np.linspace(-4, 4, 801), 0)
+        system.potentials.add_tabulated_external("S", energies.reshape(1, 1, -1))
+        return share_for(system)
+
+    assert share(1e4) == pytest.approx(0.5, rel=SAMPLING)
+    assert share(2) == pytest.approx(1, rel=SAMPLING)
+
+
+@pytest.mark.parametrize("width", [2.0, 0.2])
+def test_a_barrier_is_a_wall(width):
+    """The target is at its foot. A thin one leaves partners in range on either side."""
+    system = plain_system(100, S=1.0, E=1.0)
+    system.potentials.add_spherical_barrier("S", 1e6, width, [0, 0, 0], 40)
+    shell = system.geometry.create_sphere_surface([0, 0, 0], 40 - width)
+    system.potentials.add_membrane("E", 1e8, shell)
+    if width > 1:
+        assert share_for(system) == pytest.approx(0.5 - 3 / 16 / 38, rel=SAMPLING)
+        return
+    with pytest.warns(ModelWarning, match="if on one only, it may be (29|30|31)% short"):
+        assert share_for(system) == pytest.approx(0.5 + 0.36 * 2.4 / 4, rel=SAMPLING)
+
+
+def test_fast_targets_that_crowd_on_a_soft_wall_are_warned_of():
+    system = receptors("")
+    simulation = quiet_simulation(system)
+    simulation.add_random_particles("R", 1200)
+    with pytest.warns(ModelWarning) as caught:
+        run(simulation, 0, 0.004)
+    assert any("crowded on a soft wall" in str(warning.message) for warning in caught)
+
+
 def test_a_broken_bond_makes_up_for_those_that_form_again():
     """From outside the radius, a pair reacts with the chance k / (4 pi D r)."""
     system = chain_system(30, stiffness=1e4, length=1.5, H=1.0, C=1.0)
