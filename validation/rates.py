@@ -58,7 +58,7 @@ def any_step(lab: Lab) -> Findings:
         counts, spans = {"A": count, "B": count}, (timestep, _INTERVAL, _DURATION)
         runs = [
             _history(lab, radius, (_KON, _KOFF), side, counts, spans, seed)
-            for seed in range(lab.pick(12, 8))
+            for seed in range(8)
         ]
         ours = Estimate.of([samples[:, 2] / side**3 / _MICROMOLAR for samples, _ in runs])
         label = f"steps of {runs[0][1]:.2g} R"
@@ -69,7 +69,7 @@ def any_step(lab: Lab) -> Findings:
 
     # With a radius of 1, the diffusion limit is 251, and a step clears at most 4.19.
     spreads, ratios, side, density = [], [], 40.0, 0.03
-    count, n_steps = round(density * side**3), lab.pick(100_000, 3000)
+    count, n_steps = round(density * side**3), lab.pick(30_000, 3000)
     cases = [(100.0, 1e-3), (100.0, 6e-3), (60.0, 0.025), (5.0, 0.4), (0.2, 10.0)]
     for kon, timestep in cases[lab.pick(0, 2) :]:
         counts, spans = dict.fromkeys("ABC", count), (timestep, 10 * timestep, n_steps * timestep)

@@ -30,8 +30,8 @@ class Rivalry(NamedTuple):
 
     @property
     def error(self) -> float:
-        """Roughly, in the rates."""
-        return self.n_partners / 2 * (min(2 * self.n_partners, 1) if self.is_made_up_for else 1)
+        """Roughly, in the rates and in Kd. The factor of the second order is a measured one."""
+        return self.n_partners / 2 * (min(3.6 * self.n_partners, 1) if self.is_made_up_for else 1)
 
 
 def longest_accurate_step(model: Model, duration: float | None) -> Limit:

@@ -128,7 +128,7 @@ def test_check_and_run_say_why_they_chose_the_step(in_tmp, capsys):
     ("old", "new", "note"),
     [
         ("A + B", "A +(5 nm) B", "10 µs, chosen for the radius of 'bind'"),
-        ('"1 uM"', '"30 uM"', "200 µs, chosen for the rate of 'bind' at these concentrations"),
+        ('"1 uM"', '"30 uM"', "100 µs, chosen for the rate of 'bind' at these concentrations"),
         ('"10 ms"', '"0.25 ms"', "250 µs, chosen for the times of observables and events"),
         (
             "[[obs",

@@ -236,7 +236,7 @@ def test_what_is_out_of_reach_gets_its_limit_and_a_remedy_that_works():
     attempt(2, 2), attempt(1, 0.29)
     with pytest.raises(InputError, match=r"diffusion limits it to 2\.5\d+; lower it, or widen"):
         attempt(0.1, 1e-6)
-    with pytest.raises(InputError, match="nothing lasts less than a step.*timestep of at most"):
+    with pytest.raises(InputError, match=r"nothing lasts less than a step.*timestep of at most"):
         attempt(2, 2, koff=1)
 
 
