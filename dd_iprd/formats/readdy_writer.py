@@ -79,7 +79,8 @@ def write_readdy(run: Source, path: str) -> list[str]:
     has_other_events = len(run.provenance.get("reactions", ())) > len(run.model["reactions"])
     if has_other_events and any(about["kind"] == "reactions" for about in run.series.values()):
         lost.append("the records of the events of topologies and molecules")
-    return lost
+    by_axis = [s["name"] for s in run.model["species"] if s.get("axis_constants")]
+    return lost + [f"the diffusion constants of {name!r} other than their mean" for name in by_axis]
 
 
 class _Writer:

@@ -23,7 +23,14 @@ def fastest_constants(model: Model) -> dict[str, float]:
 
 
 def complex_warnings(model: Model) -> Iterator[str]:
-    """A contact throws a sphere apart by its own constant, and its complex then adds to that."""
+    """Contacts and rules at surfaces go by a member's own constant, to which its complex adds."""
+    members = {species.name for species in model.species if species.in_topologies}
+    for r in model.reactions if not all(entry.molecules for entry in model.complexes) else ():
+        if r.process and members.intersection(r.educts):
+            yield (
+                f"{r.name!r} takes its chances from the own diffusion constant of {r.educts[0]!r}, "
+                "so its rate is off within a topology that has a constant as a whole."
+            )
     spheres = [
         model.species[model.species_ids[n]] for n in (model.sites.radii if model.sites else ())
     ]

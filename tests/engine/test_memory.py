@@ -43,8 +43,8 @@ print((peak_memory() - before) / 1e6)
 SPECIES = """
     system.topologies.add_type("T")
     for k in range(n):
-        system.add_topology_species(f"S{k}", 1.0)
-        system.molecules.add_hard_sphere(f"S{k}", 0.5)
+        system.add_topology_species(f"S{k}", 1 + k / 1e4)
+        system.molecules.add_hard_sphere(f"S{k}", 0.5 - k / 1e4)
         system.topologies.configure_harmonic_bond(f"S{k}", f"S{k // 2}", 1, 1)
     system.topologies.add_spatial_reaction("join: T(S0) + T(S1) -> T(S0--S1)", 1, 1.5)
     simulation = system.simulation(seed=1)

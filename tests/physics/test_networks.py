@@ -69,6 +69,43 @@ def test_a_rate_function_that_holds_a_network_back_is_named():
         assert n_changed(system, 4) == 4
 
 
+def test_a_network_that_flips_its_type_with_every_event_is_named():
+    system = network_system()
+    system.topologies.add_spatial_reaction("there: T(A) + (m) -> U(B) + (m)", 1.0, 0.6)
+    system.topologies.add_spatial_reaction("back: U(A) + (m) -> T(B) + (m)", 1.0, 0.6)
+    with pytest.warns(ModelWarning, match="was held back: about 9.%.*changes its type only once"):
+        assert n_changed(system) == 20
+
+
+@pytest.mark.parametrize("rate_back", [0, 1e-4])
+def test_events_that_a_lasting_change_of_type_stops_are_not_missed(rate_back):
+    system = network_system()
+    system.topologies.add_spatial_reaction("there: T(A) + (m) -> U(A) + (m)", 1.0, 0.6)
+    system.topologies.add_spatial_reaction("back: U(A) + (m) -> T(A) + (m)", rate_back, 0.6)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        n_changed(system, 400 if rate_back else 20)
+
+
+def test_a_rate_function_sees_the_topology_and_the_free_particle():
+    def rate(topology, particle):
+        seen.add((particle.id, particle.type, *particle.pos))
+        return topology.n_particles * particle.pos[1]
+
+    system, seen = network_system(), set()
+    system.topologies.add_spatial_reaction("r: T(A) + (m) -> T(B--C)", rate, 0.6)
+    simulation = quiet_simulation(system)
+    for k, start in enumerate(line(N_BEADS, (-999, 0, 0), (3, 0, 0))):
+        add_chain(simulation, ["A", "B", "B"][: 1 + k % 3], line(1 + k % 3, start, (0, 0, 1)))
+    simulation.add_particles("m", line(N_BEADS, (-999, 0.5, 0), (3, 0, 0)))
+    free = {(p.id, p.type, *p.pos) for p in simulation.current_particles if p.type == "m"}
+    run(simulation, 5, 0.2)
+    has_grown = np.array([t.particles[-1].type == "C" for t in simulation.current_topologies])
+    assert seen == free
+    for size in (1, 2, 3):
+        assert_binomial(has_grown[size - 1 :: 3].sum(), N_BEADS // 3, 1 - np.exp(-size / 2))
+
+
 def test_a_recipe_that_cannot_keep_its_rate_is_named():
     system = network_system()
     system.topologies.add_structural_reaction(

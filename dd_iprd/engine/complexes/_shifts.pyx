@@ -6,7 +6,8 @@ by what makes the centre's drift D / D0 times as long, and its noise sqrt(D / D0
 with a constant, symmetric matrix of mobilities, so it keeps Boltzmann's distribution.
 
 What walls and contacts do to a member is the work of a force too. It is recorded, and joins the drift
-of the next step.
+of the next step. Many members that are pushed one way need that push only once, so it moves the
+complex no farther than the longest push, unless one alone would.
 
 The sums over a complex are integers. One that lies on several ranks is added up by an arbiter.
 """
@@ -40,10 +41,13 @@ cdef struct Law:
 
 # Over a complex, or over its members on one rank. A count for each named molecule follows.
 # `step` and `pushed` are weighted by the frictions. `law` is a topology's, or else -1.
+# `longest_push` is a length, and `strongest_push` is weighted.
 cdef struct Sums:
     Total friction[3]
     Total step[3]
     Total pushed[3]
+    double longest_push[3]
+    double strongest_push[3]
     int64_t force[3]
     int64_t label, size, law
     int32_t fixed_axes, is_split
@@ -236,6 +240,8 @@ cdef class ShiftComplexes(Operation):
                 weight = friction[axis] * inverse_unit
                 sums.step[axis] += to_total(weight * step[axis])
                 sums.pushed[axis] += to_total(weight * pushed[axis])
+                sums.longest_push[axis] = max(sums.longest_push[axis], fabs(pushed[axis]))
+                sums.strongest_push[axis] = max(sums.strongest_push[axis], weight * fabs(pushed[axis]))
                 sums.force[axis] += self.particles.force[member.slot].f[axis]
 
     cdef int work_out_shifts(self) except -1:
@@ -293,7 +299,7 @@ cdef class ShiftComplexes(Operation):
 
     cdef void find_shift(self, const Sums *sums, double *shift) noexcept:
         cdef int32_t axis, law = self.law_of(sums)
-        cdef double wanted, friction, own, ratio, drift, noise, pushed
+        cdef double wanted, friction, own, ratio, drift, noise, gain, pushed, most
         memset(shift, 0, 3 * sizeof(double))
         if law < 0:
             return
@@ -306,8 +312,11 @@ cdef class ShiftComplexes(Operation):
             own = self.fastest * UNIT / friction
             drift = sums.force[axis] / self.workspace.force_scale * own * self.timestep / self.kbt
             noise = <double>sums.step[axis] / friction * self.length_unit - drift
-            pushed, ratio = <double>sums.pushed[axis] / friction * self.length_unit, wanted / own
-            shift[axis] = (ratio - 1) * (drift + pushed) + (sqrt(ratio) - 1) * noise
+            ratio = wanted / own
+            gain = (ratio - 1) / friction * self.length_unit
+            most = max(sums.longest_push[axis], gain * sums.strongest_push[axis])
+            pushed = min(max(gain * <double>sums.pushed[axis], -most), most)
+            shift[axis] = (ratio - 1) * drift + (sqrt(ratio) - 1) * noise + pushed
 
     cdef void shift_members(self) noexcept:
         cdef Py_ssize_t origins = self.particles.origin_offset
@@ -362,6 +371,8 @@ cdef void add_sums(Sums *total, const Sums *part, int32_t n_counters) noexcept:
         total.friction[k] += part.friction[k]
         total.step[k] += part.step[k]
         total.pushed[k] += part.pushed[k]
+        total.longest_push[k] = max(total.longest_push[k], part.longest_push[k])
+        total.strongest_push[k] = max(total.strongest_push[k], part.strongest_push[k])
         total.force[k] += part.force[k]
     for k in range(n_counters):
         counts_of(total)[k] += counts_of(part)[k]

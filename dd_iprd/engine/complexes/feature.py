@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels._schedule import Operation, Phase
+from ...model.barriers import surface_named
 from ...model.errors import InputError
+from ...model.geometry import Plane
 from ...model.recording import MONTE_CARLO, RELAXATION
 from ...model.system import Model
 from ..columns import Column
@@ -49,6 +52,7 @@ class Complexes(Feature):
                     'site by its own constant; set spring_law to "current" and rate_mapping to '
                     '"macroscopic".'
                 )
+        self._mobile_axes()
 
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
         if self.plan.integrator == RELAXATION:
@@ -81,5 +85,21 @@ class Complexes(Feature):
             np.array(needs[: sum(bool(entry.molecules) for entry in complexes)], np.int64),
             law_of_kind,
             counter_of_kind,
-            diffusion_by_axis(model),
+            self._mobile_axes(),
         )
+
+    def _mobile_axes(self) -> NDArray[np.float64]:
+        """(n_species, 3) diffusion constants, with 0 across the plane that a member lives on."""
+        model, constants = self.model, diffusion_by_axis(self.model)
+        has_topologies = not all(entry.molecules for entry in model.complexes)
+        for row, species in zip(constants, model.species, strict=True):
+            if species.in_topologies and has_topologies and species.surface:
+                home = surface_named(model, species.surface)
+                if not isinstance(home.shape, Plane) or np.count_nonzero(home.shape.normal) > 1:
+                    raise InputError(
+                        f"the topology species {species.name!r} lives on {home.name!r}, which a "
+                        "shift of a whole topology would leave. Use a plane across x, y or z, or "
+                        "leave out the diffusion constants of the topology types."
+                    )
+                row[np.flatnonzero(home.shape.normal)] = 0
+        return constants
