@@ -4,7 +4,7 @@ import re
 
 from . import checks
 
-_NAMED = {
+NAMED_COLOURS = {
     "red": "#d62728",
     "blue": "#1f5fd0",
     "green": "#2ca02c",
@@ -33,10 +33,11 @@ def code_of(colour: str) -> str | None:
     word = "_".join(colour.lower().replace("grey", "gray").split())
     if re.fullmatch("#[0-9a-f]{3}", word):
         return "#" + "".join(2 * digit for digit in word[1:])
-    return word if re.fullmatch("#[0-9a-f]{6}", word) else _NAMED.get(word)
+    return word if re.fullmatch("#[0-9a-f]{6}", word) else NAMED_COLOURS.get(word)
 
 
 def checked_colour(key: str, value: object) -> str:
     if code := code_of(checks.text(key, value)):
         return code
-    raise checks.refuse(key, value, f'give a code such as "#1f5fd0", or one of {", ".join(_NAMED)}')
+    names = ", ".join(NAMED_COLOURS)
+    raise checks.refuse(key, value, f'give a code such as "#1f5fd0", or one of {names}')

@@ -56,6 +56,11 @@ def check_keys(values: Mapping[str, Any], *calls: Call, what: str = "key") -> No
 
 @dataclass
 class SystemKeys:
+    """The box is centred on the origin. What leaves it along a periodic axis comes back opposite.
+
+    Write a number with its unit, as in "100 nm". The temperature is 293 K unless it is given.
+    """
+
     kbt: Energy | None = None
     topology_conflicts: str = "auto"
 
@@ -91,6 +96,7 @@ class SiteTypeKeys:
     is_anchor: bool = False
     reaction_radius: Length | None = None
     color: str | None = None
+    surface: str | None = None
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""The workbench: a local server whose page builds, runs and shows models."""

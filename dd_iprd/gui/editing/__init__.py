@@ -1,0 +1,1 @@
+"""The model that is being edited: its text, its fields, its checks and its molecules."""

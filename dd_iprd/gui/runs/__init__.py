@@ -1,0 +1,1 @@
+"""The runs of the workbench: their processes, and what they have stored."""
