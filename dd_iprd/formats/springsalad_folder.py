@@ -66,7 +66,10 @@ class MoleculeRun:
         found = (
             name
             for name, about in self.stored.series.items()
-            if about["kind"] == kind and about.get("of_molecules", True)
+            if about["kind"] == kind
+            and about.get("of_molecules", True)
+            and "region" not in about
+            and len(self.stored.steps(name))
         )
         return next(found, None)
 
