@@ -14,7 +14,7 @@ from functools import lru_cache
 from .checks import Vector
 from .geometry import Shape
 
-MOST_EVENTS = 10_000
+MOST_EVENTS, MOST_REPEATED_SETTINGS = 10_000, 64
 # Shorter than any time that a model can hold.
 _INSTANT = Fraction(1, 10**400)
 

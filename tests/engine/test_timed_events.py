@@ -7,6 +7,7 @@ import pytest
 from support import (
     add_rod,
     assert_binomial,
+    assert_within_error,
     chain_system,
     collect,
     plain_system,
@@ -125,6 +126,30 @@ def test_a_converted_molecule_loses_the_bonds_that_it_cannot_have():
 def test_a_site_that_changes_its_state_keeps_its_bond():
     before, after = binding_rods(convert={"left.s.u": "left.s.p"})
     assert after["TOTAL left : s : p"] == 100 and after["BONDS grip"] >= before["BONDS grip"]
+
+
+def test_an_absorber_and_a_reservoir_are_switched():
+    system = plain_system(10, A=1.0, B=1.0)
+    whole = system.geometry.create_box([-5] * 3, [5] * 3)
+    system.compartments.add_absorber("drain", "A", whole)
+    system.compartments.add_reservoir("bath", "B", whole, 0)
+    system.events.add(0, add={"A": 50}, set={"compartments.drain.rate": 0})
+    system.events.add(2, set={"compartments.drain.rate": math.inf})
+    system.events.add(1, set={"compartments.bath.concentration": 2})
+    simulation = quiet_simulation(system)
+    counts = collect(simulation.observe.number_of_particles, types=["A", "B"])
+    run(simulation, 3, 1)
+    assert [a for a, _ in counts] == [50, 50, 50, 0] and counts[1][1] == 0
+    assert_within_error(counts[2][1], 2000, math.sqrt(2000))
+
+
+def test_too_many_combinations_of_parameters_are_refused():
+    system = plain_system(10, **{f"S{k}": 1.0 for k in range(20)})
+    for k in range(40):
+        values = {f"species.S{k // 2}.diffusion_constant": k}
+        system.events.add(every=1 + k, set=values)
+    with pytest.raises(dd_iprd.InputError, match="over 1,000 combinations"):
+        run(quiet_simulation(system), 1, 1)
 
 
 def pulsed():

@@ -40,6 +40,23 @@ def test_events_regions_and_unwrapping(drive):
     assert result.grid == (1, 1, 1) or result.count_migrants()
 
 
+def scripted():
+    model = model_with(["timed_events", "pair_forces"], CONDITIONS)
+    simulation = model.simulation(1)
+
+    def warm(_):
+        simulation.set_parameters({"potentials.1.force_constant": 3 + 10 * simulation.time})
+
+    simulation.observe.energy(3, warm, None)
+    simulation.run(duration=0.05, timestep=0.005, show_summary=False)
+    simulation.set_parameters({"species.B.diffusion_constant": 2 * simulation.time})
+    return simulation
+
+
+def test_a_script_sets_parameters_between_runs_and_in_them():
+    assert_same_bits(scripted, 10, CONDITIONS.timestep)
+
+
 def many_molecules():
     return model_with(["molecules"], CONDITIONS).simulation(1)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from ...model import checks
 from ...model.errors import InputError
-from ...model.events import MOST_EVENTS, Addition, TimedEvent
+from ...model.events import MOST_EVENTS, MOST_REPEATED_SETTINGS, Addition, TimedEvent
 from ...model.geometry import Shape
 from ...model.molecules import Molecule
 from ..amounts import checked_concentration, checked_solid_region
@@ -75,6 +75,9 @@ class Events(HasSettings):
             checked_solid_region(region, draft.box) if takes_particles else region,
             fraction,
         )
+        if event.every and event.settings:
+            count = 1 + sum(bool(other.every and other.settings) for other in draft.events)
+            checks.whole("the number of repeated events with set", count, 0, MOST_REPEATED_SETTINGS)
         draft.events.append(event)
 
     def _times(

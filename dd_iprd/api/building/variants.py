@@ -7,6 +7,7 @@ just what it would have meant to give it in the first place.
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from functools import cached_property, partial
@@ -16,6 +17,7 @@ from ...model import checks
 from ...model.errors import InputError
 from ...model.events import Settings, Value, merged
 from ...model.potentials import VesicleMembrane
+from ...model.reactions import INSTANT
 from ...model.system import Model
 from ...model.topologies import HarmonicBond
 from ...model.walls import compartment_volume
@@ -218,7 +220,8 @@ def _of_reactions(draft: Draft) -> Entries:
         elif not reaction.region:
             yield path, _rate("reactions", name, "rate")
         elif f"{name.removesuffix(' outflow')} inflow" not in draft.reactions:
-            yield f"compartments.{name}.rate", _rate("reactions", name, "rate")
+            assign = at_place("reactions", name, "rate")
+            yield f"compartments.{name}.rate", Parameter(RATE, assign, _rate_or_instant)
 
 
 def _of_reservoir(draft: Draft, name: str) -> Entries:
@@ -233,7 +236,7 @@ def _of_reservoir(draft: Draft, name: str) -> Entries:
     def set_concentration(draft: Draft, density: float) -> None:
         at_place("reactions", inflow, "held")(draft, density * region.volume)
 
-    yield f"compartments.{name}.rate", Parameter(RATE, set_rate)
+    yield f"compartments.{name}.rate", Parameter(RATE, set_rate, _rate_or_instant)
     yield f"compartments.{name}.concentration", Parameter(DENSITY, set_concentration)
 
 
@@ -286,6 +289,15 @@ def _set_site_diffusion(index: int, place: int, draft: Draft, value: float) -> N
 
 def _rate(name: str, *place: object) -> Parameter:
     return Parameter(RATE, at_place(name, *place))
+
+
+def _rate_or_instant(key: str, value: object) -> float:
+    """Infinity stands for the rate that was left out."""
+    return (
+        INSTANT
+        if isinstance(value, float) and value == math.inf
+        else checks.non_negative(key, value)
+    )
 
 
 def _pair_rate(draft: Draft, group: str, key: tuple[bool, str]) -> Parameter:

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 from ...model.amounts import space_of
 from ...model.errors import InputError
-from ...model.events import coming_settings, merged
+from ...model.events import merged
 from ...model.readable_units import shown_time
 from ...model.system import Model
-from .stages import Refit, Staging
+from .stages import Refit, Staging, blaming
 
 _MOST_STAGES = 16
 _MOST_TURNS = 100
@@ -26,12 +26,11 @@ def chosen_timestep(
     if refit is None:
         raise InputError("a resumed run has the timestep that it began with; give that.")
     times = [*intervals, *(time for event in model.events for time in event.times)]
-    stages = [
-        settings for _, settings in coming_settings(model.events, Fraction(staging.stages.since))
-    ]
+    stages, refits = staging.coming(model), []
     # In a long ramp the extremes are at the ends.
-    stages = stages[:: len(stages) // _MOST_STAGES + 1] + stages[-1:]
-    refits = [staging.model_with(merged(staging.settings, s))[1] for s in dict.fromkeys(stages)]
+    for index, settings in dict.fromkeys(stages[:: len(stages) // _MOST_STAGES + 1] + stages[-1:]):
+        with blaming(model, index):
+            refits.append(staging.model_with(merged(staging.settings, settings))[1])
     added = _added_counts(model, duration)
     limits = [r.choose_timestep(is_balanced, duration, times, added) for r in (refit, *refits)]
     limit = min(limits, key=lambda limit: limit.timestep)

@@ -46,7 +46,7 @@ def resume(filename: FilePath) -> Simulation:
     simulation.observe._subscriptions += [
         Subscription(o, None, lambda sample: sample) for o in plan.observables
     ]
-    simulation._staging.stages, simulation._has_concentrations = plan.stages, plan.is_experiment
+    simulation._staging.stages, simulation._resumes_experiment = plan.stages, plan.is_experiment
     simulation.output_file, simulation.resume = stored.path, True
     simulation.compress = bool(plan.output and plan.output.compressed)
     simulation.readdy_layout = plan.with_readdy_layout

@@ -121,7 +121,7 @@ class Simulation(Population, HasSettings):
         self._fitted_timestep = 0.0
         self._timestep_note = ""
         """The default time step and its cause, if that was chosen."""
-        self._has_new_rates = False
+        self._has_new_rates = self._resumes_experiment = False
         self._staging = Staging(model)
         self._last_run: tuple[Plan, Fraction] | None = None
         """On rank 0, with the time at which it began."""
@@ -559,7 +559,7 @@ class Simulation(Population, HasSettings):
     def _is_experiment(self, observables: tuple[Observable, ...]) -> bool:
         has_amounts = any(o.kind == "concentration" or "region" in o.options for o in observables)
         is_timed = bool(self._model.events) or self._observe._has_windows
-        return is_timed or has_amounts or self._has_concentrations
+        return is_timed or has_amounts or self._has_concentrations or self._resumes_experiment
 
     def _check_plan(self) -> None:
         """For a model file, whose mistakes should show before a run. Not collective."""

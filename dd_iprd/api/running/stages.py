@@ -44,7 +44,7 @@ class Variants(Protocol):
 
 
 @contextmanager
-def _blaming(model: Model, index: int) -> Iterator[None]:
+def blaming(model: Model, index: int) -> Iterator[None]:
     """A file reader finds the entry by the error's `event`: its place, and the bare error."""
     try:
         yield
@@ -61,7 +61,7 @@ def _shown(model: Model, time: float) -> str:
 def check_regions(model: Model, start_checks: StartChecks) -> None:
     """And what the events add there."""
     for index, event in enumerate(model.events):
-        with _blaming(model, index):
+        with blaming(model, index):
             if event.region is not None and all(model.box.periodic):
                 space_of_region(model, event.region)
             for addition in event.additions:
@@ -76,7 +76,7 @@ def timing_doubts(model: Model, timestep: float) -> list[str]:
     """Refuses what cannot be done at this time step."""
     for index, event in enumerate(model.events):
         if event.every is not None and event.every < timestep * (1 - 1e-9):
-            with _blaming(model, index):
+            with blaming(model, index):
                 raise InputError(
                     f"every is {_shown(model, event.every)}, and so less than the time step of "
                     f"{_shown(model, timestep)}; check its unit, or shorten the step.",
@@ -142,6 +142,19 @@ class Staging:
             warn(lead_in + doubt)
         self._said.update(doubts)
 
+    def coming(self, model: Model) -> list[tuple[int, Settings]]:
+        """What the events may set from `stages.since` on, each with the event that leads to it."""
+        since = Fraction(self.stages.since)
+        found = list(itertools.islice(coming_settings(model.events, since), MOST_STAGES + 1))
+        if len(found) > MOST_STAGES:
+            with blaming(model, found[-1][0]):
+                raise InputError(
+                    f"the events lead to over {MOST_STAGES:,} combinations of parameters; use "
+                    "fewer values, or repeat fewer events at paces of their own.",
+                    "set",
+                )
+        return found
+
     def prepare(
         self, model: Model, plan: Plan, fit: Callable[[Model, Refit], Model], n_added: int
     ) -> Stages:
@@ -156,14 +169,8 @@ class Staging:
         self._said.update(_step_doubts(model, plan))
         changes: list[tuple[Settings, Changes]] = []
         blamed = set()
-        for index, settings in coming_settings(model.events, Fraction(self.stages.since)):
-            with _blaming(model, index):
-                if len(changes) == MOST_STAGES:
-                    raise InputError(
-                        f"the events lead to over {MOST_STAGES:,} combinations of parameters; use "
-                        "fewer values, or repeat fewer events at paces of their own.",
-                        "set",
-                    )
+        for index, settings in self.coming(model):
+            with blaming(model, index):
                 stage = fit(*self.model_with(merged(self.settings, settings)))
                 check_timestep(stage, plan.timestep)
                 features_of(stage, plan)
