@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.combinations import Combination
 from ..model.geometry import Box, Capsule, Plane, Points, Shape, Shell
+from ..model.meshes import Mesh
 from ..model.potentials import Confinement, SphericalBarrier
 from ..model.system import Model
 from ..model.tessellation import Triangles
@@ -45,6 +47,8 @@ def outlines_of(
         notes.append(f"Thinned: only the first {_MOST_SHAPES} shapes of each kind are shown.")
     groups = [(outline, shapes[:_MOST_SHAPES]) for outline, shapes in groups]
     most = _MOST_TRIANGLES // max(sum(len(shapes) for _, shapes in groups), 1)
+    if any(_n_faces(shape) > most for _, shapes in groups for shape in shapes):
+        notes.append(f"Thinned: a mesh is drawn with at most {most:,} triangles.")
     outlines = [
         Outline("box", "#555555", _joined(box.as_cuboid().outline(box))),
         *(_filled(outline, shapes, box, most) for outline, shapes in groups if shapes),
@@ -74,6 +78,13 @@ def _groups(model: Model) -> list[tuple[Outline, list[Shape]]]:
         (Outline(surface.name, _SURFACE_COLOURS[index % len(_SURFACE_COLOURS)]), [surface.shape])
         for index, surface in enumerate(model.surfaces)
     ] + [(kind, [s for s in dict.fromkeys(its) if s not in drawn]) for kind, its in kinds]
+
+
+def _n_faces(shape: Shape) -> int:
+    """Of the meshes in it."""
+    if isinstance(shape, Combination):
+        return sum(map(_n_faces, shape.members))
+    return shape.n_faces if isinstance(shape, Mesh) else 0
 
 
 def _filled(outline: Outline, shapes: list[Shape], box: Box, most: int) -> Outline:

@@ -29,8 +29,8 @@ class Tracer:
         """The images have `side` times `fineness` pixels each way."""
         import mitsuba
 
-        if mitsuba.variant() != "scalar_rgb":
-            mitsuba.set_variant("scalar_rgb")
+        mitsuba.set_variant("scalar_rgb")
+        mitsuba.set_log_level(mitsuba.LogLevel.Error)
         self._mitsuba, self._scene = mitsuba, scene
         self._pixel, self._width = 2 * _HALF_SIDE / side, side * fineness
         right = np.array([np.cos(YAW), np.sin(YAW), 0])

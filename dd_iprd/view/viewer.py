@@ -88,7 +88,7 @@ def header(scene: Scene) -> dict[str, Any]:
         "half": ((high - low) / 2 / length).tolist(),
         "period": (scene.box.period / length).tolist(),
         "names": list(scene.appearance.names),
-        "radii": (scene.appearance.radii / length).tolist(),
+        "radii": [float(f"{radius:.4g}") for radius in scene.appearance.radii / length],
         "colourings": [dataclasses.asdict(each) for each in scene.appearance.colourings],
         "present": scene.present.tolist(),
         "outlines": outlines,
@@ -121,13 +121,15 @@ def embedded(scene: Scene, budget: int) -> tuple[dict[str, Any], list[str]]:
     most = MOST_PARTICLES if len(earlier) < n_whole else int(room / len(earlier) / each)
     n_bonds = len(last.bonds)
     for index, found in zip(earlier, scene.read(earlier, most), strict=True):
-        if len(text := _as_text(_packed_frame(scene, found, most))) <= room:
-            texts[index], room = text, room - len(text)
-            n_bonds = max(n_bonds, len(found.bonds))
-    notes = scene.frame_notes(len(texts)) + ["Some bonds are left out."] * (n_bonds > MOST_BONDS)
-    if most < min(scene.peak, MOST_PARTICLES):
+        texts[index] = _as_text(_packed_frame(scene, found, most))
+        n_bonds = max(n_bonds, len(found.bonds))
+    # The last frame is only a guess at the size of the others.
+    shown = [*earlier, count - 1]
+    while sum(len(texts[index]) for index in shown[:-1]) > room:
+        shown = [[*earlier, count - 1][k] for k in spread_over(len(texts), len(shown) - 1)]
+    notes = scene.frame_notes(len(shown)) + ["Some bonds are left out."] * (n_bonds > MOST_BONDS)
+    if len(shown) > 1 and most < min(scene.peak, MOST_PARTICLES):
         notes += [f"Thinned before the last frame: {scene.describe_thinning(most)}"]
-    shown = sorted(texts)
     plain["captions"] = [scene.captions[index] for index in shown]
     return plain | {"frames": [texts[index] for index in shown]}, notes
 

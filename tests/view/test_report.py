@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trimesh
 from browser import chromium, pixels_like
 from PIL import Image
 from selenium.webdriver import ActionChains
@@ -25,7 +26,7 @@ from support import (
 import dd_iprd
 from dd_iprd.model.sizes import radii_of
 from dd_iprd.storage.reader import StoredRun
-from dd_iprd.view import picture, scene, viewer
+from dd_iprd.view import outlines, picture, scene, viewer
 from dd_iprd.view.appearance import colour
 
 pytestmark = pytest.mark.usefixtures("in_tmp", "small_pictures")
@@ -185,21 +186,21 @@ def test_frames_are_fetched_as_they_are_needed(lively, browser, in_tmp):
     assert browser.evaluate("picked") == 1 and browser.complaints() == []
 
 
-def test_what_is_missing_is_named(lively, browser, monkeypatch):
-    assert carry_out("report", lively) == 0
+def test_what_is_missing_is_named(browser, monkeypatch):
+    stored = two_spheres()
     without = "<script>HTMLCanvasElement.prototype.getContext = () => null</script>"
-    text = Path("lively.html").read_text("utf-8").replace("<script id", without + "<script id", 1)
-    Path("lively.html").write_text(text, "utf-8")
-    browser.driver.get(Path("lively.html").resolve().as_uri())
-    assert "needs WebGL 2" in browser.texts(".view")[0] and browser.chart("Counts")
-    browser.complaints()
+    text = stored.show()._page.replace("<script id", without + "<script id", 1)
+    Path("two.html").write_text(text, "utf-8")
+    browser.driver.get(Path("two.html").resolve().as_uri())
+    assert "needs WebGL 2" in browser.find(".view").text
+    assert not any("Uncaught" in message for message in browser.complaints())
     for library in ("nicegui", "mitsuba"):
         monkeypatch.setitem(sys.modules, library, None)
     with pytest.warns(dd_iprd.ModelWarning, match="pip install 'nicegui"):
-        dd_iprd.Trajectory(lively).save_report("bare.html")
+        stored.save_report("bare.html")
     assert "comes with nicegui" in Path("bare.html").read_text("utf-8")
     with pytest.raises(dd_iprd.InputError, match="pip install mitsuba"):
-        dd_iprd.Trajectory(lively).save_report("bare.png")
+        stored.save_report("bare.png")
 
 
 def test_a_picture_and_movies(monkeypatch):
@@ -212,6 +213,7 @@ def test_a_picture_and_movies(monkeypatch):
         stored.save_report("two.png")
     with pytest.raises(dd_iprd.InputError, match="end it in"):
         stored.save_report("two.pdf")
+    monkeypatch.setattr(picture, "SIDE", 100)
     stored.save_report("two.gif")
     with Image.open("two.gif") as movie:
         assert movie.n_frames == 3
@@ -326,7 +328,7 @@ def test_a_frame_beyond_the_limits_is_thinned(lively, browser, monkeypatch):
     for module in (scene, viewer):
         monkeypatch.setattr(module, "MOST_PARTICLES", 150)
     monkeypatch.setattr(viewer, "MOST_BONDS", 5)
-    assert carry_out("report", lively) == 0
+    Path("lively.html").write_text(dd_iprd.Trajectory(lively).show()._page, "utf-8")
     browser.open(Path("lively.html"))
     text = browser.find("body").text
     assert "Thinned: at most 150 of" in text and "Thinned: 5 of this frame's" in text
@@ -349,6 +351,32 @@ def test_a_page_at_every_limit_stays_below_30_mb(in_tmp):
     assert (in_tmp / "long.html").stat().st_size + 24 * 16 * 501 * 2 * 15 < 30e6
     text = (in_tmp / "long.html").read_text()
     assert " of the 71 frames are shown" in text
+
+
+def test_frames_that_outgrow_the_last_are_dropped_evenly():
+    system = plain_system(50, A=1.0)
+    system.reactions.add_decay("loss", "A", 0.05)
+    simulation = quiet_simulation(system, output_file="fading.h5")
+    simulation.add_random_particles("A", 3000)
+    simulation.record_trajectory()
+    run(simulation, 40, 1)
+    shown = scene.scene_of(StoredRun("fading.h5"), {})
+    shown.peak = 100  # so that the frames are larger than expected
+    header, notes = viewer.embedded(shown, 100_000)
+    steps = [shown.captions.index(caption) for caption in header["captions"]]
+    assert sum(map(len, header["frames"])) < 100_000 and np.ptp(np.diff(steps)) <= 1
+    assert (steps[0], steps[-1]) == (0, 40)
+    assert notes == [f"Thinned: {len(steps)} of the 41 frames are shown."]
+
+
+def test_a_fine_mesh_is_thinned(monkeypatch):
+    system = plain_system(10)
+    trimesh.creation.icosphere(3).export("ball.stl")
+    system.surfaces.add("ball", system.geometry.create_mesh("ball.stl", 1))
+    monkeypatch.setattr(outlines, "_MOST_TRIANGLES", 400)
+    _, ball = outlines.outlines_of(system._draft.freeze(), None, notes := [])
+    assert 100 < len(ball.triangles) <= 400
+    assert notes == ["Thinned: a mesh is drawn with at most 400 triangles."]
 
 
 def test_the_radii_that_a_model_implies():
