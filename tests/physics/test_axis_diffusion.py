@@ -74,7 +74,7 @@ def test_a_flat_absorber_feels_only_the_axis_across_it(constants):
 
 
 def test_a_tilted_compartment_feels_the_constant_along_its_normal():
-    system = plain_system(100, A=(4, 0.25, 1), B=0)
+    system = plain_system(100, A=(4, 0.25, 9), B=0)
     system.compartments.add_plane({"A": "B"}, "side", [0.6, 0.8, 0], 1)
     simulation = released(system)
     run(simulation, 3, 0.5)
