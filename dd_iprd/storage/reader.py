@@ -123,6 +123,17 @@ class Source(Protocol):
         """The columns of each frame of a table, with the rows in the order that users see."""
 
 
+def _sample_shape(about: dict[str, Any]) -> tuple[int, ...]:
+    """For a series without samples, such as one that starts after its run."""
+    if "bin_borders" in about:
+        return (len(about["bin_borders"]) - 1,)
+    if about["kind"] in ("number_of_particles", "concentration"):
+        return (len(about.get("types") or [None]),)
+    return (
+        (3, 3) if about["kind"] == "virial" else (len(about["names"]),) if "names" in about else ()
+    )
+
+
 class StoredRun:
     """A run, or one replica of a set."""
 
@@ -232,7 +243,9 @@ class StoredRun:
             sizes = [end - start for _, start, end in self._spans(name, key.removesuffix("/end"))]
             return np.cumsum(sizes, dtype=np.int64)[::every]
         pieces = [values for _, values in self._read(name, key, every)]
-        return np.concatenate(pieces) if pieces else np.empty(0)
+        if pieces:
+            return np.concatenate(pieces)
+        return np.empty((0, *_sample_shape(self.series[name])) if key == "value" else 0)
 
     def has_values(self, name: str) -> bool:
         """Whether the samples of a series are arrays of one shape, as opposed to tables."""

@@ -1,5 +1,7 @@
 """A scan gives one table, whether its runs go to single ranks or to teams of them."""
 
+from pathlib import Path
+
 import pytest
 from support import plain_system
 
@@ -40,9 +42,24 @@ def test_the_table_is_that_of_one_rank(replicas, is_served):
     assert spread.equals(dispatcher.on_root(alone)) and (spread["B"] > 0).all()
 
 
+def test_the_folder_of_a_model_file_holds_that_table_too():
+    def titrate(output):
+        doses = {"particles.ligand.concentration": "1,2uM"}
+        dd_iprd.scan("titration", doses, replicas=2, steps=20, output=output, n_threads=1)
+        return Path(output, "scan.csv").read_bytes()
+
+    def alone():
+        with as_team(World(None)):
+            return titrate("alone")
+
+    assert titrate("spread") == the_dispatcher().on_root(alone)
+
+
 def test_an_error_on_one_rank_reaches_all():
-    def failing(seed, rate, last=the_dispatcher().world.size - 1, rank=the_dispatcher().world.rank):  # noqa: B008
-        if rank == last:
+    world = the_dispatcher().world
+
+    def failing(seed, rate):
+        if world.rank == world.size - 1:
             raise KeyError("on the last rank")
         return model(seed, rate)
 

@@ -1,5 +1,6 @@
 """What the user sees of a run, on rank 0: a summary on stdout and progress on stderr."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ from ..warning import warn
 
 # Plain lines go into logs, so they thin out as the run goes on.
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 1.0, 600.0
+STEADY_PROGRESS = "DD_IPRD_STEADY_PROGRESS"
+"""With this variable at 1 they do not, for a program that follows the log."""
 
 _watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 
@@ -32,7 +35,8 @@ def watching_steps(watcher: Callable[[float], None]) -> Iterator[None]:
 
 
 def next_line_at(elapsed: float) -> float:
-    return elapsed + min(max(elapsed / 2, 1), _LONGEST_SILENCE_SECONDS)
+    longest = 2.0 if os.environ.get(STEADY_PROGRESS) == "1" else _LONGEST_SILENCE_SECONDS
+    return elapsed + min(max(elapsed / 2, 1), longest)
 
 
 class Display:
