@@ -57,8 +57,7 @@ def any_step(lab: Lab) -> Findings:
     for radius, timestep in cases[lab.pick(0, 2) :]:
         counts, spans = {"A": count, "B": count}, (timestep, _INTERVAL, _DURATION)
         runs = [
-            _history(lab, radius, (_KON, _KOFF), side, counts, spans, seed)
-            for seed in range(8)
+            _history(lab, radius, (_KON, _KOFF), side, counts, spans, seed) for seed in range(8)
         ]
         ours = Estimate.of([samples[:, 2] / side**3 / _MICROMOLAR for samples, _ in runs])
         label = f"steps of {runs[0][1]:.2g} R"

@@ -133,6 +133,8 @@ def parse_descriptor(descriptor: object) -> Descriptor:
             raise refuse("descriptor", descriptor, "write the weights as in [0.3, 0.7]") from None
     educts, educt_radii = _parse_side(left, malformed)
     products, product_radii = _parse_side(right, malformed)
+    if is_reversible and educt_radii == product_radii:
+        product_radii = []
     radii = educt_radii + product_radii
     if not (educts or products) or len(radii) > 1 or (product_radii and len(educts) == 2):
         raise malformed

@@ -112,6 +112,13 @@ def test_the_constants_are_parameters(values, constants):
     assert (on.rate == 0, off.rate == 0) == (values == {"kon": 0}, values == {"koff": 0})
 
 
+def test_a_kon_above_the_limit_of_the_species_size_is_doubted():
+    system = bench_system(A="2 nm", B="2 nm")
+    system.reactions.add("bind: A + B -> C", kon="1e9 1/(M s)")
+    with pytest.warns(dd_iprd.ModelWarning, match=r"limits reaction 'bind' to 6.054e\+08"):
+        system.simulation()
+
+
 def test_check_and_run_say_why_they_chose_the_step(in_tmp, capsys):
     (in_tmp / "model.toml").write_text(MODEL)
     for command in ("check", "run"):

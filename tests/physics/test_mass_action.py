@@ -240,6 +240,23 @@ def test_what_is_out_of_reach_gets_its_limit_and_a_remedy_that_works():
         attempt(2, 2, koff=1)
 
 
+def test_a_chosen_radius_allows_for_a_thin_box_and_must_fit_the_box():
+    system = plain_system([60, 60, 0.5], **dict.fromkeys(NAMES, 300.0))
+    system.reactions.add("meet: A + B -> C", kon=2.0)
+    run(simulation := quiet_simulation(system), 0, 1.0)
+    (meet,) = simulation._model.reactions
+    slice_of_ball = np.pi * 0.5 * (meet.distance**2 - 0.25**2 / 3)
+    assert -np.expm1(-meet.rate) * slice_of_ball == pytest.approx(2, rel=4 / np.sqrt(2**15 / 4))
+    with pytest.raises(InputError, match="with a radius that fits the box the limit is about"):
+        mixture(10, ("A + B -> C", {"kon": 100.0})).simulation()
+
+
+def test_products_escape_a_reaction_that_does_not_undo_theirs():
+    system = mixture(200, ("A + B -> D", {"kon": 1.0}), ("C -> A + B", {"rate": 1.0}))
+    counts = counts_of(system, {"C": 2000}, 100, 0.05)
+    assert counts[-1, 3] < 0.02 * 2000
+
+
 def test_a_rate_constant_that_ran_before_gets_a_warning_instead():
     system = mixture(50, ("A +(1) B -> C", {"rate": 8.0, "macroscopic": True}))
     with pytest.warns(ModelWarning, match="timestep of 2 allows"):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,17 +13,25 @@ from ...model.bonded_tables import length_weights, parabolic_terms
 from ...model.confinement import boltzmann
 from ...model.diffusion_advice import anisotropy_doubt
 from ...model.errors import InputError
-from ...model.membranes import membrane_of
 from ...model.reach import mean_of
 from ...model.reactions import Reaction
 from ...model.readable_units import own_unit, shown_time
 from ...model.system import Model
 from ...model.topologies import HarmonicBond, TabulatedBond, TopologyReaction
 from ..unit_system import UnitSystem
-from .meetings import SURE, USUAL_CHANCE, Conditions, Meeting, choose_radius, rounded
+from .chosen_radii import RadiusChoice
+from .meetings import (
+    SURE,
+    USUAL_CHANCE,
+    Conditions,
+    Meeting,
+    choose_radius,
+    rounded,
+)
 from .newborns import with_newborn_factors
 from .product_places import with_chosen_places
 from .rate_constants import Given, Key, Pair, dimensions_of, microscopic, pairings, shown
+from .rate_network import RateNetwork
 from .wall_effects import WallEffects
 
 # A rate that came without kon or koff, and is within this share of the right one, stays as it is.
@@ -82,12 +89,12 @@ class FittedRates:
         if not self.depends_on_run:
             return
         self._walls = WallEffects(model, self.conditions, self.doubts)
-        self._reactions = {r.name: r for r in model.reactions}
+        self._network = network = RateNetwork(model, self.constants, self.given, self.conditions)
         self._rates: dict[Key, float] = dict.fromkeys(constants, 0.0)
         self._koffs: dict[str, float] = {}
         self._needs_newborns = any(entry.parameter for entry in given.values())
-        self._choose_radii()
-        self._reactions = with_chosen_places(model, self._reactions, self.given)
+        RadiusChoice(network, units, self.doubts).choose()
+        network.reactions = with_chosen_places(model, network.reactions, self.given)
         self._fit_channels()
         self._fit_exchanges()
         for channel in filter(lambda channel: channel.pace, self.channels):
@@ -111,7 +118,7 @@ class FittedRates:
                 rate=rates.get((False, name), r.rate),
                 constant=self.constants.get((False, name), self._koffs.get(name)),
             )
-            for name, r in self._reactions.items()
+            for name, r in self._network.reactions.items()
         ]
         if self._needs_newborns and conditions.timestep:
             reactions = with_newborn_factors(reactions, conditions)
@@ -123,103 +130,21 @@ class FittedRates:
             ),
         )
 
-    def _is_exact(self, *keys: Key) -> bool:
-        entries = [self.given.get(key, _PLAIN) for key in keys]
-        return any(entry.parameter or entry.chooses_distance for entry in entries)
-
     def chooses_radius(self, channel: Channel) -> bool:
         return all(self.given.get(key, _PLAIN).chooses_distance for key in channel.wanted)
 
-    @cached_property
-    def _by_sides(self) -> dict[tuple[tuple[str, ...], tuple[str, ...]], list[str]]:
-        names = defaultdict(list)
-        for r in self._unfitted.reactions:
-            if not (r.region or r.process):
-                names[tuple(sorted(r.educts)), tuple(sorted(r.products))].append(r.name)
-        return names
-
-    def _reverses(self, name: str) -> list[Reaction]:
-        r = self._reactions[name]
-        names = self._by_sides.get((tuple(sorted(r.products)), tuple(sorted(r.educts))), [])
-        # Pairs that vanish and pairs that appear are each other's reverse only if `<->` says so.
-        is_meant = r.products or self._is_exact((False, name))
-        return [self._reactions[other] for other in names if other != name and is_meant]
-
-    @cached_property
-    def _pairs(self) -> dict[Key, Pair]:
-        """Of each reaction that has a rate constant, in sorted order."""
-        model = self._unfitted
-        names = {(False, r.name): r.educts for r in model.reactions}
-        names |= {(True, t.name): tuple(map(str, t.species)) for t in model.topology_reactions}
-        return {key: (min(names[key]), max(names[key])) for key in self.constants}
-
-    def _wanted(self, key: Key) -> float:
-        return self.constants[key] * pairings(self._pairs[key])
-
-    @cached_property
-    def _keys_by_pair(self) -> dict[Pair, list[Key]]:
-        keys = defaultdict(list)
-        for key, pair in self._pairs.items():
-            keys[pair].append(key)
-        return keys
-
-    def _relaxation(self, pair: Pair) -> float:
-        """The rate at which mass action relaxes at the start. It bounds depletion on a membrane."""
-        model, counts = self._unfitted, self.conditions.counts
-        membranes = [membrane for name in pair if (membrane := membrane_of(model, name))]
-        if len(membranes) < 2:
-            return 0.0
-        keys, area = self._keys_by_pair[pair], membranes[0].area(model, counts)
-        backs = [r for key in keys if not key[0] for r in self._reverses(key[1])]
-        n_partners = sum(counts.get(name, 0) for name in pair)
-        diffusion = sum(model.species[model.species_ids[n]].diffusion_constant for n in pair)
-        # The last term stands for the end of the membrane.
-        cleared = sum(map(self._wanted, keys)) * n_partners + 4 * math.pi * diffusion
-        return cleared / area + sum(r.rate for r in backs if len(r.educts) == 1) or 1.0
-
-    def _choose_radii(self) -> None:
-        """A pair has one chosen radius, and shares it with the pairs that it exchanges with."""
-        model, radii, links = self._unfitted, {}, []
-        is_open = {key for key in self.constants if self.given.get(key, _PLAIN).chooses_distance}
-        for pair, keys in self._keys_by_pair.items():
-            if not is_open.intersection(keys):
-                continue
-            backs = [r for key in keys if not key[0] for r in self._reverses(key[1])]
-            keys = keys + [(False, r.name) for r in backs if (False, r.name) in self.constants]
-            links += [(pair, self._pairs[key]) for key in keys]
-            others = [self._radius_of(key) for key in keys if key not in is_open]
-            # A target on a wall has half its range.
-            sides = 1 + (sum(bool(membrane_of(model, name)) for name in pair) == 1)
-            radii[pair] = choose_radius(
-                model,
-                pair,
-                sides * sum(map(self._wanted, keys)),
-                self.conditions.timestep,
-                self._relaxation(pair),
-                max(others, default=0.0),
-            )
-        while short := [(a, b) for a, b in links if radii[a] < radii.get(b, 0)]:
-            radii |= {a: radii[b] for a, b in short}
-        for key in is_open:
-            self._reactions[key[1]] = replace(
-                self._reactions[key[1]], distance=radii[self._pairs[key]]
-            )
-
-    def _radius_of(self, key: Key) -> float:
-        if key[0]:
-            return next(t.radius for t in self._unfitted.topology_reactions if t.name == key[1])
-        return self._reactions[key[1]].distance
-
     def _fit_channels(self) -> None:
         model, groups = self._unfitted, defaultdict(list)
-        for key, pair in self._pairs.items():
+        for key, pair in self._network.pairs.items():
             self._check_dimensions(key, pair)
             if self.constants[key]:  # a rule of topologies has conditions, so it stands alone
-                side = key if key[0] else self._reactions[key[1]].side
-                groups[pair, self._radius_of(key), side].append(key)
+                side = key if key[0] else self._network.reactions[key[1]].side
+                groups[pair, self._network.radius_of(key), side].append(key)
         for (pair, radius, _), keys in groups.items():
-            meeting = Meeting(model, pair, radius, self.conditions.timestep, self._relaxation(pair))
-            self.channels.append(Channel(meeting, {key: self._wanted(key) for key in keys}))
+            meeting = Meeting(
+                model, pair, radius, self.conditions.timestep, self._network.relaxation(pair)
+            )
+            self.channels.append(Channel(meeting, {key: self._network.wanted(key) for key in keys}))
             self._fit(self.channels[-1])
 
     def _check_dimensions(self, key: Key, pair: Pair) -> None:
@@ -265,7 +190,11 @@ class FittedRates:
     def _plain_rates(self, channel: Channel) -> dict[Key, float]:
         """Those of open space and short steps, for reactions that may keep them."""
         meeting = channel.meeting
-        if self._is_exact(*channel.wanted) or meeting.dimensions == 2 or not meeting.diffusion:
+        if (
+            self._network.is_exact(*channel.wanted)
+            or meeting.dimensions == 2
+            or not meeting.diffusion
+        ):
             return {}
         place = self._unfitted, self._units, meeting.pair, meeting.radius
         return {
@@ -307,7 +236,7 @@ class FittedRates:
         """With the limit and the remedy."""
         meeting, units, timestep = channel.meeting, self._units, self.conditions.timestep
         model, pair, needed = self._unfitted, meeting.pair, channel.total / channel.share
-        relaxation = self._relaxation(pair)
+        relaxation = self._network.relaxation(pair)
         asked, limit = (
             shown(units, k / pairings(pair), meeting.dimensions)
             for k in (channel.total, channel.share * meeting.limit)
@@ -337,7 +266,7 @@ class FittedRates:
         needed = channel.total / channel.share
         step = chance * channel.meeting.volume / needed
         for _ in range(24):
-            meeting = Meeting(self._unfitted, pair, radius, step, self._relaxation(pair))
+            meeting = Meeting(self._unfitted, pair, radius, step, self._network.relaxation(pair))
             if meeting.rate_constant(chance / step) >= needed:
                 return step
             step *= min(0.9 * meeting.rate_constant(chance / step) / needed, 0.9) ** 2
@@ -351,14 +280,14 @@ class FittedRates:
         channels = {key: c for c in self.channels for key in c.wanted if not key[0] and c.pace}
         factors: dict[Key, float] = {}
         for key, channel in channels.items():
-            for back in self._reverses(key[1]):
+            for back in self._network.reverses(key[1]):
                 if (other := channels.get(back_key := (False, back.name))) is None:
                     continue
                 own, its = channel.depletion(key), other.depletion(back_key)
                 is_alike = channel.meeting.radius == other.meeting.radius
                 most = max(channel.pace * (1 - own), other.pace * (1 - its))
                 if is_alike and most * self.conditions.timestep < SURE * (1 - own - its):
-                    if self._is_exact(key, back_key) or max(own, its) > _NEGLIGIBLE:
+                    if self._network.is_exact(key, back_key) or max(own, its) > _NEGLIGIBLE:
                         factors[key] = (1 - own) / (1 - own - its)
                     continue
                 if own >= its and (is_alike or own - its > _NEGLIGIBLE):
@@ -398,9 +327,9 @@ class FittedRates:
                 joining = next(t for t in self._unfitted.topology_reactions if t.name == name)
                 self._fit_breakings(joining, channel)
                 continue
-            for back in self._reverses(name):
+            for back in self._network.reverses(name):
                 if len(back.educts) < 2 and back.rate:
-                    self._fit_fission(self._reactions[name], back, channel)
+                    self._fit_fission(self._network.reactions[name], back, channel)
 
     def _fit_fission(self, fusion: Reaction, fission: Reaction, channel: Channel) -> None:
         """koff counts the pairs that part for good, so the fission must make up for the others."""
@@ -419,7 +348,7 @@ class FittedRates:
                 escape *= self._walls.hindrance(fission, meeting, pace)
             escape /= channel.excess
         key, rate = (False, fission.name), fission.rate / escape
-        is_exact = self._is_exact(key, (False, fusion.name))
+        is_exact = self._network.is_exact(key, (False, fusion.name))
         self._koffs[fission.name] = fission.rate
         if is_exact or abs(escape - 1) > _NEGLIGIBLE:
             self._rates[key] = rounded(rate)

@@ -24,8 +24,9 @@ SURE = 1 - 1e-6
 """The largest chance that a rate stands for."""
 USUAL_CHANCE = 0.6
 """The largest that a chosen radius or time step leads to. A newborn's is half as large again."""
-# Of the pairs that part, a chosen radius lets at least this share escape each other.
-_USUAL_ESCAPE = 0.8
+USUAL_REBINDING, RARE_REBINDING = 0.25, 0.016
+"""Of the pairs that part, a chosen radius lets this share react again: if a koff makes up for that,
+and otherwise."""
 _FASTEST = 1e8  # in D / R^2
 _STRAYS_IN_RADIUS, _BODIES_IN_RADIUS = 5, 3
 _MOST_WIDENINGS = 60
@@ -152,7 +153,13 @@ def size_of(model: Model, pair: Pair) -> float:
 
 
 def choose_radius(
-    model: Model, pair: Pair, constant: float, timestep: float, relaxation: float, least: float
+    model: Model,
+    pair: Pair,
+    constant: float,
+    timestep: float,
+    relaxation: float,
+    least: float,
+    rebinding: float = USUAL_REBINDING,
 ) -> float:
     """The pair's size, or else about the smallest radius that yields `constant` with ease.
 
@@ -168,7 +175,7 @@ def choose_radius(
     else:
         radius = math.cbrt(cleared * 3 / (4 * math.pi))
         if diffusion:
-            radius = max(radius, constant / (4 * math.pi * diffusion * (1 - _USUAL_ESCAPE)))
+            radius = max(radius, constant / (4 * math.pi * diffusion * 0.8 * rebinding))
     radius = max(radius, _BODIES_IN_RADIUS * body_at_surface(model, pair))
     if not (radius := size if radius <= size else _rounded_up(radius)):
         return rounded(1e-3 * min(model.box.size), 2)
@@ -177,7 +184,7 @@ def choose_radius(
         pace = meeting.pace(constant)
         if pace is not None and pace * timestep <= USUAL_CHANCE:
             escape = constant / (pace * meeting.volume) if pace else 1.0
-            if escape >= 0.95 * _USUAL_ESCAPE:
+            if 1 - escape <= rebinding:
                 break
         radius = _rounded_up(radius * (1.02 if pace and n_flat < 2 else 1.3))
     return radius
