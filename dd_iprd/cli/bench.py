@@ -122,6 +122,11 @@ def bench(arguments: Namespace) -> None:
                     f"\n{_table(title, able, results[title], rounds, n_particles)}",
                     flush=True,
                 )
+                if name == "cell" and (empty := results.get(f"empty_box, {n_particles:,}")):
+                    own, plain = (
+                        statistics.median(c[able[0].label]) for c in (results[title], empty)
+                    )
+                    print(f"The mesh costs {own / plain:.2f} times as much as the empty box.")
         if plot:
             plot_costs(results, plot)
 

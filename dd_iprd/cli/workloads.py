@@ -149,6 +149,10 @@ def _scripted(name: str, program: Any, n_particles: int) -> Any:
         sys.modules.update({"readdy": former} if former else {})
 
 
+def _cell(program: Any, n_particles: int, has_mesh: bool) -> Any:
+    return _module_at("cell_workload.py").simulation(program, n_particles, has_mesh)
+
+
 class Workload(NamedTuple):
     build: Callable[[Any, int], Any]
     timestep: float | None
@@ -181,6 +185,14 @@ WORKLOADS = {
     "dilute": Workload(_dilute, 2e-3, (7_800,), smoldyn=_dilute_for_smoldyn, readdy=False),
     "filaments": Workload(partial(_scripted, "filaments"), 1e-3, (2_000,), pace=4e6),
     "gel": Workload(partial(_scripted, "gel"), 2e-3, (3_773,), pace=4e6),
+    "empty_box": Workload(partial(_cell, has_mesh=False), 1000.0, (100_000,), readdy=False),
+    "cell": Workload(
+        partial(_cell, has_mesh=True),
+        1000.0,
+        (100_000,),
+        smoldyn=lambda n: str(_module_at("cell_workload.py").smoldyn_configuration(n)),
+        readdy=False,
+    ),
 }
 
 EXAMPLES = ("living_polymers",)
