@@ -1,4 +1,4 @@
-"""Reruns the results of the three papers, and draws each beside the published values.
+"""Reruns published results and closed forms, and draws each beside the values that are known.
 
     dd-iprd run validation/validate.py -- [CASE ...] [--short] [--wrong] [--output FOLDER]
 
@@ -13,9 +13,12 @@ from pathlib import Path
 import binding
 import charges
 import diffusion
+import dose_response
 import fluids
+import frap
 import kinetics
 import polymers
+import rates
 from findings import draw, table_of
 from lab import Lab
 
@@ -36,6 +39,9 @@ CASES = {
         kinetics.fast,
         binding.turnover,
         binding.binding,
+        rates.any_step,
+        frap.disk,
+        dose_response.titration,
     )
 }
 

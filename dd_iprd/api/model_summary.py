@@ -94,6 +94,8 @@ def _site_rows(model: Model, sites: SiteModel) -> list[tuple[str, str | list[str
             f"{binding.name}: {' + '.join(map(named, binding.ends))}; kon is "
             f"{rule.share_of_limit:.3g} of its diffusion limit; {rule.mapping} rates "
             f"{rate(rule.on_rate)} on, {rate(rule.off_rate)} off"
+            + f"; bound as {' + '.join(map(named, binding.bound_ends))}"
+            * (binding.bound_ends != binding.ends)
         )
     changes = []
     for change in sites.transitions:

@@ -88,6 +88,12 @@ def _misfits(model: Model, simulation: Simulation, top: Table) -> Iterator[str]:
     yield from some(
         "potentials", [str(entry.values["kind"]) for entry in top.entries("potentials")]
     )
+    yield from some(
+        "bindings that change states",
+        [b.name for b in sites.bindings if {*b.bound_states, *b.released_states} != {None}]
+        if sites
+        else [],
+    )
     yield from some("surfaces", [s.name for s in model.surfaces])
     yield from some("particle reactions", [r.name for r in model.reactions])
     yield from some("complexes", [c.name for c in model.complexes if c.molecules])
