@@ -317,6 +317,7 @@ cdef class Barriers:
         cdef int32_t home = self.of(source.species).home, species = product.species, axis
         cdef double[3] rest = [way[0], way[1], way[2]], x
         cdef bint has_moved = True
+        cdef Path path
         cdef Spot spot
         assign(x, source.x)
         if self.of(species).home != NO_SURFACE:
@@ -336,6 +337,12 @@ cdef class Barriers:
                 side = OUTSIDE if dot(way, spot.normal) > 0 else INSIDE
             if not self.lift(home, &spot, side, rest, x):
                 return False
+        if home != NO_SURFACE and not is_strict:  # a body begins in the wall, so only its end counts
+            begin_path(&path, species, x, rest)
+            while self.advance(&path, path.left):
+                self.reflect(&path, path.hit.spot.normal)
+            assign(x, path.x)
+            multiply(rest, 0, rest)
         if not is_strict:
             self.carry(species, x, rest)
         elif not self.is_clear(species, species, x, rest):

@@ -79,7 +79,9 @@ def _encounters(model: Model) -> Iterator[tuple[float, int, bool, bool, bool]]:
             changes_number and _key_of(r.products, r.educts) in sides,
             r.is_general,
         )
-    for group in model.reaction_groups[len(model.reactions) :]:
+    for t in model.topology_reactions:
+        yield 0.0, SIDES.index(t.side or "both"), t.is_spatial, False, False
+    for group in model.reaction_groups[model.first_site_rule :]:
         yield 0.0, SIDES.index("both"), group == 1, False, False
 
 
@@ -110,6 +112,9 @@ def check_surfaces(model: Model) -> None:
     for r in model.reactions:
         if not r.process:
             _check_reaction(model, r)
+    for t in model.topology_reactions:
+        if t.side and sum(not home_of(model, name) for name in t.species if name) != 1:
+            raise _needless_side(t.name)
     if not model.surfaces:
         return
     for what, old, new in _conversions(model):
@@ -118,12 +123,7 @@ def check_surfaces(model: Model) -> None:
                 f"{what} turns {old!r}, which lives {_place_of(model, old)}, into {new!r}, which "
                 f"lives {_place_of(model, new)}; use an adsorption or a desorption for that."
             )
-    ruled = {
-        name
-        for r in model.reactions
-        if r.process
-        for name in (*r.educts, *r.products)
-    }  # fmt: skip
+    ruled = {name for r in model.reactions if r.process for name in (*r.educts, *r.products)}
     for species in model.species:
         if species.axis_constants and (species.surface or species.name in ruled):
             raise InputError(
@@ -148,14 +148,18 @@ def _check_reaction(model: Model, r: Reaction) -> None:
             'give it, or its reverse, side = "inside", "outside" or "both".'
         )
     if r.side and not leaves and not (None in before and len(before) > 1):
-        raise InputError(
-            f"reaction {r.name!r} has a side, but in it no species of a surface meets or frees one "
-            "of the volume; leave that out."
-        )
+        raise _needless_side(r.name)
     if not r.educts and len(after) > 1:
         raise InputError(
             f"reaction {r.name!r} creates particles both on a surface and off it; make two of it."
         )
+
+
+def _needless_side(name: str) -> InputError:
+    return InputError(
+        f"reaction {name!r} has a side, but in it no species of a surface meets or frees one of "
+        "the volume; leave that out."
+    )
 
 
 def _conversions(model: Model) -> Iterator[tuple[str, str, str]]:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TypeAlias
 
 from ...model import checks
+from ...model.combinations import Difference, Intersection, Union
 from ...model.errors import InputError
 from ...model.geometry import Boundary, Capsule, Shape, Shell
 from ...model.reactions import INSTANT, Reaction
@@ -72,9 +73,10 @@ class Surfaces(HasSettings):
             )
         if surface is not None:
             return Boundary(self._shape("surface", surface), self._patch(surface, patch))
-        if len(within + without) > 1:
-            raise InputError("a region has one surface.")
-        return within[0] if within else Outside(without[0])
+        if not within:
+            return Outside(without[0] if len(without) == 1 else Union(without))
+        common = within[0] if len(within) == 1 else Intersection(within)
+        return Difference((common, *without)) if without else common
 
     def add_absorption(
         self,

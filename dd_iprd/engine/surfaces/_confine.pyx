@@ -1,7 +1,7 @@
 """Holds all that a phase has moved against the surfaces, and carries out the rules at those.
 
 The movers of a phase know nothing of surfaces. Afterwards, each particle's way from where it began is
-traced. A particle far from any wall is spared that: it keeps a bound on the `room` that it has left.
+traced. A particle far from any wall is spared that: it remembers a ball that is free of walls.
 A rule concerns one particle, which its owner changes in place, so no rank needs to hear of it.
 """
 
@@ -41,6 +41,8 @@ cpdef enum Outcome:
 
 cdef enum:
     BLOCK = 256
+    # With more, it pays to ask only those that a species meets.
+    FEW_SURFACES = 8
     # The last counters of a particle's draws. Its hits use those from 1 up.
     LEAVING = 0
     TOUCHING = -1
@@ -62,9 +64,11 @@ cdef struct Scale:
     int64_t has_rules
 
 
+# Where a particle was, and a ball around that or near it in which it meets nothing.
 cdef struct Departure:
     double x[3]
-    double room
+    float centre[3]
+    float radius2
 
 
 # The column `face`. It holds only as long as the position has that hash.
@@ -207,7 +211,8 @@ cdef class Tracer:
         cdef int32_t slot, rank = self.particles.rank
         for slot in range(part.low, part.high):
             assign(departures[slot].x, sites[slot].x)
-            departures[slot].room = 0 if sites[slot].owner == rank else INFINITY
+            set_ball(departures + slot, sites[slot].x, 0)
+            departures[slot].radius2 = 0 if sites[slot].owner == rank else INFINITY
 
     cdef int confine(self, bint follows_rules) except -1:
         cdef int32_t number
@@ -247,23 +252,49 @@ cdef class Tracer:
         """Without a branch, as it could not be predicted."""
         cdef Departure *departures = <Departure *>self.departures.data
         cdef const Site *sites = self.particles.site
-        cdef Departure[BLOCK] found
+        cdef double[BLOCK][3] starts
         cdef int32_t[BLOCK] slots
-        cdef int32_t k, slot, n_found, base = part.low
+        cdef int32_t slot, n_found, base = part.low
         cdef double x, y, z
         cdef Departure *row
         while base < part.high:
             n_found = 0
             for slot in range(base, min(base + BLOCK, part.high)):
                 row = departures + slot
-                found[n_found], slots[n_found] = row[0], slot
+                assign(starts[n_found], row.x)
+                slots[n_found] = slot
                 x, y, z = sites[slot].x[0], sites[slot].x[1], sites[slot].x[2]
-                row.x[0], row.x[1], row.x[2], x, y, z = x, y, z, x - row.x[0], y - row.x[1], z - row.x[2]
-                row.room -= sqrt(x * x + y * y + z * z)
-                n_found += not row.room > 0
-            for k in range(n_found):
-                self.check(part, slots[k], found[k].x)
+                row.x[0], row.x[1], row.x[2] = x, y, z
+                x, y, z = x - row.centre[0], y - row.centre[1], z - row.centre[2]
+                n_found += not x * x + y * y + z * z < row.radius2
+            self.check_all(part, slots, starts[0], n_found)
             base += BLOCK
+
+    cdef void check_all(self, Part *part, const int32_t *slots, const double *starts,
+                        int32_t count) noexcept nogil:
+        """Most only need to learn of their room again, which a mesh tells faster for many at once."""
+        cdef double[BLOCK][3] ends
+        cdef float[BLOCK] own, rooms
+        cdef int32_t[BLOCK] near
+        cdef const Site *site
+        cdef double room
+        cdef int32_t k, surface, n_near = 0
+        for k in range(count):
+            assign(ends[k], self.particles.site[slots[k]].x)
+            rooms[k] = INFINITY if self.barriers.count <= FEW_SURFACES else 0
+        for surface in range(self.barriers.count if self.barriers.count <= FEW_SURFACES else 0):
+            (<Shape>self.barriers.shape(surface)).clearances(ends[0], 3, count, own)
+            for k in range(count):
+                rooms[k] = min(rooms[k], own[k])
+        for k in range(count):
+            site = self.particles.site + slots[k]
+            room = rooms[k] - self.barriers.of(site.species).radius - self.scale_of(site.species).reach
+            set_ball(<Departure *>self.departures.at(slots[k]), ends[k], room)
+            near[n_near] = k
+            n_near += ((not room > distance_between(ends[k], starts + 3 * k))
+                       | (self.barriers.of(site.species).home != NO_SURFACE))
+        for k in range(n_near):
+            self.check(part, slots[near[k]], starts + 3 * near[k])
 
     cdef void check(self, Part *part, int32_t slot, const double *start) noexcept nogil:
         cdef Departure *row = <Departure *>self.departures.at(slot)
@@ -271,17 +302,17 @@ cdef class Tracer:
         cdef double[3] way, end
         cdef double length, room
         if not self.particles.owns(slot):
-            row.room = INFINITY
+            row.radius2 = INFINITY
             return
         if self.barriers.of(site.species).home == NO_SURFACE:
             length = distance_between(site.x, start)
             room = self.barriers.clearance(site.species, site.x) - self.scale_of(site.species).reach
+            set_ball(row, site.x, room)
             if room > length or not length:
-                row.room = room
                 return
-        row.room = 0
         separation(&self.workspace.period, site.x, start, way)
         if not dot(way, way) < INFINITY:  # the mover has reported that
+            row.radius2 = 0
             return
         if self.barriers.of(site.species).home != NO_SURFACE:
             self.walk(part, slot, start, way, end)
@@ -291,6 +322,7 @@ cdef class Tracer:
             self.rewrap_origin(slot, start, way, end)
         assign(site.x, end)
         assign(row.x, end)
+        row.radius2 = 0
 
     cdef void rewrap_origin(self, int32_t slot, const double *start, const double *way,
                             const double *end) noexcept nogil:
@@ -434,13 +466,17 @@ cdef class Tracer:
         cdef int axis, side
         cdef Spot spot
         for surface in range(self.barriers.count):
-            if not self.barriers.meeting(species, surface) or most <= (
-                (<Shape>self.barriers.shape(surface)).clearance(start)
-                * (<Shape>self.barriers.shape(surface)).clearance(end)
-            ):
+            if not self.barriers.meeting(species, surface):
                 continue
-            before = (<Shape>self.barriers.shape(surface)).nearest(start, within, &spot)
-            after = (<Shape>self.barriers.shape(surface)).nearest(end, within, &spot)
+            before = (<Shape>self.barriers.shape(surface)).clearance(start)
+            after = (<Shape>self.barriers.shape(surface)).clearance(end)
+            if before * after >= most:
+                continue
+            # The nearer a spot must be, the sooner a mesh finds it.
+            before = (<Shape>self.barriers.shape(surface)).nearest(
+                start, min(within, most / after), &spot
+            )
+            after = (<Shape>self.barriers.shape(surface)).nearest(end, min(within, most / before), &spot)
             if not (0 < before * after < most and min(before, after) < scale.reach):
                 continue
             for axis in range(3):
@@ -522,6 +558,16 @@ cdef class Tracer:
 
     cdef inline void set_foothold(self, int32_t slot, int32_t face, const double *x) noexcept nogil:
         (<Foothold *>self.particles.column(slot, self.face_offset))[0] = Foothold(face, hash_of(x))
+
+
+cdef inline void set_ball(Departure *row, const double *x, double room) noexcept nogil:
+    """It lies within that distance of x, however its centre is rounded."""
+    cdef int axis
+    for axis in range(3):
+        row.centre[axis] = <float>x[axis]
+        room -= fabs(row.centre[axis] - x[axis])
+    room = min(max(room, 0), 1e18)
+    row.radius2 = <float>(0.999999 * room * room)
 
 
 cdef inline int64_t key_of(int64_t species, int64_t surface, int64_t patch) noexcept nogil:
