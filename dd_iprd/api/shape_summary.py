@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from ..model.geometry import Shape
+from ..model.geometry import Boundary, Shape
+from ..model.meshes import Mesh
+from ..model.regions import Outside
 from ..model.shape_lists import shapes_in
 from ..model.system import Model
 from .model_summary import with_unit
@@ -16,9 +18,9 @@ def shape_lines(model: Model, regions: Iterable[Shape]) -> Iterator[str]:
     names = {surface.shape: f"{surface.name}: " for surface in reversed(model.surfaces)}
     shapes = [surface.shape for surface in model.surfaces]
     for shape in (*shapes_in(model), *regions):
-        while not shape.patch_names and not shape.is_surface and hasattr(shape, "of"):
+        while isinstance(shape, Boundary | Outside):
             shape = shape.of
-        if not hasattr(shape, "patch") and 0 < shape.area(model.box) < math.inf:
+        if 0 < shape.area(model.box) < math.inf:
             shapes += [shape] * (shape != model.box.as_cuboid())
     shapes = list(dict.fromkeys(shapes))
     for shape in shapes[:_MOST_SHAPES]:
@@ -33,6 +35,7 @@ def _sizes(shape: Shape, model: Model, with_patches: bool) -> Iterator[str]:
 
     volume = f", volume {with_unit(shape.volume, '{length}^3', model.units)}"
     yield area(None) + volume * (not shape.is_surface)
-    patches = shape.patch_names if with_patches or hasattr(shape, "arrays") else []
+    patches = shape.patch_names if with_patches or isinstance(shape, Mesh) else []
+    patches = [name for name in patches[: 10 * _MOST_PATCHES] if shape.area(model.box, name)]
     yield from (f"patch {name}: {area(name)}" for name in patches[:_MOST_PATCHES])
-    yield from [f"and {len(patches) - _MOST_PATCHES:,} more"] * (len(patches) > _MOST_PATCHES)
+    yield from ["and more patches"] * (len(patches) > _MOST_PATCHES)

@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from ..api.building.model_file import load
+from ..api.event_summary import lateness_doubts
 from ..api.model_summary import describe_model, with_unit
 from ..api.shape_summary import shape_lines
 from ..api.summary import labelled, plural, tally
@@ -60,6 +61,8 @@ def check(arguments: Namespace) -> None:
     ]
     print(f"{describe_model(model)}\n{labelled(rows)}", flush=True)
     doubts = run_warnings(model, timestep)
+    observables = [entry.observable for entry in simulation.observe._subscriptions]
+    doubts += lateness_doubts(model, observables, simulation._default_steps, timestep)
     if names := unconfined_species(model):
         doubts.append(
             f"the box is not periodic and no potential confines {', '.join(names)}, "

@@ -11,6 +11,7 @@ from ..analysis.frames import Frame, StableRows
 from ..model.system import Model
 from ..storage.guarded import new_hdf5
 from .scales import Scales
+from .surface_files import surfaces_of
 
 _VACANT = -1
 _CHUNK_ROWS = 2**15
@@ -27,13 +28,17 @@ def write_h5md(
         creator = {"name": np.bytes_("dd_iprd"), "version": np.bytes_(VERSION)}
         file.create_group("h5md/creator").attrs.update(creator)
         file["parameters/species"] = np.array(model.species_names, h5py.string_dtype())
+        for number, (name, shown) in enumerate(surfaces_of(model).items()):
+            surface = file.create_group(f"parameters/surfaces/{number}")
+            surface.attrs["name"] = name
+            surface["vertices"], surface["faces"] = length * shown.vertices, shown.faces
         group, stable_rows, steps = file.create_group("particles/trajectory"), StableRows(), []
         boundary = [b"periodic" if wraps else b"none" for wraps in model.box.periodic]
         group.create_group("box").attrs.update(dimension=3, boundary=np.array(boundary))
         for frame in frames:
             rows = stable_rows.of(frame.ids)
             for name, values, vacant in (
-                ("position", length * frame.positions, np.nan),
+                ("position", length * frame.unwrapped(model.box), np.nan),
                 ("species", frame.species.astype(np.int32), _VACANT),
                 ("id", frame.ids, _VACANT),
             ):

@@ -6,7 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..analysis.frames import model_of
 from ..storage.reader import Source
+from .surface_files import surfaces_of
+
+_MOST_TRIANGLES = 10_000  # of a surface
 
 
 def write_xyz(run: Source, series: str, path: str) -> None:
@@ -47,6 +51,12 @@ def write_vmd_script(
         ]
     if with_grid or with_box:
         lines += _box_lines(run.model["box"]["size"], 10 if with_grid else 1)
+    for shown in surfaces_of(model_of(run), _MOST_TRIANGLES).values():
+        lines += ["draw material Transparent", "draw color silver"]
+        lines += [
+            "draw triangle " + " ".join(f"{{{x:g} {y:g} {z:g}}}" for x, y, z in corners)
+            for corners in shown.corners.tolist()
+        ]
     lines += ["color Display Background white", "animate goto 0", "display resetview"]
     with open(f"{xyz_path}.tcl", "w") as file:
         file.write("\n".join(lines) + "\n")

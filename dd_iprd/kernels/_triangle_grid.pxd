@@ -5,11 +5,18 @@ from ._rows cimport RowBuffer
 from ._triangles cimport Trace, Triangle, TriangleTree
 
 
+# The places whose heights along a normal lie between these.
+cdef struct Slab:
+    float low, high
+
+
 # What is known of a cell. Places are in cells from the grid's corner, and so are lengths.
 cdef struct Cell:
-    # All triangles within `reach` of the cell lie where low <= normal . place <= high.
+    # All triangles within `reach` of the cell lie in the wide slab, and those within a small part of a
+    # cell in the narrow one.
     float normal[3]
-    float low, high, reach
+    Slab wide, narrow
+    float reach
     # The cell's own triangles are `count` entries, which is capped, from `first` on.
     int32_t first
     uint16_t count
@@ -50,5 +57,7 @@ cdef class TriangleGrid:
     cdef Cell own_slab(self, int32_t first, int32_t end) noexcept nogil
     cdef void describe_cells(self, RowBuffer owners, RowBuffer slabs, RowBuffer gaps)
     cdef Cell slab_around(self, const int32_t *at, RowBuffer owners, RowBuffer slabs) noexcept nogil
+    cdef Slab narrow_slab(self, const int32_t *at, const Cell *cell, RowBuffer owners,
+                          RowBuffer slabs) noexcept nogil
     cdef bint is_inside_at(self, const int32_t *at, const float *direction,
                            double factor) noexcept nogil

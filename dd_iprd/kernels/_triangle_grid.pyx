@@ -14,7 +14,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
-from ._c cimport dot
+from ._c cimport dot, prefetch
 from ._rows cimport RowBuffer, rows_from
 from ._triangles cimport Trace, Triangle, TriangleTree, try_triangle
 from ._vectors cimport add_multiple, cross, normalise, subtract
@@ -29,6 +29,9 @@ cdef enum:
     # Beyond these, the tree is the faster.
     CROWDED = 255
     MOST_CELLS_OF_TRACE = 27
+    BATCH = 64
+    # Of a cell: the reach of the narrow slab.
+    NARROW_EIGHTHS = 3
 
 
 cdef struct Found:
@@ -38,7 +41,9 @@ cdef struct Found:
 
 # Without triangles, and with a slab that is far from everywhere.
 cdef Cell BLANK
-BLANK.low = BLANK.high = -1e30
+BLANK.wide = BLANK.narrow = Slab(-1e30, -1e30)
+
+cdef float NARROW = NARROW_EIGHTHS / 8.0
 
 
 @cython.final
@@ -77,59 +82,87 @@ cdef class TriangleGrid:
         cdef const int32_t *index = <int32_t *>self.index.data
         cdef const Cell *cell
         cdef const Cell *cells = <Cell *>self.cells.data
-        cdef double[3] place
+        cdef double[BATCH][3] places
+        cdef int32_t[BATCH] numbers
         cdef float height, size = <float>(0.999 * self.size)
-        cdef int64_t k
-        for k in range(count):
-            cell = cells + index[locate(self, x + k * stride, place)]
-            height = <float>height_in(cell, place)
-            out[k] = size * between(max(height - cell.high, cell.low - height), 0, cell.reach)
+        cdef int64_t k, n
+        while count > 0:  # in stages, so that the waits for memory within each overlap
+            n = min(count, BATCH)
+            for k in range(n):
+                numbers[k] = locate(self, x + k * stride, places[k])
+                prefetch(index + numbers[k])
+            for k in range(n):
+                numbers[k] = index[numbers[k]]
+                prefetch(cells + numbers[k])
+            for k in range(n):
+                cell = cells + numbers[k]
+                height = <float>height_in(cell, places[k])
+                out[k] = size * max(gap_to(cell.wide, height, cell.reach),
+                                    gap_to(cell.narrow, height, NARROW))
+            x, out, count = x + n * stride, out + n, count - n
 
     cdef bint contains(self, const double *x) noexcept nogil:
         cdef double[3] place
         cdef const Cell *cell = <Cell *>self.cells.at(self.index.int_at(locate(self, x, place)))
         cdef double height = height_in(cell, place)
-        if not cell.count or height > cell.high:
+        if not cell.count or height > cell.narrow.high:
             return cell.is_inside_above
-        return cell.is_inside_below if height < cell.low else self.tree.winding(x, None) > 0
+        if height < cell.narrow.low:
+            return cell.is_inside_below
+        return self.tree.winding(x, None) > 0
 
     cdef bint trace(self, Trace *trace) noexcept nogil:
         """False if this is better left to the tree."""
         cdef double[3] start, end
         cdef int32_t[3] low, high, at
-        cdef int32_t axis, k, i, j, n_cells = 1
-        cdef uint32_t wanted, met
-        cdef const Cell *cell
-        cdef const Entry *entry
-        cdef double before, after
+        cdef int32_t axis, k, i, j, n_cells = 1, n_faces = 0
+        cdef const Cell *cell = <Cell *>self.cells.at(self.index.int_at(locate(self, trace.end, end)))
+        locate(self, trace.start, start)
+        # Mostly the end's cell shows that the whole segment keeps to one side of all that is near.
+        cdef double longest = max(fabs(trace.way[0]), fabs(trace.way[1]), fabs(trace.way[2]))
+        longest *= 1.001 * self.density
+        if longest < 1 and is_beside(cell.narrow if longest < NARROW else cell.wide, cell, start, end):
+            return True
         for axis in range(3):
+            low[axis] = <int32_t>(8 * min(start[axis], end[axis]))
+            high[axis] = <int32_t>(8 * max(start[axis], end[axis]))
+            n_cells *= (high[axis] >> 3) - (low[axis] >> 3) + 1
             start[axis] = (trace.start[axis] - self.origin[axis]) * self.density
             end[axis] = (trace.end[axis] - self.origin[axis]) * self.density
-            low[axis] = <int32_t>(8 * within(min(start[axis], end[axis]), self.last[axis]))
-            high[axis] = <int32_t>(8 * within(max(start[axis], end[axis]), self.last[axis]))
-            n_cells *= (high[axis] >> 3) - (low[axis] >> 3) + 1
         if n_cells > MOST_CELLS_OF_TRACE:
             return False
+
+        # In stages, so that the waits for memory within each overlap.
+        cdef const Cell *cut[MOST_CELLS_OF_TRACE]
+        cdef uint32_t[MOST_CELLS_OF_TRACE] wanted
+        cdef int32_t[2 * CROWDED] faces
+        cdef const Entry *entry
+        n_cells = 0
         for i in range(low[0] >> 3, (high[0] >> 3) + 1):
             for j in range(low[1] >> 3, (high[1] >> 3) + 1):
                 for k in range(low[2] >> 3, (high[2] >> 3) + 1):
+                    at[0], at[1], at[2] = i, j, k
                     cell = <Cell *>self.cells.at(
                         self.index.int_at((i * self.shape[1] + j) * self.shape[2] + k)
                     )
-                    if not cell.count:
-                        continue
-                    before, after = height_in(cell, start), height_in(cell, end)
-                    if min(before, after) > cell.high or max(before, after) < cell.low:
-                        continue
-                    if cell.count == CROWDED:
-                        return False
-                    at[0], at[1], at[2] = i, j, k
-                    wanted, entry = eighths_of(low, high, at), <Entry *>self.entries.at(cell.first)
-                    for _ in range(cell.count):
-                        met = entry.eighths & wanted
-                        if (met & 0xFF != 0) & (met & 0xFF00 != 0) & (met & 0xFF0000 != 0):
-                            try_triangle(trace, self.tree.triangles + entry.face, entry.face)
-                        entry += 1
+                    entry = <Entry *>self.entries.at(cell.first)
+                    prefetch(entry)
+                    prefetch(entry + 8)
+                    prefetch(entry + 16)
+                    cut[n_cells], wanted[n_cells] = cell, eighths_of(low, high, at)
+                    n_cells += (cell.count != 0) & (not is_beside(cell.narrow, cell, start, end))
+        for k in range(n_cells):
+            if n_faces + cut[k].count >= 2 * CROWDED or cut[k].count == CROWDED:
+                return False
+            entry = <Entry *>self.entries.at(cut[k].first)
+            for i in range(cut[k].count):
+                faces[n_faces] = entry[i].face
+                n_faces += do_overlap(entry[i].eighths, wanted[k])
+        for k in range(n_faces):
+            prefetch(self.tree.triangles[faces[k]].corner)
+            prefetch(self.tree.triangles[faces[k]].normal + 2)
+        for k in range(n_faces):
+            try_triangle(trace, self.tree.triangles + faces[k], faces[k])
         return True
 
     cdef void lay_out(self, low, high, double size):
@@ -205,7 +238,7 @@ cdef class TriangleGrid:
             for corner in range(3):
                 height = height_in(&cell, placed.corner[corner])
                 low, high = min(low, height), max(high, height)
-        cell.low, cell.high = <float>(low - self.padding), <float>(high + self.padding)
+        cell.wide = Slab(low - self.padding, high + self.padding)
         cell.first, cell.count = first, min(end - first, CROWDED)
         return cell
 
@@ -229,7 +262,8 @@ cdef class TriangleGrid:
                 n_near += 1
         cdef Cell cell = BLANK
         set_normal(&cell, normal)
-        cdef double sign, tilt, shift, spread, middle, half, low = INFINITY, high = -INFINITY
+        cdef double sign, tilt, shift, spread, middle, half, first, second
+        cdef double low = INFINITY, high = -INFINITY
         for k in range(n_near):
             # The height along the new normal is that along the old, plus that along their difference.
             for axis in range(3):
@@ -240,13 +274,43 @@ cdef class TriangleGrid:
                 shift, spread = shift + tilt * centres[k][axis], spread + fabs(tilt) / 2
                 half += fabs(cell.normal[axis]) / 2
             middle = height_in(&cell, centres[k])
-            low = min(low, max(min(sign * near[k].low, sign * near[k].high) + shift - spread,
-                               middle - half))
-            high = max(high, min(max(sign * near[k].low, sign * near[k].high) + shift + spread,
-                                 middle + half))
-        cell.low, cell.high = <float>(low - 2 * self.padding), <float>(high + 2 * self.padding)
-        cell.reach = 1
+            first, second = sign * near[k].wide.low + shift, sign * near[k].wide.high + shift
+            low = min(low, max(min(first, second) - spread, middle - half))
+            high = max(high, min(max(first, second) + spread, middle + half))
+        cell.wide, cell.reach = Slab(low - 2 * self.padding, high + 2 * self.padding), 1
+        cell.narrow = self.narrow_slab(at, &cell, owners, slabs)
         return cell
+
+    cdef Slab narrow_slab(self, const int32_t *at, const Cell *cell, RowBuffer owners,
+                          RowBuffer slabs) noexcept nogil:
+        cdef int32_t[3] low, high, beside, steps = [9, 3, 1]
+        cdef int32_t k, i, axis, corner, number
+        cdef uint32_t wanted
+        cdef const Cell *near
+        cdef const Entry *entry
+        cdef double height, least = INFINITY, most = -INFINITY
+        for axis in range(3):
+            low[axis], high[axis] = 8 * at[axis] - NARROW_EIGHTHS, 8 * at[axis] + 7 + NARROW_EIGHTHS
+        for k in range(27):
+            number = 0
+            for axis in range(3):
+                beside[axis] = at[axis] + k // steps[axis] % 3 - 1
+                number = number * self.shape[axis] + beside[axis]
+            if owners.int_at(number) < 0:
+                continue
+            near = <Cell *>slabs.at(owners.int_at(number))
+            if near.count == CROWDED:
+                return cell.wide
+            wanted, entry = eighths_of(low, high, beside), <Entry *>self.entries.at(near.first)
+            for i in range(near.count):
+                for corner in range(3 if do_overlap(entry[i].eighths, wanted) else 0):
+                    height = height_in(cell, self.tree.triangles[entry[i].face].corner[corner])
+                    least, most = min(least, height), max(most, height)
+        if least > most:
+            return BLANK.narrow
+        height = height_in(cell, self.origin)
+        return Slab(max((least - height) * self.density - self.padding, cell.wide.low),
+                    min((most - height) * self.density + self.padding, cell.wide.high))
 
     cdef bint is_inside_at(self, const int32_t *at, const float *direction,
                            double factor) noexcept nogil:
@@ -312,9 +376,11 @@ cdef inline double within(double place, double last) noexcept nogil:
     return place if place < last else last
 
 
-cdef inline float between(float value, float low, float high) noexcept nogil:
-    value = value if value > low else low
-    return value if value < high else high
+cdef inline float gap_to(Slab slab, float height, float most) noexcept nogil:
+    cdef float above = height - slab.high, below = slab.low - height
+    cdef float gap = above if above > below else below
+    gap = gap if gap > 0 else 0
+    return gap if gap < most else most
 
 
 cdef inline int32_t locate(TriangleGrid grid, const double *x, double *place) noexcept nogil:
@@ -327,6 +393,12 @@ cdef inline int32_t locate(TriangleGrid grid, const double *x, double *place) no
 
 cdef inline double height_in(const Cell *cell, const double *place) noexcept nogil:
     return cell.normal[0] * place[0] + cell.normal[1] * place[1] + cell.normal[2] * place[2]
+
+
+cdef inline bint is_beside(Slab slab, const Cell *cell, const double *start,
+                           const double *end) noexcept nogil:
+    cdef double before = height_in(cell, start), after = height_in(cell, end)
+    return (min(before, after) > slab.high) | (max(before, after) < slab.low)
 
 
 cdef inline void add_aligned(double *total, const double *normal) noexcept nogil:
@@ -349,6 +421,11 @@ cdef inline uint32_t eighths_of(const int32_t *low, const int32_t *high,
         first, last = max(low[axis] - 8 * at[axis], 0), min(high[axis] - 8 * at[axis], 7)
         eighths |= <uint32_t>((2 << last) - (1 << first)) << 8 * axis
     return eighths
+
+
+cdef inline bint do_overlap(uint32_t eighths, uint32_t others) noexcept nogil:
+    eighths &= others
+    return (eighths & 0xFF != 0) & (eighths & 0xFF00 != 0) & (eighths & 0xFF0000 != 0)
 
 
 cdef inline void span_in_eighths(const Triangle *placed, double padding, int32_t *low,

@@ -34,7 +34,8 @@ cdef struct Trace:
 
 @cython.final
 cdef class TriangleTree:
-    cdef RowBuffer triangle_rows, node_rows, order_rows
+    cdef object memory
+    cdef RowBuffer node_rows, order_rows
     cdef Triangle *triangles
     cdef Node *nodes
     cdef int32_t *order

@@ -28,8 +28,9 @@ cdef class TriangleTree:
         cdef RowBuffer points = rows_from(np.asarray(vertices, float))
         cdef RowBuffer corners = rows_from(np.asarray(faces, np.int32))
         self.count, self.skin = corners.count, 2.0**-36 * float(np.abs(vertices).max())
-        self.triangle_rows, self.node_rows = RowBuffer(sizeof(Triangle)), RowBuffer(sizeof(Node))
-        self.triangles = <Triangle *>self.triangle_rows.resize(self.count)
+        # NumPy asks for huge pages, in which scattered reads are faster.
+        self.memory = np.empty(self.count * sizeof(Triangle), np.uint8)
+        self.triangles, self.node_rows = <Triangle *>address_of(self.memory), RowBuffer(sizeof(Node))
         cdef double[3] low = np.min(vertices, axis=0).tolist()
         cdef double extent = np.ptp(vertices, axis=0).max()
         codes = np.empty(self.count, np.int64)

@@ -20,6 +20,7 @@ MOST_PARTS = 256
 """Of the shapes in a combination at all its levels, which are no combinations themselves."""
 
 _N_PROBES = 2**20
+_LEAST_SHARE_OF_BOUNDS = 1e-5
 # No member has a use for the box, as each has bounds of its own.
 _ANY_BOX = Box((1.0, 1.0, 1.0), (False, False, False))
 
@@ -57,7 +58,15 @@ class Combination(Shape):
 
     @property
     def volume(self) -> float:
-        return _volume_of(self)
+        return _volume_of(self, _N_PROBES)
+
+    @property
+    def is_all_but_empty(self) -> bool:
+        """Then it would take too long to find random points in it."""
+        least = _LEAST_SHARE_OF_BOUNDS * np.ptp(self.bounds(), axis=0).prod()
+        return not least or (
+            _volume_of(self, _N_PROBES // 256) < 100 * least and self.volume < least
+        )
 
     def areas(self, box: Box) -> Areas:
         return _areas_of(self).copy()
@@ -125,8 +134,8 @@ class Difference(Combination):
 
 
 @lru_cache(maxsize=256)
-def _volume_of(shape: Combination) -> float:
-    n_lines = _N_PROBES // max(shape.n_parts, 8)
+def _volume_of(shape: Combination, n_probes: int) -> float:
+    n_lines = n_probes // max(shape.n_parts, 8)
     return _combinations.volume_by_lines(shape.compiled(_ANY_BOX), *shape.bounds(), n_lines)
 
 

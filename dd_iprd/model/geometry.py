@@ -301,6 +301,10 @@ class Boundary(Shape):
         return np.array([self.of.area(box, self.patch)])
 
     def compiled(self, box: Box) -> _shapes.Boundary:
+        if not self.area(box):
+            raise refuse(
+                "patch", self.patch, "none of it is left on the surface, so choose another"
+            )
         areas = self.of.areas(box)
         is_chosen = np.isin(np.arange(len(areas)), self.of.patches_named(self.patch))
         return _shapes.Boundary(self.of.compiled(box), np.where(is_chosen, areas, 0.0))

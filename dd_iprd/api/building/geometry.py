@@ -26,8 +26,6 @@ from ..unit_system import LENGTH, UnitSystem
 from ..warning import tolerate
 from .meshes import Options, mesh_of_arrays, mesh_of_file
 
-_LEAST_SHARE_OF_BOUNDS = 1e-5
-
 
 class Geometry:
     """Makes shapes, which change nothing until they are used. Points and directions are (3,)."""
@@ -145,7 +143,7 @@ def _combined(kind: type[Combination], shapes: object) -> Shape:
         raise checks.refuse("shapes", shapes, "give a list of two or more solid shapes")
     for number, shape in enumerate(shapes, 1):
         key = f"entry {number} of shapes"
-        if not np.isfinite(checked_solid(key, shape).bounds()).all() or not shape.volume:
+        if not 0 < np.ptp(checked_solid(key, shape).bounds(), axis=0).prod() < np.inf:
             raise InputError(f"{key} is flat or has no bounds; give a solid.", "shapes")
     combination, name = kind(tuple(shapes)), kind.__name__.lower()
     if combination.n_levels > MOST_LEVELS or combination.n_parts > MOST_PARTS:
@@ -154,8 +152,7 @@ def _combined(kind: type[Combination], shapes: object) -> Shape:
             "shapes in all; make a mesh of it.",
             "shapes",
         )
-    room = np.ptp(combination.bounds(), axis=0).prod()
-    if not room or combination.volume < _LEAST_SHARE_OF_BOUNDS * room:
+    if combination.is_all_but_empty:
         raise InputError(
             f"this {name} holds next to nothing; check the places and the order of its shapes.",
             "shapes",
