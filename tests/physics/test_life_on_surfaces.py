@@ -163,5 +163,9 @@ def test_topologies_and_molecules_stand_on_their_anchors():
         assert radii_of(simulation, "in").max() < 2 < radii_of(simulation, "out").min()
         assert radii_of(simulation, tail).max() <= 1.8
         links = positions_of(simulation, tail) - positions_of(simulation, foot)
-        assert np.linalg.norm(links, axis=1).mean() == pytest.approx(0.5, abs=0.05)
+        lengths = np.linalg.norm(links, axis=1)
+        if n_steps:  # the mean of r^2 exp(-10 (r - 0.5)^2)
+            assert_mean(lengths, 2 / 3)
+        else:
+            assert lengths == pytest.approx(0.5)
     assert np.linalg.norm(positions_of(simulation, "foot") - start, axis=1).mean() > 0.3
