@@ -129,3 +129,14 @@ def test_the_pressure_follows_a_change_of_temperature():
     simulation.run(duration="3 ms", show_summary=False)
     assert dd_iprd.Trajectory("run.h5").read_observable_pressure()[1].tolist() == told
     assert told[2] == pytest.approx(2 * told[1])
+
+
+def test_what_comes_after_the_end_is_pointed_out_and_leaves_empty_series(capsys):
+    late = '; [[observables]]; kind = "{}"; stride = 1; start = "1 s"'
+    load('at = "2 s"; remove = "A"' + late.format("reaction_counts") + late.format("pressure"))
+    assert carry_out("check", "model.toml") == carry_out("run", "model.toml", "--quiet") == 0
+    assert "event 1 is at 2 s, but the run ends at 20 ms" in capsys.readouterr().err
+    stored = dd_iprd.Trajectory("model.h5")
+    assert len(stored) == len(stored.read_observable_pressure()[1]) == 0
+    assert len(stored.read_observable_reaction_counts()[1]["reactions"]["fade"]) == 0
+    assert carry_out("export", "model.h5", "--to", "readdy") == 0
