@@ -19,6 +19,7 @@ import frap
 import kinetics
 import polymers
 import rates
+import surfaces
 from findings import draw, table_of
 from lab import Lab
 
@@ -42,6 +43,11 @@ CASES = {
         rates.any_step,
         frap.disk,
         dose_response.titration,
+        surfaces.narrow_escape,
+        surfaces.partly_absorbing,
+        surfaces.langmuir,
+        surfaces.two_chambers,
+        surfaces.meshed_sphere,
     )
 }
 
