@@ -16,9 +16,10 @@ from ..model.recording import Output
 from .file_system import commit, write_failure
 from .folder import RunFolder
 from .layout import identity_of
+from .outputs import check_output, is_compressed
 from .reader import identity_at
 from .rollback import read_point, write_point
-from .writer import RunWriter, check_output, is_compressed
+from .writer import RunWriter
 
 SaveState = Callable[[RunWriter], dict[str, Any]]
 """Writes the particles, and returns the rest of what a restart needs."""

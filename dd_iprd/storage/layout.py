@@ -8,7 +8,7 @@ from urllib.parse import quote
 import h5py
 
 FORMAT = "dd_iprd run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 IDENTITY = "run_id", "started", "seed", "first_tick", "counts"
 """What the provenances of all files of one run share. Older files have no `run_id`."""

@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 
 from ..halo.world import Rows, World, is_agreed, row_size
-from ..model.errors import InputError, StorageError
+from ..model.errors import StorageError
 from ..model.recording import Output
 from .checksums import checksums_of, share_of_checksum
 from .documents import write_json
@@ -22,8 +22,6 @@ from .file_system import (
     NO_ROOM,
     check_can_grow,
     commit,
-    is_seen_by_all,
-    lock_path,
     reserve,
     sync,
     write_failure,
@@ -31,6 +29,7 @@ from .file_system import (
 from .folder import RunFolder
 from .guarded import amended_hdf5, new_hdf5
 from .layout import FORMAT, FORMAT_VERSION, datasets_in, series_path
+from .outputs import check_output, is_for_one_writer, why_streamed
 from .reader import open_hdf5
 from .shares import PIECE_BYTES, SharedReader
 
@@ -41,61 +40,10 @@ _CHUNK_BYTES = 2**19
 _SPARE_BYTES = 2**23  # for chunks that are not yet full, and for closing the file
 _INDEX_BYTES = 2**14  # of a new dataset or group
 _TRANSFER_BYTES = 2**30  # MPI-IO fails near 2 GiB
-_LONGEST_PATH = 220  # Open MPI adds to it, in a buffer of 256 bytes
 _MPI_IO_FAILED = "MPI-IO failed, as it does when the disk or a quota is full"  # it gives no cause
 
 Block = tuple[int, Rows]
 """Rows, and the row of the dataset at which they start."""
-
-
-def _why_streamed(world: World, path: str, witness: str) -> str | None:
-    """Why rank 0 must write for all ranks. `witness` is a file of rank 0 there. Collective."""
-    if not h5py.get_config().mpi:
-        return "this h5py is serial"
-    if ":" in path:
-        return "MPI-IO takes what precedes a colon for a kind of file system"
-    if len(os.fsencode(path)) > _LONGEST_PATH:
-        return "the path is too long for MPI-IO"
-    return None if is_seen_by_all(world, witness) else "not all ranks see the folder"
-
-
-def describe_writing(world: World, output: Output, is_appended: bool) -> str:
-    """Collective. The caller holds the output's lock."""
-    if world.size == 1:
-        return "HDF5"
-    cause = _why_streamed(world, RunFolder(output.path).draft_name(), lock_path(output.path))
-    if not cause and is_appended and world.done_by_root(lambda: _is_for_one_writer(output.path)):
-        cause = "one process began the file"
-    return f"HDF5 streamed through rank 0, as {cause}" if cause else "collective parallel HDF5"
-
-
-def _is_for_one_writer(path: str) -> bool:
-    """Ranks can append together only to datasets whose chunks get their room in advance."""
-    with suppress(InputError), open_hdf5(path) as file:
-        return any(
-            dataset.id.get_create_plist().get_alloc_time() != h5py.h5d.ALLOC_TIME_EARLY
-            for dataset in datasets_in(file["series"])
-        )
-    return False
-
-
-def is_compressed(path: str) -> bool:
-    with open_hdf5(path) as file:
-        return all(dataset.compression for dataset in datasets_in(file["series"]))
-
-
-def check_output(output: Output) -> None:
-    """Raises InputError unless the file can be created. Not collective."""
-    path = Path(output.path)
-    if path.is_dir():
-        raise InputError(f"the output file {output.path!r} is a folder; give a file name.")
-    if os.path.lexists(path) and not output.overwrite:
-        raise InputError(
-            f"the output file {output.path!r} exists; choose another name, or replace it with "
-            "--overwrite (in Python: simulation.overwrite = True)."
-        )
-    if not path.parent.is_dir():
-        raise InputError(f"the folder of the output file {output.path!r} is missing; create it.")
 
 
 @dataclass
@@ -160,9 +108,9 @@ class RunWriter:
         self._columns = world.done_by_root(self._stored_columns) if checksums else {}
         self._published = self._length()
         self._is_compressed = output.compressed
-        self._parallel = world.size > 1 and not _why_streamed(world, self.path, self.path)
+        self._parallel = world.size > 1 and not why_streamed(world, self.path, self.path)
         if self._parallel and self._columns:
-            self._parallel = not world.done_by_root(lambda: _is_for_one_writer(self.path))
+            self._parallel = not world.done_by_root(lambda: is_for_one_writer(self.path))
         self._file: Any = None
         with self._errors():
             if self._parallel:
@@ -431,6 +379,7 @@ class RunWriter:
     def _commit(self, place: str | None, documents: dict[str, Any]) -> None:
         try:
             with amended_hdf5(self.path) as file:
+                file.attrs.modify("format_version", FORMAT_VERSION)  # an older run may have gone on
                 for name, document in documents.items():
                     write_json(file, name, document)
             if place:

@@ -246,7 +246,7 @@ def test_collective_and_streamed_output(parallel, compress, monkeypatch):
     if os.environ.get("DD_IPRD_REQUIRE_PARALLEL_HDF5"):
         assert h5py.get_config().mpi
     if not parallel:
-        monkeypatch.setattr("dd_iprd.storage.writer._why_streamed", lambda *_: "a test says so")
+        monkeypatch.setattr("dd_iprd.storage.writer.why_streamed", lambda *_: "a test says so")
     # Small limits make many flushes, chunks and pieces.
     for name in ("_BUFFERED_BYTES", "_CHUNK_BYTES", "PIECE_BYTES", "_TRANSFER_BYTES"):
         monkeypatch.setattr(

@@ -19,10 +19,10 @@ from ...storage.documents import read_json, write_json
 from ...storage.file_system import RunLock, commit, set_aside, write_failure
 from ...storage.guarded import new_hdf5
 from ...storage.layout import FORMAT_VERSION, replica_folder
+from ...storage.outputs import check_output
 from ...storage.reader import StoredRun, open_hdf5
 from ...storage.replicas import is_linked_set, is_set, join_replicas, split_replicas
 from ...storage.run_queue import MOST_RUNS
-from ...storage.writer import check_output
 from ..running.simulation import Simulation
 from ..seeds import seed_of
 from ..summary import labelled

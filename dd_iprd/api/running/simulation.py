@@ -27,8 +27,8 @@ from ...model.recording import (
     trajectory_series,
 )
 from ...model.system import Model
+from ...storage.outputs import check_output
 from ...storage.resuming import prepare_to_go_on
-from ...storage.writer import check_output
 from ..arguments import checked_path
 from ..notebook import simulation_html, simulation_line
 from ..peers.readdy_context import InnerSimulation, UnitConfiguration

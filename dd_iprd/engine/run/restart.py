@@ -16,11 +16,12 @@ from ...storage.documents import read_json
 from ...storage.folder import RunFolder
 from ...storage.journal import StoredSamples
 from ...storage.layout import IDENTITY
+from ...storage.outputs import describe_writing
 from ...storage.reader import StoredRun, identity_at, open_hdf5, reading
 from ...storage.resuming import is_start, location_of
 from ...storage.rollback import read_point
 from ...storage.shares import SharedReader, verified_checksums
-from ...storage.writer import RunWriter, describe_writing
+from ...storage.writer import RunWriter
 from ..state import State, hash_rows
 
 _ROWS = 2**18
