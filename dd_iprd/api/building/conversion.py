@@ -71,7 +71,14 @@ def as_springsalad(top: Table) -> str:
     seed = top.table("run").values.get("seed")
     text = model_text(model, sites, scales_of(model.units), times, starts, seed=seed)
     _check_names(top, sites, text)
-    for doubt in _doubts(model, sites, [kind for kind in strides if kind not in _RECORDED]):
+    lost = [kind for kind in strides if kind not in _RECORDED]
+    lost += [
+        f"the {key} of {about['kind']}"
+        for about in (s.observable.about() for s in simulation.observe._subscriptions)
+        for key in ("start", "stop", "region", "unwrapped")
+        if about.get(key) and about["kind"] in _RECORDED
+    ]
+    for doubt in _doubts(model, sites, lost):
         warn(doubt)
     return text
 
@@ -88,11 +95,10 @@ def _misfits(model: Model, simulation: Simulation, top: Table) -> Iterator[str]:
     yield from some(
         "potentials", [str(entry.values["kind"]) for entry in top.entries("potentials")]
     )
+    bindings = sites.bindings if sites else ()
     yield from some(
         "bindings that change states",
-        [b.name for b in sites.bindings if {*b.bound_states, *b.released_states} != {None}]
-        if sites
-        else [],
+        [b.name for b in bindings if {*b.bound_states, *b.released_states} != {None}],
     )
     yield from some("surfaces", [s.name for s in model.surfaces])
     yield from some("particle reactions", [r.name for r in model.reactions])
