@@ -4,6 +4,7 @@ import io
 import itertools
 import os
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,19 @@ Label = tuple[str, tuple[str, ...]]
 
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _BINARY_STL_HEADER, _BINARY_STL_FACE = 84, 50
+_BINARY_PLY = re.compile(
+    rb"ply\nformat binary_(?P<order>little|big)_endian 1.0\n(?:(?:comment|obj_info).*\n)*"
+    rb"element vertex (?P<n_vertices>\d+)\n(?P<vertex>(?:property \w+ \w+\n)+)"
+    rb"element face (?P<n_faces>\d+)\nproperty list (?P<size>\w+) (?P<corner>\w+) \w+\nend_header\n"
+)
+_PLY_TYPES = dict(
+    zip(
+        b"char uchar short ushort int uint float double "
+        b"int8 uint8 int16 uint16 int32 uint32 float32 float64".split(),
+        2 * "bBhHiIfd",
+        strict=True,
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -260,20 +274,42 @@ def _read_ply(path: str, data: bytes) -> Polygons:
         text = re.sub(r"(?m)^comment.*\n", "", _plain_text(path, data, r"[-+\d]"))
         data = text.encode("utf-8", "surrogateescape")
     with _trimesh(path) as exchange:
+        data, faces = _without_mixed_faces(data)
         loaded = exchange.ply.load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)
-        if loaded.get("faces") is None:
+        if faces is None and (faces := loaded.get("faces")) is None:
             raise _no_faces(path)
-        vertices, faces = np.asarray(loaded["vertices"], float), loaded["faces"]
-        given = loaded["metadata"]["_ply_raw"]["face"]
+        vertices, given = np.asarray(loaded["vertices"], float), loaded["metadata"]["_ply_raw"]
+        given = given.get("face", {"data": None, "length": 0})
         if isinstance(given["data"], dict):  # as they were, since trimesh cuts them as if convex
-            names = given["data"].keys() & {"vertex_indices", "vertex_index"}
-            faces = given["data"][min(names)]
+            faces = given["data"][min(given["data"].keys() & {"vertex_indices", "vertex_index"})]
         if len(faces) < given["length"]:
             raise ValueError(f"it has {len(faces):,} of its {given['length']:,} faces")
         corners, sizes = flattened(faces)
         if (sizes < 3).any() or not 0 <= corners.min() <= corners.max() < len(vertices):
             raise ValueError("a face has too few vertices, or one that does not exist")
     return Polygons(vertices, corners, sizes, np.zeros(len(sizes), np.int64), [("", ())])
+
+
+def _without_mixed_faces(data: bytes) -> tuple[bytes, Any]:
+    """trimesh cannot read a binary PLY file whose faces differ in size, such as Blender saves.
+
+    For one of those, returns the file up to its faces, and those. For any other, the file and None.
+    """
+    if not (header := _BINARY_PLY.match(data)):
+        return data, None
+    order = "<" if header["order"] == b"little" else ">"
+    vertex = "".join(_PLY_TYPES[line.split()[1]] for line in header["vertex"].splitlines())
+    size_form, corner = (_PLY_TYPES[header[name]] for name in ("size", "corner"))
+    start = place = header.end() + int(header["n_vertices"]) * struct.calcsize(order + vertex)
+    size_of, width = struct.Struct(order + size_form), struct.calcsize(order + corner)
+    n_faces, faces = int(header["n_faces"]), []
+    if not n_faces or len(data) - start == n_faces * (size_of.size + 3 * width):
+        return data, None
+    for _ in range(n_faces):
+        (size,), place = size_of.unpack_from(data, place), place + size_of.size
+        faces.append(struct.unpack_from(f"{order}{size}{corner}", data, place))
+        place += size * width
+    return data[: header.end("vertex")] + b"end_header\n" + data[header.end() : start], faces
 
 
 def flattened(faces: Any) -> tuple[Integers, Integers]:

@@ -63,6 +63,7 @@ CUBES = {
     "windows.ply": b"\xef\xbb\xbf" + ply_bytes(*CUBE).replace(b"\n", b"\r\n\r\n"),
     "mixed.ply": ply_bytes(VERTICES, MIXED),
     "little.ply": ply_bytes(VERTICES, QUADS, "binary_little_endian"),
+    "blender.ply": ply_bytes(VERTICES, MIXED, "binary_little_endian"),
     "big.ply": ply_bytes(*CUBE, "binary_big_endian"),
 }
 
