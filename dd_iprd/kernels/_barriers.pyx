@@ -147,7 +147,8 @@ cdef class Barriers:
             assign(start, path.x)
             if self.advance(path, min(path.left, max(gap, BODY_STRIDE * radius) / (length or radius))):
                 return True
-            self.rebound(path, start, gap)
+            if gap < INFINITY:
+                self.rebound(path, start, gap)
         return False
 
     cdef void rebound(self, Path *path, const double *start, double gap_at_start) noexcept nogil:
