@@ -1,6 +1,7 @@
 """Builds the kernels. Everything else about the package is in pyproject.toml."""
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -56,10 +57,12 @@ def extension_for(source):
     )
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        [extension_for(source) for source in sorted(PACKAGE.rglob("*.pyx"))],
+def translated(extensions):
+    # Translating takes a minute, and these commands only list the sources.
+    if sys.argv[1:2] in (["egg_info"], ["dist_info"], ["sdist"]):
+        return extensions
+    return cythonize(
+        extensions,
         nthreads=min(os.cpu_count() or 1, 8),
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
@@ -72,5 +75,10 @@ setup(
             "auto_pickle": False,
             "binding": False,
         },
-    ),
+    )
+
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=translated([extension_for(source) for source in sorted(PACKAGE.rglob("*.pyx"))]),
 )

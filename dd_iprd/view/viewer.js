@@ -79,7 +79,7 @@ class Viewer {
     this.addPlayer(isSmall);
     const notes = add(this.root, "div", { className: "notes" });
     for (const textContent of header.notes) add(notes, "p", { className: "note", textContent });
-    this.trouble = add(notes, "p", { className: "note", role: "alert" });
+    this.trouble = add(notes, "p", { className: "trouble", role: "alert" });
     this.start();
   }
 
