@@ -112,6 +112,18 @@ def test_the_constants_are_parameters(values, constants):
     assert (on.rate == 0, off.rate == 0) == (values == {"kon": 0}, values == {"koff": 0})
 
 
+def test_a_rate_may_be_0_until_it_is_set():
+    system = plain_system(10, A=1.0)
+    system.reactions.add_decay("fade", "A", 0)
+    simulation = quiet_simulation(system)
+    simulation.add_random_particles("A", 100)
+    run(simulation, 10, 1.0)
+    assert len(simulation.current_particles) == 100
+    simulation.set_parameters({"reactions.fade.rate": 0.1})
+    run(simulation, 10, 1.0)
+    assert len(simulation.current_particles) < 100
+
+
 def test_a_kon_above_the_limit_of_the_species_size_is_doubted():
     system = bench_system(A="2 nm", B="2 nm")
     system.reactions.add("bind: A + B -> C", kon="1e9 1/(M s)")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from dataclasses import dataclass, replace
 
 from ...model import checks
@@ -58,6 +59,14 @@ def arranged(reaction: Reaction) -> Reaction:
         products.remove(educts[1])
         products.insert(1, educts[1])
     return replace(reaction, educts=educts, products=tuple(products))
+
+
+def check_as_readdy_does(descriptor: str, r: Reaction) -> None:
+    """In a script that says `import readdy`, a catalyst that is out of place is a mistake."""
+    is_readdy = sys.modules.get("readdy") is sys.modules["dd_iprd"]
+    is_out_of_place = len(r.educts) == len(r.products) == 2 and r.educts[1] != r.products[1]
+    if is_readdy and is_out_of_place and arranged(r).has_catalyst:
+        raise checks.refuse("descriptor", descriptor, "put the catalyst second on both sides")
 
 
 def directions_of(

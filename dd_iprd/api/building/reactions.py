@@ -17,7 +17,7 @@ from ..running.settings import HasSettings
 from ..types import Concentration, Length, Measure, Rate, RateConstant, RateDensity
 from ..unit_system import LENGTH, RATE, RATE_CONSTANT, RATE_DENSITY
 from ..warning import tolerate, warn
-from .descriptors import Direction, arranged, directions_of, species_in
+from .descriptors import Direction, arranged, check_as_readdy_does, directions_of, species_in
 from .draft import Draft
 from .rate_constants import Given, macroscopic, microscopic
 
@@ -84,6 +84,8 @@ class Reactions(HasSettings):
             parts = replace(parts, weights=None)
         weights = self._weights(parts.name, *(parts.weights or (0.5, 0.5)))
         reaction = Reaction(parts.name, educts, products, 0.0, radius, weights, side=_side(side))
+        if rate is not None and parts.radius is not None:
+            check_as_readdy_does(descriptor, reaction)
         is_open = parts.radius is None and n_most > 1
         given = Given(None, None, is_open, not parts.weights and (is_open or bool(constants)))
         if rate is None:
@@ -316,7 +318,7 @@ class Reactions(HasSettings):
     def _rate(self, rate: object) -> float:
         number = self._units.strip("rate", rate, RATE)
         is_positive = isinstance(number, numbers.Real) and float(number) > 0
-        return (checked_rate if is_positive else checks.positive)("rate", number)
+        return (checked_rate if is_positive else checks.non_negative)("rate", number)
 
     @staticmethod
     def _weights(name: str, weight1: object, weight2: object) -> tuple[float, float]:
