@@ -12,7 +12,7 @@ LARGEST_UPLOAD = 2**26
 RUNS = "runs"
 MODEL_ENDINGS = (".toml", ".txt", ".ssld", ".langevininput")
 STRUCTURE_ENDINGS = (".pdb", ".ent", ".cif", ".mmcif")
-MESH_ENDINGS = (".obj", ".stl", ".ply", ".off")
+MESH_ENDINGS = (".obj", ".stl", ".ply")
 UPLOAD_ENDINGS = (*MODEL_ENDINGS, *STRUCTURE_ENDINGS, *MESH_ENDINGS)
 
 _DEEPEST_LISTED, _MOST_VISITED = 3, 20_000
@@ -81,8 +81,14 @@ class Folder:
         for number in itertools.count(1):
             target = self.root / f"{given.stem[:80]}{f'-{number}' * (number > 1)}{given.suffix}"
             if not os.path.lexists(target):
-                with open(target, "xb") as file:
-                    file.write(data)
+                try:
+                    with open(target, "xb") as file:
+                        file.write(data)
+                except OSError as error:
+                    raise InputError(
+                        f"{str(target)!r} cannot be written ({error.strerror}); start the "
+                        "workbench in a folder of your own."
+                    ) from None
                 break
             if self.holds(target) and target.is_file() and target.read_bytes() == data:
                 break

@@ -217,13 +217,12 @@ def test_nothing_beyond_the_folder_is_read_or_written(folder):
     with pytest.raises(InputError, match="keeps to its folder"):
         Document.open(folder, "old")
     assert folder.files(".toml", ".obj") == []
-    for document in (Document.new(folder), Document.example(folder, "abc")):
-        for name in (str(folder.root / "link.obj"), "../../x.obj", str(secret), "~/x.obj"):
-            mesh = {"shape": "union", "shapes": [{"shape": "mesh", "file": name}]}
-            put(document, "surfaces", [{"name": "cell", "geometry": mesh}])
-            (problem,) = judge(document).problems
-            assert problem.place == ("surfaces", 0, "geometry", "shapes", 0, "file")
-            assert "keeps to its folder" in problem.message
+    for name in ("link.obj", "../x.obj", str(secret), "~/x.obj", "a\0"):
+        mesh = {"shape": "union", "shapes": [{"shape": "mesh", "file": name}]}
+        put(document, "surfaces", [{"name": "cell", "geometry": mesh}])
+        (problem,) = judge(document).problems
+        assert problem.place == ("surfaces", 0, "geometry", "shapes", 0, "file")
+        assert "keeps to its folder" in problem.message
     assert folder.receive("../../x.pdb", b"1") == "x.pdb"
     assert folder.receive("x.pdb", b"2") == "x-2.pdb"
     with pytest.raises(InputError, match="ends in"):
@@ -233,12 +232,27 @@ def test_nothing_beyond_the_folder_is_read_or_written(folder):
         Document.open(folder, "script.py")
 
 
+def test_a_mesh_is_found_from_another_folder_and_read_again_when_it_changes(folder):
+    tetrahedron = "v 0 0 0\nv 9 0 0\nv 0 9 0\nv 0 0 9\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
+    (folder.root / "cell.obj").write_text(tetrahedron)
+    (folder.root / "models").mkdir()
+    document = Document.new(folder)
+    put(document, "surfaces", [{"name": "s", "geometry": {"shape": "mesh", "file": "cell.obj"}}])
+    put(document, "run", "seed", 2)
+    document.save("models/a.toml")
+    document.undo()
+    assert 'file = "../cell.obj"' in document.text
+    assert judge(document).problems == []
+    (folder.root / "cell.obj").write_text("v 0 0 0")
+    assert judge(document).problems[0].place[:3] == ("surfaces", 0, "geometry")
+
+
 def test_errors_are_at_their_fields(folder):
     document = Document.example(folder, "receptors")
     faults = {
+        ("molecules", 0, "site_types", 1, "diffusion_constant"): "-2 um^2/s",
         ("molecules", 1, "site_types", 0, "radius"): "2 s",
-        ("reactions", 4, "koff"): -1,
-        ("reactions", 6, "bond_length"): None,
+        ("reactions", 0, "bond_length"): None,
         ("particles", 2, "cuont"): 5,
     }
     for place, value in faults.items():

@@ -115,7 +115,7 @@ def test_a_new_user_builds_runs_reads_and_saves(user, folder):
     user.click("linker × 100")
     until(lambda: user.field("concentration").get_attribute("placeholder") == "= 166.1 uM")
     user.click("Time")
-    user.type("duration", "0.1")
+    user.type("duration", "0.04")
     user.sees("2,000 steps")
     user.sees("Within the limit")
 

@@ -8,13 +8,14 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from tomlkit.exceptions import TOMLKitError
 
 from ...api.building.conversion import as_toml
-from ...api.building.model_file import EXAMPLES, SECTIONS, example_paths, model_name, read_model
+from ...api.building.model_file import SECTIONS, example_paths, model_name, read_model
 from ...api.building.shape_entries import moved
 from ...api.warning import diverted
 from ...formats.readdy1.files import input_folder
@@ -27,7 +28,7 @@ from ...storage.file_system import commit
 from ..folder import Folder
 from .fields import file_keys
 from .toml_edits import ODD_LAYOUT, rewritten
-from .values import Values, keyed_values
+from .values import Values, keyed_values, table_at
 
 _NEW = """format_version = 1
 
@@ -36,10 +37,10 @@ box_size = "100 nm"
 
 [run]
 duration = "1 ms"
-timestep = "50 ns"
+timestep = "20 ns"
 seed = 1
 """
-_MOST_UNDONE_BYTES, _TYPING_SECONDS = 2**27, 3.0
+_MOST_UNDONE_BYTES, _TYPING_SECONDS, _SPARE_MESHES = 2**27, 3.0, 4
 _revisions = itertools.count()
 
 
@@ -57,6 +58,8 @@ class Document:
         self._history: list[str] = []
         self._last_field: object = None
         self._typing_until = 0.0
+        self._stamps: object = None
+        self._meshes: dict[str, Any] = {}
         self._adopt(text)
 
     @classmethod
@@ -65,8 +68,15 @@ class Document:
 
     @classmethod
     def example(cls, folder: Folder, name: str) -> Self:
+        """Its meshes are copied into the folder."""
         path = example_paths()[checks.one_of("example", name, example_paths(), "example")]
-        return cls(folder, read_text(str(path)), _unused(folder, name), path.parent)
+        text = read_text(str(path))
+        values = copy.deepcopy(old := read_toml(name, text).values)
+        for place, file in keyed_values(old):
+            if place[-1] in file_keys():
+                copied = folder.receive(file, (path.parent / file).read_bytes())
+                table_at(values, *place[:-1])[str(place[-1])] = copied
+        return cls(folder, rewritten(text, old, values), _unused(folder, name), folder.root)
 
     @classmethod
     def open(cls, folder: Folder, name: str) -> Self:
@@ -162,11 +172,18 @@ class Document:
     def table(self, values: Values) -> Table:
         return Table(str(self.home / Path(self.name).name), [], values)
 
+    def checked_table(self, values: Values) -> Table:
+        """To be built. It brings the meshes of earlier checks, unless their files have changed."""
+        paths = check_files(self.folder, top := self.table(values))
+        stamps = [(p, p.stat().st_ctime_ns, p.stat().st_size) for p in paths if os.path.exists(p)]
+        if stamps != self._stamps or len(self._meshes) > len(paths) + _SPARE_MESHES:
+            self._stamps, self._meshes = stamps, {}
+        return replace(top, meshes=self._meshes)
+
     def files_nearby(self, endings: tuple[str, ...]) -> list[str]:
         """Those of the folder, as the model would name them."""
         paths = (self.folder.root / name for name in self.folder.files(*endings))
-        is_inside = self.folder.holds(self.home)
-        return [os.path.relpath(path, self.home) if is_inside else str(path) for path in paths]
+        return [os.path.relpath(path, self.home) for path in paths]
 
     def text_for(self, home: Path, text: str | None = None) -> str:
         """For a file in another folder, from which the files that it names are still found."""
@@ -218,17 +235,17 @@ class Document:
             commit(str(draft), str(path))
 
 
-def check_files(folder: Folder, top: Table) -> None:
-    """Raises InputError if the model names a file beyond the folder and the examples."""
-    home, examples = Path(top.path).parent, Folder(EXAMPLES)
-    for place, names in keyed_values(top.values):
-        if place[-1] in file_keys():
-            for name in names if isinstance(names, list) else [names]:
-                path = home / os.path.expanduser(name) if isinstance(name, str) else None
-                if path and not examples.holds(path):
-                    index = place[1] if len(place) > 1 and isinstance(place[1], int) else None
-                    with Table(top.path, [], {}, str(place[0]), index).errors():
-                        folder.path(path, str(place[-1]))
+def check_files(folder: Folder, top: Table) -> list[Path]:
+    """The files that a model names. Raises InputError for one beyond the folder."""
+    paths = []
+    for place, name in keyed_values(top.values):
+        if place[-1] in file_keys() and isinstance(name, str):
+            with suppress(ValueError):  # a null character, which is refused below
+                name = os.path.expanduser(name)
+            index = place[1] if len(place) > 1 and isinstance(place[1], int) else None
+            with Table(top.path, [], {}, str(place[0]), index).errors():
+                paths.append(folder.path(Path(top.path).parent / name, str(place[-1])))
+    return paths
 
 
 def _bytes_at(path: Path) -> bytes:

@@ -34,6 +34,7 @@ class EditedMolecule:
         self.values, self.index = values, index
         self.entry, self.units = table_at(values, "molecules", index), unit_system_of(values)
         self.nanometre = self.units.number("", "1 nm", LENGTH) if self.units.bases else 1.0
+        self.length_unit = f"{self.units.unit(LENGTH):~C}" if self.units.bases else ""
 
     @property
     def types(self) -> list[Values]:

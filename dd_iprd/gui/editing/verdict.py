@@ -11,12 +11,13 @@ from ...api.building.model_file import Reader, build_described
 from ...api.running.simulation import Simulation
 from ...api.unit_system import DENSITY, INVERSE_AREA, TIME, UnitSystem
 from ...api.warning import diverted
+from ...formats.quantities import split_quantity
 from ...model import checks
 from ...model.advice import run_warnings, step_limits, unconfined_species
 from ...model.amounts import space_of
 from ...model.errors import InputError, SimulationError
 from ...model.system import Model
-from .document import Document, check_files
+from .document import Document
 from .values import Place, Values, keyed_values, table_at, tables_at, title_of, value_at
 
 _MOST_PROBLEMS, _MOST_SITES_PLACED, _MOST_AMOUNTS, _MOST_LIMITS = 6, 20_000, 200, 3
@@ -59,15 +60,13 @@ def judge(document: Document) -> Verdict:
         verdict.warnings = list(document.notes)
         try:
             with diverted(verdict.warnings.append):
-                check_files(document.folder, top := document.table(values))
-                _advise(verdict, *build_described(top, 0), kept)
+                _advise(verdict, *build_described(document.checked_table(values), 0), kept)
             break
         except (InputError, SimulationError) as error:
             problem = _located(error, document.values, kept)
         except Exception as error:  # whatever was typed, the page must go on
             problem = Problem((), f"the model cannot be built ({type(error).__name__}: {error}).")
-        names = [table_at(document.values, *place).get("name") for place in left_out]
-        if not any(f"'{name}" in problem.message for name in names if name):  # a mere consequence
+        if not any(_follows_from(place, problem, document.values) for place in left_out):
             verdict.problems.append(problem)
         entry = problem.place[:2]
         is_entry = len(entry) == 2 and isinstance(entry[1], int) and entry not in left_out
@@ -75,7 +74,13 @@ def judge(document: Document) -> Verdict:
             break
         left_out.append(entry)
     verdict.warnings = list(dict.fromkeys(verdict.warnings))
+    verdict.size = "" if left_out else verdict.size
     return verdict
+
+
+def _follows_from(left_out: Place, problem: Problem, values: Values) -> bool:
+    name = table_at(values, *left_out).get("name")
+    return f"'{name}" in problem.message or f"needs {left_out[0]}" in problem.message
 
 
 def _without(values: Values, left_out: list[Place]) -> tuple[Values, dict[str, list[int]]]:
@@ -109,8 +114,18 @@ def _located(error: Exception, values: Values, kept: dict[str, list[int]]) -> Pr
     key = key or message.partition(" ")[0]
     same_key = [(p, v) for p, v in keyed_values(value_at(values, place)) if p[-1] == key]
     quoted = [p for p, value in same_key if checks.shown(value) in message]
+    quoted = quoted or [p for p, value in same_key if _is_number_in(message, value)]
     likely = quoted or [p for p, _ in same_key if len(p) == 1 or len(same_key) == 1]
     return Problem((*place, *(likely or absent)[0]), message)
+
+
+def _is_number_in(message: str, value: object) -> bool:
+    """A message has the number without its unit and, if that is not the system's, scaled."""
+    with suppress(InputError):
+        number = split_quantity("", str(value))[0]
+        shown = split_quantity("", message.partition(" is ")[2].partition(";")[0])[0]
+        return number == shown or (number < 0 and shown < 0)
+    return False
 
 
 def _entry_named_in(message: str, values: Values) -> Place:

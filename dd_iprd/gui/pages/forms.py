@@ -47,6 +47,9 @@ class Form:
 
     def refresh(self) -> None:
         verdict, messages = self._session.workbench.verdict, dict[Place, str]()
+        for elements in (self._inputs, self._texts, self._banners):
+            for place in [place for place, element in elements.items() if element.is_deleted]:
+                del elements[place]
         for problem in verdict.problems:
             starts = (problem.place[:n] for n in range(len(problem.place), -1, -1))
             shown = next((p for p in starts if p in self._inputs or p in self._banners), None)

@@ -107,7 +107,8 @@ class LookScreen:
 
     def _name_result(self) -> None:
         if len(self._chosen) > 1:
-            note(f"This shows {self._label}.")
+            with self._menus:
+                note(f"This shows {self._label}.")
 
     def _replicas(self) -> tuple[list[Source], dict[int, str]]:
         """Those at the chosen point of a scan, and the names of all points."""

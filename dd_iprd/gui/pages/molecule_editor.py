@@ -53,7 +53,7 @@ class MoleculeEditor:
         self._sketch.on("add", lambda event: self._add(event.args))
         self._sketch.on("remove", self._remove)
         note("Drag a site to move it, or with Shift to link it. Double-click to add one like it.")
-        self._body = box("stack")
+        self._types_box, self._site_box, self._links_box = map(box, ("stack", "stack", "fields"))
 
     @property
     def _molecule(self) -> EditedMolecule:
@@ -68,20 +68,30 @@ class MoleculeEditor:
         with self._head.clear():
             self._form.banner(self._place)
             self._form.fields(self._place, self._variant.fields, ["site_types", "sites", "links"])
-        with self._body.clear():
+        with self._types_box.clear():
             self._draw_types(molecule)
-            if molecule.sites:
-                self._draw_site(molecule)
+        self._drawn: dict[ui.element, object] = {}
         self._show()
 
     def refresh(self) -> None:
-        self._form.refresh()
         self._show()
+        self._form.refresh()
 
     def _show(self) -> None:
         molecule = self._molecule
         picture = molecule.picture()
-        unit = (molecule.units.labels() or {}).get("length", "")
+        unit = molecule.length_unit
+        # Each part is drawn anew only for an edit in another, so that no typing is interrupted.
+        names = [(kind.get("name"), kind.get("states")) for kind in molecule.types]
+        for part, content, draw in (
+            (self._site_box, names, self._draw_site),
+            (self._links_box, picture["positions"], self._draw_links),
+        ):
+            if self._drawn.get(part) != content:
+                self._drawn[part] = content
+                with part.clear():
+                    if self._selected < len(molecule.sites):
+                        draw(molecule)
         self._sketch.props.update(shape=picture, selected=self._selected, unit=unit)
         self._view.props.update(shape=picture | {"selected": self._selected})
 
@@ -102,7 +112,7 @@ class MoleculeEditor:
                 icon_button("close", "Remove this type", partial(self._edit, remove))
 
     def _draw_site(self, molecule: EditedMolecule) -> None:
-        index, positions = self._selected, molecule.positions()
+        index = self._selected
         with box("line"):
             heading(f"Site {index}")
             count = len(molecule.sites)
@@ -111,12 +121,13 @@ class MoleculeEditor:
             icon_button("delete_outline", "Remove this site", self._remove)
         with box("site-form"):
             self._form.fields((*self._place, "sites", index), fields_of(SiteKeys))
-        unit = (molecule.units.labels() or {}).get("length", "")
-        with box("fields"):
-            others = [sum(link) - index for link in molecule.links if index in link]
-            for other in others[:_MOST_LINKS_SHOWN]:
-                length = np.linalg.norm(positions[other] - positions[index])
-                self._draw_link(other, f"{length:.4g} {unit}".strip())
+
+    def _draw_links(self, molecule: EditedMolecule) -> None:
+        index, positions = self._selected, molecule.positions()
+        others = [sum(link) - index for link in molecule.links if index in link]
+        for other in others[:_MOST_LINKS_SHOWN]:
+            length = np.linalg.norm(positions[other] - positions[index])
+            self._draw_link(other, f"{length:.4g} {molecule.length_unit}".strip())
 
     def _draw_link(self, other: int, length: str) -> None:
         index = self._selected

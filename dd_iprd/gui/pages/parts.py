@@ -9,6 +9,7 @@ from nicegui import ui
 from ...analysis.tables import Table
 
 _MOST_ROWS, _MOST_COLUMNS = 200, 40
+_PRONOUNS = ("there", "this", "it", "nothing")
 
 
 def box(classes: str) -> ui.element:
@@ -48,8 +49,9 @@ def choice(label: str, options: list[Any] | dict[Any, str], value: Any, **more: 
 
 def sentence(message: str) -> str:
     """Messages begin in lower case, to follow a file's name. A key keeps its own spelling."""
-    is_about_key = message.partition(" ")[2].startswith(("is ", "has ")) and message[:5] != "there"
-    return message if is_about_key else message[:1].upper() + message[1:]
+    first, _, rest = message.partition(" ")
+    is_key = not first.isalpha() or (rest.startswith(("is ", "has ")) and first not in _PRONOUNS)
+    return message if is_key else message[:1].upper() + message[1:]
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from .chart_grid import ChartGrid, figures_of
 from .parts import box, button, choice, dialog, heading, icon_button, note, sentence, text_input
 from .session import Session
 
-_MOST_JOBS_SHOWN, _LIVE_CHARTS = 50, 4
+_MOST_JOBS_SHOWN, _LIVE_CHARTS = 50, 6
 _READING_SHARE = 0.1  # of the time, so that the live curves leave the cores to the run
 
 

@@ -49,7 +49,7 @@ export default {
       if (!positions.length) return;
       const ends = this.axes.map(axis => [Math.min, Math.max].map(end => end(...positions.map(p => p[axis]))));
       this.centre = ends.map(([low, high]) => (low + high) / 2);
-      this.scale = Math.min(...ends.map(([low, high], n) => [WIDTH, HEIGHT][n] / Math.max(high - low + margin, 4 * margin) / 1.1));
+      this.scale = Math.min(...ends.map(([low, high], n) => [WIDTH, HEIGHT][n] / Math.max(high - low + margin, 3 * margin) / 1.1));
     },
     zoom(event) { this.scale *= event.deltaY < 0 ? 1.15 : 1 / 1.15; },
     radius(k) { return Math.max(this.shape.radii[k] * this.scale, 2.5); },
