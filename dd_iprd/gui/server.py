@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import signal
 import socket
 import sys
 import tempfile
@@ -44,6 +45,9 @@ def serve(model: str | None, port: int, opens_browser: bool) -> None:
         proxy_headers=False,
         timeout_graceful_shutdown=2,
     )
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that they too leave nothing behind
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     with listener, ExitStack() as stack, suppress(KeyboardInterrupt):
         print(
             f"The workbench is at {address}\nIt keeps to the folder {workbench.folder.root}.\n"

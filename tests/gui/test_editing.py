@@ -252,7 +252,7 @@ def test_errors_are_at_their_fields(folder):
     faults = {
         ("molecules", 0, "site_types", 1, "diffusion_constant"): "-2 um^2/s",
         ("molecules", 1, "site_types", 0, "radius"): "2 s",
-        ("reactions", 0, "bond_length"): None,
+        ("reactions", 0, "name"): None,
         ("particles", 2, "cuont"): 5,
     }
     for place, value in faults.items():

@@ -42,7 +42,8 @@ def address(folder):
 def user(address):
     with chromium() as browser:
         yield User(browser, address)
-        assert browser.complaints() == []
+        # plotly remarks on a chart that is removed just as it is resized.
+        assert [text for text in browser.complaints() if "Resize must" not in text] == []
         assert browser.evaluate(
             f"performance.getEntriesByType('resource').every(r => r.name.startsWith({address!r}))"
         )

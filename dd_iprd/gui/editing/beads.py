@@ -1,6 +1,7 @@
 """Turns the atoms of a PDB or mmCIF file into a few linked spheres. Lengths here are in nm."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import gemmi
@@ -25,7 +26,10 @@ def read_atoms(path: Path) -> tuple[Floats, list[str]]:
             f"{path.name!r} is larger than {LARGEST_FILE >> 20} MiB, the limit for a structure; "
             "keep only the chains that you need."
         )
-    text = read_text(str(path)).encode("ascii", "replace").decode()
+    text = unicodedata.normalize("NFKC", read_text(str(path))).encode("ascii", "replace").decode()
+    if odd := re.search(r"[\0-\x08\x0e-\x1f]", text):  # it would shift the columns
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(f"{path.name}, line {line} has a control character; remove it.")
     try:
         if re.search(r"^\s*_atom_site\.", text, re.MULTILINE):
             structure = gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])

@@ -80,7 +80,7 @@ def figure_of(charts: Mapping[str, Chart]) -> Figure:
     y_axis: Figure = axis | {"title": {"text": _text(first.y_label), "standoff": 6}}
     if first.has_bars and (heights := first.curves[0][1]).dtype.kind == "i" and heights.max() < 8:
         y_axis["dtick"] = 1
-    layout = {
+    layout: Figure = {
         "title": {"text": _text(first.title), "font": {"size": 14}, "x": 0.02},
         "xaxis": x_axis,
         "yaxis": y_axis,
@@ -93,6 +93,10 @@ def figure_of(charts: Mapping[str, Chart]) -> Figure:
         "hoverlabel": {"namelength": -1},
         "uirevision": "kept",  # a zoom outlasts new samples
     }
+    line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"dash": "dot", "width": 1}}
+    caption = {"yref": "paper", "y": 1, "xanchor": "left", "showarrow": False}
+    layout["shapes"] = [line | {"x0": x, "x1": x} for x, _ in first.marks]
+    layout["annotations"] = [caption | {"x": x, "text": _text(t)} for x, t in first.marks if t]
     buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]]
     return {
         "data": traces,

@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import Literal
 
 from ...api.building.model_file import build
+from ...api.running.display import STEADY_PROGRESS
 from ...api.warning import diverted
 from ...engine.resources import MOST_THREADS
 from ...formats.overrides import apply_overrides, parse_overrides
@@ -309,7 +310,7 @@ def _write_record(home: Path, request: Request, pid: int | None) -> None:
 def _environment() -> dict[str, str]:
     """The job runs this very copy of the package, even if that is not installed."""
     environment, parent = (
-        {**os.environ, "DD_IPRD_STEADY_PROGRESS": "1"},
+        {**os.environ, STEADY_PROGRESS: "1"},
         str(Path(__file__).parents[3]),
     )
     if parent not in (*site.getsitepackages(), site.getusersitepackages()):
