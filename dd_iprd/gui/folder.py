@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..model import checks
+from ..model.errors import InputError
 
 LARGEST_UPLOAD = 2**26
 RUNS = "runs"
