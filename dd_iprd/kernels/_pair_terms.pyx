@@ -18,11 +18,16 @@ cdef double ROUNDER = 1.5 * 2.0**52
 cdef double LARGEST_ENERGY = 2.0**99
 
 
-def _entries(n_groups, pairs, reach2):
+def _entries(n_groups, pairs, reach2, defaults):
     """See PairTable in c/shared.h. Rounding a reach up lets in only pairs that nothing acts on."""
     bounds = np.minimum(reach2, 1e300).view(np.int64)
     entries = np.where(bounds > 0, (bounds | CLASS_MASK) + 1 + np.arange(len(bounds)), 0)
-    return pair_table(n_groups, pairs, entries[1:], np.int64), entries.view(float).max()
+    table = pair_table(n_groups, pairs, entries[1:], np.int64)
+    if defaults:
+        kinds, of_kinds = defaults
+        for group in np.flatnonzero(kinds >= 0):
+            np.copyto(table[group], entries[of_kinds[kinds[group], kinds]], where=table[group] == 0)
+    return table, entries.view(float).max()
 
 
 cdef class MixingRule:
@@ -38,9 +43,11 @@ cdef class MixingRule:
 
 @cython.final
 cdef class PairTerms:
-    def __init__(self, Workspace workspace, groups, pairs, reach2, layers, bint has_virial):
+    def __init__(self, Workspace workspace, groups, pairs, reach2, layers, bint has_virial,
+                 defaults=None):
         """`groups` has each species' number, `pairs` the two groups of each class from 1 on, and
-        `reach2` each class's squared reach. Class 0 does nothing.
+        `reach2` each class's squared reach. Class 0 does nothing. `defaults` has each group's kind,
+        and the class of each two kinds, for the pairs that are not listed.
 
         A layer is (shape, m, n, rows, cubics), with a row for each class and (n, 4) cubics.
         """
@@ -49,7 +56,7 @@ cdef class PairTerms:
             self.weigh_virial(np.ones(len(reach2)))
         groups, memory = np.array(groups, np.int32), np.zeros(len(layers) * sizeof(Layer), np.uint8)
         self.table.n_groups = groups.max(initial=0) + 1
-        entries, self.table.widest2 = _entries(self.table.n_groups, pairs, reach2)
+        entries, self.table.widest2 = _entries(self.table.n_groups, pairs, reach2, defaults)
         self.arrays = [entries, memory, groups]
         if 1 < self.table.n_groups < len(groups):
             self.table.groups = <int32_t *>address_of(groups)

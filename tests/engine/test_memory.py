@@ -52,6 +52,14 @@ SPECIES = """
     for k in range(n):
         simulation.add_topology("T", f"S{k}", [np.unravel_index(k, (16,) * 3)])
 """
+PUSHING = """
+    for k in range(n):
+        system.add_species(f"S{k}", 1 + k / 1e4)
+        system.molecules.add_hard_sphere(f"S{k}", 0.5 - k / 1e4)
+        system.potentials.add_harmonic_repulsion(f"S{k}", f"S{k // 2}", 1, 1.5)
+    simulation = system.simulation(seed=1)
+    simulation.add_random_particles("S1", 10)
+"""
 CROWD = """
     system.add_species("A", 1.0)
     system.add_species("B", 1.0)
@@ -63,10 +71,14 @@ CROWD = """
 
 
 @pytest.mark.parametrize(
-    ("model", "size"), [(SPECIES, 4000), (CROWD, 3000)], ids=["species", "crowd"]
+    ("model", "size"),
+    [(SPECIES, 4000), (PUSHING, 1000), (CROWD, 3000)],
+    ids=["species", "named spheres", "crowd"],
 )
 def test_megabytes_stay_far_below_a_table_of_all_pairs(model, size):
-    """Such a table would take 128 MB, and the crowd's events 90 MB before they are resolved."""
+    """A table for the species would take 128 MB, a term for each pair of spheres 480 MB, and the
+    crowd's events 90 MB before they are resolved.
+    """
     done = launch("-c", MEASURED.format(model=model, size=size))
     assert float(done.stdout) < 60, done.stderr
 
@@ -93,6 +105,13 @@ def test_groups_of_species_change_no_bit(monkeypatch):
 
     grouped = outcome()
     monkeypatch.setattr(pair_tables, "_FEW_SPECIES", 100)
+    with_kinds = pair_tables.Contributions.pair_classes
+
+    def with_a_class_for_each_pair(shared, model):
+        shared.kinds = {name: name for name in shared.kinds}
+        return with_kinds(shared, model)
+
+    monkeypatch.setattr(pair_tables.Contributions, "pair_classes", with_a_class_for_each_pair)
     assert outcome() == grouped
 
 

@@ -1,6 +1,5 @@
 """Hard spheres, be they free particles, members of topologies or the sites of molecules."""
 
-import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
@@ -73,14 +72,13 @@ class Contacts(Feature):
         if not self._is_tabulated:
             self._sizes = _size_groups(sites.radii)
             kinds = {name: (size, name in self._plain) for name, size in self._sizes.items()}
-        shared.alike |= kinds
-        shared.for_groups.append(partial(self._add_terms, shared))
+        shared.kinds |= {name: kind for name, kind in kinds.items() if sites.radii[name]}
+        shared.for_kinds.append(partial(self._add_terms, shared))
 
-    def _add_terms(self, shared: Contributions, species: list[str]) -> None:
-        spheres = [(name, self._sizes[name]) for name in species if self._sites.radii.get(name)]
-        ids, self._pairs = self.model.species_ids, list[Pair]()
-        for (a, size), (b, other) in itertools.combinations_with_replacement(spheres, 2):
-            self._pairs.append((a, b))
+    def _add_terms(self, shared: Contributions, pairs: list[Pair]) -> None:
+        ids, self._pairs = self.model.species_ids, pairs
+        for a, b in pairs:
+            size, other = self._sizes[a], self._sizes[b]
             stiffness = self._rule.stiffness_of(ids[a], ids[b])
             shared.overlaps.append(_parabola((a, b), size[1] + other[1], stiffness))
             # Trial moves also part spheres that coincide.

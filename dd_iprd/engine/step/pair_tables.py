@@ -1,11 +1,13 @@
 """Lays out terms between pairs of particles as the kernels read them; see kernels/c/pairs.h."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels._pair_terms import PairTerms
 from ...kernels._workspace import Workspace
@@ -52,6 +54,10 @@ class Contributions:
     """Species with the same entry, or none, share their terms unless a term or rule names them."""
     for_groups: list[Callable[[list[str]], None]] = field(default_factory=list)
     """Each is called with one species of each such group, and may add terms between those."""
+    kinds: dict[str, Hashable] = field(default_factory=dict)
+    """For terms that all pairs of these species have, and that depend only on their entries."""
+    for_kinds: list[Callable[[list[Pair]], None]] = field(default_factory=list)
+    """Each adds such terms to the pairs that it is called with. Those stand for all others."""
 
     def pair_classes(self, model: Model) -> "PairClasses":
         """Once, after all features have contributed."""
@@ -60,13 +66,34 @@ class Contributions:
             named = set(model.species_names)
         leaders: dict[Hashable, str] = {}
         chosen = [
-            leaders.setdefault(name if name in named else (self.alike.get(name),), name)
+            leaders.setdefault(
+                name if name in named else (self.alike.get(name), self.kinds.get(name)), name
+            )
             for name in model.species_names
         ]
         for contribute in self.for_groups:
             contribute([*leaders.values()])
+        by_kind = defaultdict[Hashable, list[str]](list)
+        for name in filter(self.kinds.__contains__, leaders.values()):
+            by_kind[self.kinds[name]].append(name)
+        stand_ins = self._add_terms_of_kinds([*by_kind.values()])
         numbers = {name: number for number, name in enumerate(leaders.values())}
-        return PairClasses(model, self._reaches(), [numbers[name] for name in chosen])
+        classes = PairClasses(model, self._reaches(), [numbers[name] for name in chosen])
+        classes.spread([*by_kind.values()], stand_ins)
+        return classes
+
+    def _add_terms_of_kinds(self, kinds: list[list[str]]) -> list[Pair]:
+        """Returns for each two kinds a pair that has no other term, if there is one."""
+        special = {
+            frozenset(pair): pair for pair, _ in self._reaches() if self.kinds.keys() >= set(pair)
+        }
+        stand_ins: list[Pair] = []
+        for some, others in itertools.combinations_with_replacement(kinds, 2):
+            plain = (p for p in itertools.product(some, others) if frozenset(p) not in special)
+            stand_ins += itertools.islice(plain, 1)
+        for contribute in self.for_kinds:
+            contribute([*special.values(), *stand_ins])
+        return stand_ins
 
     def _reaches(self) -> list[tuple[Pair, float]]:
         reaches = [(term.pair, term.cutoff) for term in self.forces + self.overlaps]
@@ -92,6 +119,25 @@ class PairClasses:
                 self.reach2[number] = reach * reach
         self.pairs = np.array([*self._numbers], np.intp).reshape(-1, 2)
         """The groups of each class from 1 on."""
+        self.spread([], [])
+
+    def spread(self, kinds: list[list[str]], stand_ins: list[Pair]) -> None:
+        """A pair without a class gets that of the stand-in whose species are of the same kinds."""
+        self.kinds = np.full(self.groups.max(initial=0) + 1, -1)
+        """Of each group, or -1."""
+        for number, names in enumerate(kinds):
+            self.kinds[[self._group_of[name] for name in names]] = number
+        self.of_kinds = np.zeros((len(kinds) + 1, len(kinds) + 1), np.intp)
+        """The classes of those pairs. The last row and column are 0."""
+        for pair in stand_ins:
+            first, second = self.kinds[[*self._key(pair)]]
+            self.of_kinds[first, second] = self.of_kinds[second, first] = self.of(pair)
+
+    def for_search(self) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
+        """`groups` and `pairs`, with each kind as one group. Then no pair in reach is left out."""
+        has_none = self.kinds < 0
+        merged = np.where(has_none, len(self.of_kinds) - 2 + has_none.cumsum(), self.kinds)
+        return merged[self.groups].astype(np.int32), merged[self.pairs]
 
     def __len__(self) -> int:
         return len(self.reach2)
@@ -141,6 +187,7 @@ def build_terms(
             rows[row, 1 + len(term.columns)] = cubics[layer].first_row(term.table)
         seen[(*form, row)] = layer[3] + 1
     described = [(*layer[:3], rows, cubics[layer].joined()) for layer, rows in layers.items()]
+    defaults = classes.kinds, classes.of_kinds
     return PairTerms(
-        workspace, classes.groups, classes.pairs, classes.reach2, described, has_virial
+        workspace, classes.groups, classes.pairs, classes.reach2, described, has_virial, defaults
     )

@@ -92,13 +92,14 @@ class SharedKernels:
         self.pair_classes = classes = shared.pair_classes(model)
         self.force_terms = self.pair_terms(shared.forces, has_virial=True)
         self.overlap_terms = self.pair_terms(shared.overlaps, False) if shared.overlaps else None
-        reaches = Reaches(classes.pairs, np.sqrt(classes.reach2[1:]))
+        groups, pairs = classes.for_search()
+        reaches = Reaches(pairs, np.sqrt(classes.reach2[1:]))
         self.tuner = Tuner(
             state,
             self.neighbours,
             self.cells,
             self.pair_pass,
-            classes.groups,
+            groups,
             reaches,
             shared.margin,
         )
