@@ -1,4 +1,4 @@
-"""The short versions of validation/, which reruns the three papers."""
+"""The short versions of the cases in validation/."""
 
 import re
 
@@ -7,14 +7,18 @@ from support import PROJECT, launch
 
 SCRIPT = PROJECT / "validation/validate.py"
 CASES = re.findall(r"^        \w+\.(\w+),$", SCRIPT.read_text(), re.M)
+# The others take several times as long, and have quicker tests of the same physics beside them.
+QUICK = "confined", "worm_like", "living", "turnover", "two_chambers"
 
 
 def test_every_case_is_on_the_manual_s_page():
     page = (PROJECT / "docs/validation.md").read_text()
-    assert len(CASES) == 12 and all(f"/{case}.png" in page for case in CASES)
+    assert len(CASES) == 20 and all(f"/{case}.png" in page for case in CASES)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.long] * (c not in QUICK)) for c in CASES]
+)
 def test_a_short_version(case, in_tmp):
     done = launch(SCRIPT, case, "--short", timeout=300, OMP_NUM_THREADS="1")
     assert done.returncode == 0, done.stdout + done.stderr
