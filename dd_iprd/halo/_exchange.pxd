@@ -37,8 +37,10 @@ cdef class Halo:
     cdef Peers peers_within(self, double distance)
     cdef RowBuffer send_to_owners(self, RowBuffer records)
     cdef int add(self, RowBuffer records) except -1
-    cdef bint migrate(self, Peers peers, const uint8_t *marks) except -1
+    cdef bint migrate(self, Peers peers, uint8_t *marks) except -1
+    cdef void vacate_ghosts(self, uint8_t *marks) noexcept
     cdef int send_ghosts(self, double width) except -1
+    cdef int seat_ghosts(self, RowBuffer records) except -1
     cdef void list_sent(self) noexcept
     cdef void pack(self, RowBuffer slots, Py_ssize_t size) noexcept
     cdef void follow_sort(self, Cells cells) noexcept

@@ -12,7 +12,7 @@ from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from ..kernels._c cimport Site
+from ..kernels._c cimport GONE, Site
 from ..kernels._cells cimport Cells
 from ..kernels._map cimport clear_map, entry_for, store
 from ..kernels._particles cimport Particles, Record
@@ -88,7 +88,7 @@ cdef class Halo:
         records["owner"] = self.regions.owners(records["position"])
         self.particles.append(RingRoute(self.world, records["owner"]).forward(records))
 
-    cdef bint migrate(self, Peers peers, const uint8_t *marks) except -1:
+    cdef bint migrate(self, Peers peers, uint8_t *marks) except -1:
         """Drop the ghosts and hand on the particles that left. Says whether some had to stay, as
         their owners are not among the `peers`.
 
@@ -97,6 +97,7 @@ cdef class Halo:
         cdef bint are_stranded = False
         cdef int32_t *ranks
         cdef int64_t k
+        self.vacate_ghosts(marks)
         self.regions.emigrants(self.particles, marks, self.rows, self.ranks)
         ranks = <int32_t *>self.ranks.data
         for k in range(0 if peers.are_all else self.ranks.count):
@@ -109,17 +110,46 @@ cdef class Halo:
                                                 self.received.size)
         return are_stranded
 
+    cdef void vacate_ghosts(self, uint8_t *marks) noexcept:
+        """`ghosts` then lists empty slots, which need no further look."""
+        cdef Site *site = self.particles.site
+        cdef int32_t *slots = <int32_t *>self.ghosts.data
+        cdef int32_t k, slot, n_vacated = 0, count = self.particles.count, rank = self.particles.rank
+        for k in range(self.ghosts.count):
+            slot = slots[k]
+            if slot < count and site[slot].owner not in (rank, GONE):  # the list may be outdated
+                site[slot].owner, slots[n_vacated] = GONE, slot
+                n_vacated += 1
+                if marks:
+                    marks[slot] = 0
+        self.ghosts.count = n_vacated
+
     cdef int send_ghosts(self, double width) except -1:
         """Follows `migrate`. No domain may be narrower than `width`."""
-        cdef int32_t k, first
         self.regions.border(self.particles, self.first_arrival, width, self.flags)
         self.list_sent()
         self.pack(self.sent, self.particles.ghost_size)
         self.ghost_route.send_sorted(self.rows, self.received)
-        first = self.particles.add(self.received.data, self.received.count, self.received.size)
-        cdef int32_t *ghosts = <int32_t *>self.ghosts.resize(self.received.count)
-        for k in range(self.received.count):
-            ghosts[k] = first + k
+        return self.seat_ghosts(self.received)
+
+    cdef int seat_ghosts(self, RowBuffer records) except -1:
+        """In the slots of the last ones, which came in much the same order. That spares the sort
+        empty slots, and long ways.
+        """
+        cdef Particles particles = self.particles
+        cdef int32_t k, n_seated = min(self.ghosts.count, records.count)
+        cdef int32_t first = particles.add(records.data + n_seated * records.size,
+                                           records.count - n_seated, records.size)
+        cdef int32_t *slots = <int32_t *>self.ghosts.resize(records.count)
+        cdef const Record *record = <Record *>records.data
+        if particles.extra_size:
+            for k in range(n_seated):
+                particles.overwrite(slots[k], records.at(k), records.size)
+        else:
+            for k in range(n_seated):
+                particles.site[slots[k]], particles.id[slots[k]] = record[k].site, record[k].id
+        for k in range(n_seated, records.count):
+            slots[k] = first + k - n_seated
         return 0
 
     cdef void list_sent(self) noexcept:
