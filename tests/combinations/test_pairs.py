@@ -46,12 +46,12 @@ def on_three_ranks():
 
 
 @pytest.mark.parametrize("names", COMBINATIONS)
-def test_on_one_rank(names, tmp_path):
+def test_on_one_rank(names, tmp_path, pytestconfig):
     if is_refused(names):
         return assert_refused(names, USUAL)
     model, stored = assert_same_bits(names, USUAL)
     assert not stored.idle_reactions and not model.idle
-    for name in names:
+    for name in names if len(names) == 1 or pytestconfig.getoption("--validate") else ():
         without = run_unbroken(model_with(names, USUAL, left_out=name), tmp_path / f"{name}.h5")
         assert without.digest != stored.digest, f"{name} has no effect"
 

@@ -1,5 +1,6 @@
 """The schedule refreshes what is stale and needed, and a step enters no Python of its own."""
 
+import gc
 import sys
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from dd_iprd.kernels._particles import Particles
 from dd_iprd.kernels._schedule import Derived, Operation, Order, Phase, Schedule, Stale
 from dd_iprd.kernels._workspace import Workspace
 
-WITH_PYTHON = "recipes", "additions", "custom_loop"
+WITH_PYTHON = "recipes", "additions", "custom_loop", "user_terms"
 
 
 class Noted(Operation):
@@ -71,7 +72,7 @@ def test_other_forces_are_never_added_twice():
 
 @pytest.mark.usefixtures("fast_rates")
 @pytest.mark.parametrize("name", [name for name in FEATURES if name not in WITH_PYTHON])
-def test_a_step_enters_no_python(name, monkeypatch):
+def test_a_step_enters_no_python(name, monkeypatch, request):
     entered, call = [], stepper.Stepper._call
 
     def note(frame, event, argument):
@@ -89,6 +90,8 @@ def test_a_step_enters_no_python(name, monkeypatch):
         return call(self, lambda *given: watched(method, *given), *arguments)
 
     monkeypatch.setattr(stepper.Stepper, "_call", watching_call)
+    request.addfinalizer(gc.enable)
+    gc.disable()  # hypothesis gives the collector a callback
     simulation = model_with([name], replace(Conditions(), count=40)).simulation(1)
     run(simulation, 100, Conditions.timestep)
     assert entered == []

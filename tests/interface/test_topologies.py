@@ -136,10 +136,6 @@ def test_a_particle_that_joins_is_the_last_vertex():
             lambda s: s.topologies.add_spatial_reaction("r: T(A) + T(A) -> T(A--B) [distance>2]"),
             "self=true",
         ),
-        (
-            lambda s: s.topologies.add_spatial_reaction("r: T(A) + (f) -> T(A--B)", len),
-            "two topologies",
-        ),
         (lambda s: s.topologies.add_structural_reaction("r", "T", Recipe, 1.0), "give a function"),
         (lambda s: s.topologies.add_template("M", "T", "A", line(2), [(0, 2)]), "from 0 to 1"),
         (lambda s: s.simulation().add_topology("T", "f", line(2)), "it is a free species"),

@@ -64,7 +64,7 @@ def test_without_units():
         (float("inf"), "finite"),
         (-1, "zero or a positive"),
         (True, "give a number"),
-        ([1, 2], "give a number"),
+        ([1, 2], "give three numbers if not one"),
     ],
 )
 def test_bad_values(value, message):
