@@ -73,7 +73,7 @@ plugins:
           paths: [.]
           options:
             allow_inspection: false
-            extensions: [docs/reference/compiled_docstrings.py]
+            extensions: [docs/reference/docstrings.py]
             filters: ["!^_"]
             inherited_members: true
             members_order: source

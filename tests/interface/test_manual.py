@@ -9,7 +9,6 @@ import inspect
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -93,7 +92,7 @@ bond_length = 0.5
 SCRIPT = """
 import readdy
 
-system = readdy.ReactionDiffusionSystem([10, 10, 10])
+system = readdy.ReactionDiffusionSystem([10, 10, 10], unit_system=None)
 system.add_species("A", 1.0)
 simulation = system.simulation(output_file="script.h5")
 simulation.add_particle("A", [0, 0, 0])
@@ -189,8 +188,7 @@ def follow(words):
         for option, value in CUT_SHORT.items():
             if option != "--replicas" or option in words:
                 words = [*words, option, value]
-    if not (words[-1].endswith(".mp4") and not shutil.which("ffmpeg")):
-        assert carry_out(*words) == 0, words
+    assert carry_out(*words) == 0, words
 
 
 @pytest.mark.parametrize("text", each_of("sh") + each_of("console"))
@@ -204,9 +202,10 @@ def test_shell_commands_run(text, in_tmp):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(PROJECT)))
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    prose = re.sub(r"`[^`\n]*`", "code", FENCE.sub("", page.read_text()))
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = page.parent / path if path else page
-        assert target.exists() or re.search(rf"`[^`\n]*\]\({path}\)", page.read_text()), path
+        assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", FENCE.sub("", target.read_text()), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
@@ -254,5 +253,6 @@ def test_the_reference_has_the_docstring_of_every_public_method(site):
     owners += [one for one in public if inspect.isclass(one) and not issubclass(one, Exception)]
     members = [m for owner in owners for name, m in vars(owner).items() if name[0] != "_"]
     texts = [inspect.getdoc(one) for one in (*public, *owners, *filter(callable, members))]
-    lasts = [text.splitlines()[-1] for text in texts if text]
-    assert [line for line in lasts if re.sub(r"\W", "", line) not in letters] == []
+    lines = [line for text in texts if text for line in text.splitlines()]
+    lines.remove("StructuralReactionRecipe(topology)")  # it is shown as a signature
+    assert [line for line in lines if re.sub(r"\W", "", line) not in letters] == []

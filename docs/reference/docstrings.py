@@ -1,6 +1,7 @@
-"""Gives the API reference the docstrings of compiled classes, whose stubs have only signatures."""
+"""Prepares the docstrings for the API reference."""
 
 import inspect
+import re
 from typing import Any
 
 import griffe
@@ -8,7 +9,18 @@ import griffe
 _SHOWN = ("dd_iprd.api._particle", "dd_iprd.api.running._recipes", "dd_iprd.api.running._topology")
 
 
+class PlainText(griffe.Extension):
+    """Docstrings are plain text, in which a word in angle brackets is no HTML tag."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring:
+            text = obj.docstring.value
+            obj.docstring.value = re.sub(r"(`[^`]*`)|<(?=\w)", lambda m: m[1] or "&lt;", text)
+
+
 class CompiledDocstrings(griffe.Extension):
+    """Those of compiled classes come from the built package, as stubs have only signatures."""
+
     def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
         if cls.module.path not in _SHOWN:
             return
