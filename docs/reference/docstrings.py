@@ -25,10 +25,7 @@ class CompiledDocstrings(griffe.Extension):
         if cls.module.path not in _SHOWN:
             return
         compiled = griffe.dynamic_import(cls.path)
-        # Cython has no signature for a class, so the first line of its docstring may give one.
-        if (text := inspect.getdoc(compiled) or "").startswith(f"{cls.name}("):
-            text = text.partition("\n")[2]
-        cls.docstring = griffe.Docstring(text.strip(), parent=cls)
+        cls.docstring = griffe.Docstring(inspect.getdoc(compiled) or "", parent=cls)
         for name, member in cls.members.items():
             if not name.startswith("_") and (text := inspect.getdoc(getattr(compiled, name))):
                 member.docstring = griffe.Docstring(text, parent=member)

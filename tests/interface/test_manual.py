@@ -55,7 +55,7 @@ species = [{ name = "A" }, { name = "B" }, { name = "C" }]
 
 [[molecules]]
 name = "kinase"
-site_types = [{ name = "pocket", radius = 1, diffusion_constant = 0.002, states = ["free", "busy"] }]
+site_types = [{ name = "pocket", radius = 1, diffusion_constant = 0.01, states = ["free", "busy"] }]
 sites = [{ type = "pocket" }]
 
 [[molecules]]
@@ -254,5 +254,4 @@ def test_the_reference_has_the_docstring_of_every_public_method(site):
     members = [m for owner in owners for name, m in vars(owner).items() if name[0] != "_"]
     texts = [inspect.getdoc(one) for one in (*public, *owners, *filter(callable, members))]
     lines = [line for text in texts if text for line in text.splitlines()]
-    lines.remove("StructuralReactionRecipe(topology)")  # it is shown as a signature
     assert [line for line in lines if re.sub(r"\W", "", line) not in letters] == []
