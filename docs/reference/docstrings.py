@@ -18,6 +18,16 @@ class PlainText(griffe.Extension):
             obj.docstring.value = re.sub(r"(`[^`]*`)|<(?=\w)", lambda m: m[1] or "&lt;", text)
 
 
+class SettingDefaults(griffe.Extension):
+    """A setting shows its default, and not the descriptor that checks it."""
+
+    def on_attribute_instance(self, *, attr: griffe.Attribute, **_: Any) -> None:
+        if isinstance(attr.value, griffe.ExprCall):
+            name, arguments = str(attr.value.function), attr.value.arguments
+            if name in ("Setting", "choice"):
+                attr.value = None if str(arguments[0]).startswith("*") else arguments[0]
+
+
 class CompiledDocstrings(griffe.Extension):
     """Those of compiled classes come from the built package, as stubs have only signatures."""
 
