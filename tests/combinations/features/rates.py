@@ -12,7 +12,7 @@ def rate_constants(model):
     system.add_species("K", 0.5)
     system.add_species("M", 0.7)
     model.place("K", model.count)
-    system.reactions.add("tie: A + B <-> K", kon=3 * speed, koff=5 * speed)
+    system.reactions.add("tie: A + B <-> K", kon=3 * min(speed, 1), koff=5 * speed)
     system.reactions.add("shatter: K -> M +(1) M + A", 4 * speed)
     model.couple("K")
 
