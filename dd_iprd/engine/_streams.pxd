@@ -18,14 +18,11 @@ cpdef enum Stream:
     TURN = 15
     PROTEIN_ID = 16
     BRIDGE = 24
-    EVENT_KEY = 25
     EVENT_CHOICE = 26
-    EVENT_PLACE = 27
     PRODUCT_PLACE = 28
     SURFACE_RULE = 29
     SURFACE_RELEASE = 30
     SURFACE_SOURCE = 31
     SURFACE_PLACE = 32
-    SURFACE_STEP = 33
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256
