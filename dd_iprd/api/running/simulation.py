@@ -1,10 +1,9 @@
-"""`Simulation`: the settings and the runs that advance a population."""
+"""`Simulation`: the runs that advance a population."""
 
 from __future__ import annotations
 
 import copy
 import os
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from fractions import Fraction
@@ -17,9 +16,7 @@ from ...model.advice import check_timestep
 from ...model.errors import InputError, RunStopped
 from ...model.events import Settings, SimulatedTime
 from ...model.recording import (
-    INTEGRATORS,
     MOST_STEPS,
-    Checkpoints,
     Observable,
     Output,
     Plan,
@@ -29,12 +26,11 @@ from ...model.recording import (
 from ...model.system import Model
 from ...storage.outputs import check_output
 from ...storage.resuming import prepare_to_go_on
-from ..arguments import checked_path
 from ..notebook import simulation_html, simulation_line
 from ..peers.readdy_context import InnerSimulation, UnitConfiguration
 from ..reading.trajectory import Trajectory
-from ..types import FilePath, Length, Measure, Time
-from ..unit_system import LENGTH, TIME, UnitSystem
+from ..types import FilePath, Measure, Time
+from ..unit_system import TIME, UnitSystem
 from ..warning import warn
 from .checkpoints import add_from_checkpoint, check_resumable, checkpoint_steps, latest_checkpoint
 from .chosen_step import chosen_timestep
@@ -42,62 +38,20 @@ from .custom_loop import Actions
 from .display import Display
 from .observe import Observe
 from .placement import Placement
-from .population import Population
 from .ranks import group_of, warn_if_ranks_differ
 from .recipes import Functions
+from .run_settings import RunSettings
 from .script_state import ScriptState, calls_functions
-from .settings import (
-    Defaults,
-    HasSettings,
-    KernelConfiguration,
-    Setting,
-    choice,
-    hint,
-    steps_or_wall_time,
-    wall_time,
-)
 from .stages import Refit, Staging, check_regions
 from .timing import Times
 
 
-class Simulation(Population, HasSettings):
+class Simulation(RunSettings):
     """Particles that move and react by a model. Made by `system.simulation()` or `dd_iprd.load()`.
 
     When a script runs on several ranks, every rank must call the methods that are marked
     collective. Rank 0's particles, settings and arguments are the ones that count.
     """
-
-    output_file = Setting("", checked_path)
-    """The HDF5 file that a run writes; "" for none."""
-    overwrite = Setting(False, checks.flag)
-    """Whether a run may replace an output file that exists."""
-    compress = Setting(False, checks.flag)
-    """Whether the output file is compressed."""
-    readdy_layout = Setting(False, checks.flag)
-    """Whether the finished output and the checkpoints also hold their samples in ReaDDy's layout.
-
-    It is on in a script that says `import readdy`.
-    """
-    checkpoint_every = Setting(None, steps_or_wall_time)
-    """A number of steps, or a wall time such as "30 min"."""
-    max_wall_time = Setting(None, wall_time)
-    """A wall time, bare in seconds, after which a run stops with a checkpoint."""
-    resume = Setting(False, checks.flag)
-    """Whether a run goes on with the output file, if that exists."""
-    integrator = choice(*INTEGRATORS)
-    """One of "EulerBDIntegrator", "LeimkuhlerMatthews" and "MonteCarlo"."""
-    reaction_handler = choice("Gillespie", "UncontrolledApproximation", "DetailedBalance")
-    """The first two are one rule here. The third keeps detailed balance under potentials."""
-    evaluate_topology_reactions = Setting(True, checks.flag)
-    """Whether topologies react."""
-    evaluate_forces = Setting(True, checks.flag)
-    """Whether potentials act."""
-    evaluate_observables = Setting(True, checks.flag)
-    """Whether observables and trajectories are recorded."""
-    show_progress = Setting(True, checks.flag)
-    """Whether a run reports its progress on stderr."""
-    progress_output_stride = Setting(10, hint)
-    """A hint for ReaDDy's progress bar. Ours follows the clock, so this has no effect."""
 
     def __init__(
         self,
@@ -127,25 +81,11 @@ class Simulation(Population, HasSettings):
         """On rank 0, with the time at which it began."""
         check_regions(model, self._additions.start_checks)
         self._observe = Observe(model, units)
-        self._kernel_configuration = KernelConfiguration()
-        self._kernel_configuration.n_threads = Defaults.n_threads
-        if group and group.has_others_beside and Defaults.n_threads == -1:
-            # A group cannot ask the other ranks which cores they use.
-            self._kernel_configuration.n_threads = 1
-        self.readdy_layout = sys.modules.get("readdy") is sys.modules["dd_iprd"]
-        vars(self).update(Defaults.settings)
-        self._skin = 0.0
-        self._checkpoints: Checkpoints | None = None
+        self._take_defaults(bool(group and group.has_others_beside))
         self._is_in_custom_loop = False
         self._relaxes_first = False
         self._default_steps: int | None = None
         self._default_timestep: float | None = None
-
-    def __setattr__(self, name: str, value: object) -> None:
-        is_setting = isinstance(vars(Simulation).get(name), Setting)
-        if is_setting and self._is_in_callback and value != getattr(self, name):
-            warn(f"{name} is set during a run, and takes effect only in the next; run in stages.")
-        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return simulation_line(self)
@@ -157,27 +97,6 @@ class Simulation(Population, HasSettings):
     def observe(self) -> Observe:
         """Chooses what runs measure, store and pass to callbacks."""
         return self._observe
-
-    @property
-    def kernel_configuration(self) -> KernelConfiguration:
-        """Holds the number of threads."""
-        return self._kernel_configuration
-
-    @property
-    def _n_threads(self) -> int | None:
-        """None leaves it to the engine. A worker has others beside it, which want cores too."""
-        if (n_threads := self._kernel_configuration.n_threads) != -1:
-            return n_threads
-        return 1 if self._process and "OMP_NUM_THREADS" not in os.environ else None
-
-    @property
-    def skin(self) -> Measure:
-        """A hint for ReaDDy's neighbour search. Ours tunes itself, so this has no effect."""
-        return self._unit_system.attach(self._skin, LENGTH)
-
-    @skin.setter
-    def skin(self, value: Length) -> None:
-        self._skin = self._unit_system.number("skin", value, LENGTH, checks.non_negative)
 
     def record_trajectory(
         self,
@@ -197,23 +116,6 @@ class Simulation(Population, HasSettings):
         steps = None if stride == 1 and times.get("interval") is not None else stride
         options = {"unwrapped": True} if checks.flag("unwrapped", unwrapped) else {}
         self._observe._add("trajectory", steps, times, series, None, lambda x: x, **options)
-
-    def make_checkpoints(
-        self, stride: int, output_directory: FilePath, max_n_saves: int = 5
-    ) -> None:
-        """Runs write checkpoint_<step>.h5 there, and keep their newest few; 0 keeps all."""
-        folder, n_kept = (
-            checked_path("output_directory", output_directory),
-            checks.whole("max_n_saves", max_n_saves),
-        )
-        checkpoints = Checkpoints(folder, n_kept, checks.whole("stride", stride) or 1)
-        try:
-            os.makedirs(folder, exist_ok=True)
-        except OSError as error:
-            raise checks.refuse(
-                "output_directory", folder, f"it cannot be made ({error.strerror})"
-            ) from None
-        self._checkpoints = checkpoints
 
     @staticmethod
     def list_checkpoints(file_name: FilePath) -> list[dict[str, int]]:
@@ -574,17 +476,6 @@ class Simulation(Population, HasSettings):
     def _bare_plan(self, timestep: float) -> Plan:
         is_balanced = self.reaction_handler == "DetailedBalance"
         return Plan(0, timestep, detailed_balance=is_balanced, integrator=self.integrator)
-
-    def _restarts(self) -> Restarts:
-        every, output = self.checkpoint_every, self.output_file
-        if every and not output and "checkpoint_every" not in Defaults.settings:
-            raise InputError("checkpoint_every needs an output_file; set one.")
-        return Restarts(
-            every if isinstance(every, int) and output else None,
-            every if isinstance(every, float) and output else None,
-            self.max_wall_time,
-            self.resume and os.path.exists(output),
-        )
 
     def _receive(self, index: int, sample: Sample) -> None:
         subscription = self._observe._subscriptions[index]
