@@ -1,6 +1,7 @@
 import os
 import sys
 import warnings
+import zlib
 
 import pytest
 from hypothesis import settings
@@ -31,12 +32,19 @@ def pytest_configure(config):
 
 
 def is_left_to_other_jobs(item):
-    """Jobs of one and of three ranks try every instruction set and number of threads."""
+    """Jobs of one and of three ranks try every instruction set and number of threads. Those of four
+    and of eight, which crawl on few cores, share out the tests that name no number of ranks.
+    """
     config, choices = item.config, item.callspec.params if hasattr(item, "callspec") else {}
     if config.getoption("--validate") or not item.get_closest_marker("mpi"):
         return False
+    n_ranks = the_world().size if config.getoption("--with-mpi") else 1
+    if n_ranks in (4, 8) and not item.get_closest_marker("ranks"):
+        share = 8 if zlib.crc32(item.name.replace(BEST, "").encode()) % 3 == 0 else 4
+        if n_ranks != share:
+            return True
     is_variant = choices.get("n_threads", 1) > 1 or choices.get("instructions", BEST) != BEST
-    return is_variant and config.getoption("--with-mpi") and the_world().size not in (1, 3)
+    return is_variant and n_ranks not in (1, 3)
 
 
 def pytest_collection_modifyitems(config, items):
