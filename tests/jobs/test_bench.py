@@ -27,7 +27,8 @@ def tables_in(done):
     assert done.returncode == 0, done.stderr
     tables = {}
     for text in done.stdout.split("\n\n")[1:]:
-        (title, *columns), *rows = (re.split(r"  +", line.strip()) for line in text.splitlines())
+        lines = (line for line in text.splitlines() if not line.startswith("The mesh costs"))
+        (title, *columns), *rows = (re.split(r"  +", line.strip()) for line in lines)
         tables[title] = {label: dict(zip(columns, cells, strict=True)) for label, *cells in rows}
     return tables
 
