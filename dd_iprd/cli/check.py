@@ -14,9 +14,12 @@ from ..halo.domains import choose_domains
 from ..halo.launch import the_world
 from ..model import checks
 from ..model.advice import run_warnings, step_limits, unconfined_species
+from ..model.readable_units import shown_time
 from ..model.system import from_plain
 
 _MOST_RANKS = _MOST_PLACED = 10**6
+_LONG_TIME = 1e4
+"""In the model's own unit. From here on, a larger unit reads better."""
 _FAR_TOO_LONG = 2
 """Times a limit. From here on, the Euler step diverges in a parabola."""
 _AT_ONCE = 1e4
@@ -38,8 +41,11 @@ def check(arguments: Namespace) -> None:
     reactions = tuple(r for r in model.reactions if r.rate * timestep < _AT_ONCE)
     limits = step_limits(replace(model, reactions=reactions))
 
-    def time(value: float) -> str:
-        return with_unit(float(f"{value:.3g}"), "{time}", model.units)
+    def time(value: float, n_digits: int = 3) -> str:
+        value = float(f"{value:.{n_digits}g}")
+        if value >= _LONG_TIME:
+            return shown_time(model.units, value)
+        return with_unit(value, "{time}", model.units)
 
     advice = [
         f"{'within' if timestep <= limit.timestep else 'ABOVE'} the limit of "
@@ -55,7 +61,7 @@ def check(arguments: Namespace) -> None:
         ("Particles", tally(model.species_names, counts)),
         (
             "Time step",
-            [simulation._timestep_note or with_unit(timestep, "{time}", model.units), *advice],
+            [simulation._timestep_note or time(timestep, 6), *advice],
         ),
         ("Domains", f"on {plural(n_ranks, 'rank')}: {domains}"),
     ]
