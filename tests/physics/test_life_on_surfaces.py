@@ -169,3 +169,54 @@ def test_topologies_and_molecules_stand_on_their_anchors():
         else:
             assert lengths == pytest.approx(0.5)
     assert np.linalg.norm(positions_of(simulation, "foot") - start, axis=1).mean() > 0.3
+
+
+def test_a_compartment_lies_between_several_surfaces():
+    system = cell_system(A=1.0)
+    system.surfaces.add("nucleus", system.geometry.create_sphere([0, 0, 0], 1))
+    simulation = quiet_simulation(system)
+    simulation.add_random_particles("A", 3000, system.surfaces.region("cell", "nucleus"))
+    assert_distributed(radii_of(simulation), lambda r: (r**3 - 1) / 7)
+    run(simulation, 10, 0.5)
+    assert 1 < radii_of(simulation).min() < radii_of(simulation).max() < 2
+    assert_distributed(radii_of(simulation), lambda r: (r**3 - 1) / 7)
+
+
+def anchors_on_a_sheet():
+    system = sheet_system()
+    system.add_topology_species("anchor", 0.0, surface="sheet")
+    system.add_topology_species("held", 0.0)
+    system.topologies.add_type("T")
+    system.topologies.configure_harmonic_bond("anchor", "held", 1, 0.5)
+    return system
+
+
+@pytest.mark.usefixtures("fast_rates")
+@pytest.mark.parametrize("side, sign", [("inside", -1), ("outside", 1)])
+def test_an_anchor_catches_partners_from_its_side_alone(side, sign):
+    system = anchors_on_a_sheet()
+    descriptor = "catch: T(anchor) + (L) -> T(anchor--held)"
+    system.topologies.add_spatial_reaction(descriptor, 1e5, 1.0, side=side)
+    simulation = quiet_simulation(system)
+    simulation.add_topology("T", "anchor", [[0, 0, 0]])
+    simulation.add_particles("L", [[0, 0, 0.5], [0, 0, -0.5]])
+    run(simulation, 20, 1e-4)
+    assert np.sign(positions_of(simulation, "held")[:, 2]).tolist() == [sign]
+
+
+@pytest.mark.usefixtures("fast_rates")
+@pytest.mark.parametrize("before, after, height", [("anchor", "held", 0.7), ("held", "anchor", 0)])
+def test_a_recipe_takes_a_particle_off_a_surface_or_onto_it(before, after, height):
+    def edit(topology):
+        recipe = dd_iprd.StructuralReactionRecipe(topology).change_particle_type(0, after)
+        return recipe.change_particle_position(0, [1, 0, 0.7])
+
+    def rate(topology):
+        return 1e9 * (topology.particles[0].type == before)
+
+    system = anchors_on_a_sheet()
+    system.topologies.add_structural_reaction("edit", "T", edit, rate)
+    simulation = quiet_simulation(system)
+    simulation.add_topology("T", before, [[1, 0, 0.2]])
+    run(simulation, 2, 1e-3)
+    assert positions_of(simulation, after)[0] == pytest.approx([1, 0, height], abs=1e-6)
