@@ -1,13 +1,10 @@
 from collections.abc import Sequence
 
-from ...kernels._particles import Particles
 from ...kernels._schedule import Operation
 from ...kernels._shapes import Shape
 from ..columns import Column
+from ..step._positions import NotePositions
 from ..step.shared_kernels import SharedKernels
-
-class NoteDepartures(Operation):
-    def __init__(self, particles: Particles) -> None: ...
 
 class Target:
     species: int
@@ -28,7 +25,7 @@ class MarkTouches(Operation):
     def __init__(
         self,
         kernels: SharedKernels,
-        departures: NoteDepartures,
+        departures: NotePositions,
         column: Column,
         targets: Sequence[Target],
     ) -> None: ...

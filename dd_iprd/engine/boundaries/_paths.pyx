@@ -20,11 +20,12 @@ from ...kernels._cells cimport Cells
 from ...kernels._particles cimport Particles
 from ...kernels._random cimport Bits, Generator
 from ...kernels._rows cimport RowBuffer, rows_from
-from ...kernels._schedule cimport EARLY, LATE, MOVE, NOTHING, Operation
+from ...kernels._schedule cimport LATE, MOVE, NOTHING, Operation
 from ...kernels._shapes cimport Shape
 from ...kernels._vectors cimport add_multiple, assign, subtract
 from ...kernels._workspace cimport Part, Workspace
 from .._streams cimport BRIDGE
+from ..step._positions cimport NotePositions
 
 # A touch with a probability below exp(-UNLIKELY) is not drawn.
 cdef double UNLIKELY = 20
@@ -34,25 +35,6 @@ cdef int MOST_HALVINGS = 16
 cdef struct Point:
     double x[3]
     double distance
-
-
-@cython.final
-cdef class NoteDepartures(Operation):
-    """Keeps where the particles were before the move. No slot changes within a phase."""
-
-    cdef Particles particles
-    cdef RowBuffer sites
-
-    def __init__(self, Particles particles):
-        super().__init__("move", MOVE, 0, 0, EARLY)
-        self.particles, self.sites = particles, RowBuffer(sizeof(Site))
-
-    cpdef int run(self) except -1:
-        cdef Site *sites = <Site *>self.sites.resize(self.particles.count)
-        cdef int32_t slot
-        for slot in range(self.particles.count):
-            sites[slot] = self.particles.site[slot]
-        return NOTHING
 
 
 @cython.final
@@ -253,7 +235,7 @@ cdef class MarkTouches(Operation):
     cdef Particles particles
     cdef Cells cells
     cdef Halo halo
-    cdef NoteDepartures departures
+    cdef NotePositions departures
     cdef RowBuffer starts, by_species
     cdef list targets
     cdef str column
@@ -261,7 +243,7 @@ cdef class MarkTouches(Operation):
     cdef Py_ssize_t offset
     cdef bint has_marked, tells_ghosts
 
-    def __init__(self, kernels, NoteDepartures departures, column, targets):
+    def __init__(self, kernels, NotePositions departures, column, targets):
         super().__init__("move", MOVE, 0, 0, LATE)
         self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
         self.cells, self.departures, self.column = kernels.cells, departures, column.name

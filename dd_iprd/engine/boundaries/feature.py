@@ -5,17 +5,18 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from ...kernels._schedule import Operation
+from ...kernels._schedule import Operation, Phase
 from ...model.confinement import middle_of
 from ...model.geometry import Shape
 from ...model.recording import RELAXATION
 from ...model.system import Model
 from ...model.walls import hard_walls
 from ..columns import Column
+from ..step._positions import NotePositions
 from ..step.feature import Feature
 from ..step.shared_kernels import SharedKernels, Timesteps
 from ._absorbers import DrawAbsorption
-from ._paths import MarkTouches, NoteDepartures, Target
+from ._paths import MarkTouches, Target
 from ._regions import Compartments
 from .open_regions import (
     OpenRegions,
@@ -82,7 +83,7 @@ class Boundaries(Feature):
             if open_regions.follows_paths(number):
                 watch(TOUCHED, number, r.educts[0], r.region, r.inside)
         if any(targets.values()):
-            yield (departures := NoteDepartures(kernels.workspace.particles))
+            yield (departures := NotePositions(kernels, Phase.MOVE))
             marks = [MarkTouches(kernels, departures, *item) for item in targets.items() if item[1]]
             if model.surfaces:
                 kernels.share(_Marks(marks))

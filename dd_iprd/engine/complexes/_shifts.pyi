@@ -4,13 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels._schedule import Operation
+from ..step._positions import NotePositions
 from ..step.shared_kernels import SharedKernels
 from ..topologies._network import Network
 
 LAW: np.dtype[np.void]
-
-class NotePositions(Operation):
-    def __init__(self, kernels: SharedKernels, phase: int) -> None: ...
 
 class ShiftComplexes(Operation):
     timestep: float

@@ -22,14 +22,15 @@ from libc.string cimport memcpy, memset
 
 from ...halo._exchange cimport Halo
 from ...halo._routes cimport Route
-from ...kernels._c cimport Site, Total, separation, to_total, wrap_point
+from ...kernels._c cimport Total, to_total, wrap_point
 from ...kernels._map cimport Map, clear_map, entry_for, reserve, store
 from ...kernels._particles cimport Member, Particles
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport (
-    AFTER_MOVING, ALL_FORCES, EARLY, LATE, LINKS, MOVE, NOTHING, Operation,
+    AFTER_MOVING, ALL_FORCES, LATE, LINKS, MOVE, NOTHING, Operation,
 )
 from ...kernels._workspace cimport RUNAWAY, Workspace
+from ..step._positions cimport NotePositions
 from ..topologies._graph cimport Graph
 from ..topologies._network cimport Network
 from ..topologies._walks cimport Walks
@@ -61,29 +62,6 @@ cdef enum:
 
 # The friction of the fastest species. With 100 bits to a term, others may be 2^60 times as slow.
 cdef double UNIT = 2.0**36, MOST_FRICTION = 2.0**96
-
-
-@cython.final
-cdef class NotePositions(Operation):
-    """At the start of a phase, within which no slot changes."""
-
-    cdef Workspace workspace
-    cdef Particles particles
-    cdef RowBuffer sites
-
-    def __init__(self, kernels, int phase):
-        super().__init__("move", phase, 0, 0, EARLY)
-        self.workspace, self.particles = kernels.workspace, kernels.workspace.particles
-        self.sites = RowBuffer(sizeof(Site))
-
-    cpdef int run(self) except -1:
-        memcpy(self.sites.resize(self.particles.count), self.particles.site,
-               self.particles.count * sizeof(Site))
-        return NOTHING
-
-    cdef inline void way_since(self, int32_t slot, double *way) noexcept:
-        separation(&self.workspace.period, self.particles.site[slot].x, (<Site *>self.sites.at(slot)).x,
-                   way)
 
 
 @cython.final

@@ -13,10 +13,11 @@ from ...model.recording import MONTE_CARLO, RELAXATION
 from ...model.system import Model
 from ..columns import Column
 from ..motion.trial_moves import diffusion_by_axis
+from ..step._positions import NotePositions
 from ..step.feature import Feature
 from ..step.shared_kernels import SharedKernels
 from ..topologies._network import Network
-from ._shifts import LAW, NotePositions, RecordPushes, ShiftComplexes
+from ._shifts import LAW, RecordPushes, ShiftComplexes
 
 PUSHED = Column("pushed", "f8", 0, (3,), in_digest=False)
 """How far walls, contacts and springs have moved a member since its last Brownian step."""
