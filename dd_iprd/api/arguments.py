@@ -5,7 +5,7 @@ Each returns the argument in its plain form or raises InputError. `key` is the a
 
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,17 @@ def checked_path(key: str, value: object) -> str:
     if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
         raise checks.refuse(key, value, "give the name of a file")
     return os.fsdecode(value)
+
+
+def checked_name(name: object, check: Callable[[str, object], str] = checks.text) -> str:
+    """Of a species or a reaction."""
+    try:
+        return check("name", name)
+    except InputError as error:
+        if not isinstance(name, str) or name:
+            raise
+        tolerate(error, "its name stays empty")
+        return name
 
 
 def checked_species(
@@ -165,7 +176,7 @@ def checked_diffusion(units: UnitSystem, key: str, given: Any) -> float | checks
     """One diffusion constant, or one for each axis, with one unit for all or one for each."""
     value = units.strip(key, given, DIFFUSION)
     if not isinstance(value, list | tuple) and np.size(value) == 1:
-        return checks.non_negative(key, value)
+        return units.number(key, value, DIFFUSION, checks.non_negative)
     constants = checks.triple(key, value, "numbers if not one")
     x, y, z = (units.number(key, axis, DIFFUSION, checks.non_negative) for axis in constants)
     return x, y, z

@@ -224,6 +224,9 @@ class UnitSystem:
         dimension: Dimension,
         check: Callable[[str, object], float] = checks.positive,
     ) -> float:
+        if isinstance(value, bool | np.bool_):
+            tolerate(refuse(key, value, "give a number"), f"it counts as {int(value)}")
+            value = float(value)
         return check(key, value if type(value) is float else self.strip(key, value, dimension))
 
     def vector(self, key: str, value: object) -> Vector:

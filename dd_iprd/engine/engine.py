@@ -25,7 +25,7 @@ from .run.relaxation import relax
 from .run.run import Audience, Run
 from .state import State
 from .topologies._snapshot import Snapshot, snapshots_in
-from .topologies.placement import add_copies, add_graphs
+from .topologies.placement import add_copies, add_edge, add_graphs
 
 StateCopy = tuple[dict[str, Any], Rows]
 """A state's counters, and the stored records of all its particles."""
@@ -84,6 +84,10 @@ class Engine:
     def add_topologies(self, *, batch: tuple[list[Graph], list[int]] | None = None) -> None:
         """`batch` holds graphs, and the key of each one's first particle."""
         add_graphs(self._state, *(batch or ([], [])))
+
+    def add_edge(self, first_key: int, second_key: int) -> None:
+        with self._guard:
+            add_edge(self._state, first_key, second_key)
 
     def give_ids(self, keys: list[range]) -> None:
         """To particles that the user adds."""

@@ -78,7 +78,7 @@ def bond_problem(model: Model, first: int, second: int) -> str | None:
     """Why two species cannot be bonded."""
     names = model.species_names[first], model.species_names[second]
     for species, name in zip((first, second), names, strict=True):
-        if not model.species[species].in_topologies:
+        if not (model.species[species].in_topologies or name in model.member_species):
             return (
                 f"the free species {name!r} would have a bond; separate that particle, or add "
                 "the species with add_topology_species."

@@ -1,6 +1,6 @@
-"""What a particle reaction means for an educt of a topology species.
+"""What a particle reaction means for an educt that may be a member of a topology.
 
-A conversion, an enzymatic reaction, or a fission with a product of a topology species changes it
+A conversion, an enzymatic reaction, or a fission with a product of such a species changes it
 in place. Any other reaction would take it away, and so passes over those that have bonds.
 """
 
@@ -9,7 +9,7 @@ from .system import Model
 
 
 def _is_member(model: Model, name: str) -> bool:
-    return bool(model.plain_topology_types) and model.species[model.species_ids[name]].in_topologies
+    return name in model.member_species
 
 
 def member_product(model: Model, reaction: Reaction) -> str | None:
@@ -37,7 +37,12 @@ def member_conversions(model: Model) -> list[tuple[str, str]]:
 
 
 def member_doubts(model: Model) -> list[str]:
-    doubts = []
+    free = {species.name for species in model.species if not species.in_topologies}
+    doubts = [
+        f"a member of a topology may be converted to the free species {name!r}, and then keeps its "
+        "bonds; if that is not meant, let a recipe separate it."
+        for name in sorted(free & model.member_species)
+    ]
     for r in model.reactions:
         new = [*r.products[: 2 - r.has_catalyst], *r.products[2:]]
         if kept := member_product(model, r):
@@ -47,7 +52,7 @@ def member_doubts(model: Model) -> list[str]:
                 f"reaction {r.name!r} uses up a topology species, so it passes over those that "
                 "have bonds; let a recipe separate them first."
             )
-        if strays := [name for name in new if _is_member(model, name)]:
+        if strays := [name for name in new if _is_member(model, name) and name not in free]:
             doubts.append(
                 f"reaction {r.name!r} makes {strays[0]!r} outside any topology, although that is "
                 "a topology species; if that is not meant, use a spatial reaction or a recipe."

@@ -1,6 +1,7 @@
 """The whole model: the one form in which every input format reaches the engine."""
 
 import dataclasses
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -157,6 +158,22 @@ class Model:
         bonds = [p.species for p in self.bonded_potentials if isinstance(p, Bond)]
         pairs = [(self.species_ids[first], self.species_ids[second]) for first, second in bonds]
         return frozenset(pairs + [(second, first) for first, second in pairs])
+
+    @cached_property
+    def member_species(self) -> frozenset[str]:
+        """Those that a topology may hold, with the free ones that a member can be converted to."""
+        if not self.plain_topology_types:
+            return frozenset()
+        products = defaultdict[str, list[str]](list)
+        for r in self.reactions:
+            if r.kind in ("conversion", "enzymatic") and not (r.is_general or r.process):
+                products[r.educts[0]] += r.products[: len(r.products) <= 2]
+        for old, new in (pair for c in self.compartments for pair in c.conversions):
+            products[old].append(new)
+        names = [species.name for species in self.species if species.in_topologies]
+        for name in names:
+            names += products.pop(name, ())
+        return frozenset(names)
 
     @property
     def reaction_names(self) -> list[str]:

@@ -37,6 +37,10 @@ DOUBTFUL = {
     ),
     "inverted wall": (lambda s: s.potentials.add_sphere("A", -2, [0, 0, 0], 1, 1), -0.25),
     "point": (lambda s: s.potentials.add_sphere("A", 2, [0, 0, 0], 0, True), 2.25),
+    "true": (lambda s: s.potentials.add_harmonic_repulsion("A", "A", True, 2), 0.125),
+    "true constant": (lambda s: s.add_species("B", np.True_), 0.0),
+    "nameless species": (lambda s: s.add_species("", 1), 0.0),
+    "nameless reaction": (lambda s: s.reactions.add_decay("", "A", 0), 0.0),
     "negative rate": (lambda s: s.reactions.add("r: A ->", -1), 0.0),
     "no radius": (lambda s: s.reactions.add("r: A +(0) A -> A", 1e9), 0.0),
 }
@@ -84,6 +88,66 @@ def test_members_convert_and_emit_where_they_are():
         member, product = (particles[id] for id in record.products)
         assert [member.id] == record.educts and product.type == "free"
         assert 0 < np.linalg.norm(member.pos - product.pos) <= 0.5
+
+
+@pytest.mark.usefixtures("fast_rates")
+def test_a_member_of_a_free_species_keeps_its_bonds_and_is_not_used_up():
+    system = chain_system(20, free={"dark": 0}, T=0)
+    system.reactions.add("bleach: T -> dark", 1e9)
+    system.reactions.add("lose: dark ->", 1e9)
+    with pytest.warns(ModelWarning) as doubts:
+        simulation = quiet_simulation(system)
+    assert any("free species 'dark', and then keeps" in str(doubt.message) for doubt in doubts)
+    add_chain(simulation, "T", line(3, step=(1.5, 0, 0)))
+    simulation.add_particle("dark", [5, 5, 5])
+    run(simulation, 3, 0.01)
+    assert shapes_of(simulation) == [("T", "dark" * 3, {(0, 1), (1, 2)})]
+    assert len(simulation.current_particles) == 3
+    assert energy_and_forces(simulation)[0] == pytest.approx(2 * 20 * 0.5**2)
+
+
+def switching_chains():
+    system = chain_system([8, 8, 24], free={"dark": 1.0}, T=1.0)
+    system.reactions.add("bleach: T -> dark", 1)
+    system.reactions.add("recover: dark -> T", 3)
+    system.compartments.add_sphere({"T": "dark"}, "spot", [0, 0, 4], 3)
+    system.topologies.add_bond_breaking("cut", "T", "T", 1)
+    simulation = quiet_simulation(system)
+    simulation.chains = [
+        add_chain(simulation, "T", line(12, (k % 4, k // 4, 2 * k), (0, 0, 1))) for k in range(12)
+    ]
+    return simulation
+
+
+@pytest.mark.mpi
+@pytest.mark.usefixtures("fast_rates")
+def test_members_of_a_free_species_and_edges_added_between_runs_have_the_same_bits():
+    def drive(simulation, n_steps, timestep):
+        path, simulation.output_file = simulation.output_file, ""
+        run(simulation, 5, timestep)
+        for chain in simulation.chains:
+            chain.graph.add_edge(0, chain.n_particles // 2)
+        simulation.output_file = path
+        run(simulation, n_steps, timestep)
+
+    result = assert_same_bits(switching_chains, 40, 0.004, drive=drive)
+    result.assert_labels_match_the_graph()
+    assert min(result.outcome["events"]) > 3
+    assert result.count_bonds_across_walls() > 0 or result.grid == (1, 1, 1)
+
+
+def test_an_edge_can_be_added_between_runs():
+    system = chain_system(20, T=0)
+    system.add_topology_species("E", 0)
+    system.topologies.configure_harmonic_bond("T", "E", 20, 1)
+    chain = add_chain(simulation := quiet_simulation(system), list("ETTE"), line(4))
+    run(simulation, 1, 0.01)
+    for _ in range(2):
+        chain.get_graph().add_edge(0, 2)
+    with pytest.raises(InputError, match="between 'E' and 'E' has no bond potential"):
+        chain.graph.add_edge(0, 3)
+    assert len(chain.graph.edges) == 4 and chain.graph.has_edge(2, 0)
+    assert energy_and_forces(simulation)[0] == pytest.approx(20)
 
 
 @pytest.mark.usefixtures("fast_rates")

@@ -164,8 +164,8 @@ def test_a_bad_graph_is_named_and_can_be_mended():
     simulation.current_topologies[0].get_graph().add_edge(*topology.graph.vertices[1:])
     run(simulation, 1, 1)
     assert len(topology.graph.edges) == 2
-    with pytest.raises(InputError, match="Recipe"):
-        topology.graph.add_edge(0, 2)
+    with pytest.raises(InputError, match=r"only a snapshot.*Recipe"):
+        simulation.current_topologies[0].graph.add_edge(0, 2)
     add_chain(simulation, ["A", "E"], line(2))
     with pytest.raises(InputError, match=r"particle 3: the edge between 'A' and 'E' has no bond"):
         run(simulation, 1, 1)

@@ -63,7 +63,6 @@ def test_without_units():
         ("nan", "finite"),
         (float("inf"), "finite"),
         (-1, "zero or a positive"),
-        (True, "give a number"),
         ([1, 2], "give three numbers if not one"),
     ],
 )

@@ -125,8 +125,6 @@ def test_compartments_convert_in_order_and_keep_ids():
 def test_a_compartment_cannot_leave_a_bond_without_a_potential():
     system = chain_system(10, free={"f": 1}, A=1)
     system.add_topology_species("E")
-    with pytest.raises(InputError, match="'f'; it is a free species"):
-        system.compartments.add_sphere({"A": "f"}, "ball", [0, 0, 0], 1)
     system.compartments.add_sphere({"A": "E"}, "ball", [0, 0, 0], 1)
     with pytest.warns(UserWarning, match="'A' and 'E', which has no potential, so it keeps"):
         system.simulation()

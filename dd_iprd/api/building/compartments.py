@@ -147,10 +147,9 @@ class Compartments(HasSettings):
             try:
                 draft.known_species("conversions", value, old.in_topologies)
             except InputError as error:
-                if old.in_topologies:
-                    raise
                 draft.known_product("conversions", value)
-                tolerate(error, "such particles stay outside any topology")
+                fate = "keep their bonds" if old.in_topologies else "stay outside any topology"
+                tolerate(error, f"such particles {fate}")
             pairs.append((old.name, value))
         draft.compartments.append(
             Compartment(

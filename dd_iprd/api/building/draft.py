@@ -19,7 +19,7 @@ from ...model.shape_lists import check_meshes_fit, shapes_in
 from ...model.surfaces import Surface
 from ...model.system import MOST_REACTIONS, MOST_SPECIES, Model, Species
 from ...model.topologies import MOST_TOPOLOGY_TYPES, BondedPotential, Template, TopologyReaction
-from ..arguments import check_not_site, checked_species, checked_topology_type
+from ..arguments import check_not_site, checked_name, checked_species, checked_topology_type
 from ..running.recipes import Functions
 from ..unit_system import ENERGY, TEMPERATURE, UnitSystem, registry
 from .dependent_terms import FieldOverBox, check_source, with_creation_rates, with_default_depth
@@ -92,9 +92,7 @@ class Draft:
 
     def add_reactions(self, *reactions: Reaction) -> None:
         for reaction in reactions:
-            check_new(
-                "reaction", checks.text("name", reaction.name), MOST_REACTIONS, self.reactions
-            )
+            check_new("reaction", checked_name(reaction.name), MOST_REACTIONS, self.reactions)
             # A catalyst, which stands second, does not change and so may be a site.
             n_changing, extras = 2 - reaction.has_catalyst, reaction.products[2:]
             for name in (*reaction.educts[:n_changing], *reaction.products[:n_changing], *extras):

@@ -15,7 +15,7 @@ from ...model.colours import checked_colour
 from ...model.errors import InputError
 from ...model.geometry import Box
 from ...model.system import Species
-from ..arguments import checked_diffusion
+from ..arguments import checked_diffusion, checked_name
 from ..model_summary import describe_model
 from ..notebook import brief_rows, html_table, model_line
 from ..peers.readdy_context import Context, UnitConfiguration
@@ -262,7 +262,7 @@ class ReactionDiffusionSystem(HasUnits, HasSettings):
         surface, passes = checked_home(self._draft, *places)
         number = self._unit_system.number
         return Species(
-            checks.type_name("name", name),
+            checked_name(name, checks.type_name),
             0.0,
             radius=None if radius is None else number("radius", radius, LENGTH, checks.positive),
             color=None if color is None else checked_colour("color", color),

@@ -27,7 +27,7 @@ from ...model.topologies import (
     TopologyReaction,
     parse_spatial,
 )
-from ..arguments import Values, checked_edges, checked_members, checked_rate
+from ..arguments import Values, checked_edges, checked_members, checked_name, checked_rate
 from ..particles import Particle
 from ..running.recipes import StructuralReactionRecipe
 from ..running.settings import HasSettings
@@ -440,7 +440,7 @@ class Topologies(HasSettings):
         what, group = "structural reaction", draft.structural_reactions
         if reaction.is_spatial:
             what, group = "spatial reaction", draft.spatial_reactions
-        check_new(what, checks.text("name", reaction.name), MOST_REACTIONS, group, draft.site_rules)
+        check_new(what, checked_name(reaction.name), MOST_REACTIONS, group, draft.site_rules)
         group[reaction.name] = reaction
         if reaction.rate is None:
             draft.functions[reaction.is_spatial, reaction.name] = functions

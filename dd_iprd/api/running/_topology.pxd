@@ -16,9 +16,10 @@ cdef class Viewer:
 cdef class Topology:
     cdef Viewer viewer
     cdef Snapshot snapshot
-    # For one that `add_topology` returns: what it was given, and how it finds its present state.
+    # For one that `add_topology` returns: what it was given, how it finds its present state, and
+    # how it bonds two keys.
     cdef object draft
-    cdef public object _follow
+    cdef public object _follow, _bond
     cdef public bint _is_open
     cdef bint is_fixed, has_new_edges
     # While a reaction function has it: the edges that were added to its graph.

@@ -16,6 +16,7 @@ class Viewer:
 class Topology:
     _is_open: bool
     _follow: Callable[[], Snapshot | None] | None
+    _bond: Callable[[int, int], None] | None
     @property
     def _plain(self) -> PlainGraph: ...
     @property

@@ -16,7 +16,8 @@ from .._particle cimport new_particle
 from ...engine.topologies._snapshot import snapshot_of
 from ...model import checks
 from ...model.errors import InputError
-from ...model.graphs import check_whole, describe_topology
+from ...model.graphs import TOO_MANY_BONDS, bond_problem, check_whole, describe_topology
+from ...model.topologies import MOST_BONDS
 from ..peers.vec import Vec
 from ..warning import warn
 
@@ -63,8 +64,8 @@ def restored_topology(model, graph, vertex_data):
 cdef class Topology:
     """A typed, connected graph of particles.
 
-    One that `add_topology` returns takes edges until the next run, and from then on shows whichever
-    topology holds its first particle. Any other is a snapshot, and only a recipe changes it.
+    One that `add_topology` returns shows whichever topology holds its first particle, and takes
+    edges between runs. Any other is a snapshot, and only a recipe changes it.
     """
 
     def __init__(self):
@@ -240,22 +241,26 @@ cdef class Graph:
         return edges_of(self.topology)
 
     def add_edge(self, vertex1, vertex2):
-        """Bonds two vertices, until the topology's first run. Adding an edge again does nothing.
+        """Bonds two vertices of what `add_topology` returned. Adding an edge again does nothing.
 
-        Within a reaction function, the edge comes with the recipe that it returns.
+        It is collective once the topology has been run. Within a reaction function, the edge comes
+        with the recipe that it returns.
         """
         cdef Topology topology = self.topology
-        if not (topology._is_open or topology.is_reacting):
+        if not (topology._is_open or topology.is_reacting or topology._bond and topology._follow()):
             raise InputError(
-                f"{topology} is already being simulated; change it with a StructuralReactionRecipe."
+                f"this is only a snapshot of {topology}; change that with a StructuralReactionRecipe, "
+                "or through what add_topology returned."
             )
         if (edge := topology.checked_edge(vertex1, vertex2)) is None:
             return
         if topology.is_reacting:
             topology.added_edges = topology.added_edges or []
             topology.added_edges.append(edge)
-        else:
+        elif topology._is_open:
             topology.draft.edges[edge], topology.has_new_edges = None, True
+        else:
+            bond_in_engine(topology, edge[0], edge[1])
 
     def has_edge(self, vertex1, vertex2):
         """Whether two vertices are bonded, in either order."""
@@ -268,6 +273,19 @@ cdef class Graph:
 
     def __reduce__(self):
         return Graph, (self.topology,)
+
+
+cdef int bond_in_engine(Topology topology, int32_t first, int32_t second) except -1:
+    cdef Snapshot snapshot = topology.current()
+    cdef Structure structure = snapshot.structure
+    if structure.has_edge(first, second):
+        return 0
+    problem = bond_problem(topology.viewer.model, snapshot.site(first).species,
+                           snapshot.site(second).species)
+    if problem or max(structure.degree(first), structure.degree(second)) >= MOST_BONDS:
+        raise InputError(f"{topology}: {problem or TOO_MANY_BONDS}", "edges")
+    topology._bond(structure.nodes[first].key, structure.nodes[second].key)
+    return 0
 
 
 cdef inline Graph new_graph(Topology topology):

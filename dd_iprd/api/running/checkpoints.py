@@ -72,7 +72,8 @@ def add_from_checkpoint(simulation: Population, file_name: Any, number: int | No
         for name in dict.fromkeys(names[is_free]):
             simulation._free_species(checked_species("a particle", name, simulation._species, None))
         for name in dict.fromkeys(name for _, t in plain for name in names[t.particles]):
-            checked_species("a particle", name, simulation._species, in_topologies=True)
+            if name not in model.member_species:
+                checked_species("a particle", name, simulation._species, in_topologies=True)
         for kind in dict.fromkeys(kind for kind, _ in plain):
             checks.one_of("type", kind, model.topology_types, "topology type")
         molecules = None

@@ -228,8 +228,12 @@ class Population(HasUnits):
         if not self._knows_next_id:
             self._fetch_next_id()
         self._additions.add_topology(topology, self._next_id)
-        topology._follow = partial(self._graph_with, graph.ids[0])
+        topology._follow, topology._bond = partial(self._graph_with, graph.ids[0]), self._add_edge
         return topology
+
+    def _add_edge(self, first_key: int, second_key: int) -> None:
+        self._graph_of_particle = None
+        self._ask("add_edge", first_key, second_key)
 
     def add_random_topologies(
         self,

@@ -167,7 +167,7 @@ cdef class Editor:
         for k in range(walks.slots.count):
             slot, component = walks.slots.int_at(k), walks.component_at(k)
             member = self.particles.member(slot)
-            if (<char *>self.in_topologies.at(self.particles.site[slot].species))[0]:
+            if member.degree or (<char *>self.in_topologies.at(self.particles.site[slot].species))[0]:
                 member.topology, member.kind = component.label, component.stamp % self.n_kinds
             else:
                 member.topology, member.kind, member.place = FREE, FREE, 0

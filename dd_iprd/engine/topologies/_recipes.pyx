@@ -241,7 +241,7 @@ cdef class RecipeRunner:
         self.lent += pieces
         self.rates.count = 0
         for piece in pieces:
-            if not self.in_topologies.int_at(piece.site(0).species):
+            if piece.n == 1 and not self.in_topologies.int_at(piece.site(0).species):
                 piece.kind = piece.label = FREE
             self.ask_rates(scripts, piece)
         self.list_edits(revision, pieces)

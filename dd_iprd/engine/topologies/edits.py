@@ -34,7 +34,7 @@ def build_editor(
         for r in reactions
     ]
     in_topologies = np.array([species.in_topologies for species in model.species], bool)
-    pairs = [(a, b) for a, b in model.bonded_pairs if in_topologies[a] and in_topologies[b]]
+    pairs = [(a, b) for a, b in model.bonded_pairs if not bond_problem(model, a, b)]
     may_bond = pair_table(len(model.species), pairs, True, bool)
 
     def refuse(bonds: list[tuple[int, ...]]) -> NoReturn:

@@ -30,6 +30,23 @@ def add_graphs(state: State, graphs: list[Graph], labels: list[int]) -> None:
     state.add(records)
 
 
+def add_edge(state: State, first_key: int, second_key: int) -> None:
+    """Between two members of one topology that are not bonded yet."""
+    particles, keys = state.particles, (first_key, second_key)
+    slots = particles.owned_slots()
+    slots = slots[np.isin(particles.ids[slots], keys)]
+    state.widen(int(particles.extras["degree"][slots].max(initial=0)) + 1)
+    records = particles.pack(slots)
+    for record in records:
+        partners = [*record["partners"][: record["degree"]], keys[int(record["id"] == first_key)]]
+        record["partners"][: len(partners)], record["degree"] = sorted(partners), len(partners)
+    if "rates" in (records.dtype.names or ()):
+        records["rates"] = math.nan
+    particles.discard(slots)  # as newcomers they have all ghosts sent anew
+    particles.append(records)
+    state.note_addition()
+
+
 def add_copies(
     state: State, template: Template, first_id: int, count: int, region: Shape, rotate: bool
 ) -> None:
