@@ -27,6 +27,7 @@ from . import workloads
 
 _PEERS = ("ReaDDy", "LAMMPS", "Smoldyn")
 _RELEASE = "release"
+_FLOOR = "noise alone"
 _TIMEOUT_SECONDS = 3600
 _FRAME_STRIDE = 100
 _MEMORY_FROM = 100_000  # with fewer particles, the interpreter's own memory drowns theirs
@@ -68,6 +69,8 @@ class _Contender:
                     pool.map(lambda _: one.measure(workload, n_particles, seconds, lengths), copies)
                 )
             return results[0] | {"nanoseconds": 1 / sum(1 / r["nanoseconds"] for r in results)}
+        if self.label == _FLOOR:
+            workload = "empty_box"
         task = self.program, workload, n_particles, self.n_threads, seconds, self.frame_stride
         if not self.command:
             return workloads.measure(*task)
@@ -135,6 +138,7 @@ def bench(arguments: Namespace) -> None:
         if not arguments.output.lower().endswith(".png"):
             raise checks.refuse("--output", arguments.output, "end it in .png")
     print(f"Nanoseconds per particle-step: the median and range of {plural(n_rounds, 'round')}.")
+    print(f"Our loops use the instruction set {_simd.active()}.")
     if has_files and any(c.program in ("readdy", "lammps") for c in contenders):
         name, count = workloads.STAND_IN
         print(f"Beside a model file, ReaDDy and LAMMPS run {name} with {count:,} particles.")
@@ -150,7 +154,8 @@ def _round(
     """All versions of us make the same steps, as a model's cost changes while it reacts."""
     results: list[_Measurement] = []
     for contender in contenders:
-        lengths = results[0]["lengths"] if results and contender.label not in _PEERS else ()
+        is_like_us = results and contender.label not in (*_PEERS, _FLOOR)
+        lengths = results[0]["lengths"] if is_like_us else ()
         results.append(contender.measure(workload, n_particles, seconds, lengths))
     return results
 
@@ -167,6 +172,7 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
         if (
             arguments.cores
             or arguments.variants
+            or arguments.floor
             or arguments.release_python
             or arguments.readdy_python
             or arguments.lammps_python
@@ -177,6 +183,8 @@ def _contenders(arguments: Namespace) -> list[_Contender]:
             )
         return [_Contender(f"{n_ranks} ranks", command=())]
     contenders = [_Contender("one core")]
+    if arguments.floor:
+        contenders.append(_Contender(_FLOOR))
     if arguments.variants:
         contenders.append(_Contender("with frames", frame_stride=_FRAME_STRIDE))
         contenders += [_Contender(name, instructions=name) for name in _simd.available()[1:]]
@@ -215,7 +223,7 @@ def _table(
     rounds: list[list[_Measurement]],
     n_particles: int,
 ) -> str:
-    labels = "one core", _RELEASE, *_PEERS
+    labels = "one core", _FLOOR, _RELEASE, *_PEERS
     baselines = [label for label in labels if label in costs and len(costs) > 1]
     peaks = {
         contender.label: statistics.median(r[index]["peak_bytes"] for r in rounds)
@@ -239,7 +247,7 @@ def _table(
                 contender.label,
                 f"{statistics.median(own):,.1f}",
                 f"{min(own):,.1f} - {max(own):,.1f}",
-                *(f"{ratio:.2f}" for ratio in ratios),
+                *(f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.2g}" for ratio in ratios),
                 f"{peak / 1e6:,.1f}" if shows_peak else "",
                 f"{peak / peaks[_RELEASE]:.2f}" if shows_peak else "",
                 f"{max(r[index]['bytes'] for r in rounds):.0f}" if shows_memory else "",

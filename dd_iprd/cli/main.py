@@ -219,6 +219,11 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="also time a frame every 100 steps, and the narrower instruction sets",
     )
+    bench.add_argument(
+        "--floor",
+        action="store_true",
+        help="also time as many particles that only diffuse, which is the least that a step costs",
+    )
     _add_output_options(bench, "a plot of the results, ending in .png")
     bench.add_argument("--rounds", metavar="R", type=int, default=3, help="default: 3")
     bench.add_argument(

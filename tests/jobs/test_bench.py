@@ -43,7 +43,6 @@ def test_bench_times_every_workload_beside_readdy():
         if not workload.readdy:
             assert list(table) == ["one core"]
             continue
-        # A ratio of such short runs can round to 0 on a busy machine.
         ratios = table["one core"]["speed / ReaDDy"], table["ReaDDy"]["speed / one core"]
         assert max(map(float, ratios)) >= 1
 
@@ -88,9 +87,10 @@ def test_a_release_makes_the_steps_that_it_is_told():
 
 
 def test_bench_times_variants_and_plots_them(in_tmp):
-    words = "bench", "abc", "--particles", 400, *BRIEFLY, "--variants"
+    words = "bench", "abc", "--particles", 400, *BRIEFLY, "--variants", "--floor"
     done = command(*words, "--output", "speed.png")
     assert "with frames" in done.stdout and (in_tmp / "speed.png").stat().st_size > 1000
+    assert "speed / noise alone" in done.stdout
     assert "exists" in command(*words, "--output", "speed.png").stderr
 
 
