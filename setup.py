@@ -47,7 +47,8 @@ class BuildKernels(build_ext):
 
 def extension_for(source):
     vector_loops = sorted(KERNELS.glob("c/*.c")) if source.stem == "_simd" else []
-    headers = KERNELS.glob("c/*.h" if vector_loops else "c/s*.h")
+    names = ["shared", "scalar", *["team"] * (source.stem == "_workspace")]
+    headers = KERNELS.glob("c/*.h") if vector_loops else [KERNELS / f"c/{n}.h" for n in names]
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(path) for path in [source, *vector_loops]],

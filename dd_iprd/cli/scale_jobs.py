@@ -52,7 +52,7 @@ def time_point(model: str, factor: float, n_threads: int, n_steps: int, recordin
     if recording and world.rank == world.size // 2:
         recorder = RecordingComm(world.comm)
     own = World(recorder or world.comm)  # type: ignore[arg-type]
-    own.cores_on_node = world.cores_on_node
+    own.cores_on_node, own.shares_memory = world.cores_on_node, not recording
     outcome = _timed(own, model, factor, n_threads, n_steps)
     if recorder:
         Path(recording).write_bytes(pickle.dumps(recorder.recording))
@@ -67,7 +67,7 @@ def replay(
     for _ in range(n_replays):
         comm = ReplayedComm(recorded)
         world = World(comm)  # type: ignore[arg-type]
-        world.cores_on_node = [allowed_cores()]
+        world.cores_on_node, world.shares_memory = [allowed_cores()], False
         _timed(world, model, factor, n_threads, n_steps)
         if not comm.was_faithful:
             raise SimulationError("the replayed rank did not do what it did in the recorded job.")

@@ -11,7 +11,7 @@ from ..model.errors import InputError
 T = TypeVar("T")
 
 MOST_THREADS = 1024
-_BYTES_PER_PARTICLE = 130
+_BYTES_PER_PARTICLE = 100
 _ROOM_TO_SPARE = 8
 
 

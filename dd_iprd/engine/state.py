@@ -22,7 +22,7 @@ from .ids.numbering import Ids
 from .rank_choice import RankChoice
 
 # Set-up and digests go piece by piece, so they need little memory beside the particles.
-PIECE = 2**16
+PIECE, _HASHED_AT_ONCE = 2**16, 2**12
 # What they are in the files of version 0.1.0, which lack them.
 _NEWER_COUNTERS: dict[str, Any] = {
     "follows_conversions": False,
@@ -229,11 +229,12 @@ class State:
 
     def digest(self) -> str:
         """128 bits from every particle's id, species, position and columns, in no order."""
-        slots, total = self.particles.owned_slots(), np.zeros(2, np.uint64)
-        groups = reversed(self._feature_columns)
+        total, groups = np.zeros(2, np.uint64), reversed(self._feature_columns)
         columns = [column for group in groups for column in group if column.in_digest]
-        for start in range(0, len(slots), PIECE):
-            records = self.particles.pack(slots[start : start + PIECE])
+        for start in range(0, self.particles.count, _HASHED_AT_ONCE):
+            slots = self.particles.owned_slots(start, start + _HASHED_AT_ONCE)
+            if not len(records := self.particles.pack(slots)):
+                continue
             words = [records["id"], records["species"], *_words_of(records["position"])]
             for column in columns:
                 values = records[column.name]

@@ -19,9 +19,9 @@ cdef class Halo:
     cdef readonly Reductions reductions
     cdef readonly Peers everyone, neighbours
     cdef readonly bint is_divided
-    cdef bint all_are_neighbours
+    cdef bint all_are_neighbours, shares_cores
     cdef double neighbourly_reach
-    cdef int32_t n_domains, first_arrival
+    cdef int32_t n_domains
     # Rank by rank, the slots whose positions go out and those that they come into.
     cdef Route ghost_route
     cdef RowBuffer sent, ghosts
@@ -37,9 +37,9 @@ cdef class Halo:
     cdef Peers peers_within(self, double distance)
     cdef RowBuffer send_to_owners(self, RowBuffer records)
     cdef int add(self, RowBuffer records) except -1
-    cdef bint migrate(self, Peers peers, uint8_t *marks) except -1
+    cdef bint migrate(self, Peers peers, uint8_t *marks, double width) except -1
     cdef void vacate_ghosts(self, uint8_t *marks) noexcept
-    cdef int send_ghosts(self, double width) except -1
+    cdef int send_ghosts(self) except -1
     cdef int seat_ghosts(self, RowBuffer records) except -1
     cdef void list_sent(self) noexcept
     cdef void pack(self, RowBuffer slots, Py_ssize_t size) noexcept

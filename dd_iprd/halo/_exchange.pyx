@@ -29,7 +29,7 @@ cdef class Halo:
     """Every method is collective unless it says otherwise."""
 
     def __init__(self, world, domains, Particles particles):
-        self.world, self.particles = world, particles
+        self.world, self.particles, self.shares_cores = world, particles, world.is_oversubscribed
         self.everyone, self.reductions = Peers(world), world.reductions
         self.route, self.ghost_route = Route(), Route()
         self.sent, self.ghosts = RowBuffer(4), RowBuffer(4)
@@ -43,7 +43,7 @@ cdef class Halo:
     def adopt(self, domains):
         """Migrate next, among all ranks."""
         self.domains, self.regions = domains, Regions(domains.walls, domains.box.period)
-        self.neighbours = Peers(self.world, domains)
+        self.neighbours = Peers(self.world, domains, self.shares_cores)
         self.n_domains, self.neighbourly_reach = domains.count, domains.neighbourly_reach
         self.is_divided = domains.count > 1
         self.all_are_neighbours = all([
@@ -88,17 +88,18 @@ cdef class Halo:
         records["owner"] = self.regions.owners(records["position"])
         self.particles.append(RingRoute(self.world, records["owner"]).forward(records))
 
-    cdef bint migrate(self, Peers peers, uint8_t *marks) except -1:
+    cdef bint migrate(self, Peers peers, uint8_t *marks, double width) except -1:
         """Drop the ghosts and hand on the particles that left. Says whether some had to stay, as
         their owners are not among the `peers`.
 
-        `marks`, if given, may be 0 at owned particles too far from the walls to be anyone's ghosts.
+        `width` is the halo's, and no domain may be narrower. `marks`, if given, may be 0 at owned
+        particles too far from the walls to be anyone's ghosts.
         """
         cdef bint are_stranded = False
         cdef int32_t *ranks
         cdef int64_t k
         self.vacate_ghosts(marks)
-        self.regions.emigrants(self.particles, marks, self.rows, self.ranks)
+        self.regions.emigrants(self.particles, marks, width, self.rows, self.ranks)
         ranks = <int32_t *>self.ranks.data
         for k in range(0 if peers.are_all else self.ranks.count):
             if peers.place_of(ranks[k]) < 0:
@@ -106,8 +107,9 @@ cdef class Halo:
                 are_stranded = True
         self.route.plan(peers, self.ranks)
         self.route.send(self.rows, self.received)
-        self.first_arrival = self.particles.add(self.received.data, self.received.count,
+        cdef int32_t first = self.particles.add(self.received.data, self.received.count,
                                                 self.received.size)
+        self.regions.add_arrivals(self.particles, first)
         return are_stranded
 
     cdef void vacate_ghosts(self, uint8_t *marks) noexcept:
@@ -124,9 +126,8 @@ cdef class Halo:
                     marks[slot] = 0
         self.ghosts.count = n_vacated
 
-    cdef int send_ghosts(self, double width) except -1:
-        """Follows `migrate`. No domain may be narrower than `width`."""
-        self.regions.border(self.particles, self.first_arrival, width, self.flags)
+    cdef int send_ghosts(self) except -1:
+        """Follows `migrate`."""
         self.list_sent()
         self.pack(self.sent, self.particles.ghost_size)
         self.ghost_route.send_sorted(self.rows, self.received)
@@ -153,44 +154,56 @@ cdef class Halo:
         return 0
 
     cdef void list_sent(self) noexcept:
-        """Plan the ghosts' route from the faces in `flags`, of which there are few different sets."""
-        cdef int64_t[FACE_SETS] counts
-        cdef int32_t *ends[MOST_NEIGHBOURS]
-        cdef const uint8_t *faces = <uint8_t *>self.flags.data
+        """Plan the ghosts' route. It groups the slots by their sets of faces, of which there are few."""
+        cdef int64_t[FACE_SETS + 1] starts
+        cdef int64_t[FACE_SETS] ends
+        cdef int64_t[MOST_NEIGHBOURS] filled
+        cdef const uint8_t *faces = <uint8_t *>self.regions.faces.data
         cdef const int32_t *slots = <int32_t *>self.regions.near_wall.data
-        cdef const int8_t *places
-        cdef int64_t k, total = 0
+        cdef const int8_t *place
+        cdef int64_t k, total = 0, count = self.regions.faces.count
+        cdef int32_t *grouped = <int32_t *>self.slots.resize(count)
         cdef Peers peers = self.neighbours
         cdef Block *blocks = <Block *>self.ghost_route.outgoing.rows.zeros(peers.n_places)
         self.ghost_route.peers = peers
-        memset(counts, 0, sizeof(counts))
-        for k in range(self.flags.count):
-            counts[faces[k]] += 1
+        memset(starts, 0, sizeof(starts))
+        for k in range(count):
+            starts[faces[k] + 1] += 1
         for k in range(FACE_SETS):
-            places = peers.across[k]
-            while counts[k] and places[0] >= 0:
-                blocks[places[0]].count += counts[k]
-                places += 1
+            place = peers.across[k]
+            while starts[k + 1] and place[0] >= 0:
+                blocks[place[0]].count += starts[k + 1]
+                place += 1
+            ends[k] = starts[k]
+            starts[k + 1] += starts[k]
+        for k in range(count):
+            grouped[ends[faces[k]]] = slots[k]
+            ends[faces[k]] += 1
         for k in range(peers.n_places):
             blocks[k] = Block(peers.ranks[k], blocks[k].count > 0, total, blocks[k].count)
-            total += blocks[k].count
-        self.sent.resize(total)
-        for k in range(peers.n_places):
-            ends[k] = <int32_t *>self.sent.data + blocks[k].start
-        for k in range(self.flags.count):
-            places = peers.across[faces[k]]
-            while places[0] >= 0:
-                ends[places[0]][0] = slots[k]
-                ends[places[0]] += 1
-                places += 1
+            filled[k], total = total, total + blocks[k].count
+        cdef int32_t *sent = <int32_t *>self.sent.resize(total)
+        for k in range(FACE_SETS):
+            place, count = peers.across[k], ends[k] - starts[k]
+            while count and place[0] >= 0:
+                memcpy(sent + filled[place[0]], grouped + starts[k], 4 * count)
+                filled[place[0]] += count
+                place += 1
 
     cdef void pack(self, RowBuffer slots, Py_ssize_t size) noexcept:
         cdef Particles particles = self.particles
         cdef int64_t k
         self.rows.restart(size)
         cdef char *rows = <char *>self.rows.resize(slots.count)
-        for k in range(slots.count):
-            particles.copy_to(slots.int_at(k), rows + k * size, size)
+        cdef const int32_t *chosen = <int32_t *>slots.data
+        cdef const Site *sites = particles.site
+        cdef const int64_t *ids = particles.id
+        if size > <Py_ssize_t>sizeof(Record):
+            for k in range(slots.count):
+                particles.copy_to(chosen[k], rows + k * size, size)
+        else:
+            for k in range(slots.count):
+                (<Record *>rows)[k].site, (<Record *>rows)[k].id = sites[chosen[k]], ids[chosen[k]]
 
     cdef void follow_sort(self, Cells cells) noexcept:
         """Not collective."""

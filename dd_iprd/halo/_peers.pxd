@@ -29,6 +29,12 @@ cdef struct Piece:
     int64_t n_bytes
 
 
+# Shared memory for two messages in turn, each behind a line with its number and its length.
+cdef struct Mailbox:
+    char *data
+    int64_t half
+
+
 @cython.final
 cdef class Shift:
     cdef object target, source, inbox_view
@@ -38,9 +44,16 @@ cdef class Shift:
     # The longest message that the target, and this rank, can take without notice.
     cdef int64_t room_there, room_here
 
-    cdef void pack(self, const Piece *pieces) noexcept
-    cdef int send(self, comm, list requests) except -1
-    cdef int unpack(self, comm, Piece *pieces) except -1
+    cdef object shared_memory
+    cdef Mailbox outgoing, incoming
+    cdef int64_t n_bytes, n_turns
+
+    cdef void measure(self, const Piece *pieces) noexcept
+    cdef void pack(self, const Piece *pieces, char *message) noexcept
+    cdef int send(self, comm, const Piece *pieces, list requests) except -1
+    cdef int receive(self, comm, Piece *pieces, bint yields) except -1
+    cdef int take_inbox(self, comm, Piece *pieces) except -1
+    cdef void unpack(self, const char *message, Piece *pieces) noexcept
 
 
 @cython.final
@@ -52,10 +65,12 @@ cdef class Peers:
     cdef int32_t n_places
     cdef int32_t ranks[MOST_NEIGHBOURS]
     cdef int32_t opposite[MOST_NEIGHBOURS]
-    # For each set of faces as `Regions.border` gives it, the places across them, and then -1.
+    # For each set of faces as in `Regions.faces`, the places across them, and then -1.
     cdef int8_t across[FACE_SETS][MOST_NEIGHBOURS]
     cdef Map places
     cdef list stages
+    cdef int64_t n_relays
+    cdef bint yields
 
     cdef inline int32_t place_of(self, int32_t rank) noexcept:
         """-1 if it is no neighbour."""
@@ -64,6 +79,7 @@ cdef class Peers:
     cdef int list_places_across(self, list directions, list steps) except -1
     cdef int relay(self, RowBuffer rows, const Block *outgoing, RowBuffer into,
                    Block *incoming) except -1
+    cdef int share_memory(self) except -1
     cdef int shift_all(self, list shifts, Piece *pieces) except -1
 
 

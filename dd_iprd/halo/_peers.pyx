@@ -2,7 +2,8 @@
 
 Rows reach the neighbours in six messages. They travel along x, then y, then z, and the ranks on the
 way pass them on. Each neighbour has a *place*, for its direction. A message holds one piece for
-each place that lies its way, and begins with their lengths.
+each place that lies its way, and begins with their lengths. Between ranks of one host it goes
+through a mailbox, once they have talked for a while.
 """
 
 import itertools
@@ -12,10 +13,30 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
+from ..kernels._buffer cimport address_of
 from ..kernels._map cimport clear_map, store
 from ..kernels._rows cimport RowBuffer
 
+from .mailboxes import Link, open_mailboxes
+
+
+cdef extern from *:
+    """
+    #include <sched.h>
+    #define publish(word, value) __atomic_store_n(word, value, __ATOMIC_RELEASE)
+    #define look_at(word) __atomic_load_n(word, __ATOMIC_ACQUIRE)
+    """
+    void publish(int64_t *word, int64_t value)
+    int64_t look_at(const int64_t *word)
+    int sched_yield()
+
+cdef enum:
+    HEAD = 16  # bytes before a message in a mailbox
+    LOOKS = 1 << 14  # at a mailbox, between two calls that let MPI go on with its own work
+
 cdef object TAG = RELAY_TAG
+cdef int64_t RELAYS_BEFORE_SHARING = 16
+cdef int64_t LEAST_MAILBOX = 1 << 16, MOST_MAILBOX = 1 << 22
 cdef int64_t FIRST_ROOM = 1 << 12
 
 
@@ -32,48 +53,96 @@ cdef class Shift:
         self.room_there = self.room_here = FIRST_ROOM
         self.inbox_view = memory_at(self.inbox.resize(FIRST_ROOM), FIRST_ROOM)
 
-    cdef void pack(self, const Piece *pieces) noexcept:
+    cdef void measure(self, const Piece *pieces) noexcept:
         cdef int32_t k
-        self.outbox.count = 0
-        cdef int64_t *lengths = <int64_t *>self.outbox.extend(8 * self.n_places)
+        self.n_bytes = 8 * self.n_places
         for k in range(self.n_places):
-            lengths[k] = pieces[self.places[k]].n_bytes
-        for k in range(self.n_places):
-            memcpy(self.outbox.extend(pieces[self.places[k]].n_bytes), pieces[self.places[k]].data,
-                   pieces[self.places[k]].n_bytes)
+            self.n_bytes += pieces[self.places[k]].n_bytes
 
-    cdef int send(self, comm, list requests) except -1:
-        """A message that has no room is announced by its lengths alone, and both ranks make room."""
-        if self.outbox.count > self.room_there:
+    cdef void pack(self, const Piece *pieces, char *message) noexcept:
+        cdef int64_t end = 8 * self.n_places
+        cdef int32_t k
+        for k in range(self.n_places):
+            (<int64_t *>message)[k] = pieces[self.places[k]].n_bytes
+            memcpy(message + end, pieces[self.places[k]].data, pieces[self.places[k]].n_bytes)
+            end += pieces[self.places[k]].n_bytes
+
+    cdef int send(self, comm, const Piece *pieces, list requests) except -1:
+        """After `measure`. A message that has no room in the mailbox goes by MPI. One that has none
+        there is announced by its lengths alone, and both ranks make room.
+
+        The target is done with this half of the mailbox, or it would not have sent its last message.
+        """
+        cdef int64_t *head = <int64_t *>(self.outgoing.data + self.n_turns % 2 * self.outgoing.half)
+        cdef bint fits = HEAD + self.n_bytes <= self.outgoing.half
+        self.pack(pieces, <char *>head + HEAD if fits else <char *>self.outbox.resize(self.n_bytes))
+        if self.outgoing.data:
+            head[1] = self.n_bytes
+            publish(head, self.n_turns)
+        if fits:
+            return 0
+        if self.n_bytes > self.room_there:
             requests.append(comm.Isend(memory_at(self.outbox.data, 8 * self.n_places), self.target, TAG))
-            self.room_there = 2 * self.outbox.count
-        requests.append(comm.Isend(memory_at(self.outbox.data, self.outbox.count), self.target, TAG))
+            self.room_there = 2 * self.n_bytes
+        requests.append(comm.Isend(memory_at(self.outbox.data, self.n_bytes), self.target, TAG))
         return 0
 
-    cdef int unpack(self, comm, Piece *pieces) except -1:
-        """The message that has come, or that it announces."""
-        cdef int64_t end = 8 * self.n_places, n_bytes
+    cdef int receive(self, comm, Piece *pieces, bint yields) except -1:
+        cdef int64_t *head = <int64_t *>(self.incoming.data + self.n_turns % 2 * self.incoming.half)
+        cdef int64_t n_looks = 0
+        while self.incoming.data and look_at(head) != self.n_turns:
+            n_looks += 1
+            if yields:
+                sched_yield()
+            if n_looks % (8 if yields else LOOKS) == 0:
+                comm.Iprobe(self.source, TAG)
+        if self.source is None:
+            self.unpack(NULL, pieces)
+        elif self.incoming.data and HEAD + head[1] <= self.incoming.half:
+            self.unpack(<char *>head + HEAD, pieces)
+        else:
+            comm.Recv(self.inbox_view, self.source, TAG)
+            self.take_inbox(comm, pieces)
+        return 0
+
+    cdef int take_inbox(self, comm, Piece *pieces) except -1:
+        """The message that has come by MPI, or that it announces."""
+        cdef int64_t end = 8 * self.n_places
         cdef int32_t k
-        for k in range(self.n_places if self.source is not None else 0):
+        for k in range(self.n_places):
             end += (<int64_t *>self.inbox.data)[k]
         if end > self.room_here:
             self.room_here = 2 * end
             self.inbox_view = memory_at(self.inbox.resize(self.room_here), self.room_here)
             comm.Recv(self.inbox_view, self.source, TAG)
-        end = 8 * self.n_places
-        for k in range(self.n_places):
-            n_bytes = (<int64_t *>self.inbox.data)[k] if self.source is not None else 0
-            pieces[self.places[k]] = Piece(self.inbox.data + end, n_bytes)
-            end += n_bytes
+        self.unpack(self.inbox.data, pieces)
         return 0
+
+    cdef void unpack(self, const char *message, Piece *pieces) noexcept:
+        """Without a message, its pieces are empty."""
+        cdef int64_t end = 8 * self.n_places, n_bytes
+        cdef int32_t k
+        for k in range(self.n_places):
+            n_bytes = (<int64_t *>message)[k] if message else 0
+            pieces[self.places[k]] = Piece(message + end, n_bytes)
+            end += n_bytes
+
+
+cdef Mailbox mailbox_in(memory) except *:
+    if memory is None:
+        return Mailbox(NULL, 0)
+    return Mailbox(<char *>address_of(memory), len(memory) // 128 * 64)
 
 
 @cython.final
 cdef class Peers:
-    def __init__(self, world, domains=None):
-        """The neighbours among some `domains`, or without those all ranks. Not collective."""
+    def __init__(self, world, domains=None, bint yields=False):
+        """The neighbours among some `domains`, or without those all ranks. Not collective.
+
+        A rank that `yields` leaves its core to others while it waits at a mailbox.
+        """
         self.world, self.reductions, self.are_all = world, world.reductions, domains is None
-        self.stages = []
+        self.stages, self.yields = [], yields
         clear_map(&self.places, MOST_NEIGHBOURS)
         if self.are_all:
             return
@@ -111,10 +180,10 @@ cdef class Peers:
         memset(self.across, 0xff, sizeof(self.across))
         for place, direction in enumerate(directions):
             for axis, step in enumerate(direction):
-                needed[axis] = (3 if len(steps[axis]) == 2 else 2 if step > 0 else 1) * abs(step)
+                needed[axis] = (9 if len(steps[axis]) == 2 else 8 if step > 0 else 1) * abs(step)
             for faces in range(FACE_SETS if any(direction) and self.ranks[place] >= 0 else 0):
                 for axis in range(3):
-                    if needed[axis] and not faces >> 2 * axis & needed[axis]:
+                    if needed[axis] and not faces >> axis & needed[axis]:
                         break
                 else:
                     self.across[faces][counts[faces]] = place
@@ -131,6 +200,9 @@ cdef class Peers:
         for place in range(self.n_places):
             pieces[place] = Piece(rows.data + outgoing[place].start * rows.size,
                                   outgoing[place].count * rows.size)
+        self.n_relays += 1
+        if self.n_relays == RELAYS_BEFORE_SHARING and self.world.shares_memory:
+            self.share_memory()
         self.reductions.start()
         for shifts in self.stages:
             self.shift_all(shifts, pieces)
@@ -142,29 +214,44 @@ cdef class Peers:
             memcpy(into.extend(count), piece.data, piece.n_bytes)
         return 0
 
+    cdef int share_memory(self) except -1:
+        """With mailboxes for messages that are some times as long as any so far."""
+        cdef Shift shift
+        comm, shifts = self.reductions.comm, [shift for stage in self.stages for shift in stage]
+        links = [
+            Link(shift.target, shift.source,
+                 128 * (min(max(2 * shift.room_there, LEAST_MAILBOX), MOST_MAILBOX) // 64))
+            for shift in shifts
+        ]
+        for shift, memory in zip(shifts, open_mailboxes(comm, links, TAG)):
+            shift.shared_memory = memory
+            shift.outgoing, shift.incoming = mailbox_in(memory[0]), mailbox_in(memory[1])
+        return 0
+
     cdef int shift_all(self, list shifts, Piece *pieces) except -1:
         cdef Shift shift = <Shift>shifts[0]
-        cdef int64_t n_bytes = 0
+        cdef int64_t n_bytes = 0, n_messages = 0
+        cdef list requests = []
         comm = self.reductions.comm
         for shift in shifts:
+            shift.n_turns += 1
             if shift.target is not None:
-                shift.pack(pieces)
-                n_bytes += shift.outbox.count
+                shift.measure(pieces)
+                n_bytes, n_messages = n_bytes + shift.n_bytes, n_messages + 1
         self.world.n_bytes += n_bytes
-        if len(shifts) == 1 and n_bytes <= shift.room_there:  # one call costs less than three
+        self.world.n_messages += n_messages
+        if len(shifts) == 1 and n_bytes <= shift.room_there and not (
+            shift.outgoing.data or shift.incoming.data
+        ):  # one call costs less than three
+            shift.pack(pieces, <char *>shift.outbox.resize(n_bytes))
             comm.Sendrecv(memory_at(shift.outbox.data, n_bytes), shift.target, TAG, shift.inbox_view,
                           shift.source, TAG)
-            self.world.n_messages += 1
-            return shift.unpack(comm, pieces)
-        requests = []
+            return shift.take_inbox(comm, pieces)
         for shift in shifts:
             if shift.target is not None:
-                shift.send(comm, requests)
+                shift.send(comm, pieces, requests)
         for shift in shifts:
-            if shift.source is not None:
-                comm.Recv(shift.inbox_view, shift.source, TAG)
-            shift.unpack(comm, pieces)
+            shift.receive(comm, pieces, self.yields)
         for request in requests:
             request.Wait()
-        self.world.n_messages += len(requests)
         return 0

@@ -12,8 +12,8 @@ from .domains import GHOST_SHARE, HEADROOM, Domains, possible_grids
 
 Weights = NDArray[np.float64]
 
-_TOLERATED = 1.08
-_WORTHWHILE = 0.96
+# The busiest rank may have this much more work than the mean. A small sample calls for the larger.
+_LEAST_TOLERATED, _MOST_TOLERATED = 0.02, 0.08
 _SAMPLE = 2**16
 _FEWEST_PER_RANK = 100  # with fewer, a sample says little and the work is mostly waiting
 
@@ -24,22 +24,33 @@ def better_domains(
     """Collective. `work` is this rank's, and `weigh` tells how its owned particles share that."""
     world, domains = halo.world, halo.domains
     slots = halo.particles.owned_slots()
-    total, count = world.total(np.array([round(work), len(slots)])).tolist()
-    if (
-        count < _FEWEST_PER_RANK * domains.count
-        or world.largest(work)[0] <= _TOLERATED * total / domains.count
-    ):
+    mine = round(work), len(slots), halo.particles.count
+    total, count, n_held = world.total(np.array(mine)).tolist()
+    if count < _FEWEST_PER_RANK * domains.count:
+        return None
+    noise = math.sqrt(domains.count / min(count, _SAMPLE))
+    tolerated = min(max(2.5 * noise, _LEAST_TOLERATED), _MOST_TOLERATED)
+    if world.largest(work)[0] <= (1 + tolerated) * total / domains.count:
         return None
     slots = slots[:: math.ceil(count / _SAMPLE)].copy()
     weights = weigh(slots)
     weights *= work / max(weights.sum(), 1)
     sample = world.gathered(np.column_stack((halo.particles.positions_at(slots), weights)))
-    return world.from_root(
-        _best(domains, sample[:, :3], sample[:, 3], width) if world.is_root else None
-    )
+    if not world.is_root:
+        return world.from_root(None)
+    points, weights = sample[:, :3], sample[:, 3]
+    return world.from_root(_best(domains, points, weights, width, n_held / count - 1, tolerated))
 
 
-def _best(present: Domains, points: Points, weights: Weights, width: float) -> Domains | None:
+def _best(
+    present: Domains,
+    points: Points,
+    weights: Weights,
+    width: float,
+    ghost_share: float,
+    tolerated: float,
+) -> Domains | None:
+    """`ghost_share` is the number of ghosts for each particle, with the present domains."""
     box, orders = present.box, points.argsort(axis=0).T
     marginals = [
         (x[order], weights[order].cumsum()) for x, order in zip(points.T, orders, strict=True)
@@ -55,10 +66,20 @@ def _best(present: Domains, points: Points, weights: Weights, width: float) -> D
         )
         for grid in possible_grids(box, present.count, width)
     ]
-    cost, best = min(
-        ((_cost(d, points, weights, width), d) for d in candidates), key=lambda pair: pair[0]
+    # A skin and bonds make the halo deeper than the cutoff.
+    depth = max(
+        1, ghost_share * weights.sum() / (_near_walls(present, points, weights, width) or np.inf)
     )
-    return best if cost < _WORTHWHILE * _cost(present, points, weights, width) else None
+
+    def cost(domains: Domains) -> float:
+        """The busiest rank's work, and the mean work on ghosts."""
+        ghosts = depth * _near_walls(domains, points, weights, width) / domains.count
+        # Among many grids, one is better by chance, and only until the particles have moved on.
+        handicap = 1 + tolerated * (domains.shape != present.shape)
+        return float(handicap * (_most_work(domains, points, weights) + GHOST_SHARE * ghosts))
+
+    best = min(candidates, key=cost)
+    return best if cost(best) < (1 - tolerated / 2) * cost(present) else None
 
 
 def _cuts(
@@ -72,11 +93,16 @@ def _cuts(
     return tuple((cuts + steps * least).tolist())
 
 
-def _cost(domains: Domains, points: Points, weights: Weights, width: float) -> float:
-    """The busiest rank's work, and the mean work on ghosts."""
-    numbers, ghosts = np.zeros(len(points), np.int64), 0.0
+def _most_work(domains: Domains, points: Points, weights: Weights) -> float:
+    numbers = np.zeros(len(points), np.int64)
     for walls, x in zip(domains.walls, points.T, strict=True):
-        inner = walls[1:-1]
-        numbers = numbers * (len(inner) + 1) + inner.searchsorted(x, "right")
-        ghosts += weights @ (inner.searchsorted(x + width) - inner.searchsorted(x - width))
-    return float(np.bincount(numbers, weights).max() + GHOST_SHARE * ghosts / domains.count)
+        numbers = numbers * (len(walls) - 1) + walls[1:-1].searchsorted(x, "right")
+    return float(np.bincount(numbers, weights).max())
+
+
+def _near_walls(domains: Domains, points: Points, weights: Weights, width: float) -> float:
+    """The work within `width` of the inner walls, counted once for each of those."""
+    return sum(
+        float(weights @ (walls[1:-1].searchsorted(x + width) - walls[1:-1].searchsorted(x - width)))
+        for walls, x in zip(domains.walls, points.T, strict=True)
+    )

@@ -39,6 +39,9 @@ def is_agreed(error: BaseException) -> bool:
 class World:
     """Every method is collective unless it says otherwise."""
 
+    shares_memory = True
+    """Whether ranks of one host may bypass `comm`. Alike on all ranks."""
+
     def __init__(self, comm: "Intracomm | None") -> None:
         self.comm = comm
         self.rank = comm.rank if comm else 0

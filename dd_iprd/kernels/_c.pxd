@@ -9,8 +9,9 @@ cdef extern from "c/scalar.h" nogil:
         SHORT_TABLE
         CLASS_MASK
         SCREEN_BLOCK
+        CLUSTER_WORDS
+        ELSEWHERE
         PADDING
-        CELL_STEPS
     const double FORCE_LIMIT
 
     ctypedef struct Site:
@@ -40,18 +41,32 @@ cdef extern from "c/scalar.h" nogil:
         double inverse_unit
         uint32_t stream
         int32_t rank, averages_noise, is_anisotropic
+    ctypedef struct Coding:
+        double steps[4]
+        const int64_t *radii
+        int32_t n_species
     ctypedef struct Grid:
         Period period
         double centre[4]
         double inverse_fold[4]
-        double steps[4]
         int32_t shape[3]
-        int32_t first_cell, reach2
+        int32_t first_cell
         const int32_t *start
         const int32_t *cell
         const uint32_t *code
         const Site *sites
         const Force *forces
+    ctypedef struct Sorting:
+        const Site *sites
+        Site *new_sites
+        const int64_t *ids
+        int64_t *new_ids
+        int32_t *destination
+        int32_t *new_cells
+        int32_t *start
+        const char *extras
+        char *new_extras
+        int64_t extra_size
     ctypedef struct Layer:
         int32_t shape, m, n, n_classes
         int64_t stride
@@ -126,20 +141,51 @@ cdef extern from "c/scalar.h" nogil:
 
     ctypedef void (*PairConsumer)(void *, const Pairs *, int32_t) noexcept nogil
 
+    ctypedef struct ClusterRow:
+        int32_t slot, end
+    ctypedef struct Meeting:
+        uint32_t offset
+    ctypedef struct ClusterList:
+        const ClusterRow *rows
+        const Meeting *meetings
+        const int32_t *slots
+        void *scratch
+        int32_t n_rows, n_clusters
+    ctypedef struct Reactive:
+        double reach2
+        Pairs *pairs
+        int32_t count
+        PairConsumer consume
+        void *context
+
     ctypedef struct Loops:
+        int32_t n_lanes
         void (*draw)(Moment, const int64_t *, const int64_t *, const uint32_t *, int32_t,
                      uint64_t *, uint64_t *) noexcept nogil
         int32_t (*screen)(Moment, const int64_t *, int32_t, const Site *, const int64_t *, int32_t,
                           int32_t, int32_t, int32_t *) noexcept nogil
         int32_t (*move)(const Motion *, Moment, Site *, const int64_t *, const Force *, float *,
                         int32_t, int32_t, float *) noexcept nogil
-        void (*locate)(const Grid *, const Site *, int32_t, int32_t *, uint32_t *) noexcept nogil
+        int32_t (*list_marked)(const uint8_t *, int32_t, int32_t *) noexcept nogil
+        void (*find_faces)(const void *, const Site *, int32_t, const int32_t *, int32_t,
+                           uint8_t *) noexcept nogil
+        void (*encode)(const Coding *, const Site *, int32_t, uint32_t *) noexcept nogil
+        int32_t (*sift)(const uint32_t *, const int32_t *, const int32_t *, int32_t, Pairs *,
+                        int32_t) noexcept nogil
+        void (*locate)(const Grid *, const Site *, int32_t, int32_t *) noexcept nogil
+        void (*sum_counts)(int32_t *, int32_t, int32_t, int32_t) noexcept nogil
+        void (*place)(const Sorting *, int32_t, int32_t, const int32_t *, int32_t,
+                      int32_t) noexcept nogil
         void (*search)(const Grid *, int32_t, int32_t, Pairs *, PairConsumer,
                        void *) noexcept nogil
         void (*select_close)(const PairTable *, const Site *, const int32_t *, const int32_t *,
                              int32_t, Close *) noexcept nogil
         void (*evaluate)(const PairTable *, Close *) noexcept nogil
         int (*scatter)(const Close *, double, Sink *) noexcept nogil
+        int64_t (*list_meetings)(const int32_t *, const int32_t *, int64_t, Meeting *,
+                                 int64_t *) noexcept nogil
+        int (*add_clusters)(const PairTable *, const Site *, int32_t, const ClusterList *, double,
+                            Sink *, Reactive *) noexcept nogil
         int (*bend)(const Period *, const Site *, Angles *, int64_t, const void *, double,
                     Sink *) noexcept nogil
         int (*twist)(const Period *, const Site *, Dihedrals *, int64_t, const void *, double,

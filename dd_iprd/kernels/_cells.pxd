@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ._buffer cimport Buffer
-from ._c cimport Grid, PairConsumer, Site
+from ._c cimport Coding, Grid, PairConsumer, Site
 from ._particles cimport Particles, Record
 from ._rows cimport RowBuffer
 from ._workspace cimport Part, Workspace
@@ -10,6 +10,7 @@ from ._workspace cimport Part, Workspace
 
 cdef enum:
     LEVELS = 4
+    MOST_CELLS_ALONG = 100_000  # a place on a torus is known to 2^-32 of its length
 
 # One axis of a torus of cells, whose length is `fold`.
 cdef struct Axis:
@@ -21,6 +22,7 @@ cdef struct Axis:
 cdef struct Level:
     Axis axes[3]
     double reaches[LEVELS]
+    Coding coding  # for its reach with itself, whatever the species
 
 
 cdef struct Run:
@@ -32,23 +34,34 @@ cdef class Cells:
     cdef Workspace workspace
     cdef Particles particles
     cdef Grid grids[LEVELS]
+    cdef Coding codings[LEVELS]
+    # For each pair of species within its own reach, without the skin.
+    cdef Coding by_species
+    cdef bint encodes_levels
     cdef double reaches[LEVELS][LEVELS]
     cdef double widest, drift
     cdef int32_t n_levels
     cdef const int32_t *level_of
     # Set `must_sort` to have the next search rebuilt, and the ghosts sent anew.
     cdef bint has_strays, must_sort
+    # Whether a sort also orders the slots within each cell, which pays in a crowd.
+    cdef bint orders_finely
+    # Whether the first level meets nothing, and for how many sorts nobody has looked into its cells.
+    cdef bint has_bystanders
+    cdef int64_t n_unvisited
+    # The last sort has left so many slots of that level as they were, and its cells out of date.
+    cdef readonly int32_t n_kept
     # Marks the strays that may now meet particles which the search has not paired them with.
     cdef RowBuffer unlisted
     cdef int64_t n_unlisted
     cdef int32_t n_sorted, room
     cdef int32_t n_cells
-    cdef object level_array, start_array, slot_arrays, plan_array
+    cdef object level_array, start_array, slot_arrays, plan_array, coding_arrays
     cdef int32_t *start
     cdef int32_t *cell
+    # These two share their memory; see Sorting in c/shared.h.
     cdef uint32_t *code
-    cdef int32_t *unsorted_cell
-    cdef uint32_t *unsorted_code
+    cdef int32_t *destination
     # Per part: the first of the cells that it fills, and the first slot of that cell.
     cdef int32_t *first_cell
     cdef int32_t *first_slot
@@ -58,16 +71,26 @@ cdef class Cells:
     cdef Py_ssize_t n_outboxes
 
     cdef inline int32_t new_slot(self, int32_t old_slot) noexcept:
-        """Where the last sort put a particle."""
-        return self.unsorted_code[old_slot]
+        """Where the last sort put a particle. It is known until codes are made."""
+        return ~self.destination[old_slot]
+
+    cdef inline int encode_for_search(self) except -1:
+        """Before a search that keeps no list."""
+        return self.encode(self.n_levels > 1)
 
     cdef int reshape(self, const Level *levels, int32_t n_levels, level_of, double drift) except -1
-    cpdef sort(self)
+    cpdef sort(self, bint has_ghosts)
+    cdef int make_room(self) except -1
+    cdef int encode(self, bint by_levels) except -1
+    cdef void encode_part(self, Part *part) noexcept nogil
+    cdef void order_finely(self, Buffer *slots, Buffer *scratch) noexcept nogil
     cdef int32_t find(self, const Record *record) noexcept
+    cdef int32_t find_in_runs(self, const Buffer *runs, int64_t id) noexcept
     cdef void count_part(self, Part *part) noexcept nogil
     cdef void place_part(self, Part *part) noexcept nogil
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil
     cdef Run slots_of(self, int32_t level) noexcept nogil
+    cdef int32_t end_of_search(self, int32_t level) noexcept nogil
     cdef void forget_unlisted(self) noexcept
     cdef void note_species(self, int32_t slot) noexcept nogil
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil

@@ -32,6 +32,7 @@ cdef class Census:
     def __init__(self, Workspace workspace, Cells cells, double reach):
         """The pairs have an owned particle, and are within `reach`."""
         self.workspace, self.cells, self.reach2 = workspace, cells, reach * reach
+        cells.encode_for_search()
         self.terms = PairTerms(workspace, [0], [(0, 0)], [0.0, self.reach2], [], False)
 
     def histogram(self, borders):

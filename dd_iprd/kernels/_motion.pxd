@@ -16,8 +16,10 @@ cdef class Mover:
     cdef readonly double displacement
     # False once anything else has moved a particle. The neighbour list then measures that bound.
     cdef bint is_only_mover
+    # If not, it spares itself reading the zeros.
+    cdef public bint has_forces
     cdef float *travel
-    cdef bint summed, has_unit
+    cdef bint summed, has_unit, keeps_marks
     cdef int32_t n_travelling, n_marked, mark_room
 
     cdef inline void find_origins(self) noexcept:

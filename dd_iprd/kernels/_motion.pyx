@@ -23,16 +23,16 @@ cdef class Mover:
             self.motion.low[axis], self.motion.high[axis] = -limit, limit
         self.motion.inner_low, self.motion.inner_high = self.motion.low, self.motion.high
         self.motion.stream, self.motion.averages_noise = stream, averages_noise
-        self.motion.rank, self.is_only_mover = self.particles.rank, True
+        self.motion.rank, self.is_only_mover, self.has_forces = self.particles.rank, True, True
 
     def set_step(self, mobility, spread, is_flat):
         """(n_species, 3) D dt / kT and sqrt(2 D dt), and (n_species,) whether z is fixed."""
         mobility, spread = np.reshape(mobility, (-1, 3)), np.reshape(spread, (-1, 3))
-        self.constants = np.zeros((7, max(len(spread), SHORT_TABLE)))
+        self.constants = np.zeros((6, max(len(spread), SHORT_TABLE)))
         used = self.constants[:, :len(spread)]
-        used[0], used[2::2] = np.logical_not(is_flat), spread.T
-        used[1::2] = mobility.T / self.workspace.force_scale
-        self.motion.is_anisotropic = (used[1:5] != used[3:7]).any()
+        used[::2], used[1::2] = mobility.T / self.workspace.force_scale, spread.T
+        used[4:, np.asarray(is_flat, bool)] = 0
+        self.motion.is_anisotropic = (used[:4] != used[2:]).any()
         self.motion.constants = <double *>address_of(self.constants)
         self.motion.n_species, self.motion.stride = len(spread), self.constants.shape[1]
         if not self.has_unit:  # it must stay, once displacements are summed in it
@@ -41,6 +41,7 @@ cdef class Mover:
     cdef void watch(self, const double *inner_low, const double *inner_high) noexcept:
         """After each move, the marks are 0 only at the owned particles between these corners."""
         cdef int axis
+        self.keeps_marks = True
         for axis in range(3):
             self.motion.inner_low[axis] = max(inner_low[axis], self.motion.low[axis])
             self.motion.inner_high[axis] = min(inner_high[axis], self.motion.high[axis])
@@ -69,7 +70,7 @@ cdef class Mover:
         cdef float farthest2 = 0
         if self.summed and self.n_travelling < self.particles.count:
             self.enrol_newcomers()
-        if self.mark_room < self.particles.capacity:
+        if self.keeps_marks and self.mark_room < self.particles.capacity:
             self.mark_room = self.particles.capacity
             self.mark_array = padded_zeros(self.mark_room, np.uint8)
             self.motion.marks = <uint8_t *>address_of(self.mark_array)
@@ -79,13 +80,14 @@ cdef class Mover:
             farthest2 = max(farthest2, self.workspace.part(number).farthest2)
         # The margin covers the rounding of single-precision sums.
         self.displacement = 1.001 * sqrt(farthest2) / self.motion.inverse_unit
-        self.n_marked = self.particles.count
+        self.n_marked = self.particles.count if self.keeps_marks else -1
         return 0
 
     cdef void move_slots(self, Part *part) noexcept nogil:
         cdef int32_t runaway = self.workspace.loops.move(
             &self.motion, self.workspace.moment, self.particles.site, self.particles.id,
-            self.particles.force, self.travel, part.low, part.high, &part.farthest2,
+            self.particles.force if self.has_forces else NULL, self.travel, part.low, part.high,
+            &part.farthest2,
         )
         if runaway >= 0:
             self.workspace.report(part, RUNAWAY, runaway, runaway)

@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from ._c cimport Site
 from ._cells cimport Cells, Run
+from ._clusters cimport Clusters
 from ._pair_terms cimport PairTerms
 from ._particles cimport Particles, Record
 from ._rules cimport Rules
@@ -14,13 +15,17 @@ cdef class PairPass:
     cdef Workspace workspace
     cdef Particles particles
     cdef Cells cells
+    cdef Clusters clusters
     # Those whose sums are in the force array.
     cdef PairTerms terms
     cdef Rules rules
-    cdef bint searching, listing, has_ghosts
+    cdef bint searching, listing, has_ghosts, sifts, has_pairs
 
+    cdef int after_sort(self, bint listing, bint has_ghosts) except -1
     cdef void run(self, PairTerms terms, Rules rules) noexcept
     cdef void run_part(self, Part *part) noexcept nogil
+    cdef bint add_by_clusters(self, Part *part) noexcept nogil
+    cdef void consume_list(self, Part *part) noexcept nogil
     cdef void consume(self, Part *part, const int32_t *first, const int32_t *second,
                       int32_t count) noexcept nogil
     cdef void unlist(self, const char *marks, int32_t n_marks) noexcept

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memset
 from ._buffer cimport append_to, push, room_for
 from ._c cimport BATCH, GONE, Force, Pairs, Site, nearest_integer, separation
 from ._cells cimport Cells, Run
+from ._clusters cimport Clusters, Listing
 from ._pair_terms cimport PairTerms
 from ._particles cimport Record
 from ._rules cimport Rules
@@ -13,16 +14,25 @@ from ._workspace cimport Part, Workspace
 
 # Listed pairs are mostly close, so smaller batches of them keep `Close` in the first-level cache.
 cdef int64_t LIST_BATCH = 256
+# With fewer slots, making codes costs more than sifting a list by them saves.
+cdef int32_t FEWEST_SIFTED = 32
 # A probe's term is cut off at some thousand kT, which rules a move out as surely as any more.
 cdef double HIGHEST_TERM = 2.0**52
 
 
 @cython.final
 cdef class PairPass:
-    """After a sort, set `searching`, and `listing` if that search is to keep a list for later."""
-
-    def __init__(self, Workspace workspace, Cells cells):
+    def __init__(self, Workspace workspace, Cells cells, bint has_pairs):
+        """`has_pairs` says whether any two particles can interact."""
         self.workspace, self.particles, self.cells = workspace, workspace.particles, cells
+        self.clusters, self.has_pairs = Clusters(workspace), has_pairs
+
+    cdef int after_sort(self, bint listing, bint has_ghosts) except -1:
+        """`listing` says whether the next search is to keep a list for later."""
+        self.searching, self.listing, self.has_ghosts = True, listing, has_ghosts
+        if listing and self.has_pairs:  # the particles may move before that search
+            self.cells.encode(True)
+        return 0
 
     cdef void run(self, PairTerms terms, Rules rules) noexcept:
         """Set all forces to the sums of `terms`, and draw for the pairs within reach of `rules`.
@@ -30,30 +40,77 @@ cdef class PairPass:
         Either may be None. All that one pass is ever given must have the same pair classes.
         """
         self.terms, self.rules = terms, rules
+        if terms is not None:
+            if self.searching and self.listing:
+                self.workspace.run(search_part, <void *>self)
+                self.clusters.outdate()
+            self.sifts = self.listing and self.particles.count >= FEWEST_SIFTED
+            if self.sifts:
+                self.cells.encode(False)
+            elif not self.listing:
+                self.cells.encode_for_search()
         self.workspace.run(pass_part, <void *>self)
         self.workspace.settle_spills()
         self.searching = not self.listing
+        self.cells.orders_finely = self.sifts and self.clusters.are_crowded()
 
     def count_searched(self):
         """The candidate pairs that the last search found."""
         return sum([self.workspace.part(n).n_searched for n in range(self.workspace.n_parts)])
 
+    def count_meetings(self):
+        """With clusters, in the lists that use those."""
+        cdef Listing *listings = self.clusters.listings
+        cdef int32_t n, n_parts = self.workspace.n_parts
+        return sum([listings[n].meetings.count * listings[n].pays for n in range(n_parts)])
+
     cdef void run_part(self, Part *part) noexcept nogil:
-        cdef int64_t done = 0
         memset(self.particles.force + part.low, 0, (part.high - part.low) * sizeof(Force))
         if self.terms is None:
             return
-        if self.searching:
-            part.kernel = <void *>self
-            part.n_searched = part.listed_first.count = part.listed_second.count = 0
-            self.cells.search(part, consume_found)
-        while done < part.listed_first.count:
-            self.consume(part, <int32_t *>part.listed_first.data + done,
-                         <int32_t *>part.listed_second.data + done,
-                         min(LIST_BATCH, part.listed_first.count - done))
-            done += LIST_BATCH
+        if not self.listing:
+            search_part(<void *>self, part)
+        elif not self.add_by_clusters(part):
+            self.consume_list(part)
         if self.rules is not None:
             self.rules.draw(part)
+
+    cdef bint add_by_clusters(self, Part *part) noexcept nogil:
+        """Says whether it did. It leaves sums of energy, mixing rules and overflows to the list."""
+        if not (self.sifts and self.clusters.pay(part, self.cells.code) and self.terms.table.n_layers):
+            return False
+        if self.workspace.tallying or self.terms.mixing_rule is not None:
+            return False
+        cdef Listing *listing = self.clusters.listings + part.number
+        cdef int64_t done = 0
+        if not self.clusters.add(part, self.terms, 0 if self.rules is None else self.rules.reach2):
+            memset(self.particles.force + part.low, 0, (part.high - part.low) * sizeof(Force))
+            return False
+        while done < listing.near_first.count:
+            self.terms.select(part, <int32_t *>listing.near_first.data + done,
+                              <int32_t *>listing.near_second.data + done,
+                              min(LIST_BATCH, listing.near_first.count - done))
+            self.rules.propose_pairs(part)
+            done += LIST_BATCH
+        return True
+
+    cdef void consume_list(self, Part *part) noexcept nogil:
+        cdef const int32_t *first = <int32_t *>part.listed_first.data
+        cdef const int32_t *second = <int32_t *>part.listed_second.data
+        cdef int64_t count, n_left = part.listed_first.count
+        cdef int32_t n_near = 0
+        while n_left:
+            count = min(LIST_BATCH, n_left)
+            n_left -= count
+            if not self.sifts:
+                self.consume(part, first, second, count)
+            else:
+                n_near = self.workspace.loops.sift(self.cells.code, first, second, count, &part.pairs,
+                                                   n_near)
+                if 2 * n_near >= LIST_BATCH or not n_left:
+                    self.consume(part, part.pairs.first, part.pairs.second, n_near)
+                    n_near = 0
+            first, second = first + count, second + count
 
     cdef void consume(self, Part *part, const int32_t *first, const int32_t *second,
                       int32_t count) noexcept nogil:
@@ -69,6 +126,7 @@ cdef class PairPass:
         cdef int32_t *second
         cdef int64_t k, n_kept
         cdef int32_t number, one, other
+        self.clusters.outdate()
         for number in range(self.workspace.n_parts):
             part, n_kept = self.workspace.part(number), 0
             first, second = <int32_t *>part.listed_first.data, <int32_t *>part.listed_second.data
@@ -91,6 +149,7 @@ cdef class PairPass:
         while slot < self.workspace.part(number).low:
             number -= 1
         cdef Part *part = self.workspace.part(number)
+        self.clusters.outdate()
         part.runs.count = 0
         for level in range(cells.n_levels):
             cells.add_runs(&part.runs, level, site[slot].x, cells.widest + slack)
@@ -185,6 +244,12 @@ cdef class PairPass:
 
 cdef void pass_part(void *kernel, Part *part) noexcept nogil:
     (<PairPass>kernel).run_part(part)
+
+
+cdef void search_part(void *kernel, Part *part) noexcept nogil:
+    part.kernel = kernel
+    part.n_searched = part.listed_first.count = part.listed_second.count = 0
+    (<PairPass>kernel).cells.search(part, consume_found)
 
 
 cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:

@@ -40,6 +40,8 @@ cdef class Particles:
     cdef int64_t version
     # False from when a particle is added or removed until the next sort.
     cdef bint is_sorted
+    # No slot below this one has been emptied since the last sort, if there are no ghosts.
+    cdef int32_t lowest_removed
     cdef Site *site
     cdef int64_t *id
     cdef char *extra
@@ -82,12 +84,16 @@ cdef class Particles:
         """The next sort reclaims the slot."""
         check_index(slot, self.count)
         self.site[slot].owner, self.is_sorted = GONE, False
+        self.lowest_removed = min(self.lowest_removed, slot)
         self.version += 1
 
     cdef int allocate(self, Py_ssize_t capacity) except -1
     cdef void swap_with_spare(self) noexcept
+    cdef void copy_from_spare(self, int64_t first) noexcept
     cdef void overwrite(self, int32_t slot, const void *record, Py_ssize_t size) noexcept nogil
     cdef int32_t add(self, const void *records, int64_t count, Py_ssize_t size) except -1
+    cdef int reserve(self, int64_t count) except -1
+    cdef void fill(self, const void *records, int64_t count, Py_ssize_t size) noexcept
     cdef void convert(self, int32_t slot, int32_t species) noexcept nogil
     cpdef widen(self, int32_t width)
     cpdef void clear_forces(self) noexcept

@@ -3,6 +3,9 @@
 A *record* is a whole particle as it travels: position, species, owner, id, then its columns.
 A ghost travels as the first `ghost_size` bytes of one.
 """
+import mmap
+from contextlib import suppress
+
 import numpy as np
 
 cimport cython
@@ -19,12 +22,42 @@ NO_OWNER = GONE
 MOST_SLOTS = 2**31 - 2**12
 
 
+cdef extern from *:
+    """
+    #ifdef __GLIBC__
+    #include <malloc.h>
+    #else
+    #define malloc_trim(spare) 0
+    #endif
+    """
+    int malloc_trim(size_t spare)
+
+# From this many bytes on, an array gets pages of its own, which return to the system when it is freed.
+cdef Py_ssize_t LARGE = 1 << 20
+# From this many on they are huge pages, which are faster. The unused part of the last matters little.
+cdef Py_ssize_t HUGE = 1 << 24
+
+
 def padded_zeros(count, dtype):
-    """Zeros that start on a cache line and that vector loops may read a little beyond."""
+    """Zeros that start on a cache line and that vector loops may read a little beyond.
+
+    Untouched pages cost no memory, so spare capacity is free.
+    """
     dtype = np.dtype(dtype)
-    # Untouched pages cost no memory, so spare capacity is free.
-    raw = np.zeros((count + PADDING) * dtype.itemsize + 64, np.uint8)
+    cdef Py_ssize_t size = (count + PADDING) * dtype.itemsize + 64
+    raw = np.zeros(size, np.uint8) if size < LARGE else _fresh_pages(size)
     return np.ndarray(count, dtype, raw, -<size_t>address_of(raw) % 64)
+
+
+def _fresh_pages(size):
+    malloc_trim(0)  # or the arrays that set-up has freed would add to the peak
+    try:
+        pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError from None
+    with suppress(AttributeError, OSError):  # the system has no huge pages
+        pages.madvise(mmap.MADV_HUGEPAGE if size >= HUGE else mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages, np.uint8)
 
 
 @cython.final
@@ -99,6 +132,15 @@ cdef class Particles:
         self.extra, self.spare_extra = self.spare_extra, self.extra
         self.version += 1
 
+    cdef void copy_from_spare(self, int64_t first) noexcept:
+        """In place of a swap, after a sort of the slots from `first` on."""
+        cdef int64_t count = self.count - first
+        memcpy(self.site + first, self.force + first, count * sizeof(Site))
+        memcpy(self.id + first, self.spare_id + first, count * sizeof(int64_t))
+        memcpy(self.extra + first * self.extra_size, self.spare_extra + first * self.extra_size,
+               count * self.extra_size)
+        self.version += 1
+
     cdef void overwrite(self, int32_t slot, const void *record, Py_ssize_t size) noexcept nogil:
         """The columns beyond the record's `size` in bytes get their defaults."""
         cdef Py_ssize_t n_given = size - sizeof(Record)
@@ -121,11 +163,21 @@ cdef class Particles:
 
     cdef int32_t add(self, const void *records, int64_t count, Py_ssize_t size) except -1:
         """Put records into new slots, with no force on them. Returns the first of these slots."""
-        cdef int64_t k, first = self.count
-        if first + count > self.capacity:
-            if first + count > MOST_SLOTS:
+        cdef int32_t first = self.count
+        self.reserve(first + count)
+        self.fill(records, count, size)
+        memset(self.force + first, 0, count * sizeof(Force))
+        return first
+
+    cdef int reserve(self, int64_t count) except -1:
+        if count > self.capacity:
+            if count > MOST_SLOTS:
                 raise MemoryError(f"a rank holds at most {MOST_SLOTS:,} particles; use more ranks")
-            self.allocate(min((first + count) * 3 // 2, MOST_SLOTS))
+            self.allocate(min(count * 3 // 2, MOST_SLOTS))
+        return 0
+
+    cdef void fill(self, const void *records, int64_t count, Py_ssize_t size) noexcept:
+        cdef int64_t k, first = self.count
         self.count += count
         self.is_sorted &= count == 0
         if self.extra_size:
@@ -137,8 +189,6 @@ cdef class Particles:
             for k in range(count):
                 record = <const Record *>(<const char *>records + k * size)
                 sites[k], ids[k] = record.site, record.id
-        memset(self.force + first, 0, count * sizeof(Force))
-        return first
 
     @property
     def sites(self):
@@ -158,11 +208,12 @@ cdef class Particles:
         """(count, 3) in fixed point; meaningless for ghosts."""
         return self.force_array["position"][:self.count].view(np.int64)
 
-    def owned_slots(self):
-        slots = np.empty(self.count, np.int32)
+    def owned_slots(self, int32_t start=0, int64_t stop=MOST_SLOTS):
+        stop = min(stop, self.count)
+        slots = np.empty(stop - start, np.int32)
         cdef int32_t *found = <int32_t *>address_of(slots)
         cdef int32_t slot, n_found = 0
-        for slot in range(self.count):
+        for slot in range(start, stop):
             found[n_found] = slot
             n_found += self.site[slot].owner == self.rank
         return slots[:n_found]
@@ -187,9 +238,16 @@ cdef class Particles:
         return records
 
     def append(self, records):
+        """Between steps. Forces are lost, so that they take no memory during set-up."""
         if records.dtype.itemsize != self.record_size:
             raise TypeError(f"records of {records.dtype} do not fit {self.record_dtype}")
-        self.add(address_of(records), len(records), self.record_size)
+        cdef int64_t count = self.count + len(records)
+        # With some room to spare, as growing in a step would hold two copies of an array.
+        count = max(count, min(count + count // 16, MOST_SLOTS))
+        if self.capacity < count <= MOST_SLOTS:
+            self.force_array = None
+        self.reserve(count)
+        self.fill(address_of(records), len(records), self.record_size)
 
     def positions_at(self, slots):
         """(len(slots), 3)"""
@@ -205,7 +263,7 @@ cdef class Particles:
         memset(self.force, 0, self.count * sizeof(Force))
 
     def clear(self):
-        self.count, self.is_sorted = 0, False
+        self.count, self.is_sorted, self.lowest_removed = 0, False, 0
 
     def discard(self, slots):
         cdef RowBuffer chosen = rows_from(np.asarray(slots, np.int32))

@@ -7,14 +7,13 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ._buffer cimport address_of
-from ._c cimport GONE, Site, lowest_set_bit
+from ._c cimport ELSEWHERE, GONE, PADDING, Site
 from ._particles cimport Particles
 from ._rows cimport RowBuffer, rows_from
-
-cdef uint64_t ALL_MARKED = 0x0101010101010101
+from ._simd cimport active_loops
 
 
 @cython.final
@@ -27,7 +26,7 @@ cdef class Regions:
             if not period[axis] or len(axis_walls) == 2:
                 axis_walls[0], axis_walls[len(axis_walls) - 1] = -INFINITY, INFINITY
             self.walls[axis] = <double *>address_of(axis_walls)
-        self.near_wall = RowBuffer(4)
+        self.near_wall, self.faces, self.loops = RowBuffer(4), RowBuffer(1), active_loops()
 
     cdef int32_t index_on(self, int axis, double x) noexcept nogil:
         cdef int32_t half, index = 0, count = self.shape[axis]
@@ -92,62 +91,48 @@ cdef class Regions:
             high[axis] = self.walls[axis][domain % self.shape[axis] + 1] - margin
             domain //= self.shape[axis]
 
-    cdef void emigrants(self, Particles particles, const uint8_t *marks, RowBuffer records,
-                        RowBuffer owners) noexcept:
-        """Empty the slots of the ghosts and of the particles that left the domain.
+    cdef void emigrants(self, Particles particles, const uint8_t *marks, double margin,
+                        RowBuffer records, RowBuffer owners) noexcept:
+        """Empty the slots of the ghosts and of the particles that left the domain, and find the faces
+        within `margin` of the others.
 
-        Lists the records of the latter, with their new owners, and those owners. Padded `marks`, if
-        given, may be 0 at owned particles in the interior, which both this and `border` then skip.
+        Lists the records of those that left, with their new owners, and those owners. Padded `marks`,
+        if given, may be 0 at owned particles that are not so near a face.
         """
-        cdef double[3] low, high
-        cdef int32_t slot, octet, n_near = 0, count = particles.count, rank = particles.rank
-        cdef int32_t *near = <int32_t *>self.near_wall.resize(count)
-        cdef Site *sites = particles.site
+        cdef int32_t *near = <int32_t *>self.near_wall.resize(particles.count + PADDING)
+        cdef int32_t k, rank = particles.rank
         cdef Site *site
-        cdef uint64_t lanes
-        self.corners(rank, 0, low, high)
+        for k in range(2):
+            self.corners(rank, k * margin, self.own_corners[2 * k], self.own_corners[2 * k + 1])
+            self.own_corners[2 * k + 1][3] = 1
+        self.near_wall.count = self.loops.list_marked(marks, particles.count, near)
+        cdef uint8_t *faces = <uint8_t *>self.faces.resize(self.near_wall.count)
+        self.loops.find_faces(self.own_corners, particles.site, rank, near, self.faces.count, faces)
         owners.count = 0
         records.restart(particles.record_size)
-        for octet in range((count + 7) // 8):
-            lanes = (<const uint64_t *>marks)[octet] if marks else ALL_MARKED
-            while lanes:  # a mark has at most one bit set
-                slot = 8 * octet + lowest_set_bit(lanes) // 8
-                lanes &= lanes - 1
-                if slot >= count:
-                    break
-                site = sites + slot
-                if site.owner == rank and not within(site.x, low, high):
-                    site.owner = self.owner_of(site.x)
-                    particles.copy_to(slot, records.extend(1), records.size)
-                    owners.push(site.owner)
-                near[n_near] = slot
-                n_near += site.owner == rank
-                site.owner = rank if site.owner == rank else GONE
-        self.near_wall.count = n_near
+        for k in range(self.faces.count):
+            if faces[k] < ELSEWHERE:
+                continue
+            site = particles.site + near[k]
+            if site.owner == rank:
+                site.owner = self.owner_of(site.x)
+                if site.owner == rank:  # on the face of a periodic box
+                    faces[k] -= ELSEWHERE
+                    continue
+                particles.copy_to(near[k], records.extend(1), records.size)
+                owners.push(site.owner)
+            site.owner, faces[k] = GONE, 0
 
-    cdef void border(self, Particles particles, int32_t first_arrival, double margin,
-                     RowBuffer faces) noexcept:
-        """For each slot in `near_wall`, the faces within `margin`: two bits an axis, for the lower
-        and the upper one. Follows `emigrants` and the arrivals.
-        """
-        cdef double[3] low, high
-        cdef int32_t k, slot
-        cdef const double *x
-        self.corners(particles.rank, margin, low, high)
-        for slot in range(first_arrival, particles.count):
-            self.near_wall.push(slot)
-        cdef const int32_t *slots = <int32_t *>self.near_wall.data
-        cdef Site *site = particles.site
-        cdef uint8_t *codes = <uint8_t *>faces.resize(self.near_wall.count)
-        for k in range(faces.count):
-            x = site[slots[k]].x
-            codes[k] = ((x[0] < low[0]) | (x[0] >= high[0]) << 1 | (x[1] < low[1]) << 2
-                        | (x[1] >= high[1]) << 3 | (x[2] < low[2]) << 4 | (x[2] >= high[2]) << 5)
-
-
-cdef inline bint within(const double *x, const double *low, const double *high) noexcept nogil:
-    return ((low[0] <= x[0]) & (x[0] < high[0]) & (low[1] <= x[1]) & (x[1] < high[1])
-            & (low[2] <= x[2]) & (x[2] < high[2]))
+    cdef void add_arrivals(self, Particles particles, int32_t first) noexcept:
+        """Find the faces of the slots from `first` on. Follows `emigrants`."""
+        cdef int32_t k, count = particles.count - first
+        cdef int32_t *slots = <int32_t *>self.near_wall.extend(count)
+        cdef uint8_t *faces = <uint8_t *>self.faces.extend(count)
+        for k in range(count):
+            slots[k] = first + k
+        self.loops.find_faces(self.own_corners, particles.site, particles.rank, slots, count, faces)
+        for k in range(count):
+            faces[k] &= ELSEWHERE - 1
 
 
 cdef inline int32_t wrapped(int32_t index, int32_t n) noexcept nogil:

@@ -31,6 +31,8 @@ cdef class Rules:
     cdef Rule *rule
     cdef const int32_t *start
     cdef int32_t n_groups
+    # The largest of any rule.
+    cdef double reach2
     cdef bint needs_energies, has_screens
     cdef RowBuffer screens
     # For rules of pairs, whose events may far outnumber the particles; see `open_window`.

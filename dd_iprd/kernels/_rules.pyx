@@ -60,6 +60,7 @@ cdef class Rules:
         self.start = <int32_t *>address_of(self.start_array)
         self.n_groups, self.screens = n_groups, RowBuffer(8 * max(n_groups, SHORT_TABLE))
         self.window_ends = RowBuffer(sizeof(double))
+        self.reach2 = rules["radius2"].max(initial=0)
         self.needs_energies = (rules["least_energy"] > -np.inf).any()
 
     def set_timesteps(self, double for_particles, double for_topologies):

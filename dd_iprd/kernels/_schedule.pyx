@@ -139,22 +139,37 @@ cdef class Schedule:
         returns on its own, after `seconds` or once `signals.received`; it must then call again
         before it does anything collective.
         """
-        cdef Workspace workspace = self.workspace
-        cdef Clock clock = self.clock
-        cdef double deadline = clock.now + seconds
-        cdef int64_t done = 0
-        workspace.pause = False
+        cdef Steps steps = Steps(<PyObject *>self, <PyObject *>signals, n_steps, 0, tallying,
+                                 self.clock.now + seconds)
+        self.workspace.pause = False
         self.refresh(BETWEEN_STEPS)
         try:
-            while done < n_steps and not workspace.pause:
-                workspace.tallying = tallying and done + 1 == n_steps
-                clock.begin_step()
-                self.run_phases(CONVERT, FORCES)
-                done += 1
-                if clock.is_timing:
-                    PyErr_CheckSignals()
-                    if clock.now > deadline or signals.received:
-                        break
+            self.workspace.keep_threads(take_steps, &steps)
         finally:
-            clock.end_steps()
-        return done
+            self.clock.end_steps()
+        return steps.n_done
+
+
+cdef struct Steps:
+    PyObject *schedule
+    PyObject *signals
+    int64_t n_wanted, n_done
+    bint tallying
+    double deadline
+
+
+cdef int take_steps(void *context) except -1:
+    cdef Steps *steps = <Steps *>context
+    cdef Schedule schedule = <Schedule>steps.schedule
+    cdef Workspace workspace = schedule.workspace
+    cdef Clock clock = schedule.clock
+    while steps.n_done < steps.n_wanted and not workspace.pause:
+        workspace.tallying = steps.tallying and steps.n_done + 1 == steps.n_wanted
+        clock.begin_step()
+        schedule.run_phases(CONVERT, FORCES)
+        steps.n_done += 1
+        if clock.is_timing:
+            PyErr_CheckSignals()
+            if clock.now > steps.deadline or (<object>steps.signals).received:
+                break
+    return 0

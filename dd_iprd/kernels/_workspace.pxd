@@ -56,6 +56,7 @@ cdef struct Part:
     Buffer spills, events, runs, listed_first, listed_second
 
 ctypedef void (*Work)(void *kernel, Part *part) noexcept nogil
+ctypedef int (*Lead)(void *context) except -1
 
 
 @cython.final
@@ -75,6 +76,8 @@ cdef class Workspace:
     cdef object memory
     cdef Py_ssize_t part_size
     cdef char *part_bytes
+    cdef void *team
+    cdef bint keeps_threads
 
     cdef inline Part *part(self, int32_t number) noexcept nogil:
         return <Part *>(self.part_bytes + number * self.part_size)
@@ -90,6 +93,7 @@ cdef class Workspace:
     cdef void take_events(self, RowBuffer events) noexcept
     cdef void divide(self) noexcept
     cdef void run(self, Work work, void *kernel) noexcept
+    cdef int keep_threads(self, Lead lead, void *context) except -1
     cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil
     cdef void settle_spills(self) noexcept
     cdef void report(self, Part *part, FaultKind kind, int32_t slot, int32_t other) noexcept nogil

@@ -3,10 +3,11 @@
 Each thread works on one *part*, a run of slots. It adds forces to its own slots only; terms for
 other slots are spilled to a list and added afterwards. Integer sums make the order irrelevant.
 """
+import os
+
 import numpy as np
 
 cimport cython
-from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
@@ -20,20 +21,31 @@ from ._simd cimport active_loops
 from ._particles import padded_zeros
 
 
-cdef extern from *:
-    """
-    #ifdef _OPENMP
-    #define WITH_OPENMP 1
-    #else
-    #define WITH_OPENMP 0
-    #endif
-    """
+cdef extern from "c/team.h":
     const bint WITH_OPENMP
+    ctypedef struct Team:
+        pass
+    void team_run(Team *, void (*)(void *, int) noexcept nogil, void *, int) noexcept nogil
+    int team_keep(Team *, int size, Lead, void *) except -1
+
+cdef enum:
+    FEW_SPILLS = 32  # for which the threads are not worth calling
+
+cdef struct Job:
+    Work work
+    void *kernel
+    char *part_bytes
+    Py_ssize_t part_size
 
 HAS_OPENMP = WITH_OPENMP
 EVENT = np.dtype(
     [("time", "f8"), ("key", "i8"), ("rule", "i4"), ("slots", "i4", 2), ("verdict", "i4")]
 )
+
+
+cdef void do_job(void *context, int number) noexcept nogil:
+    cdef const Job *job = <Job *>context
+    job.work(job.kernel, <Part *>(job.part_bytes + number * job.part_size))
 
 
 cdef void add_spills(void *kernel, Part *part) noexcept nogil:
@@ -67,9 +79,10 @@ cdef class Workspace:
         self.force_scale, self.energy_scale = force_scale, energy_scale
         self.loops = active_loops()
         self.part_size = (sizeof(Part) + 127) // 128 * 128
-        self.memory = padded_zeros(n_threads * self.part_size, np.uint8)
+        self.memory = padded_zeros(n_threads * self.part_size + sizeof(Team), np.uint8)
         self.part_bytes = <char *>address_of(self.memory)
-        self.n_threads = n_threads
+        self.n_threads, self.team = n_threads, self.part_bytes + n_threads * self.part_size
+        self.keeps_threads = os.environ.get("OMP_WAIT_POLICY", "").lower() != "passive"
         for number in range(n_threads):
             self.part(number).number = number
         self.divide()
@@ -102,17 +115,24 @@ cdef class Workspace:
         self.part(self.n_parts - 1).high = count
 
     cdef void run(self, Work work, void *kernel) noexcept:
-        cdef int32_t number, n_parts = self.n_parts
-        # Particles that arrived since the last sort fall to the last part.
-        self.part(n_parts - 1).high = self.particles.count
-        if n_parts == 1:
-            work(kernel, self.part(0))
+        cdef Job job = Job(work, kernel, self.part_bytes, self.part_size)
+        cdef Part *last = self.part(self.n_parts - 1)
+        if last.high != self.particles.count:  # those that arrived since the last sort fall to it
+            last.high = self.particles.count
+        if self.n_parts == 1:
+            work(kernel, last)
             return
-        for number in prange(n_parts, nogil=True, num_threads=n_parts, schedule="static"):
-            work(kernel, self.part(number))
+        with nogil:
+            team_run(<Team *>self.team, do_job, &job, self.n_parts)
+
+    cdef int keep_threads(self, Lead lead, void *context) except -1:
+        """Call `lead`, with the threads kept ready for its many calls of `run`."""
+        return team_keep(<Team *>self.team, self.n_parts if self.keeps_threads else 1, lead, context)
 
     cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil:
         """The caller adds `n_spills` to `part.spills.count` when it is done."""
+        if self.n_parts == 1:
+            return Sink(self.particles.force, 0, 0, NULL, 0)
         return Sink(self.particles.force, part.low, part.high,
                     <Spill *>room_for(&part.spills, n_terms + PADDING, sizeof(Spill)), 0)
 
@@ -123,7 +143,7 @@ cdef class Workspace:
             return
         for number in range(self.n_parts):
             n_spills += self.part(number).spills.count
-        if n_spills > self.smallest_part:
+        if n_spills > FEW_SPILLS:
             self.run(add_spills, <void *>self)
         elif n_spills:
             for number in range(self.n_parts):

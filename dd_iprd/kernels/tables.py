@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-_PADDING = 16  # SHORT_TABLE in c/shared.h
+SHORT_TABLE = 16  # as in c/shared.h
 
 
 def group_rows(
@@ -30,7 +30,7 @@ def sparse_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
 
 def pair_table(size: int, pairs: ArrayLike, values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
     """(size, size) with the values at (n, 2) pairs in both orders, and else 0. It is padded."""
-    table = sparse_zeros(size * size + _PADDING, dtype)[: size * size].reshape(size, size)
+    table = sparse_zeros(size * size + SHORT_TABLE, dtype)[: size * size].reshape(size, size)
     first, second = np.array(pairs, np.intp).reshape(-1, 2).T
     table[first, second] = table[second, first] = values
     return table

@@ -1,13 +1,14 @@
 """Rows reach their ranks by every way, and events get the verdicts of a serial pass."""
 
 import itertools
+import os
 from functools import partial
 
 import numpy as np
 import pytest
 
 from dd_iprd.engine.step._conflicts import Conflicts
-from dd_iprd.halo import ring
+from dd_iprd.halo import _peers, mailboxes, ring
 from dd_iprd.halo._exchange import Halo
 from dd_iprd.halo._peers import Peers
 from dd_iprd.halo._routes import Route
@@ -62,6 +63,27 @@ def test_rows_reach_the_neighbours_in_two_messages_an_axis(periodic):
         Route(peers, neighbours_in(domains, world.rank)).forward(neighbours_in(domains, world.rank))
         assert world.n_messages - before[0] <= sum(min(n - 1, 2) for n in shape)
         assert world.n_collectives == before[1]
+
+
+@pytest.mark.parametrize("unwilling", [(), (1,)])
+def test_rows_go_through_mailboxes_or_around_them(unwilling, monkeypatch):
+    world, offered = the_world(), []
+    monkeypatch.setenv(mailboxes.VARIABLE, str(int(world.rank not in unwilling)))
+
+    def noting(*arguments):
+        offered.extend(found := mailboxes.open_mailboxes(*arguments))
+        return found
+
+    monkeypatch.setattr(_peers, "open_mailboxes", noting)
+    for periodic, shape in zip((True, False), grids(world.size)[:2], strict=True):
+        domains = Domains(Box((9.0,) * 3, (periodic,) * 3), shape)
+        peers = Peers(world, domains, world.is_oversubscribed)
+        for count in (*range(12), 50_000, 7, 1000):  # the largest does not fit
+            assert_delivered(
+                partial(Route, peers), lambda rank, d=domains: neighbours_in(d, rank), count
+            )
+    has_outbox = any(outbox is not None for outbox, _ in offered)
+    assert has_outbox == (hasattr(os, "memfd_create") and world.rank not in unwilling)
 
 
 def test_rows_for_any_rank_take_a_message_only_where_they_go():

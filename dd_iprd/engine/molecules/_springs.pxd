@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from ...kernels._c cimport Chains, Share
 from ...kernels._particles cimport Particles
@@ -23,7 +23,7 @@ cdef class Springs:
     cdef Knot *knots
     cdef int32_t *ends
     cdef Share *shares
-    cdef RowBuffer first_joints, later_joints
+    cdef RowBuffer first_joints, later_joints, in_order
     cdef int32_t width, n_slots, n_crosslinks, n_places, n_shares
     cdef double timestep
     cdef bint stores
@@ -32,8 +32,8 @@ cdef class Springs:
     cdef void add(self, int32_t slot, int32_t column, int32_t other, int32_t other_column,
                   double rest) noexcept
     cdef void lay_out(self, const int32_t *bodies) noexcept
-    cdef void fill_place(self, int32_t slot, int32_t body, double rest) noexcept
-    cdef void add_joints(self, int32_t slot) noexcept
+    cdef void fill_share(self, const int32_t *bodies) noexcept
+    cdef void fill_place(self, int64_t place, int32_t slot, int32_t body, double rest) noexcept
+    cdef void add_joints(self, int32_t slot, int32_t place) noexcept
     cdef void begin_share(self, int32_t share) noexcept
-    cdef void pad(self) noexcept
     cdef void relax(self, double timestep, int32_t n_substeps) noexcept

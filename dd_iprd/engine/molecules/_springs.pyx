@@ -2,7 +2,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
@@ -23,6 +23,7 @@ cdef class Springs:
         self.workspace, self.particles, self.width = bodies.workspace, bodies.particles, width
         self.chains.motion, self.chains.bodies = &bodies.mover.motion, bodies.rows()
         self.first_joints, self.later_joints = RowBuffer(sizeof(Joint)), RowBuffer(sizeof(Joint))
+        self.in_order = RowBuffer(4)
         for axis in range(2):
             self.chains.clear[axis] = INFINITY
             for body in range(n_site_bodies):
@@ -33,9 +34,9 @@ cdef class Springs:
         """Forget all springs."""
         cdef int64_t room, n_threads = self.workspace.n_threads
         self.n_slots, self.n_crosslinks = self.particles.count, 0
-        if self.chains.room < self.n_slots + 8 * n_threads + 16:
+        if self.chains.room < self.n_slots + 16 * n_threads + 32:
             # An odd number of cache lines keeps the columns in different sets.
-            room = self.chains.room = (self.particles.capacity + 8 * n_threads) // 16 * 16 + 40
+            room = self.chains.room = (self.particles.capacity + 16 * n_threads) // 16 * 16 + 56
             self.chains.crosslink_room = room * self.width
             sizes = [room * sizeof(Knot), 4 * room * self.width, (n_threads + 1) * sizeof(Share),
                      *[room * size for size in (24, 24, 8, 16, 16, 4, 4)],
@@ -90,19 +91,17 @@ cdef class Springs:
             if knot.has_previous or not (knot.next or knot.has_crosslinks):
                 continue
             if share + 1 < self.n_shares and (
-                self.n_places >= <int64_t>self.n_slots * (share + 1) // self.n_shares
+                self.n_places + self.in_order.count
+                >= <int64_t>self.n_slots * (share + 1) // self.n_shares
             ):
-                self.pad()  # so no link crosses from one thread's share to the next
+                self.fill_share(bodies)  # no link crosses from one thread's share to the next
                 share += 1
                 self.begin_share(share)
             slot = head
             while slot >= 0:
-                knot = self.knots + slot
-                if knot.has_crosslinks:
-                    self.add_joints(slot)
-                self.fill_place(slot, bodies[slot], knot.rest if knot.next else -1)
-                slot = knot.next - 1
-        self.pad()
+                self.in_order.push(slot)
+                slot = self.knots[slot].next - 1
+        self.fill_share(bodies)
         for share in range(share + 1, self.n_shares + 1):
             self.begin_share(share)
         self.chains.joints[0] = <Joint *>self.first_joints.data
@@ -115,33 +114,49 @@ cdef class Springs:
         for k in range(3):
             memset(self.chains.extra + k * self.chains.room, 0, self.n_places * sizeof(double))
 
-    cdef void add_joints(self, int32_t slot) noexcept:
+    cdef void fill_share(self, const int32_t *bodies) noexcept:
+        """Give places to the slots that are `in_order`, and forget those."""
+        cdef int32_t lane, row, place, slot, k = 0, n_lanes = self.workspace.loops.n_lanes
+        cdef int32_t count = self.in_order.count, n_rows = (count + n_lanes - 1) // n_lanes
+        cdef const Knot *knot
+        if not count:
+            return
+        for lane in range(n_lanes):
+            for row in range(n_rows + 1):
+                place = self.n_places + row * n_lanes + lane
+                if k == count or row == n_rows:
+                    self.fill_place(place, 0, -1, NAN)
+                    continue
+                slot, k = self.in_order.int_at(k), k + 1
+                knot = self.knots + slot
+                if knot.has_crosslinks:
+                    self.add_joints(slot, place)
+                self.fill_place(place, slot, bodies[slot], knot.rest if knot.next else NAN)
+        self.n_places += (n_rows + 1) * n_lanes
+        self.in_order.count = 0
+
+    cdef void add_joints(self, int32_t slot, int32_t place) noexcept:
         cdef RowBuffer joints = self.first_joints
         cdef int32_t column, end
-        self.knots[slot].place = self.n_places
+        self.knots[slot].place = place
         for column in range(self.width):
             end = self.ends[<int64_t>slot * self.width + column]
             if end >= 0:
-                (<Joint *>joints.extend(1))[0] = Joint(self.n_places, end // 2, 1 - 2 * (end % 2))
+                (<Joint *>joints.extend(1))[0] = Joint(place, end // 2, 1 - 2 * (end % 2))
                 joints = self.later_joints
 
-    cdef void fill_place(self, int32_t slot, int32_t body, double rest) noexcept:
-        cdef int64_t room = self.chains.room, place = self.n_places
+    cdef void fill_place(self, int64_t place, int32_t slot, int32_t body, double rest) noexcept:
+        cdef int64_t room = self.chains.room
         cdef const Body *own = self.chains.bodies + max(body, 0)
         self.chains.slot[place], self.chains.body[place], self.chains.rest[place] = slot, body, rest
         self.chains.mobility[place] = own.mobility if body >= 0 else 0
         self.chains.mobility[room + place] = self.chains.mobility[place] * own.freedom[2]
         self.chains.z_walls[place] = own.low[2] if body >= 0 else -INFINITY
         self.chains.z_walls[room + place] = own.high[2] if body >= 0 else INFINITY
-        self.n_places += 1
 
     cdef void begin_share(self, int32_t share) noexcept:
         self.shares[share].place = self.n_places
         self.shares[share].joint = [self.first_joints.count, self.later_joints.count]
-
-    cdef void pad(self) noexcept:
-        while self.n_places % 8:
-            self.fill_place(self.chains.slot[self.n_places - 1], -1, -1)
 
     cdef void relax(self, double timestep, int32_t n_substeps) noexcept:
         cdef int32_t substep

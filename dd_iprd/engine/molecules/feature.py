@@ -52,7 +52,7 @@ class Molecules(Feature):
         ]
 
     def contribute(self, shared: Contributions) -> None:
-        shared.thread_starts = 4  # for the substeps of the springs
+        shared.thread_starts = 2  # for the substeps of the springs
         if self._binds:
             model, timestep = self.model, self.plan.timestep
             groups = {group[0]: group for rule in model.bond_rules for group in rule.species}

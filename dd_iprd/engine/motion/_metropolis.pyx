@@ -50,6 +50,7 @@ cdef class Metropolis:
         for number in range(self.n_buffers):
             self.couplings[number].count = 0
         if self.terms is not None:
+            self.cells.encode_for_search()
             self.workspace.run(couple_part, <void *>self)
 
     cdef void couple(self, Part *part, const Pairs *pairs, int32_t count) noexcept nogil:

@@ -1,13 +1,16 @@
 cimport cython
 from libc.stdint cimport int32_t
 
+from ...kernels._c cimport Coding
 from ...kernels._cells cimport LEVELS, Axis, Cells
 
 
 @cython.final
 cdef class CellLayout:
     cdef Cells cells
-    cdef object level_of
+    cdef object level_of, coding_arrays
+    # One for each level, and then the one by species.
+    cdef Coding codings[LEVELS + 1]
     cdef double size[3]
     cdef double low[3]
     cdef double high[3]

@@ -5,15 +5,18 @@ The choice affects speed alone, so each rank makes its own.
 
 cimport cython
 from libc.math cimport INFINITY, cbrt, ceil, floor
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport qsort
 
-from ...kernels._cells cimport LEVELS, Axis, Cells, Level
+from ...kernels._buffer cimport address_of
+from ...kernels._cells cimport LEVELS, MOST_CELLS_ALONG, Axis, Cells, Level
+
+from .codings import coding_for
 
 
 cdef enum:
     CELLS_PER_PARTICLE = 4
-    MOST_CELLS = 1 << 28
+    MOST_CELLS = 1 << 27
     SAMPLE = 1024
 
 
@@ -28,8 +31,11 @@ def padded_reach(box, reach):
 
 @cython.final
 cdef class CellLayout:
-    def __init__(self, Cells cells, halo, levels, double cutoff, double skin):
-        """For the halo's present domains. Not collective."""
+    def __init__(self, Cells cells, halo, levels, radii, double cutoff, double skin):
+        """For the halo's present domains. Two species' `radii` add up to their reach or more.
+
+        Not collective.
+        """
         box, bounds = halo.domains.box, halo.domains.bounds_of(halo.world.rank)
         self.cells, self.level_of, self.n_levels = cells, levels.of_species, len(levels.counts)
         self.size, self.is_periodic = box.size, box.periodic
@@ -42,6 +48,13 @@ cdef class CellLayout:
             self.shares[level] = share if self.n_levels > 1 else 1.0
             for other, reach in enumerate(row):
                 self.reaches[level][other] = padded_reach(box, reach) + skin if reach else 0.0
+        self.coding_arrays = [
+            *[coding_for(box, [self.reaches[k][k] / 2], 0) for k in range(self.n_levels)],
+            coding_for(box, padded_reach(box, radii), skin),
+        ]
+        for k, (steps, table, n_species) in enumerate(self.coding_arrays):
+            self.codings[k].steps, self.codings[k].n_species = [*steps, 0], n_species
+            self.codings[k].radii = <int64_t *>address_of(table)
 
     cpdef fit(self):
         """Shape the cells for the particles that the rank holds. Sort next."""
@@ -52,7 +65,7 @@ cdef class CellLayout:
         self.fitted_count = self.cells.particles.count
         self.measure(bulk, extent)
         for level in range(self.n_levels):
-            reach = self.halo_width
+            reach, levels[level].coding = self.halo_width, self.codings[level]
             for other in range(self.n_levels):
                 levels[level].reaches[other] = self.reaches[level][other]
                 reach = min(reach, self.reaches[level][other] or INFINITY)
@@ -60,6 +73,7 @@ cdef class CellLayout:
                               floor(self.shares[level] * self.fitted_count), bulk, extent,
                               levels[level].axes)
         self.cells.reshape(levels, self.n_levels, self.level_of, self.drift)
+        self.cells.by_species, self.cells.coding_arrays = self.codings[self.n_levels], self.coding_arrays
 
     cdef void measure(self, double *bulk, double *extent) noexcept:
         """Along each axis, the range of the middle 80% of a sample, and of all of it."""
@@ -121,7 +135,7 @@ cdef void within_budget(const double *most, const double *filled, double budget,
     cdef int axis
     while True:
         for axis in range(3):
-            wanted[axis] = min(max(floor(scale * filled[axis]), 3), most[axis])
+            wanted[axis] = min(max(floor(scale * filled[axis]), 3), most[axis], MOST_CELLS_ALONG)
         if not wanted[0] * wanted[1] * wanted[2] > budget:
             return
         scale *= 0.9

@@ -33,6 +33,7 @@ cdef int64_t STEPS_PER_WRONG_GUESS = 40
 cdef int64_t FEW_STRAYS = 4, SLOTS_PER_STRAY = 100
 # Only a change of this degree tells the tuner that a list would not last.
 cdef int FORCED = 2
+cdef int64_t RARELY = 16
 
 
 @cython.final
@@ -156,19 +157,18 @@ cdef class NeighbourList(Operation):
         )
         if self.halo.is_divided:
             self.findings[<int>HAS_STRANDED] = self.halo.migrate(
-                peers, mover.motion.marks if has_marks else NULL
+                peers, mover.motion.marks if has_marks else NULL, self.cutoff + self.skin
             )
             self.clock.lap(self.migrate_timer)
-            self.halo.send_ghosts(self.cutoff + self.skin)
+            self.halo.send_ghosts()
             self.clock.lap(self.ghost_timer)
             self.halo.regions.corners(self.particles.rank, self.cutoff + self.skin, low, high)
             mover.watch(low, high)
         if self.has_new_layout or self.layout.is_outgrown(self.particles.count):
             self.layout.fit()
-        self.cells.sort()
+        self.cells.sort(self.halo.is_divided)
         self.halo.follow_sort(self.cells)
-        self.pair_pass.searching, self.pair_pass.listing = True, self.skin > 0
-        self.pair_pass.has_ghosts = self.halo.is_divided
+        self.pair_pass.after_sort(self.skin > 0, self.halo.is_divided)
         mover.after_sort(self.skin > 0)
         if not mover.is_only_mover:
             memcpy(self.anchors.resize(self.particles.count + PADDING), self.particles.site,
@@ -184,9 +184,12 @@ cdef class MeasureDisplacement(Operation):
     cdef NeighbourList neighbours
     cdef Workspace workspace
     cdef Mover mover
+    cdef int64_t stride
 
-    def __init__(self, NeighbourList neighbours):
+    def __init__(self, NeighbourList neighbours, bint is_needed):
+        """If nothing is searched for, a sort only keeps near particles near in memory."""
         super().__init__("move", SYNCHRONISE, 0, DISPLACEMENT)
+        self.stride = 1 if is_needed else RARELY
         self.neighbours, self.workspace, self.mover = neighbours, neighbours.workspace, neighbours.mover
 
     cpdef int run(self) except -1:
@@ -194,6 +197,8 @@ cdef class MeasureDisplacement(Operation):
         cdef int32_t number
         if not self.neighbours.anchors.count:
             self.mover.is_only_mover, self.mover.displacement = False, INFINITY
+            return NOTHING
+        if self.workspace.moment.tick % self.stride:
             return NOTHING
         self.workspace.run(measure_part, <void *>self)
         for number in range(self.workspace.n_parts):

@@ -13,6 +13,7 @@ from ...kernels._cells import MOST_LEVELS
 _SCAN, _CANDIDATE, _VISIT, _VISITED_ROW = 10.0, 4.0, 40.0, 6.0
 _WORTHWHILE = 0.8
 _MOST_SPLITS = 8
+_SHRINKINGS = 6  # each halves what a radius has to spare
 
 Table = NDArray[np.float64]
 
@@ -36,6 +37,15 @@ class Reaches:
         table[0, self.pairs[is_own, 0]] = self.distances[is_own]
         np.maximum.at(table[1], self.pairs.ravel(), self.distances.repeat(2))
         return table
+
+    def radii(self, n_species: int) -> Table:
+        """(n_species,) small ones, of which each two add up to their distance or more."""
+        radii, ends = self.of_each(n_species)[1] / 2, self.pairs.ravel()
+        for _ in range(_SHRINKINGS if n_species > 1 else 0):
+            spare = 2 * radii
+            np.minimum.at(spare, ends, (radii[self.pairs].sum(axis=1) - self.distances).repeat(2))
+            radii = radii - spare / 2
+        return np.asarray(radii)
 
 
 @dataclass(frozen=True)

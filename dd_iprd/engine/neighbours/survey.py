@@ -29,8 +29,8 @@ def survey(
     workspace = Workspace(copies, box.period, 0, 1.0, 1.0, n_threads)
     cells = Cells(workspace)
     levels = Levels(np.zeros(1, np.int32), np.array([[radius]]), np.zeros(1))
-    CellLayout(cells, halo, levels, radius, 0.0).fit()
-    cells.sort()
+    CellLayout(cells, halo, levels, np.array([radius / 2]), radius, 0.0).fit()
+    cells.sort(halo.is_divided)
     return copies, Census(workspace, cells, radius)
 
 

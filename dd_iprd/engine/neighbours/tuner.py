@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...halo.balancing import better_domains
 from ...kernels._cells import Cells
+from ...kernels._clusters import CROWD
 from ...kernels._pair_pass import PairPass
 from ...kernels._schedule import Derived, Stale
 from ..state import State
@@ -19,11 +20,11 @@ from ._neighbour_list import NeighbourList
 from .levels import Reaches, Table, choose_levels
 
 # Rough costs in nanoseconds. Only their ratios matter.
-_SORT_AND_SCAN = 18.0  # for each particle
-_LINK = 50.0  # for each particle, if there are topologies
+_SORT_AND_SCAN = 15.0  # for each particle
+_LINK = 90.0  # for each particle, if there are topologies
 _PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
-_FIND_PAIR = 2.5
-_TEST_PAIR = 2.0
+_FIND_PAIR = 6.0
+_TEST_PAIR, _TEST_PAIR_IN_CROWD = 0.9, 2.3  # by its codes, and in a cluster
 _GHOST = 25.0  # for each that a skin adds: to send it, and to pass over it in the loops of a step
 _REBUILD_ALONE = 400.0
 _REBUILD_DIVIDED = 1.5e4
@@ -56,6 +57,7 @@ class Tuner:
         distances = np.where(reaches.distances > 0, reaches.distances + margin, 0.0)
         self._reaches = Reaches(reaches.pairs, distances)
         self._groups, self._margin = groups, margin
+        self._radii = self._reaches.radii(groups.max(initial=0) + 1)[groups]
         self._state, self._halo, self._neighbours = state, state.halo, neighbours
         self._cells, self._pair_pass, self._cutoff = cells, pair_pass, neighbours.cutoff
         self._mixture: Table | None = None
@@ -92,7 +94,7 @@ class Tuner:
             self._levels = replace(levels, of_species=levels.of_species[self._groups])
             self._mixture = mixture
         layout = CellLayout(
-            self._cells, self._halo, self._levels, model.cutoff + self._margin, skin
+            self._cells, self._halo, self._levels, self._radii, model.cutoff + self._margin, skin
         )
         # A small system waits for longer, or tuning would cost more than its steps.
         n_steps, work = min(interval, _USUAL_INTERVAL), 0.0
@@ -123,18 +125,24 @@ class Tuner:
         forced = max(neighbours.n_forced, 0) / neighbours.n_steps
         held_now = domains.held_share(self._cutoff + neighbours.skin)
 
-        def cost(skin: float, lifetime: float) -> float:
+        def pairs_with(skin: float) -> float:
             wider = levels.pairs(skin, volume)
             # Pairs grow as the cube of the reach in a fluid, however little of the box it fills,
             # and more slowly along chains.
             pairs = n_pairs / n_slots * (wider / uniform if uniform else 1) ** (2 / 3)
             if skin > neighbours.skin:
                 pairs = max(pairs, n_pairs / n_slots + (wider - uniform) / n_particles)
+            return float(pairs)
+
+        test = _TEST_PAIR_IN_CROWD if pairs_with(0.0) > CROWD else _TEST_PAIR
+
+        def cost(skin: float, lifetime: float) -> float:
+            pairs = pairs_with(skin)
             rebuilds = min(1.0, 1 / lifetime + forced)
             held = domains.held_share(self._cutoff + skin) / held_now
             return float(
                 rebuilds * held * (rebuild + _FIND_PAIR * pairs)
-                + _TEST_PAIR * pairs
+                + test * pairs
                 + _GHOST * (held - domains.held_share(self._cutoff) / held_now)
             )
 

@@ -52,7 +52,8 @@ def measurements_of(stepper: Stepper, traffic_before: dict[str, int]) -> dict[st
     mine: dict[str, float] = {key: n - traffic_before[key] for key, n in traffic_of(world).items()}
     mine["peak_memory"] = peak_memory()
     mine["work"] = stepper.kernels.tuner.work()
-    mine["owned"], mine["held"] = len(state.particles.owned_slots()), state.particles.count
+    mine["owned"] = int(state.particles.count_species(len(state.model.species)).sum())
+    mine["held"] = state.particles.count
     phases, moves = clock.seconds(), {}
     everyone = list(world.stream_to_root([(phases, mine)]))  # only rank 0 has a use for them
     if stepper.kernels.has(MonteCarloSweep):

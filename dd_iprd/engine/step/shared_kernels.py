@@ -35,7 +35,7 @@ from .scales import energy_scale, force_scale
 T = TypeVar("T")
 
 # Starting a thread costs more than it saves on fewer particles than this.
-PARTICLES_PER_THREAD = 1024
+PARTICLES_PER_THREAD = 768
 
 
 class Timesteps(NamedTuple):
@@ -86,10 +86,10 @@ class SharedKernels:
         self.conflicts, self.cells = Conflicts(self.halo), Cells(workspace)
         averages_noise = context.plan.integrator == LEIMKUHLER_MATTHEWS
         self.mover = Mover(workspace, model.box.limits, Stream.DIFFUSION, averages_noise)
-        self.pair_pass = PairPass(workspace, self.cells)
+        self.pair_classes = classes = shared.pair_classes(model)
+        self.pair_pass = PairPass(workspace, self.cells, len(classes) > 1)
         self.neighbours = NeighbourList(self, padded_reach(model.box, model.cutoff + shared.margin))
 
-        self.pair_classes = classes = shared.pair_classes(model)
         self.force_terms = self.pair_terms(shared.forces, has_virial=True)
         self.overlap_terms = self.pair_terms(shared.overlaps, False) if shared.overlaps else None
         groups, pairs = classes.for_search()
@@ -174,7 +174,11 @@ class SharedKernels:
                 raise agreed(
                     InputError(f"{problem}; use the Euler integrator and another handler.")
                 )
-        yield from (MeasureDisplacement(self.neighbours), self.neighbours, RefreshGhosts(self.halo))
+        self.mover.has_forces = bool(shared.forces) or any(o.phase == Phase.FORCES for o in others)
+        model, has_pairs = self.model, len(self.pair_classes) > 1
+        searches = has_pairs or self.halo.is_divided or model.reaction_names or model.has_members
+        yield MeasureDisplacement(self.neighbours, bool(searches))
+        yield from (self.neighbours, RefreshGhosts(self.halo))
         terms, sums = self.force_terms, Derived.PAIR_FORCES
         yield SumPairs(pair_pass, terms, sums) if shared.forces else ClearForces(self.workspace)
         if shared.overlaps:  # those particles move again, so their forces take a second pass

@@ -2,170 +2,218 @@
  *
  * Space is folded onto a torus of cells, so a vast box needs few cells and a particle that strays
  * from an open box still has one. Folding only adds false candidates. An axis has one cell or at
- * least three. Each row along x starts with an empty cell, so three adjacent cells are always one
- * run of slots.
+ * least three. Each row along x has an empty cell at either end, so three adjacent cells are always
+ * one *run* of slots.
  *
- * A code holds each coordinate modulo four cells in a byte. That is enough between adjacent cells,
- * and lets one instruction subtract eight particles.
+ * A *visit* compares a particle's code with those of five runs: the rest of its own row's, and
+ * those of the four rows ahead. A particle at one end of a row makes a second visit, from the empty
+ * cell at the other end. Most runs have fewer than eight slots, and are then taken without a branch.
  */
-INLINE Indices step_along(const Grid *grid, int axis, Doubles x, int is_folded) {
+INLINE Longs cell_along(const Grid *grid, int axis, Doubles x, int is_folded) {
     x -= grid->centre[axis];
     x = (is_folded ? shortest(x, &grid->period, axis) : x) * grid->inverse_fold[axis];
-    Indices step = __builtin_convertvector((x - nearest(x) + 0.5) * grid->steps[axis], Indices);
-    return step & (step >= 0) & (step < (int32_t)grid->steps[axis]); /* the far face is the near one */
+    /* The sum has the fraction in its low 32 bits, so the far face is the near one. */
+    return (Longs)((Bits)low_product((Longs)((x - nearest(x)) + (0x1.8p20 + 0.5)), grid->shape[axis]) >> 32);
 }
 
-INLINE void locate_lanes(const Grid *grid, const Site *sites, int32_t *cells, uint32_t *codes, int is_folded) {
+INLINE Indices cells_of(const Grid *grid, const Site *sites, int is_folded) {
     Columns site = load_rows(sites);
-    Indices x = step_along(grid, 0, site.x, is_folded), y = step_along(grid, 1, site.y, is_folded), z = step_along(grid, 2, site.z, is_folded);
-    Indices cell = grid->first_cell + 1 + (x >> 6) + ((y >> 6) + (z >> 6) * grid->shape[1]) * (grid->shape[0] + 1);
-    AT(Indices, cells) = cell, AT(Indices, codes) = (x & 0xff) | (y & 0xff) << 8 | (z & 0xff) << 16;
-    for (uint32_t gone = bits_of(site.spare); UNLIKELY(gone); gone &= gone - 1) cells[__builtin_ctz(gone)] = -1;
+    Longs row = cell_along(grid, 1, site.y, is_folded) + low_product(cell_along(grid, 2, site.z, is_folded), grid->shape[1]);
+    Longs cell = grid->first_cell + 2 + cell_along(grid, 0, site.x, is_folded) + low_product(row, grid->shape[0] + 2);
+    return narrowed(cell | (site.spare < 0));
 }
-_Static_assert(CELL_STEPS == 1 << 6 && GONE < 0, "locate_lanes relies on both");
+_Static_assert(GONE < 0, "an empty slot is in cell -1");
 
-static void locate(const Grid *shared_grid, const Site *sites, int32_t count, int32_t *cells, uint32_t *codes) {
+static void locate(const Grid *shared_grid, const Site *sites, int32_t count, int32_t *cells) {
     const Grid grid = *shared_grid;
     int is_folded = 0;
     for (int axis = 0; axis < 3; axis++) is_folded |= grid.period.inverse[axis] && grid.period.inverse[axis] != grid.inverse_fold[axis];
-    int32_t k = 0, last_cells[DOUBLES];
-    uint32_t last_codes[DOUBLES];
-    for (; !is_folded && k + DOUBLES <= count; k += DOUBLES) locate_lanes(&grid, sites + k, cells + k, codes + k, 0);
-    for (; k + DOUBLES <= count; k += DOUBLES) locate_lanes(&grid, sites + k, cells + k, codes + k, 1);
-    if (k < count) locate_lanes(&grid, sites + k, last_cells, last_codes, is_folded); /* the next slots may be another thread's */
-    for (int lane = 0; k < count; k++, lane++) cells[k] = last_cells[lane], codes[k] = last_codes[lane];
+    int64_t k = 0;
+    for (; !is_folded && k + DOUBLES <= count; k += DOUBLES) prefetch_rows(sites + k), AT(Indices, cells + k) = cells_of(&grid, sites + k, 0);
+    for (; k + DOUBLES <= count; k += DOUBLES) AT(Indices, cells + k) = cells_of(&grid, sites + k, 1);
+    if (k == count) return;
+    Indices last = cells_of(&grid, sites + k, is_folded); /* the next slots may be another thread's */
+    for (int lane = 0; k < count; k++, lane++) cells[k] = last[lane];
 }
 
-enum { SCANS = 1024, SPARE_SCANS = 8, NEIGHBOUR_ROWS = 4 };
+enum { VISITS = 256, MOST_CELLS = 4 * VISITS, ROWS_AHEAD = 4 };
 
-/* Scan k found partners of slot[k] among the eight slots from base[k] on: those whose bits are set. */
-typedef struct {
-    int32_t slot[SCANS], base[SCANS];
-    uint8_t bits[SCANS + 64];
-    Pairs *pairs;
-    PairConsumer consume;
-    void *context;
-} Harvest;
+typedef struct { Pairs *pairs; int64_t count; PairConsumer consume; void *context; } Harvest;
 
-/* Turns the scans into pairs and passes them on. Returns the new number of scans, 0. */
-static __attribute__((noinline)) int64_t hand_over(Harvest *harvest, int64_t n_scans) {
-    Pairs *pairs = harvest->pairs;
-    int64_t count = 0;
-    __builtin_memset(harvest->bits + n_scans, 0, 64);
-    for (int64_t from = 0; from < n_scans; from += 64) {
-        uint64_t hits = nonzero_bytes(harvest->bits + from) | (uint64_t)nonzero_bytes(harvest->bits + from + 32) << 32;
-        for (; hits; hits &= hits - 1) {
-            int64_t k = from + __builtin_ctzll(hits);
-            uint8_t bits = harvest->bits[k];
-            Octet first = (Octet){0} + harvest->slot[k], second = AT(Octet, set_bits[bits]) + harvest->base[k];
-            int64_t n_found = n_set_bits[bits];
-            AT(Octet, pairs->first + count) = first, AT(Octet, pairs->second + count) = second;
-            count += n_found;
-        }
-        if (count > BATCH - 8 * 64 || (count && from + 64 >= n_scans)) {
-            harvest->consume(harvest->context, pairs, count);
-            count = 0;
-        }
-    }
-    return 0;
+INLINE void hand_over(Harvest *harvest) {
+    if (harvest->count) harvest->consume(harvest->context, harvest->pairs, harvest->count);
+    harvest->count = 0;
 }
 
-/* Compares one particle with the slots [from, to). Without a branch unless the run is long. */
-INLINE int64_t scan(Harvest *harvest, int64_t next, const uint32_t *codes, int32_t reach2, int32_t slot, uint32_t code,
-                    int32_t from, int32_t to) {
-    for (; UNLIKELY(to - from > 8); from += 8) {
-        harvest->slot[next] = slot, harvest->base[next] = from;
-        harvest->bits[next++] = near_codes(codes + from, code, reach2);
-        if (next >= SCANS - SPARE_SCANS) next = hand_over(harvest, next);
-    }
-    harvest->slot[next] = slot, harvest->base[next] = from;
-    harvest->bits[next] = lowest_bits(near_codes(codes + from, code, reach2), to - from);
-    return next + 1;
-}
-
-/* What to add to a code to see across the seam of an axis. Only the top two bits of a byte change. */
-INLINE uint32_t seam(const Grid *grid, int axis, int direction) {
-    return (uint32_t)((-direction * grid->shape[axis] * CELL_STEPS) & 0xff) << 8 * axis;
-}
-INLINE uint32_t shifted(uint32_t code, uint32_t by) { return ((code & 0x7f7f7f) + (by & 0x7f7f7f)) ^ ((code ^ by) & 0x808080); }
-
-typedef struct { int32_t count, offset[NEIGHBOUR_ROWS]; uint32_t shift[NEIGHBOUR_ROWS], any_shift; } Rows;
+typedef struct { int32_t count, offset[ROWS_AHEAD]; } Rows;
 
 /* The half of a row's eight neighbours that it is responsible for. */
-INLINE Rows rows_ahead(const Grid *grid, int32_t row) {
-    static const int ahead[NEIGHBOUR_ROWS][2] = {{1, 0}, {-1, 1}, {0, 1}, {1, 1}};
-    const int32_t ny = grid->shape[1], nz = grid->shape[2], length = grid->shape[0] + 1;
-    if (row % ny > 0 && row % ny < ny - 1 && row < (nz - 1) * ny)
-        return (Rows){NEIGHBOUR_ROWS, {length, (ny - 1) * length, ny * length, (ny + 1) * length}, {0}, 0};
+INLINE Rows rows_ahead(const Grid *grid, int32_t y, int32_t z) {
+    static const int ahead[ROWS_AHEAD][2] = {{1, 0}, {-1, 1}, {0, 1}, {1, 1}};
+    const int32_t ny = grid->shape[1], nz = grid->shape[2];
     Rows rows = {0};
-    for (int k = 0; k < NEIGHBOUR_ROWS; k++) {
-        if ((ahead[k][0] && ny == 1) || (ahead[k][1] && nz == 1)) continue;
-        int32_t y = row % ny + ahead[k][0], z = row / ny + ahead[k][1];
-        int across_y = (y >= ny) - (y < 0), across_z = z >= nz;
-        rows.offset[rows.count] = ((z - across_z * nz) * ny + y - across_y * ny - row) * length;
-        rows.any_shift |= rows.shift[rows.count++] = seam(grid, 1, across_y) | seam(grid, 2, across_z);
+    for (int k = 0; k < ROWS_AHEAD; k++) {
+        int32_t dy = ahead[k][0], dz = ahead[k][1];
+        if ((dy && ny == 1) || (dz && nz == 1)) continue;
+        dy += ny * ((y + dy < 0) - (y + dy >= ny)), dz -= nz * (z + dz >= nz);
+        rows.offset[rows.count++] = (dz * ny + dy) * (grid->shape[0] + 2);
     }
     return rows;
 }
 
-INLINE int64_t scan_row(const Grid *grid, Harvest *harvest, int64_t next, const Rows *rows, int n_rows, int at_seam,
-                     int32_t from, int32_t to) {
-    const int32_t *start = grid->start, *cells = grid->cell, reach2 = grid->reach2;
-    const uint32_t *codes = grid->code;
-    const Site *sites = grid->sites;
-    const Force *forces = grid->forces;
-    const int64_t lead = n_rows ? start[cells[from] + rows->offset[n_rows - 1]] - from + 64 : 64;
-    for (int32_t slot = from; slot < to; slot++) {
-        const int32_t *here = start + cells[slot];
-        uint32_t code = codes[slot];
-        /* The scan leaves memory idle, so it fetches the rows that the pairs will soon need. */
-        int64_t soon = slot + lead;
-        __builtin_prefetch(sites + soon, 0, 2), __builtin_prefetch(forces + soon, 1, 2);
-        next = scan(harvest, next, codes, reach2, slot, code, slot + 1, here[2]);
-#pragma GCC unroll 4
-        for (int k = 0; k < n_rows; k++) {
-            const int32_t *there = here + rows->offset[k];
-            next = scan(harvest, next, codes, reach2, slot, at_seam ? shifted(code, rows->shift[k]) : code, there[-1], there[2]);
-        }
-        if (UNLIKELY(next >= SCANS - SPARE_SCANS)) next = hand_over(harvest, next);
-    }
-    return next;
+/* The first `n_pairs` lanes. `count` stands in for the harvest's, in a register. */
+INLINE void add_pairs(Harvest *harvest, int64_t *count, Octet first, Octet second, int64_t n_pairs) {
+    AT(Octet, harvest->pairs->first + *count) = first, AT(Octet, harvest->pairs->second + *count) = second;
+    if (UNLIKELY((*count += n_pairs) > BATCH - 8)) harvest->count = *count, hand_over(harvest), *count = 0;
 }
 
-/* The slots [from, to) lie in a row's last (direction 1) or first (-1) cell: scan the other end. */
-INLINE int64_t scan_row_end(const Grid *grid, Harvest *harvest, int64_t next, const Rows *rows, int direction,
-                         int32_t from, int32_t to) {
-    for (int32_t slot = from; slot < to; slot++) {
-        const int32_t *end = grid->start + grid->cell[slot] - direction * (grid->shape[0] - 1);
-        uint32_t code = shifted(grid->code[slot], seam(grid, 0, direction));
-        if (direction > 0) next = scan(harvest, next, grid->code, grid->reach2, slot, code, end[0], end[1]);
-        for (int k = 0; k < rows->count; k++) {
-            const int32_t *there = end + rows->offset[k];
-            next = scan(harvest, next, grid->code, grid->reach2, slot, shifted(code, rows->shift[k]), there[0], there[1]);
+/* For runs of any length. Its pairs follow each other in the order of their slots. */
+static __attribute__((noinline)) void visit_any(const Grid *grid, Harvest *harvest, const Rows *rows, int32_t slot, int32_t cell, int64_t from) {
+    const uint32_t *codes = grid->code, code = codes[slot];
+    const int32_t *here = grid->start + cell;
+    int64_t count = harvest->count;
+    for (int64_t row = 0, to = here[2];; from = here[rows->offset[row] - 1], to = here[rows->offset[row] + 2], row++) {
+        for (; to - from > 8; from += 8) {
+            uint32_t bits = near_codes(codes + from, code);
+            add_pairs(harvest, &count, (Octet){0} + slot, AT(Octet, set_bits[bits]) + (int32_t)from, n_set_bits[bits]);
         }
-        if (next >= SCANS - SPARE_SCANS) next = hand_over(harvest, next);
+        uint32_t bits = lowest_bits(near_codes(codes + from, code), to - from);
+        add_pairs(harvest, &count, (Octet){0} + slot, AT(Octet, set_bits[bits]) + (int32_t)from, n_set_bits[bits]);
+        if (row == rows->count) break;
     }
-    return next;
+    harvest->count = count;
+}
+
+/* For each of some cells, a byte for each run ahead with a bit for each of its slots. All ones if one has eight or more. */
+INLINE void measure_runs(const int32_t *start, const Rows *rows, int n_rows, int64_t n_cells, uint32_t *fillings) {
+    for (int64_t k = 0; k < n_cells; k += WORDS) {
+        Ints filling = {0}, longest = AT(Ints, start + k + 2) - AT(Ints, start + k);
+#pragma GCC unroll 4
+        for (int row = 0; row < n_rows; row++) {
+            Ints length = AT(Ints, start + k + rows->offset[row] + 2) - AT(Ints, start + k + rows->offset[row] - 1);
+            longest |= length, filling += ((1 << 8 * row) << (length & 7)) - (1 << 8 * row);
+        }
+        AT(Ints, fillings + k) = filling | (longest > 7);
+    }
+}
+
+/* The particles in the end cells of some rows, with the empty cells at the other ends. Returns their number. */
+INLINE int64_t list_ends(const Grid *grid, int32_t row, int32_t from, int32_t to, int32_t *slots, int32_t *cells) {
+    const int32_t *start = grid->start, nx = grid->shape[0];
+    int64_t count = 0;
+    for (; nx > 1 && start[row] < to; row += nx + 2) {
+#pragma GCC unroll 2
+        for (int is_last = 0; is_last < 2; is_last++) {
+            const int32_t *cell = start + row + (is_last ? nx : 1);
+            int32_t slot = cell[0] > from ? cell[0] : from, n_left = (cell[1] < to ? cell[1] : to) - slot;
+            do {
+                AT(Octet, slots + count) = AT(Octet, set_bits[255]) + slot, AT(Octet, cells + count) = (Octet){0} + row + (is_last ? 0 : nx + 1);
+                count += n_left < 0 ? 0 : n_left < 8 ? n_left : 8, slot += 8;
+            } while (UNLIKELY((n_left -= 8) > 0));
+        }
+    }
+    return count;
+}
+
+/* For each slot, a byte for each run ahead with a bit for each near slot. It is negative if a run is too long for that. */
+INLINE void visit_ahead(const Grid *grid, const Rows *rows, int64_t from, int64_t count, int32_t *found) {
+    const int32_t *start = grid->start, *cells = grid->cell + from, first_cell = cells[0];
+    const int32_t *const runs[] = {start + rows->offset[0] - 1, start + rows->offset[1] - 1, start + rows->offset[2] - 1, start + rows->offset[3] - 1};
+    const uint32_t *codes = grid->code;
+    uint32_t fillings[MOST_CELLS + WORDS];
+    /* The visits leave memory idle, so they fetch the rows that the pairs will soon need. */
+    const Site *sites = grid->sites + runs[3][first_cell] + 64;
+    const Force *forces = grid->forces + runs[3][first_cell] + 64;
+    if (rows->count == ROWS_AHEAD)
+        measure_runs(start + first_cell, rows, ROWS_AHEAD, cells[count - 1] - first_cell + 1, fillings);
+    else
+        measure_runs(start + first_cell, rows, rows->count, cells[count - 1] - first_cell + 1, fillings);
+#pragma GCC unroll 2
+    for (int64_t k = 0; k < count; k++) {
+        const int64_t cell = cells[k];
+        __builtin_prefetch(k % 2 ? (const void *)(sites + k) : forces + k, 0, 2);
+        const uint32_t starts[] = {runs[0][cell], runs[1][cell], runs[2][cell], runs[3][cell]};
+        found[k] = (near_runs(codes, starts, codes[from + k]) | 1u << 31) & fillings[cell - first_cell];
+    }
+    AT(Octet, found + count) = (Octet){0};
+}
+
+/* Eight particles at once, with the slot after each, then the one after that, and so on. */
+INLINE void visit_own_rows(const Grid *grid, Harvest *harvest, int32_t from, int32_t to, int32_t end, const int32_t *found) {
+    const int32_t *cells = grid->cell;
+    const uint32_t *codes = grid->code;
+    int64_t count = harvest->count;
+    for (int64_t slot = from; slot < to; slot += 8) {
+        const Octet slots = AT(Octet, set_bits[255]) + (int32_t)slot, beyond = AT(Octet, cells + slot) + 2, own = AT(Octet, codes + slot);
+        uint32_t open = signs_of((slots - to) & ~AT(Octet, found + slot - from));
+        for (int32_t gap = 1; (open &= signs_of((AT(Octet, cells + slot + gap) - beyond) & (slots + (gap - end)))); gap++) {
+            const uint32_t bits = open & near_pairs(own, AT(Octet, codes + slot + gap));
+            const Octet first = AT(Octet, set_bits[bits]) + (int32_t)slot;
+            add_pairs(harvest, &count, first, first + gap, n_set_bits[bits]);
+        }
+    }
+    harvest->count = count;
+}
+
+/* Each round takes one bit from every visit that has any left, so no branch depends on how many one has. */
+INLINE void read_visits(const Grid *grid, Harvest *harvest, const Rows *rows, int32_t from, int64_t n_visits, int32_t *found) {
+    const Octet offsets = (Octet){rows->offset[0], rows->offset[1], rows->offset[2], rows->offset[3]} - 1;
+    int32_t slots[VISITS + 8], cells[VISITS + 8], runs[VISITS + 8];
+    for (int64_t k = 0; k < n_visits; k += 8) {
+        AT(Octet, slots + k) = AT(Octet, set_bits[255]) + (int32_t)(from + k), AT(Octet, cells + k) = AT(Octet, grid->cell + from + k);
+        for (uint32_t crowded = signs_of(AT(Octet, found + k)); UNLIKELY(crowded); crowded &= crowded - 1) {
+            const int64_t lane = k + __builtin_ctz(crowded);
+            visit_any(grid, harvest, rows, from + lane, cells[lane], from + lane + 1), found[lane] = 0;
+        }
+    }
+    while (1) {
+        int64_t n_left = 0;
+        for (int64_t k = 0; k < n_visits; k += 8) {
+            const Octet bits = AT(Octet, found + k), slot = AT(Octet, slots + k), cell = AT(Octet, cells + k);
+            const uint32_t has_bits = signs_of(-bits);
+            const int64_t at = n_left;
+            n_left += n_set_bits[has_bits];
+            AT(Octet, found + at) = packed_octet(has_bits, bits), AT(Octet, slots + at) = packed_octet(has_bits, slot);
+            AT(Octet, cells + at) = packed_octet(has_bits, cell);
+        }
+        if (!(n_visits = n_left)) return;
+        if (harvest->count + n_visits > BATCH - 8) hand_over(harvest);
+        int32_t *first = harvest->pairs->first + harvest->count, *second = harvest->pairs->second + harvest->count;
+        harvest->count += n_visits;
+        AT(Octet, found + n_visits) = (Octet){0}, AT(Octet, cells + n_visits) = (Octet){0} + cells[0];
+        for (int64_t k = 0; k < n_visits; k += 8) {
+            const Octet bits = AT(Octet, found + k), lowest = bits & -bits;
+            const Octet place = ((Octet)__builtin_convertvector(lowest, FloatOctet) >> 23) - 127;
+            AT(Octet, runs + k) = AT(Octet, cells + k) + picked(offsets, place >> 3 & 3);
+            AT(Octet, found + k) = bits ^ lowest, AT(Octet, first + k) = AT(Octet, slots + k), AT(Octet, second + k) = place & 7;
+        }
+        for (int64_t k = 0; k < n_visits; k += 8) AT(Octet, second + k) += gather_octet(grid->start, runs + k);
+    }
+}
+
+/* For at most VISITS slots, whose rows have the same offsets. `row` is the first cell of the first one's row. */
+static __attribute__((noinline)) void visit_slots(const Grid *grid, Harvest *harvest, const Rows *rows, int32_t row, int32_t from, int32_t to) {
+    int32_t found[VISITS + 8], end_slots[VISITS + 8], end_cells[VISITS + 8];
+    visit_ahead(grid, rows, from, to - from, found);
+    visit_own_rows(grid, harvest, from, to, grid->start[grid->cell[to - 1] + 2], found);
+    read_visits(grid, harvest, rows, from, to - from, found);
+    for (int64_t k = 0, count = list_ends(grid, row, from, to, end_slots, end_cells); k < count; k++)
+        visit_any(grid, harvest, rows, end_slots[k], end_cells[k], grid->start[end_cells[k]]);
 }
 
 /* Hands `consume` batches of the candidate pairs whose first slot is in [low, high). */
 static void search(const Grid *grid, int32_t low, int32_t high, Pairs *pairs, PairConsumer consume, void *context) {
-    Harvest harvest;
-    harvest.pairs = pairs, harvest.consume = consume, harvest.context = context;
-    int64_t next = 0;
-    const int32_t nx = grid->shape[0];
+    Harvest harvest = {pairs, 0, consume, context};
+    const uint32_t length = grid->shape[0] + 2, ny = grid->shape[1];
     for (int32_t from = low, to; from < high; from = to) {
-        int32_t row = (grid->cell[from] - grid->first_cell) / (nx + 1);
-        const int32_t *start = grid->start + grid->first_cell + row * (nx + 1) + 1;
-        to = start[nx] < high ? start[nx] : high;
-        Rows rows = rows_ahead(grid, row);
-        if (rows.count == NEIGHBOUR_ROWS && !rows.any_shift)
-            next = scan_row(grid, &harvest, next, &rows, NEIGHBOUR_ROWS, 0, from, to);
-        else
-            next = scan_row(grid, &harvest, next, &rows, rows.count, 1, from, to);
-        if (nx == 1) continue;
-        next = scan_row_end(grid, &harvest, next, &rows, -1, from, start[1] < to ? start[1] : to);
-        next = scan_row_end(grid, &harvest, next, &rows, 1, start[nx - 1] > from ? start[nx - 1] : from, to);
+        const uint32_t cell = grid->cell[from], row = (cell - grid->first_cell - 1) / length, y = row % ny;
+        const uint32_t first = grid->first_cell + 1 + row * length;
+        const uint32_t end = first + (y > 0 && y < ny - 1 ? ny - 1 - y : 1) * length; /* only a layer's outer rows differ */
+        to = grid->start[end < cell + MOST_CELLS ? end : cell + MOST_CELLS];
+        to = to < high ? to : high, to = to < from + VISITS ? to : from + VISITS;
+        const Rows rows = rows_ahead(grid, y, row / ny);
+        visit_slots(grid, &harvest, &rows, first, from, to);
+        if (harvest.count >= VISITS / 2) hand_over(&harvest);
     }
-    hand_over(&harvest, next);
+    hand_over(&harvest);
 }

@@ -36,8 +36,11 @@ INLINE Doubles packed(uint32_t bits, Doubles x) { return _mm512_maskz_compress_p
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices)_mm256_maskz_compress_epi32(bits, (__m256i)x); }
 INLINE int all_equal(const int32_t *slots) { return !_mm256_cmpneq_epi32_mask(_mm256_loadu_si256((const void *)slots), _mm256_set1_epi32(*slots)); }
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm512_max_pd(a, b); }
+INLINE Doubles smaller(Doubles a, Doubles b) { return _mm512_min_pd(a, b); }
 INLINE Doubles doubles_at(const float *values) { return _mm512_cvtps_pd(_mm256_loadu_ps(values)); }
 INLINE Longs widened(Indices x) { return (Longs)_mm512_cvtepi32_epi64((__m256i)x); }
+INLINE Longs widened_bytes(const int8_t *x) { return (Longs)_mm512_cvtepi8_epi64(_mm_loadl_epi64((const void *)x)); }
+INLINE Indices narrowed(Longs x) { return (Indices)_mm512_cvtepi64_epi32((__m512i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(b)); }
 
 #elif VECTOR_BYTES == 32
@@ -64,8 +67,11 @@ INLINE Doubles packed(uint32_t bits, Doubles x) {
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices)_mm_permutevar_ps((__m128)x, _mm_loadu_si128((const void *)set_bits[bits])); }
 INLINE int all_equal(const int32_t *slots) { return _mm_movemask_ps((__m128)(AT(Indices, slots) == *slots)) == 15; }
 INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
+INLINE Doubles smaller(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
 INLINE Doubles doubles_at(const float *values) { return _mm256_cvtps_pd(_mm_loadu_ps(values)); }
 INLINE Longs widened(Indices x) { return (Longs)_mm256_cvtepi32_epi64((__m128i)x); }
+INLINE Longs widened_bytes(const int8_t *x) { return (Longs)_mm256_cvtepi8_epi64(_mm_cvtsi32_si128(AT(const int32_t __attribute__((may_alias)), x))); }
+INLINE Indices narrowed(Longs x) { return (Indices)_mm256_castsi256_si128(_mm256_permutevar8x32_epi32((__m256i)x, _mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6))); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b)); }
 
 #else
@@ -84,14 +90,21 @@ INLINE Doubles packed(uint32_t bits, Doubles x) { return (Doubles){x[~bits & 1],
 INLINE Indices packed_indices(uint32_t bits, Indices x) { return (Indices){x[~bits & 1], x[1]}; }
 INLINE int all_equal(const int32_t *slots) { return slots[0] == slots[1]; }
 INLINE Doubles larger(Doubles a, Doubles b) { return choose(a > b, a, b); }
+INLINE Doubles smaller(Doubles a, Doubles b) { return choose(a < b, a, b); }
 INLINE Doubles doubles_at(const float *values) { return (Doubles){values[0], values[1]}; }
 INLINE Longs widened(Indices x) { return (Longs){x[0], x[1]}; }
+INLINE Longs widened_bytes(const int8_t *x) { return (Longs){x[0], x[1]}; }
+INLINE Indices narrowed(Longs x) { return (Indices){x[0], x[1]}; }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs){(int64_t)(uint32_t)a[0] * b, (int64_t)(uint32_t)a[1] * b}; }
 #endif
 
+/* Without arithmetic, as some tables hold integers. */
+INLINE Doubles repeated(const double *value) { return (Doubles)((Longs){0} + *(const int64_t __attribute__((may_alias)) *)value); }
+
 /* Of a table that is padded to SHORT_TABLE, which fits two of the widest registers. */
 INLINE Doubles look_up(const double *table, int32_t size, Longs index) {
-    if (__builtin_constant_p(size) && size <= 2) return choose(index * (size - 1) == 0, table[0] - (Doubles){0}, table[1] - (Doubles){0});
+    if (__builtin_constant_p(size) && size == 1) return repeated(table);
+    if (__builtin_constant_p(size) && size == 2) return __builtin_constant_p(index[0]) ? repeated(table + index[0]) : choose(index == 0, repeated(table), repeated(table + 1));
 #if VECTOR_BYTES == 64
     if (size <= SHORT_TABLE) return _mm512_permutex2var_pd(_mm512_loadu_pd(table), (__m512i)index, _mm512_loadu_pd(table + 8));
 #elif VECTOR_BYTES == 32
@@ -125,6 +138,11 @@ INLINE Columns gather_rows(const void *rows, const int32_t *slots) {
 INLINE Columns load_rows(const void *rows) {
     static const int32_t in_order[8] = {0, 1, 2, 3, 4, 5, 6, 7};
     return gather_rows(rows, in_order);
+}
+
+/* For a loop that goes through the rows in order, and would outrun the processor's own fetching. */
+INLINE void prefetch_rows(const void *rows) {
+    for (int k = 0; k < DOUBLES; k += 2) __builtin_prefetch((const Row *)rows + 64 + k);
 }
 
 INLINE void store_rows(void *target, Columns columns) {
@@ -176,6 +194,12 @@ INLINE Arrows between(const Period *period, Arrows a, Arrows b, int is_periodic)
     return (Arrows){shortest(plain.x, period, 0), shortest(plain.y, period, 1), shortest(plain.z, period, 2)};
 }
 
+/* The same, but faster where few differences cross a periodic face. `within2` is from `plain_within2`. */
+INLINE Arrows mostly_plain(const Period *period, double within2, Arrows a, Arrows b) {
+    Arrows plain = between(period, a, b, 0);
+    return UNLIKELY(bits_of(norm2(plain) > within2)) ? between(period, a, b, 1) : plain;
+}
+
 /* Forces in fixed point, which add up alike in any order. */
 typedef VECTOR(uint64_t, VECTOR_BYTES) Bits;
 typedef struct { Bits x, y, z; } Units;
@@ -201,8 +225,8 @@ INLINE void add_rows(Force *forces, const int32_t *slots, const BitRow rows[DOUB
 
 /* Adds `sign` times each lane to its slot, or spills it if that belongs to another thread. */
 INLINE void add_forces(Sink *sink, const int32_t *slots, const BitRow rows[DOUBLES], int sign) {
-    Longs offsets = widened(AT(Indices, slots)) - sink->low;
-    if (UNLIKELY(bits_of(offsets | (sink->high - sink->low - 1 - offsets)))) {
+    Longs places = widened(AT(Indices, slots));
+    if (sink->spills && UNLIKELY(bits_of((places - sink->low) | (sink->high - 1 - places)))) {
 #pragma GCC unroll 8
         for (int lane = 0; lane < DOUBLES; lane++) {
             BitRow units = sign > 0 ? rows[lane] : -rows[lane];

@@ -4,14 +4,19 @@
 #include "lanes.h"
 
 #include "cells.h"
+#include "codes.h"
+#include "faces.h"
 #include "pairs.h"
 #include "random.h"
+#include "sort.h"
 
 #include "angles.h"
+#include "clusters.h"
 #include "dihedrals.h"
 #include "move.h"
 
 #include "springs.h"
 
-const Loops LOOPS = {draw, screen, move, locate, search, select_close, evaluate, scatter, bend, twist,
-                     load_chains, stretch_crosslinks, yield_to_springs, displace, farthest2};
+const Loops LOOPS = {DOUBLES, draw, screen, move, list_marked, find_faces, encode, sift, locate, sum_counts, place, search, select_close, evaluate,
+                     scatter, list_meetings, add_clusters, bend, twist, load_chains, stretch_crosslinks, yield_to_springs,
+                     displace, farthest2};

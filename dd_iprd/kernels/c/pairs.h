@@ -1,40 +1,15 @@
 /* Pair terms in three passes over a batch: find the close pairs, evaluate them, add the forces.
  *
  * Swapping the two particles of a pair negates each result exactly, so their order is free. In a
- * dense system a whole vector of pairs mostly shares its first particle, which saves work. In a
- * sparse one most listed pairs are far apart, and are sifted out before anything is stored.
+ * dense system a whole vector of pairs mostly shares its first particle, which saves work.
  */
 
-/* Copies the pairs that are within the widest reach to `close`, and the last few untested. Returns their number. */
-INLINE int32_t sift_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
-                          int32_t count, Close *close, int is_periodic) {
+INLINE void separate_pairs(const PairTable *shared_table, const Site *sites, Close *close) {
     const PairTable table = *shared_table;
-    uint8_t near[BATCH / DOUBLES];
-    int64_t kept = 0, n_vectors = count / DOUBLES;
-    for (int64_t k = 0; k < n_vectors; k++) {
-        Arrows a = arrows_of(gather_rows(sites, first + k * DOUBLES)), b = arrows_of(gather_rows(sites, second + k * DOUBLES));
-        near[k] = bits_of(norm2(between(&table.period, a, b, is_periodic)) < table.widest2);
-    }
-    for (int64_t k = 0; k < n_vectors; k++) {
-        Indices a = packed_indices(near[k], AT(Indices, first + k * DOUBLES)), b = packed_indices(near[k], AT(Indices, second + k * DOUBLES));
-        int64_t at = kept;
-        kept += n_set_bits[near[k]];
-        AT(Indices, close->first + at) = a, AT(Indices, close->second + at) = b;
-    }
-    for (int64_t k = n_vectors * DOUBLES; k < count; k++, kept++) close->first[kept] = first[k], close->second[kept] = second[k];
-    return kept;
-}
-
-INLINE void separate_pairs(const PairTable *shared_table, const Site *sites, const int32_t *first, const int32_t *second,
-                           Close *close, int is_periodic) {
-    const PairTable table = *shared_table;
+    const double within2 = plain_within2(&table.period);
     for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
-        if (UNLIKELY(k + DOUBLES > count)) first = close->first, second = close->second;
-        __builtin_prefetch(first + k + 256), __builtin_prefetch(second + k + 256);
-        Columns a = all_equal(first + k) ? repeat_row(sites + first[k]) : gather_rows(sites, first + k);
-        Columns b = gather_rows(sites, second + k);
-        AT(Indices, close->first + k) = AT(Indices, first + k), AT(Indices, close->second + k) = AT(Indices, second + k);
-        Arrows delta = between(&table.period, arrows_of(a), arrows_of(b), is_periodic);
+        Columns a = gather_rows(sites, close->first + k), b = gather_rows(sites, close->second + k);
+        Arrows delta = mostly_plain(&table.period, within2, arrows_of(a), arrows_of(b));
         store_arrows(close->delta[0] + k, BATCH_ROOM, delta);
         AT(Doubles, close->r2 + k) = norm2(delta);
         Longs is_ours = is_owned(a, table.rank) | is_owned(b, table.rank);
@@ -54,13 +29,6 @@ INLINE int32_t classify_pairs(const double *entries, int32_t n_entries, Close *c
     }
     for (int lane = 1; lane < DOUBLES; lane++) n_wanted[0] += n_wanted[lane];
     return n_wanted[0];
-}
-
-/* Judges by a sample. */
-INLINE int is_mostly_beyond(double reach2, const Close *close) {
-    int32_t n_near = 0, count = close->count < 256 ? close->count : 256;
-    for (int64_t k = 0; k < count; k += DOUBLES) n_near += n_set_bits[bits_of(AT(Doubles, close->r2 + k) < reach2)];
-    return 2 * n_near < count;
 }
 
 INLINE void drop_far_pairs(Close *close) {
@@ -90,25 +58,17 @@ INLINE void pad_pairs(Close *close, int32_t slot) {
 
 static void select_close(const PairTable *table, const Site *sites, const int32_t *first, const int32_t *second,
                          int32_t count, Close *close) {
-    const int32_t n_given = count, sifts = close->is_sparse;
-    if (sifts) {
-        count = any_periodic(&table->period) ? sift_pairs(table, sites, first, second, count, close, 1)
-                                             : sift_pairs(table, sites, first, second, count, close, 0);
-        first = close->first, second = close->second, close->is_sparse = 2 * count <= n_given;
-    }
     if (!(close->count = count)) return;
-    for (int32_t k = count - count % DOUBLES; k < count; k++) close->first[k] = first[k], close->second[k] = second[k];
+    int64_t done = 0;
+    for (; done + 8 <= count; done += 8) AT(Octet, close->first + done) = AT(Octet, first + done), AT(Octet, close->second + done) = AT(Octet, second + done);
+    for (; done < count; done++) close->first[done] = first[done], close->second[done] = second[done];
     pad_pairs(close, *first);
-    if (any_periodic(&table->period))
-        separate_pairs(table, sites, first, second, close, 1);
-    else
-        separate_pairs(table, sites, first, second, close, 0);
+    separate_pairs(table, sites, close);
     for (int32_t k = 0; UNLIKELY(table->groups) && k < count; k++)
         close->kind[k] = (close->kind[k] & INT64_MIN) | place_in(table, sites[close->first[k]].species, sites[close->second[k]].species);
     AT(Longs, close->kind + count) = (Longs){0} + INT64_MIN;
     int32_t n_wanted = table->n_groups == 1 ? classify_pairs(table->entries, 1, close)
                                              : classify_pairs(table->entries, table->n_groups * table->n_groups, close);
-    if (!sifts && 2 * n_wanted < count) close->is_sparse = is_mostly_beyond(table->widest2, close);
     if (5 * n_wanted < 3 * count) drop_far_pairs(close); /* otherwise that costs more than it saves */
     pad_pairs(close, *first);
 }
@@ -162,6 +122,18 @@ INLINE Tangent table_at(const double (*cubics)[4], Doubles first_row, Doubles wi
     return (Tangent){c0 + place * (c1 + t * (c2 + t * c3)), c1 + t * (2.0 * c2 + 3.0 * t * c3)};
 }
 
+INLINE Term lennard_jones(const Layer *layer, Longs kinds, Doubles inverse2) {
+    Doubles ratio = COLUMN(2) * inverse2, strength = COLUMN(1);
+    int halve = !((layer->m | layer->n) & 1);
+    if (!halve) ratio = roots(ratio);
+    if (layer->m == 2 * layer->n) { /* as in the 12-6 potential, which is worth its own shorter form */
+        Doubles tail = power(ratio, layer->n >> halve);
+        return (Term){((double)layer->m * strength * tail - (double)layer->n * strength) * (tail * inverse2), strength * (tail * tail - tail) - COLUMN(3)};
+    }
+    Doubles wall = strength * power(ratio, layer->m >> halve), tail = strength * power(ratio, layer->n >> halve);
+    return (Term){((double)layer->m * wall - (double)layer->n * tail) * inverse2, wall - tail - COLUMN(3)};
+}
+
 INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
     switch (layer->shape) {
     case WELL: {
@@ -171,13 +143,8 @@ INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
         Term term = parabola(r, stiffness, choose(rim, cutoff, bottom));
         return (Term){term.push, term.energy - only_if(~rim, COLUMN(4))};
     }
-    case LENNARD_JONES: {
-        Doubles inverse2 = 1.0 / r2, ratio = COLUMN(2) * inverse2, strength = COLUMN(1);
-        int halve = !((layer->m | layer->n) & 1);
-        if (!halve) ratio = roots(ratio);
-        Doubles wall = strength * power(ratio, layer->m >> halve), tail = strength * power(ratio, layer->n >> halve);
-        return (Term){((double)layer->m * wall - (double)layer->n * tail) * inverse2, wall - tail - COLUMN(3)};
-    }
+    case LENNARD_JONES:
+        return lennard_jones(layer, kinds, 1.0 / r2);
     case SCREENED: {
         Doubles r = roots(r2), inverse = 1.0 / r, depth = COLUMN(2) * r;
         Doubles charge = COLUMN(1) * decay(depth) * inverse, core = COLUMN(3) * power(COLUMN(4) * inverse, layer->n);
@@ -193,18 +160,23 @@ INLINE Term term_of(const Layer *layer, Longs kinds, Doubles r2) {
     }
 }
 
-INLINE void evaluate_layer(Layer copy, Close *close, int is_first) {
-    const Layer *layer = &copy;
-    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
-        Doubles r2 = AT(Doubles, close->r2 + k);
-        Longs kinds = AT(Longs, close->kind + k), acts = r2 < COLUMN(0);
-        Term term = term_of(layer, kinds, r2);
-        Doubles push = only_if(acts, term.push), energy = only_if(acts, term.energy);
-        if (!is_first) push += AT(Doubles, close->push + k), energy += AT(Doubles, close->energy + k);
-        AT(Doubles, close->push + k) = push, AT(Doubles, close->energy + k) = energy;
-    }
+INLINE Longs acts_at(const Layer *layer, Longs kinds, Doubles r2) { return r2 < COLUMN(0); }
+
+/* 0 beyond the cutoff. */
+INLINE Term term_within(const Layer *layer, Longs kinds, Doubles r2) {
+    Longs acts = acts_at(layer, kinds, r2);
+    Term term = term_of(layer, kinds, r2);
+    return (Term){only_if(acts, term.push), only_if(acts, term.energy)};
 }
 #undef COLUMN
+
+INLINE void evaluate_layer(Layer copy, Close *close, int is_first) {
+    for (int64_t k = 0, count = close->count; k < count; k += DOUBLES) {
+        Term term = term_within(&copy, AT(Longs, close->kind + k), AT(Doubles, close->r2 + k));
+        if (!is_first) term.push += AT(Doubles, close->push + k), term.energy += AT(Doubles, close->energy + k);
+        AT(Doubles, close->push + k) = term.push, AT(Doubles, close->energy + k) = term.energy;
+    }
+}
 
 /* The commonest forms are compiled once more, as constants. */
 static void evaluate(const PairTable *table, Close *close) {

@@ -11,7 +11,8 @@ enum {
     SHORT_TABLE = 16,    /* the least size of a table that vectors look up */
     CLASS_MASK = (1 << 30) - 1,
     SCREEN_BLOCK = 512,
-    CELL_STEPS = 64,     /* positions that a search code tells apart within a cell */
+    ELSEWHERE = 64,      /* beside the bits of six faces */
+    CLUSTER_WORDS = 7,   /* doubles of scratch memory for each lane of a cluster */
 };
 
 /* One cache-friendly row per particle; `owner` is a rank, so ghosts need no flag. */
@@ -30,9 +31,9 @@ typedef struct {
     Period period;
     double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
     double inner_low[4], inner_high[4]; /* within those; outside these it is marked */
-    uint8_t *marks;         /* per slot: whether it holds anything but an owned, inner particle */
-    /* Seven tables by species, `stride` apart: 1 if it may move along z or else 0, and then for each axis the
-     * displacement per fixed-point unit of force and sqrt(2 D dt). Those of x serve all unless `is_anisotropic`. */
+    uint8_t *marks;         /* or NULL; per slot: whether it holds anything but an owned, inner particle */
+    /* Six tables by species, `stride` apart: for each axis the displacement per fixed-point unit of force, and
+     * sqrt(2 D dt). Those of x serve all unless `is_anisotropic`. */
     const double *constants;
     int32_t n_species, stride;
     char *origins;          /* or NULL: per slot, three doubles that wrap along with it */
@@ -42,18 +43,37 @@ typedef struct {
     int32_t rank, averages_noise, is_anisotropic;
 } Motion;
 
+/* How positions become codes; see codes.h. */
+typedef struct {
+    double steps[4];      /* in a unit of length; 0 leaves the axis out */
+    const int64_t *radii; /* by species, in steps, and in the place of a code's top byte */
+    int32_t n_species;    /* 1 if all have the first radius */
+} Coding;
+
 /* A torus of cells; see cells.h. */
 typedef struct {
     Period period;
-    double centre[4], inverse_fold[4], steps[4];
-    int32_t shape[3], first_cell;
-    int32_t reach2;        /* squared search radius, in code steps */
+    double centre[4], inverse_fold[4];
+    int32_t shape[3], first_cell; /* one spare cell comes before its rows, and one after them */
     const int32_t *start;  /* per cell: its first slot */
     const int32_t *cell;   /* per slot */
-    const uint32_t *code;  /* per slot: one byte for each coordinate */
+    const uint32_t *code;  /* per slot */
     const Site *sites;     /* only to prefetch, like the forces */
     const Force *forces;
 } Grid;
+
+/* Each array that a sort reorders, before and after. */
+typedef struct {
+    const Site *sites;
+    Site *new_sites;
+    const int64_t *ids;
+    int64_t *new_ids;
+    int32_t *destination; /* each slot's cell, and once it has moved, the complement of its new slot */
+    int32_t *new_cells, *start;
+    const char *extras;
+    char *new_extras;
+    int64_t extra_size;
+} Sorting;
 
 typedef enum { PARABOLA, WELL, LENNARD_JONES, SCREENED, TABLE } Shape;
 
@@ -71,10 +91,13 @@ typedef struct {
     int32_t n_groups, n_layers, rank;
 } PairTable;
 
+static inline int32_t group_of(const PairTable *table, int32_t species) {
+    return table->n_groups == 1 ? 0 : table->groups ? table->groups[species] : species;
+}
+
 /* Of a pair of species among the entries. */
 static inline int64_t place_in(const PairTable *table, int32_t first, int32_t second) {
-    if (table->groups) first = table->groups[first], second = table->groups[second];
-    return table->n_groups == 1 ? 0 : (int64_t)first * table->n_groups + second;
+    return (int64_t)group_of(table, first) * table->n_groups + group_of(table, second);
 }
 
 typedef struct { int32_t first[BATCH + PADDING], second[BATCH + PADDING]; } Pairs;
@@ -88,7 +111,6 @@ typedef struct {
     int64_t kind[BATCH_ROOM];
     int32_t first[BATCH_ROOM], second[BATCH_ROOM];
     int32_t count;
-    int32_t is_sparse; /* whether the last batch was mostly beyond any reach */
 } Close;
 
 /* Eight angles, as many as the widest vector holds. Spare ones have no stiffness.
@@ -115,7 +137,7 @@ typedef struct {
 /* One end of a crosslink. */
 typedef struct { int32_t place, crosslink; double sign; } Joint;
 
-/* Where a thread's places begin, and its joints in either list. */
+/* Where a thread's places begin, and its joints in either list. Its last vector of places is spare. */
 typedef struct { int32_t place, joint[2]; } Share;
 
 /* Links and bonds; see springs.h. An array has one or more columns, `room` or `crosslink_room` apart. */
@@ -125,34 +147,61 @@ typedef struct {
     double clear[2];      /* within plus and minus these, no site meets a wall along x or y */
     int64_t room, crosslink_room;
     double *x, *extra;    /* positions, and the sum of the crosslinks' pulls */
-    double *rest;         /* of the link to the next place; negative if there is none */
+    double *rest;         /* of the link to the next site of the chain; NaN if there is none */
     double *mobility;     /* along x and y, and along z; 0 for ghosts and padding */
     double *z_walls;      /* the lower and the upper one */
-    int32_t *slot, *body; /* padding repeats the slot before it */
+    int32_t *slot, *body; /* padding has no body, and repeats some slot */
     int32_t *crosslink_ends;
     double *crosslink_rest, *crosslink_pulls; /* a pull is a row of four */
     const Joint *joints[2]; /* the first of each place, and the others */
 } Chains;
 
-/* A thread adds to the slots [low, high) and leaves the other terms in `spills`. */
+/* A thread adds to the slots [low, high) and leaves the other terms in `spills`, which is NULL if it is alone. */
 typedef struct { Force *forces; int32_t low, high; Spill *spills; int64_t n_spills; } Sink;
 
 typedef void (*PairConsumer)(void *context, const Pairs *pairs, int32_t count);
 
+/* A particle's meetings end where the next row's begin. */
+typedef struct { int32_t slot, end; } ClusterRow;
+
+/* `offset` says where the cluster is in the scratch memory, in doubles. A lane's byte is 0 or -1. */
+typedef struct { uint32_t offset; int8_t is_unlisted[8]; } Meeting;
+
+/* One thread's pairs; see clusters.h. */
+typedef struct {
+    const ClusterRow *rows;
+    const Meeting *meetings;
+    const int32_t *slots; /* the first of each cluster */
+    void *scratch;
+    int32_t n_rows, n_clusters;
+} ClusterList;
+
+/* Takes the pairs within a squared reach, which is 0 if none are wanted. */
+typedef struct { double reach2; Pairs *pairs; int32_t count; PairConsumer consume; void *context; } Reactive;
+
 /* One instruction set's build of the loops. All builds give the same bits. */
 typedef struct {
+    int32_t n_lanes; /* doubles in a vector */
     void (*draw)(Moment, const int64_t *a, const int64_t *b, const uint32_t *streams, int32_t count,
                  uint64_t *first_bits, uint64_t *second_bits);
     int32_t (*screen)(Moment, const int64_t *entries, int32_t n_species, const Site *, const int64_t *ids, int32_t rank,
                       int32_t low, int32_t high, int32_t *found);
     int32_t (*move)(const Motion *, Moment, Site *, const int64_t *ids, const Force *, float *travel,
                     int32_t low, int32_t high, float *farthest2);
-    void (*locate)(const Grid *, const Site *, int32_t count, int32_t *cells, uint32_t *codes);
+    int32_t (*list_marked)(const uint8_t *marks, int32_t count, int32_t *slots);
+    void (*find_faces)(const double corners[4][4], const Site *, int32_t rank, const int32_t *slots, int32_t count, uint8_t *faces);
+    void (*encode)(const Coding *, const Site *, int32_t count, uint32_t *codes);
+    int32_t (*sift)(const uint32_t *codes, const int32_t *first, const int32_t *second, int32_t count, Pairs *kept, int32_t n_kept);
+    void (*locate)(const Grid *, const Site *, int32_t count, int32_t *cells);
+    void (*sum_counts)(int32_t *start, int32_t low, int32_t high, int32_t end);
+    void (*place)(const Sorting *, int32_t low, int32_t high, const int32_t *listed, int32_t first, int32_t count);
     void (*search)(const Grid *, int32_t low, int32_t high, Pairs *, PairConsumer, void *context);
     void (*select_close)(const PairTable *, const Site *, const int32_t *first, const int32_t *second,
                          int32_t count, Close *);
     void (*evaluate)(const PairTable *, Close *);
     int (*scatter)(const Close *, double scale, Sink *);
+    int64_t (*list_meetings)(const int32_t *first, const int32_t *second, int64_t count, Meeting *, int64_t *n_meetings);
+    int (*add_clusters)(const PairTable *, const Site *, int32_t n_slots, const ClusterList *, double scale, Sink *, Reactive *);
     int (*bend)(const Period *, const Site *, Angles *, int64_t count, const double (*cubics)[4], double scale, Sink *);
     int (*twist)(const Period *, const Site *, Dihedrals *, int64_t count, const double (*cubics)[4], double scale, Sink *);
     void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);

@@ -1,7 +1,9 @@
 /* Stiff springs, overlap removal and reflecting walls: what moves a site besides forces and noise.
  *
  * The sites with springs are copied to *places*, where those with consecutive ids that are linked
- * follow each other. Such *chains* need no gathering. Every other spring is a *crosslink*.
+ * follow each other. Such *chains* need no gathering. Every other spring is a *crosslink*. A thread's
+ * chains run down the first lane of its vectors, then down the second, and so on. So each site's
+ * partners are in the vectors before and after its own.
  *
  * All sites move together from the same old positions. Each adds its crosslinks in the order of its
  * partners' ids, then the link before it, then the one after. So no result depends on the order of
@@ -12,11 +14,12 @@ static void load_chains(const Chains *chains, const Site *sites, int32_t low, in
         store_arrows(chains->x + place, chains->room, arrows_of(gather_rows(sites, chains->slot + place)));
 }
 
-/* On the first end, per unit of stiffness; 0 if `rest` is negative. */
+/* On the first end, per unit of stiffness, given the rest length over the length. It is 0 if that is NaN or infinite. */
+INLINE Arrows pull_along(Arrows gap, Doubles ratio) { return scaled(gap, only_if(ratio < __builtin_inf(), 1.0 - ratio)); }
+
 INLINE Arrows pull_of(const Period *period, Arrows first, Arrows second, Doubles rest, int is_periodic) {
     Arrows gap = between(period, second, first, is_periodic);
-    Doubles r = roots(norm2(gap));
-    return scaled(gap, only_if((r > 0.0) & (rest >= 0.0), 1.0 - rest / r));
+    return pull_along(gap, rest / roots(norm2(gap)));
 }
 
 INLINE void stretch_some(const Chains *shared_chains, int32_t low, int32_t high, int is_periodic) {
@@ -52,10 +55,10 @@ static __attribute__((noinline)) void reflect(const Motion *motion, const Body *
     wrap(motion, site, slot);
 }
 
-/* For the places that a vector's `lanes` name, which may have passed a wall. */
-static __attribute__((noinline)) void reflect_places(const Chains *chains, Site *sites, int64_t first, uint32_t lanes) {
+/* For places that may have passed a wall. `lanes` has a byte for each of eight vectors. */
+static __attribute__((noinline)) void reflect_places(const Chains *chains, Site *sites, int64_t first, uint64_t lanes) {
     for (; lanes; lanes &= lanes - 1) {
-        const int64_t place = first + __builtin_ctz(lanes), room = chains->room;
+        const int64_t bit = __builtin_ctzll(lanes), place = first + bit / 8 * DOUBLES + bit % 8, room = chains->room;
         if (chains->body[place] < 0) continue;
         const Body *body = chains->bodies + chains->body[place];
         Row x = {chains->x[place], chains->x[room + place], chains->x[2 * room + place], 0};
@@ -67,20 +70,16 @@ static __attribute__((noinline)) void reflect_places(const Chains *chains, Site 
     }
 }
 
-enum { CHAIN_BLOCK = 512, LEAD = 4 * DOUBLES, PULL_ROOM = CHAIN_BLOCK + 2 * DOUBLES };
+enum { CHAIN_BLOCK = 64, SPARE_VECTORS = 1 }; /* in vectors */
 
-INLINE void pull_links(const Chains *chains, const Period *period, int64_t place, double *pulls, int is_periodic) {
-    Arrows here = load_arrows(chains->x + place, chains->room), next = load_arrows(chains->x + place + 1, chains->room);
-    store_arrows(pulls, PULL_ROOM, pull_of(period, here, next, AT(Doubles, chains->rest + place), is_periodic));
+INLINE Arrows link_at(const Chains *chains, const Period *period, int64_t place, int is_periodic) {
+    return between(period, load_arrows(chains->x + place + DOUBLES, chains->room), load_arrows(chains->x + place, chains->room), is_periodic);
 }
 
-INLINE Doubles magnitude(Doubles x) { return (Doubles)((Longs)x & INT64_MAX); }
-
-/* Returns the lanes that may have passed a wall. */
-INLINE uint32_t move_places(const Chains *chains, int64_t place, const double *pulls, double timestep) {
+/* By the pulls of the links before the places, and after them. Returns the lanes that may have passed a wall. */
+INLINE uint32_t move_places(const Chains *chains, int64_t place, Arrows before, Arrows after, double timestep) {
     const int64_t room = chains->room;
     Arrows x = load_arrows(chains->x + place, room), extra = load_arrows(chains->extra + place, room);
-    Arrows before = load_arrows(pulls - 1, PULL_ROOM), after = load_arrows(pulls, PULL_ROOM);
     Doubles speed = AT(Doubles, chains->mobility + place) * timestep;
     x.x += (extra.x - before.x + after.x) * speed;
     x.y += (extra.y - before.y + after.y) * speed;
@@ -90,25 +89,42 @@ INLINE uint32_t move_places(const Chains *chains, int64_t place, const double *p
                    (x.z < AT(Doubles, chains->z_walls + place)) | (x.z >= AT(Doubles, chains->z_walls + room + place)));
 }
 
-/* The pulls run ahead of the moves, so that the divider is never idle. */
+/* Fills the spare vector at `high` with the sites that follow the last ones. Returns the pulls that come before the first. */
+INLINE Arrows join_lanes(const Chains *chains, const Period *period, int64_t low, int64_t high, int is_periodic) {
+    double shifted[3][DOUBLES + 1] = {0};
+    store_arrows(chains->x + high, chains->room, load_arrows(chains->x + low + 1, chains->room));
+    Arrows last = link_at(chains, period, high - DOUBLES, is_periodic);
+    store_arrows(shifted[0] + 1, DOUBLES + 1, pull_along(last, AT(Doubles, chains->rest + high - DOUBLES) / roots(norm2(last))));
+    return load_arrows(shifted[0], DOUBLES + 1);
+}
+
+/* A link's square, its root and the quotient are each taken one vector earlier than the next, so that none waits for another.
+ * They look into the spare vectors, whose results go unused.
+ */
 INLINE void move_chains(const Chains *shared_chains, Site *sites, double timestep, int64_t low, int64_t high, int is_periodic) {
     const Chains chains = *shared_chains;
     const Period period = chains.motion->period;
-    double all_pulls[3][PULL_ROOM] __attribute__((aligned(64))), *pulls = all_pulls[0] + DOUBLES;
-    for (int axis = 0; axis < 3; axis++) pulls[axis * PULL_ROOM - 1] = 0;
-    for (; low < high; low += CHAIN_BLOCK) {
-        const int64_t count = high - low < CHAIN_BLOCK ? high - low : CHAIN_BLOCK, lead = count < LEAD ? count : LEAD;
-        uint8_t unusual[CHAIN_BLOCK / DOUBLES], any_unusual = 0;
-        int64_t k = 0;
-        for (; k < lead; k += DOUBLES) pull_links(&chains, &period, low + k, pulls + k, is_periodic);
-        for (k = 0; k < count - lead; k += DOUBLES) {
-            pull_links(&chains, &period, low + k + LEAD, pulls + k + LEAD, is_periodic);
-            any_unusual |= unusual[(uint64_t)k / DOUBLES] = move_places(&chains, low + k, pulls + k, timestep);
+    Arrows before = join_lanes(&chains, &period, low, high, is_periodic);
+    Doubles ratio = AT(Doubles, chains.rest + low) / roots(norm2(link_at(&chains, &period, low, is_periodic)));
+    Doubles length = roots(norm2(link_at(&chains, &period, low + DOUBLES, is_periodic)));
+    Doubles square = norm2(link_at(&chains, &period, low + 2 * DOUBLES, is_periodic));
+    for (; low < high; low += CHAIN_BLOCK * DOUBLES) {
+        const int64_t n_left = (high - low) / DOUBLES, count = n_left < CHAIN_BLOCK ? n_left : CHAIN_BLOCK;
+        uint8_t unusual[CHAIN_BLOCK + 8];
+#pragma GCC unroll 2
+        for (int64_t k = 0, place = low; k < count; k++, place += DOUBLES) {
+            const Doubles own_ratio = ratio;
+            ratio = AT(Doubles, chains.rest + place + DOUBLES) / length, length = roots(square);
+            square = norm2(link_at(&chains, &period, place + 3 * DOUBLES, is_periodic));
+            const Arrows after = pull_along(link_at(&chains, &period, place, is_periodic), own_ratio);
+            unusual[k] = move_places(&chains, place, before, after, timestep), before = after;
         }
-        for (; k < count; k += DOUBLES) any_unusual |= unusual[(uint64_t)k / DOUBLES] = move_places(&chains, low + k, pulls + k, timestep);
-        for (int axis = 0; axis < 3; axis++) pulls[axis * PULL_ROOM - 1] = pulls[axis * PULL_ROOM + count - 1];
-        for (k = 0; any_unusual && k < count; k += DOUBLES)
-            if (unusual[(uint64_t)k / DOUBLES]) reflect_places(shared_chains, sites, low + k, unusual[(uint64_t)k / DOUBLES]);
+        __builtin_memset(unusual + count, 0, 8);
+        for (int64_t k = 0; k < count; k += 8) {
+            uint64_t eight;
+            __builtin_memcpy(&eight, unusual + k, 8);
+            if (eight) reflect_places(shared_chains, sites, low + k * DOUBLES, eight);
+        }
     }
 }
 
@@ -128,34 +144,37 @@ INLINE void add_joints(const Chains *chains, const Joint *joint, const Joint *en
 /* Follows `stretch_crosslinks` on all crosslinks. If `stores`, the sites then get their new positions. */
 static void yield_to_springs(const Chains *chains, Site *sites, double timestep, const Share share[2], int stores) {
     const int64_t room = chains->room;
-    const int32_t places[2] = {share[0].place, share[1].place};
+    const int32_t places[2] = {share[0].place, share[1].place - SPARE_VECTORS * DOUBLES};
+    if (places[0] >= places[1]) return;
     add_joints(chains, chains->joints[0] + share[0].joint[0], chains->joints[0] + share[1].joint[0], 1);
     add_joints(chains, chains->joints[1] + share[0].joint[1], chains->joints[1] + share[1].joint[1], 0);
     if (any_periodic(&chains->motion->period))
         move_chains(chains, sites, timestep, places[0], places[1], 1);
     else
         move_chains(chains, sites, timestep, places[0], places[1], 0);
-    for (int64_t place = places[1] - DOUBLES; stores && place >= places[0]; place -= DOUBLES) {
-        Arrows x = load_arrows(chains->x + place, room);
-        BitRow rows[DOUBLES];
-        rows_of((Columns){x.x, x.y, x.z, {0}}, rows);
+    const double *x = chains->x;
+    const int32_t *slots = chains->slot, *bodies = chains->body;
+    for (int64_t place = places[0]; stores && place < places[1]; place += DOUBLES) {
 #pragma GCC unroll 8
-        for (int lane = DOUBLES - 1; lane >= 0; lane--) /* backwards, so a site overwrites its padding */
-            set_position(sites + chains->slot[place + lane], (Row)rows[lane]);
+        for (int lane = 0; lane < DOUBLES; lane++) {
+            if (UNLIKELY(bodies[place + lane] < 0)) continue;
+            double *target = sites[(uint32_t)slots[place + lane]].x;
+            target[0] = x[place + lane], target[1] = x[room + place + lane], target[2] = x[2 * room + place + lane];
+        }
     }
 }
 
-/* Moves each site by its force times `length_unit` and zeroes that; without forces, only reflects. */
+/* Moves each site by its force times `length_unit`, if there are forces, and reflects it. */
 static void displace(const Motion *motion, const Body *bodies, const int32_t *body_of, Site *sites, Force *forces, double length_unit,
                      int32_t low, int32_t high) {
-    for (int32_t slot = low; slot < high; slot++) {
+    for (int64_t slot = low; slot < high; slot++) {
+#pragma GCC unroll 2
         for (; slot < high; slot++) { /* a call in this loop would cost it its registers */
             if (body_of[slot] < 0) continue;
             const Body *body = bodies + body_of[slot];
             Row x = position_of(sites + slot);
             if (forces) {
                 x += ((Row)(AT(BitRow, forces + slot) + ROUNDER_BITS) - ROUNDER) * length_unit * AT(Row, body->freedom);
-                AT(BitRow, forces + slot) = (BitRow){0};
                 set_position(sites + slot, x);
             }
             if (UNLIKELY(outside(x, AT(Row, body->low), AT(Row, body->high)))) break;
@@ -167,10 +186,11 @@ static void displace(const Motion *motion, const Body *bodies, const int32_t *bo
 static double farthest2(const Period *shared_period, const Site *sites, const Site *anchors, int32_t rank, int32_t low,
                         int32_t high) {
     const Period period = *shared_period;
+    const double within2 = plain_within2(&period);
     Doubles farthest = {0};
     for (int64_t slot = low; slot < high; slot += DOUBLES) {
         Columns site = load_rows(sites + slot);
-        Doubles gone = norm2(between(&period, arrows_of(site), arrows_of(load_rows(anchors + slot)), 1));
+        Doubles gone = norm2(mostly_plain(&period, within2, arrows_of(site), arrows_of(load_rows(anchors + slot))));
         farthest = larger(only_if(is_owned(site, rank) & (lane_numbers() < high - slot), gone), farthest);
     }
     return largest_lane(farthest);

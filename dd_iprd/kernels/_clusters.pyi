@@ -1,0 +1,6 @@
+from ._workspace import Workspace
+
+CROWD: int
+
+class Clusters:
+    def __init__(self, workspace: Workspace) -> None: ...
