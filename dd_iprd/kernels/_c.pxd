@@ -67,6 +67,8 @@ cdef extern from "c/scalar.h" nogil:
         const char *extras
         char *new_extras
         int64_t extra_size
+    enum:
+        PARABOLA
     ctypedef struct Layer:
         int32_t shape, m, n, n_classes
         int64_t stride
@@ -95,8 +97,11 @@ cdef extern from "c/scalar.h" nogil:
         double stiffness[1]
         double rest[1]
         double energy[1]
+        double bond_stiffness[1]
+        double bond_rest[1]
         int32_t centre[1]
         int32_t ends[2][1]
+        uint32_t left_out
     ctypedef struct Dihedrals:
         double stiffness[1]
         double multiplicity[1]
@@ -186,7 +191,7 @@ cdef extern from "c/scalar.h" nogil:
                                  int64_t *) noexcept nogil
         int (*add_clusters)(const PairTable *, const Site *, int32_t, const ClusterList *, double,
                             Sink *, Reactive *) noexcept nogil
-        int (*bend)(const Period *, const Site *, Angles *, int64_t, const void *, double,
+        int (*bend)(const Period *, const Site *, Angles *, int64_t, const void *, double, bint,
                     Sink *) noexcept nogil
         int (*twist)(const Period *, const Site *, Dihedrals *, int64_t, const void *, double,
                      Sink *) noexcept nogil

@@ -35,9 +35,12 @@ cdef class Cells:
     cdef Particles particles
     cdef Grid grids[LEVELS]
     cdef Coding codings[LEVELS]
-    # For each pair of species within its own reach, without the skin.
-    cdef Coding by_species
-    cdef bint encodes_levels
+    # For each pair of species within its own reach: without the skin, and with it.
+    cdef Coding by_species, by_species_with_skin
+    # The one in use, or NULL for those of the levels.
+    cdef const Coding *coding
+    # A list by species does not hold for a particle that has grown, so after the first, none is made.
+    cdef bint lists_by_species, has_growth
     cdef double reaches[LEVELS][LEVELS]
     cdef double widest, drift
     cdef int32_t n_levels
@@ -76,12 +79,17 @@ cdef class Cells:
 
     cdef inline int encode_for_search(self) except -1:
         """Before a search that keeps no list."""
-        return self.encode(self.n_levels > 1)
+        return self.encode(&self.by_species if self.n_levels == 1 else NULL)
+
+    cdef inline int encode_for_list(self) except -1:
+        """Right after a sort, for a search that keeps one."""
+        self.lists_by_species = self.n_levels == 1 and not self.has_growth
+        return self.encode(&self.by_species_with_skin if self.lists_by_species else NULL)
 
     cdef int reshape(self, const Level *levels, int32_t n_levels, level_of, double drift) except -1
     cpdef sort(self, bint has_ghosts)
     cdef int make_room(self) except -1
-    cdef int encode(self, bint by_levels) except -1
+    cdef int encode(self, const Coding *coding) except -1
     cdef void encode_part(self, Part *part) noexcept nogil
     cdef void order_finely(self, Buffer *slots, Buffer *scratch) noexcept nogil
     cdef int32_t find(self, const Record *record) noexcept
@@ -92,7 +100,7 @@ cdef class Cells:
     cdef Run slots_of(self, int32_t level) noexcept nogil
     cdef int32_t end_of_search(self, int32_t level) noexcept nogil
     cdef void forget_unlisted(self) noexcept
-    cdef void note_species(self, int32_t slot) noexcept nogil
+    cdef void note_species(self, int32_t slot, int32_t former) noexcept nogil
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil
     cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil
     cdef void search(self, Part *part, PairConsumer consume) noexcept nogil

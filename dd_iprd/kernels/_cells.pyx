@@ -18,7 +18,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport Buffer, address_of, append_to, push, room_for
-from ._c cimport BATCH, GONE, Grid, PairConsumer, Site, Sorting, nearest_integer
+from ._c cimport BATCH, GONE, Coding, Grid, PairConsumer, Site, Sorting, nearest_integer
 from ._particles cimport Record
 from ._rows cimport RowBuffer, rows_from
 from ._workspace cimport Part, Workspace
@@ -128,6 +128,7 @@ cdef class Cells:
             self.particles.swap_with_spare()
         self.particles.lowest_removed = self.n_sorted
         self.has_strays, self.must_sort, self.particles.is_sorted = False, False, True
+        self.lists_by_species = False
         self.forget_unlisted()
         workspace.divide()
 
@@ -144,10 +145,10 @@ cdef class Cells:
             self.code = <uint32_t *>self.destination
         return 0
 
-    cdef int encode(self, bint by_levels) except -1:
-        """Codes for the present positions: of each level's slots, or of all by their species."""
+    cdef int encode(self, const Coding *coding) except -1:
+        """Codes for the present positions: of all slots, or if `coding` is NULL, level by level."""
         self.make_room()
-        self.encodes_levels = by_levels
+        self.coding = coding
         self.workspace.run(encode_part, <void *>self)
         return 0
 
@@ -156,13 +157,13 @@ cdef class Cells:
         cdef int32_t level
         if self.has_bystanders and not self.has_strays:
             own.low = max(own.low, self.slots_of(0).high)
-        for level in range(self.n_levels if self.encodes_levels else 1):
-            if self.encodes_levels:
+        for level in range(1 if self.coding else self.n_levels):
+            if not self.coding:
                 own = self.slots_of(level)
                 own = Run(max(own.low, part.low), min(own.high, part.high))
-            if own.low < own.high and (not self.encodes_levels or self.reaches[level][level]):
+            if own.low < own.high and (self.coding or self.reaches[level][level]):
                 self.workspace.loops.encode(
-                    &self.codings[level] if self.encodes_levels else &self.by_species,
+                    self.coding if self.coding else &self.codings[level],
                     self.particles.site + own.low, own.high - own.low, self.code + own.low,
                 )
 
@@ -280,9 +281,14 @@ cdef class Cells:
         self.unlisted.zeros(self.n_sorted if self.n_levels > 1 else 0)
         self.n_unlisted = 0
 
-    cdef void note_species(self, int32_t slot) noexcept nogil:
+    cdef void note_species(self, int32_t slot, int32_t former) noexcept nogil:
         """After it may have changed. Among threads, `n_unlisted` may count too few, but never none."""
         cdef int32_t level, other, sorted_level = 0
+        cdef const Coding *coding = &self.by_species_with_skin
+        if self.lists_by_species and coding.n_species > 1 and (
+            coding.radii[self.particles.site[slot].species] > coding.radii[former]
+        ):
+            self.has_growth = self.must_sort = True
         if self.n_levels == 1 or slot >= self.n_sorted:
             return
         level = self.level_of[self.particles.site[slot].species]

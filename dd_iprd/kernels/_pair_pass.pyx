@@ -31,7 +31,7 @@ cdef class PairPass:
         """`listing` says whether the next search is to keep a list for later."""
         self.searching, self.listing, self.has_ghosts = True, listing, has_ghosts
         if listing and self.has_pairs:  # the particles may move before that search
-            self.cells.encode(True)
+            self.cells.encode_for_list()
         return 0
 
     cdef void run(self, PairTerms terms, Rules rules) noexcept:
@@ -46,7 +46,7 @@ cdef class PairPass:
                 self.clusters.outdate()
             self.sifts = self.listing and self.particles.count >= FEWEST_SIFTED
             if self.sifts:
-                self.cells.encode(False)
+                self.cells.encode(&self.cells.by_species)
             elif not self.listing:
                 self.cells.encode_for_search()
         self.workspace.run(pass_part, <void *>self)
@@ -175,12 +175,13 @@ cdef class PairPass:
 
     cdef void overwrite(self, int32_t slot, const Record *record) noexcept:
         """With a whole record at the same position. The pair sums and tallies follow exactly."""
-        cdef bint differs = record.site.species != self.particles.site[slot].species
+        cdef int32_t former = self.particles.site[slot].species
+        cdef bint differs = record.site.species != former
         if differs:
             self.add_terms_of(slot, -1, self.particles.count)
         self.particles.overwrite(slot, record, self.particles.record_size)
         if differs:
-            self.cells.note_species(slot)
+            self.cells.note_species(slot, former)
             self.add_terms_of(slot, 1, self.particles.count)
 
     cdef int64_t probe(self, PairTerms terms, const Site *site, const int64_t *absent) noexcept:

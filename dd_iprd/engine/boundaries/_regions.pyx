@@ -53,7 +53,7 @@ cdef class Compartments(Operation):
         return NOTHING if self.is_alone and not self.has_converted else SEARCH | RATES
 
     cdef void convert(self, Part *part) noexcept nogil:
-        cdef int32_t slot, index, species, product
+        cdef int32_t slot, index, species, product, former
         cdef Site *site
         for slot in range(part.low, part.high):
             site = self.particles.site + slot
@@ -65,9 +65,9 @@ cdef class Compartments(Operation):
                 if product != species and self.holds(index, site.x):
                     species = product
             if species != site.species:
-                self.has_converted = True
+                self.has_converted, former = True, site.species
                 self.particles.convert(slot, species)
-                self.cells.note_species(slot)
+                self.cells.note_species(slot, former)
 
     cdef inline bint holds(self, int32_t index, const double *x) noexcept nogil:
         cdef const Side *side = <Side *>self.sides.at(index)

@@ -9,8 +9,8 @@ from ...kernels._cells cimport LEVELS, Axis, Cells
 cdef class CellLayout:
     cdef Cells cells
     cdef object level_of, coding_arrays
-    # One for each level, and then the one by species.
-    cdef Coding codings[LEVELS + 1]
+    # One for each level, and then the two by species.
+    cdef Coding codings[LEVELS + 2]
     cdef double size[3]
     cdef double low[3]
     cdef double high[3]

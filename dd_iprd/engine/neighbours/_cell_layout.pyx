@@ -51,6 +51,7 @@ cdef class CellLayout:
         self.coding_arrays = [
             *[coding_for(box, [self.reaches[k][k] / 2], 0) for k in range(self.n_levels)],
             coding_for(box, padded_reach(box, radii), skin),
+            coding_for(box, padded_reach(box, radii) + skin / 2, 0),
         ]
         for k, (steps, table, n_species) in enumerate(self.coding_arrays):
             self.codings[k].steps, self.codings[k].n_species = [*steps, 0], n_species
@@ -74,6 +75,7 @@ cdef class CellLayout:
                               levels[level].axes)
         self.cells.reshape(levels, self.n_levels, self.level_of, self.drift)
         self.cells.by_species, self.cells.coding_arrays = self.codings[self.n_levels], self.coding_arrays
+        self.cells.by_species_with_skin = self.codings[self.n_levels + 1]
 
     cdef void measure(self, double *bulk, double *extent) noexcept:
         """Along each axis, the range of the middle 80% of a sample, and of all of it."""

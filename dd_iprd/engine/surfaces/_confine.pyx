@@ -243,8 +243,9 @@ cdef class Tracer:
         if change.product < 0:
             self.particles.remove(change.slot)
         elif change.product != self.particles.site[change.slot].species:
+            former = self.particles.site[change.slot].species
             self.particles.convert(change.slot, change.product)
-            self.cells.note_species(change.slot)
+            self.cells.note_species(change.slot, former)
             self.particles.version += 1
             self.cells.must_sort |= self.has_ghosts  # they learn of it only when they are sent anew
 

@@ -10,10 +10,13 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
 from ...kernels._buffer cimport Buffer, address_of, append_to, push
-from ...kernels._c cimport Angles, Dihedrals, Site, Sink, add_at_once, bounded_units, to_total
+from ...kernels._c cimport (
+    CLASS_MASK, PARABOLA, Angles, Dihedrals, Layer, Site, Sink, add_at_once, bounded_units, place_in,
+    to_total,
+)
 from ...kernels._map cimport Map, clear_map, entry_for, store
 from ...kernels._pair_terms cimport PairTerms
-from ...kernels._particles cimport Particles
+from ...kernels._particles cimport Member, Particles
 from ...kernels._rows cimport RowBuffer
 from ...kernels._rules cimport Rules
 from ...kernels._schedule cimport DRAW, FORCES, GHOSTS, LINKS, NOTHING, Operation
@@ -38,9 +41,14 @@ cdef struct Eights:
     Buffer rows
     int64_t count
 
-# Of the angles and of the dihedrals, the second are the tabulated ones.
+cdef struct Bonds:
+    Buffer first, second
+
+# Of the bonds, the second are those that an angle carries. Of the angles and of the dihedrals, they
+# are the tabulated ones.
 cdef struct Listing:
-    Buffer first, second, candidates
+    Buffer candidates
+    Bonds bonds[2]
     Eights angles[2]
     Eights dihedrals[2]
     int64_t n_voided, version
@@ -67,15 +75,18 @@ cdef inline void *next_lane(Eights *eights, size_t size) noexcept nogil:
 
 
 cdef inline void list_angle(Listing *listing, int32_t one, int32_t centre, int32_t other,
-                            const PathTerm *term) noexcept nogil:
+                            const PathTerm *term, double bond_stiffness,
+                            double bond_rest) noexcept nogil:
     cdef Eights *eights = listing.angles + term.is_tabulated
     cdef int32_t lane, k = eights.count % 8
     cdef Angles *angles = <Angles *>next_lane(eights, sizeof(Angles))
     for lane in range(8 if k == 0 else 0):
         angles.centre[lane] = angles.ends[0][lane] = angles.ends[1][lane] = centre
-        angles.stiffness[lane] = angles.rest[lane] = 0
+        angles.stiffness[lane], angles.rest[lane], angles.left_out = 0, 0, 0
+        angles.bond_stiffness[lane] = angles.bond_rest[lane] = 0
     angles.ends[0][k], angles.centre[k], angles.ends[1][k] = one, centre, other
     angles.stiffness[k], angles.rest[k] = term.stiffness, term.rest
+    angles.bond_stiffness[k], angles.bond_rest[k] = bond_stiffness, bond_rest
 
 
 cdef inline void list_dihedral(Listing *listing, const int32_t *slots,
@@ -95,19 +106,24 @@ cdef inline void list_dihedral(Listing *listing, const int32_t *slots,
 
 cdef void drop_terms(Listing *listing, const char *is_affected) noexcept:
     """Those that the marked slots have listed. An angle or a dihedral becomes a spare lane."""
-    cdef int32_t *first = <int32_t *>listing.first.data
-    cdef int32_t *second = <int32_t *>listing.second.data
-    cdef int64_t k = 0, count = listing.first.count
+    cdef int k
+    for k in range(2):
+        drop_bonds(&listing.bonds[k], is_affected)
+        listing.n_voided += void_angles(&listing.angles[k].rows, is_affected)
+        listing.n_voided += void_dihedrals(&listing.dihedrals[k].rows, is_affected)
+
+
+cdef void drop_bonds(Bonds *bonds, const char *is_affected) noexcept:
+    cdef int32_t *first = <int32_t *>bonds.first.data
+    cdef int32_t *second = <int32_t *>bonds.second.data
+    cdef int64_t k = 0, count = bonds.first.count
     while k < count:
         if is_affected[first[k]]:
             count -= 1
             first[k], second[k] = first[count], second[count]
         else:
             k += 1
-    listing.first.count = listing.second.count = count
-    for k in range(2):
-        listing.n_voided += void_angles(&listing.angles[k].rows, is_affected)
-        listing.n_voided += void_dihedrals(&listing.dihedrals[k].rows, is_affected)
+    bonds.first.count = bonds.second.count = count
 
 
 cdef int64_t void_angles(Buffer *rows, const char *is_affected) noexcept:
@@ -118,7 +134,7 @@ cdef int64_t void_angles(Buffer *rows, const char *is_affected) noexcept:
         for lane in range(8):
             if is_affected[angles.centre[lane]]:
                 angles.ends[0][lane] = angles.ends[1][lane] = angles.centre[lane]
-                angles.stiffness[lane], count = 0, count + 1
+                angles.stiffness[lane], angles.bond_stiffness[lane], count = 0, 0, count + 1
     return count
 
 
@@ -150,7 +166,9 @@ cdef class Bonded(Force):
     cdef Map first_term
     cdef Listing *listings
     cdef int32_t n_listings, n_hops
-    cdef bint has_angles, has_dihedrals
+    cdef bint has_angles, has_dihedrals, carries_bonds
+    # The bonds' terms, if each is one parabola; otherwise NULL.
+    cdef const Layer *parabolas
     cdef int64_t *charges
     cdef double charge_scale
 
@@ -163,6 +181,8 @@ cdef class Bonded(Force):
         cdef Workspace workspace = network.graph.workspace
         self.workspace, self.particles = workspace, workspace.particles
         self.network, self.graph, self.n_hops, self.bonds = network, network.graph, network.n_hops, bonds
+        if bonds is not None and bonds.table.n_layers == 1 and bonds.table.layers[0].shape == PARABOLA:
+            self.parabolas = bonds.table.layers
         self.affected, self.is_affected = RowBuffer(4), RowBuffer(1)
         cdef int64_t row
         paths = terms["path"]
@@ -183,9 +203,9 @@ cdef class Bonded(Force):
         cdef int form
         free(self.first_term.memory.data)
         for number in range(self.n_listings):
-            free(self.listings[number].first.data)
-            free(self.listings[number].second.data)
             for form in range(2):
+                free(self.listings[number].bonds[form].first.data)
+                free(self.listings[number].bonds[form].second.data)
                 free(self.listings[number].angles[form].rows.data)
                 free(self.listings[number].dihedrals[form].rows.data)
             free(self.listings[number].candidates.data)
@@ -199,7 +219,9 @@ cdef class Bonded(Force):
         """Add the terms to the forces, and to the energy when tallying."""
         self.rules = None
         self.patch_listings()
+        self.carries_bonds = self.parabolas and self.charges == NULL and not self.workspace.tallying
         self.workspace.run(add_part, <void *>self)
+        self.carries_bonds = False
         self.workspace.settle_spills()
 
     cdef void add_energies(self, int64_t *totals, double scale) noexcept:
@@ -264,8 +286,9 @@ cdef class Bonded(Force):
         cdef int32_t slot, form
         if listing.version != self.particles.version + 1:
             listing.version = self.particles.version + 1
-            listing.first.count = listing.second.count = listing.n_voided = 0
+            listing.n_voided = 0
             for form in range(2):
+                listing.bonds[form].first.count = listing.bonds[form].second.count = 0
                 listing.angles[form].count = listing.angles[form].rows.count = 0
                 listing.dihedrals[form].count = listing.dihedrals[form].rows.count = 0
             listing.has_candidates = False
@@ -274,25 +297,43 @@ cdef class Bonded(Force):
         return listing
 
     cdef inline void list_terms(self, Listing *listing, int32_t slot) noexcept nogil:
+        """A bond is listed by its end with the lower id."""
         cdef const Site *site = self.particles.site
+        cdef const Member *member = self.particles.member(slot)
         cdef const int32_t *links = self.graph.links + <int64_t>slot * self.graph.width
+        cdef const double *column
         cdef int32_t i, k, row
         cdef int64_t path
-        for k in range(self.particles.member(slot).degree):
-            if links[k] > slot:
-                push(&listing.first, slot)
-                push(&listing.second, links[k])
-            if self.has_dihedrals and links[k] >= 0:
+        cdef bint has_bond, is_carried
+        for k in range(member.degree):
+            if links[k] < 0:
+                continue
+            has_bond, is_carried = member.partners[k] > self.particles.id[slot], False
+            if self.has_dihedrals:
                 self.list_dihedrals(listing, slot, links[k])
             for i in range(k if self.has_angles else 0):
-                if links[i] | links[k] < 0:
+                if links[i] < 0:
                     continue
                 path = extended(extended(0, site[links[i]].species), site[slot].species)
                 path = extended(path, site[links[k]].species)
                 row = entry_for(&self.first_term, path).value
                 while row >= 0 and self.terms[row].path == path:
-                    list_angle(listing, links[i], slot, links[k], self.terms + row)
+                    if has_bond and self.parabolas and not is_carried:
+                        column, is_carried = self.parabola_of(slot, links[k]), True
+                        list_angle(listing, links[i], slot, links[k], self.terms + row,
+                                   column[self.parabolas.stride], column[2 * self.parabolas.stride])
+                    else:
+                        list_angle(listing, links[i], slot, links[k], self.terms + row, 0, 0)
                     row += 1
+            if has_bond:
+                push(&listing.bonds[<int>is_carried].first, slot)
+                push(&listing.bonds[<int>is_carried].second, links[k])
+
+    cdef inline const double *parabola_of(self, int32_t slot, int32_t other) noexcept nogil:
+        """Its place in the layer's first column."""
+        cdef const Site *site = self.particles.site
+        cdef int64_t place = place_in(&self.bonds.table, site[slot].species, site[other].species)
+        return self.parabolas.columns + ((<int64_t *>self.bonds.table.entries)[place] & CLASS_MASK)
 
     cdef void list_dihedrals(self, Listing *listing, int32_t second, int32_t third) noexcept nogil:
         """The middle bond runs from the lower id to the higher, so all ranks round alike."""
@@ -315,14 +356,17 @@ cdef class Bonded(Force):
                     row += 1
 
     cdef void visit_bonds(self, Part *part) noexcept nogil:
-        cdef const Listing *listing = self.listing_of(part)
-        cdef int64_t done = 0
-        while done < listing.first.count:
-            self.bonds.select(part, <int32_t *>listing.first.data + done,
-                              <int32_t *>listing.second.data + done,
-                              min(EDGES, listing.first.count - done))
-            self.take_bonds(part)
-            done += EDGES
+        cdef Listing *listing = self.listing_of(part)
+        cdef const Bonds *bonds
+        cdef int64_t form, done
+        for form in range(2 - self.carries_bonds):
+            bonds, done = &listing.bonds[form], 0
+            while done < bonds.first.count:
+                self.bonds.select(part, <int32_t *>bonds.first.data + done,
+                                  <int32_t *>bonds.second.data + done,
+                                  min(EDGES, bonds.first.count - done))
+                self.take_bonds(part)
+                done += EDGES
 
     cdef void take_bonds(self, Part *part) noexcept nogil:
         cdef int32_t k
@@ -368,7 +412,7 @@ cdef class Bonded(Force):
             if n_slots == 3:
                 overflowed = self.workspace.loops.bend(
                     &self.workspace.period, self.particles.site, angles + done, count, cubics,
-                    self.workspace.force_scale, &sink,
+                    self.workspace.force_scale, self.carries_bonds, &sink,
                 )
             else:
                 overflowed = self.workspace.loops.twist(
@@ -383,7 +427,11 @@ cdef class Bonded(Force):
                     self.book_dihedral(part, dihedrals + done + k // 8, k % 8)
             done += count
 
-    cdef void book_angle(self, Part *part, const Angles *eight, int32_t k) noexcept nogil:
+    cdef void book_angle(self, Part *part, Angles *eight, int32_t k) noexcept nogil:
+        if eight.left_out >> k & 1:  # by itself, its force is capped
+            eight.left_out ^= 1 << k
+            self.bonds.select(part, &eight.centre[k], &eight.ends[1][k], 1)
+            self.bonds.add(part, 1)
         if eight.energy[k] == -INFINITY:
             self.workspace.report(part, TERM_OVERFLOW, eight.ends[0][k], eight.ends[1][k])
         else:

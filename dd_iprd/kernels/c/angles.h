@@ -41,11 +41,11 @@ enum { ANGLE_BLOCK = 64 };
 
 /* Short loops overlap their iterations better than one long one. */
 INLINE int bend_some(const Period *shared_period, const Site *sites, Angles *angles, int64_t count, const double (*cubics)[4],
-                     double scale, Sink *shared_sink, int is_tabulated) {
+                     double scale, int with_bonds, Sink *shared_sink, int is_tabulated) {
     const Period period = *shared_period;
     Sink sink = *shared_sink;
     const double within2 = plain_within2(&period);
-    struct { Arrows arms[2]; Doubles area, along, areas[2]; Reduced angle; } all[ANGLE_BLOCK / DOUBLES], *one;
+    struct { Arrows arms[2], bond; Doubles area, along, areas[2], push; Reduced angle; } all[ANGLE_BLOCK / DOUBLES], *one;
     uint32_t any_overflow = 0;
     for (; count > 0; count -= ANGLE_BLOCK / 8, angles += ANGLE_BLOCK / 8) {
         const uint64_t n_angles = count < ANGLE_BLOCK / 8 ? 8 * count : ANGLE_BLOCK;
@@ -56,15 +56,20 @@ INLINE int bend_some(const Period *shared_period, const Site *sites, Angles *ang
             Arrows first = arrows_of(gather_rows(sites, angles[k / 8].ends[0] + k % 8)), last = arrows_of(gather_rows(sites, angles[k / 8].ends[1] + k % 8));
             Arrows a = between(&period, first, centre, 0), b = between(&period, last, centre, 0);
             if (UNLIKELY(bits_of(larger(dot(a, a), dot(b, b)) > within2))) a = between(&period, first, centre, 1), b = between(&period, last, centre, 1);
-            one->arms[0] = a, one->arms[1] = b, one->areas[0] = dot(a, a), one->areas[1] = dot(b, b);
+            one->arms[0] = a, one->bond = b, one->areas[0] = dot(a, a), one->areas[1] = dot(b, b);
         }
         for (k = 0, one = all; k < n_angles; k += DOUBLES, one++) {
-            Arrows a = one->arms[0], b = one->arms[1], normal = cross(a, b);
+            Arrows a = one->arms[0], b = one->bond, normal = cross(a, b);
             one->area = roots(dot(normal, normal)), one->along = dot(a, b);
+            if (with_bonds) one->push = roots(norm2(b));
             one->arms[0] = cross(a, normal), one->arms[1] = cross(normal, b);
         }
         for (k = 0, one = all; k < n_angles; k += DOUBLES, one++) one->angle = reduced_angle(one->area, one->along);
-        for (k = 0, one = all; k < n_angles; k += DOUBLES, one++) one->along = whole_angle(one->angle);
+        for (k = 0, one = all; k < n_angles; k += DOUBLES, one++) {
+            const Angles *eight = angles + k / 8;
+            if (with_bonds) one->push = parabola(one->push, AT(Doubles, eight->bond_stiffness + k % 8), AT(Doubles, eight->bond_rest + k % 8)).push * scale;
+            one->along = whole_angle(one->angle);
+        }
         for (k = 0, one = all; k < n_angles; k += DOUBLES, one++) {
             Doubles angle = one->along, push;
             Doubles stiffness = AT(Doubles, angles[k / 8].stiffness + k % 8), rest = AT(Doubles, angles[k / 8].rest + k % 8);
@@ -86,15 +91,20 @@ INLINE int bend_some(const Period *shared_period, const Site *sites, Angles *ang
             Angles *eight = angles + k / 8;
             BitRow rows[2][DOUBLES];
             Units units[2] = {to_units(scaled(one->arms[0], one->areas[0])), to_units(scaled(one->arms[1], one->areas[1]))};
-            uint32_t lanes = overflowing(excess_of(units[0]) | excess_of(units[1]));
-            if (UNLIKELY(lanes)) units[0] = unless_overflowing(units[0]), units[1] = unless_overflowing(units[1]);
+            Units bond = with_bonds ? to_units(scaled(one->bond, one->push)) : (Units){0};
+            uint32_t lanes = 0;
+            if (UNLIKELY(overflowing(excess_of(units[0]) | excess_of(units[1]) | excess_of(bond)))) {
+                lanes = overflowing(excess_of(units[0]) | excess_of(units[1]));
+                any_overflow = 1, eight->left_out |= overflowing(excess_of(bond)) << k % 8;
+                units[0] = unless_overflowing(units[0]), units[1] = unless_overflowing(units[1]), bond = unless_overflowing(bond);
+            }
+            units[1] = units_sum(units[1], bond);
 #pragma GCC unroll 2
             for (int side = 0; side < 2; side++) unit_rows(units[side], rows[side]), add_forces(&sink, eight->ends[side] + k % 8, rows[side], 1);
 #pragma GCC unroll 8
             for (int lane = 0; lane < DOUBLES; lane++) rows[0][lane] += rows[1][lane];
             add_rows(sink.forces, eight->centre + k % 8, rows[0], -1);
-            for (; UNLIKELY(lanes); lanes &= lanes - 1)
-                any_overflow = 1, eight->energy[k % 8 + __builtin_ctz(lanes)] = -__builtin_inf();
+            for (; UNLIKELY(lanes); lanes &= lanes - 1) eight->energy[k % 8 + __builtin_ctz(lanes)] = -__builtin_inf();
         }
     }
     *shared_sink = sink;
@@ -102,8 +112,10 @@ INLINE int bend_some(const Period *shared_period, const Site *sites, Angles *ang
 }
 
 /* Adds the forces of `count` eights and sets their energies. They are harmonic if `cubics` is NULL.
- * A term that overflows gets an energy of minus infinity. Returns whether there are any of those.
+ * A term that overflows gets an energy of minus infinity. Returns whether there are any of those, or bonds left out.
  */
-static int bend(const Period *period, const Site *sites, Angles *angles, int64_t count, const double (*cubics)[4], double scale, Sink *sink) {
-    return cubics ? bend_some(period, sites, angles, count, cubics, scale, sink, 1) : bend_some(period, sites, angles, count, 0, scale, sink, 0);
+static int bend(const Period *period, const Site *sites, Angles *angles, int64_t count, const double (*cubics)[4], double scale, int with_bonds,
+                Sink *sink) {
+    if (cubics) return bend_some(period, sites, angles, count, cubics, scale, with_bonds, sink, 1);
+    return with_bonds ? bend_some(period, sites, angles, count, 0, scale, 1, sink, 0) : bend_some(period, sites, angles, count, 0, scale, 0, sink, 0);
 }

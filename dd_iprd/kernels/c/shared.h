@@ -114,10 +114,12 @@ typedef struct {
 } Close;
 
 /* Eight angles, as many as the widest vector holds. Spare ones have no stiffness.
- * For tabulated ones, `stiffness` is the number of intervals per radian, and `rest` the row of the first cubic. */
+ * For tabulated ones, `stiffness` is the number of intervals per radian, and `rest` the row of the first cubic.
+ * One may *carry* the harmonic bond along its second arm, which spares that a fetching and adding of its own. */
 typedef struct {
-    double stiffness[8], rest[8], energy[8];
+    double stiffness[8], rest[8], energy[8], bond_stiffness[8], bond_rest[8];
     int32_t centre[8], ends[2][8];
+    uint32_t left_out; /* a bit for each carried bond that would have overflowed */
 } Angles;
 
 /* Likewise for dihedrals, with `multiplicity` in the place of `rest`. `cos` and `sin` are those of phi0. */
@@ -202,7 +204,8 @@ typedef struct {
     int (*scatter)(const Close *, double scale, Sink *);
     int64_t (*list_meetings)(const int32_t *first, const int32_t *second, int64_t count, Meeting *, int64_t *n_meetings);
     int (*add_clusters)(const PairTable *, const Site *, int32_t n_slots, const ClusterList *, double scale, Sink *, Reactive *);
-    int (*bend)(const Period *, const Site *, Angles *, int64_t count, const double (*cubics)[4], double scale, Sink *);
+    int (*bend)(const Period *, const Site *, Angles *, int64_t count, const double (*cubics)[4], double scale, int with_bonds,
+                Sink *);
     int (*twist)(const Period *, const Site *, Dihedrals *, int64_t count, const double (*cubics)[4], double scale, Sink *);
     void (*load_chains)(const Chains *, const Site *, int32_t low, int32_t high);
     void (*stretch_crosslinks)(const Chains *, int32_t low, int32_t high);
