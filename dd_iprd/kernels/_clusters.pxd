@@ -12,6 +12,7 @@ cdef struct Listing:
     # The pairs that `add` was asked for.
     Buffer near_first, near_second
     bint is_outdated, is_crowded, pays
+    int32_t n_failures, n_skipped
 
 
 @cython.final
@@ -22,7 +23,7 @@ cdef class Clusters:
 
     cdef void outdate(self) noexcept
     cdef bint are_crowded(self) noexcept
-    cdef bint pay(self, Part *part, const uint32_t *codes) noexcept nogil
+    cdef bint pay(self, Part *part, const uint32_t *codes, bint has_classes) noexcept nogil
     cdef void group_pairs(self, Part *part) noexcept nogil
     cdef void number_clusters(self, Listing *listing) noexcept nogil
     cdef bint add(self, Part *part, PairTerms terms, double reach2) noexcept nogil

@@ -17,14 +17,17 @@ cdef enum:
     SAMPLE = 256
     SAMPLE_STRIDE = 4096
     FEWEST_PAIRS = 8
+    LISTS_PER_TRIAL = 8  # once clusters have twice failed to pay
     MOST_CLUSTERS = 1 << 24
 
 
 CROWD = FEWEST_PAIRS
 """More pairs within reach than this, for each slot, make a crowd."""
 
-# A meeting with a cluster costs about as much as so many pairs that are taken one by one.
-cdef double PAIRS_PER_MEETING = 1.3
+# The work on a meeting, in pairs that are taken one by one: without classes to look up, and with.
+cdef double PLAIN_MEETING = 0.75, MEETING = 1.25
+# Likewise, on each particle.
+cdef double ROW = 3
 
 
 @cython.final
@@ -64,7 +67,7 @@ cdef class Clusters:
                 return True
         return False
 
-    cdef bint pay(self, Part *part, const uint32_t *codes) noexcept nogil:
+    cdef bint pay(self, Part *part, const uint32_t *codes, bint has_classes) noexcept nogil:
         """Whether the part should call `add`. The `codes` are by species."""
         cdef Listing *listing = self.listings + part.number
         cdef int64_t count = part.listed_first.count, n_slots = part.high - part.low
@@ -79,11 +82,14 @@ cdef class Clusters:
             done, n_tried = done + SAMPLE_STRIDE, n_tried + SAMPLE
         n_near = n_near * count // max(n_tried, 1)
         listing.is_outdated, listing.is_crowded = False, n_near > FEWEST_PAIRS * n_slots
-        if listing.is_crowded:
-            self.group_pairs(part)
-        listing.pays = listing.is_crowded and listing.clusters.count <= MOST_CLUSTERS and (
-            n_near > PAIRS_PER_MEETING * listing.meetings.count
+        listing.pays, listing.n_skipped = False, (listing.n_skipped + 1) % LISTS_PER_TRIAL
+        if not listing.is_crowded or listing.n_failures > 1 and listing.n_skipped:
+            return False
+        self.group_pairs(part)
+        listing.pays = listing.clusters.count <= MOST_CLUSTERS and (
+            n_near > (MEETING if has_classes else PLAIN_MEETING) * listing.meetings.count + ROW * n_slots
         )
+        listing.n_failures = 0 if listing.pays else min(listing.n_failures + 1, 2)
         return listing.pays
 
     cdef void group_pairs(self, Part *part) noexcept nogil:

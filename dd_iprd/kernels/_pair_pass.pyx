@@ -16,6 +16,8 @@ from ._workspace cimport Part, Workspace
 cdef int64_t LIST_BATCH = 256
 # With fewer slots, making codes costs more than sifting a list by them saves.
 cdef int32_t FEWEST_SIFTED = 32
+# After a batch of which most pairs were near, so many are taken whole.
+cdef int32_t UNSIFTED_BATCHES = 7
 # A probe's term is cut off at some thousand kT, which rules a move out as surely as any more.
 cdef double HIGHEST_TERM = 2.0**52
 
@@ -77,9 +79,10 @@ cdef class PairPass:
 
     cdef bint add_by_clusters(self, Part *part) noexcept nogil:
         """Says whether it did. It leaves sums of energy, mixing rules and overflows to the list."""
-        if not (self.sifts and self.clusters.pay(part, self.cells.code) and self.terms.table.n_layers):
+        if not (self.sifts and self.terms.table.n_layers) or self.terms.mixing_rule is not None:
             return False
-        if self.workspace.tallying or self.terms.mixing_rule is not None:
+        if self.workspace.tallying or not self.clusters.pay(part, self.cells.code,
+                                                            self.terms.table.n_groups > 1):
             return False
         cdef Listing *listing = self.clusters.listings + part.number
         cdef int64_t done = 0
@@ -98,15 +101,18 @@ cdef class PairPass:
         cdef const int32_t *first = <int32_t *>part.listed_first.data
         cdef const int32_t *second = <int32_t *>part.listed_second.data
         cdef int64_t count, n_left = part.listed_first.count
-        cdef int32_t n_near = 0
+        cdef int32_t n_near = 0, n_before, n_unsifted = 0
         while n_left:
             count = min(LIST_BATCH, n_left)
             n_left -= count
-            if not self.sifts:
+            if n_unsifted or not self.sifts:
                 self.consume(part, first, second, count)
+                n_unsifted -= n_unsifted > 0
             else:
-                n_near = self.workspace.loops.sift(self.cells.code, first, second, count, &part.pairs,
-                                                   n_near)
+                n_before, n_near = n_near, self.workspace.loops.sift(
+                    self.cells.code, first, second, count, &part.pairs, n_near
+                )
+                n_unsifted = UNSIFTED_BATCHES * (2 * (n_near - n_before) > LIST_BATCH)
                 if 2 * n_near >= LIST_BATCH or not n_left:
                     self.consume(part, part.pairs.first, part.pairs.second, n_near)
                     n_near = 0

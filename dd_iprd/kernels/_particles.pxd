@@ -38,6 +38,8 @@ cdef class Particles:
     cdef RowBuffer followers
     # Counts the changes to which particle is in a slot, and to its species and bonds.
     cdef int64_t version
+    # Those of them that only sorted or linked the same particles anew.
+    cdef int64_t n_reorderings
     # False from when a particle is added or removed until the next sort.
     cdef bint is_sorted
     # No slot below this one has been emptied since the last sort, if there are no ghosts.
@@ -79,6 +81,10 @@ cdef class Particles:
         (<Record *>record).site, (<Record *>record).id = self.site[slot], self.id[slot]
         if size > <Py_ssize_t>sizeof(Record):
             memcpy(<Record *>record + 1, self.column(slot, 0), size - sizeof(Record))
+
+    cdef inline void note_reordering(self) noexcept:
+        self.version += 1
+        self.n_reorderings += 1
 
     cdef inline void remove(self, int32_t slot) noexcept nogil:
         """The next sort reclaims the slot."""

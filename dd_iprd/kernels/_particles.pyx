@@ -130,7 +130,7 @@ cdef class Particles:
         self.site, self.force = <Site *>self.force, <Force *>self.site
         self.id, self.spare_id = self.spare_id, self.id
         self.extra, self.spare_extra = self.spare_extra, self.extra
-        self.version += 1
+        self.note_reordering()
 
     cdef void copy_from_spare(self, int64_t first) noexcept:
         """In place of a swap, after a sort of the slots from `first` on."""
@@ -139,7 +139,7 @@ cdef class Particles:
         memcpy(self.id + first, self.spare_id + first, count * sizeof(int64_t))
         memcpy(self.extra + first * self.extra_size, self.spare_extra + first * self.extra_size,
                count * self.extra_size)
-        self.version += 1
+        self.note_reordering()
 
     cdef void overwrite(self, int32_t slot, const void *record, Py_ssize_t size) noexcept nogil:
         """The columns beyond the record's `size` in bytes get their defaults."""

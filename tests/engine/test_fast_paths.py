@@ -22,30 +22,32 @@ from dd_iprd.kernels import _simd
 
 pytestmark = pytest.mark.usefixtures("fast_rates")
 
+BOX = [8, 10, 22]
+
 
 def one_species(system):
-    system.potentials.add_lennard_jones("A", "A", 1, 1, 2.5)
+    system.potentials.add_lennard_jones("A", "A", 1, 1, 3.5)
 
 
 def mixture(system):
     for pair, sigma in {"AA": 1.0, "AB": 0.9, "BB": 0.8}.items():
-        system.potentials.add_lennard_jones(*pair, 1, sigma, 2.5 * sigma)
+        system.potentials.add_lennard_jones(*pair, 1, sigma, 3.0 + 0.8 * sigma)
     system.reactions.add("turn: A +(1.2) B -> B + B", 20)
 
 
 def two_layers(system):
     for pair in ("AA", "AB", "BB"):
         system.potentials.add_harmonic_repulsion(*pair, 50, 1.0)
-        system.potentials.add_weak_interaction_piecewise_harmonic(*pair, 5, 1.1, 0.3, 2.5)
+        system.potentials.add_weak_interaction_piecewise_harmonic(*pair, 5, 1.1, 0.3, 3.8)
 
 
 def fluid(add_terms=mixture, periodic=(True, True, True), n_threads=1):
     """On a lattice with an odd number of places, so that the last cluster is not full."""
     species = "A" if add_terms is one_species else "AB"
-    system = plain_system([8, 10, 22], periodic, **dict.fromkeys(species, 1.0))
+    system = plain_system(BOX, periodic, **dict.fromkeys(species, 1.0))
     add_terms(system)
     simulation, shape = quiet_simulation(system, n_threads=n_threads), (7, 9, 19)
-    places = ((np.indices(shape).reshape(3, -1).T + 0.5) / shape - 0.5) * [8, 10, 22]
+    places = ((np.indices(shape).reshape(3, -1).T + 0.5) / shape - 0.5) * BOX
     for number, name in enumerate(species):
         simulation.add_particles(name, places[number :: len(species)])
     return simulation
@@ -90,7 +92,7 @@ def test_an_overflow_among_clusters_is_capped_as_elsewhere(monkeypatch):
     def result():
         system = plain_system(10, A=0.0, B=0.0, C=0.0)
         for pair in ("AA", "AC"):
-            system.potentials.add_lennard_jones(*pair, 1, 1, 2.5)
+            system.potentials.add_lennard_jones(*pair, 1, 1, 4.0)
         system.potentials.add_harmonic_repulsion("A", "B", 1, 0.001)
         system.reactions.add("harden: B -> C", 0.03)
         simulation = quiet_simulation(system)
@@ -112,9 +114,9 @@ def test_forces_from_clusters_are_those_of_the_formula():
     forces = collect(simulation.observe.forces, 40)
     assert digest_and_notes(simulation, 40, 1e-4, meetings)[1][-1] > 0
     gaps = (x := positions_of(simulation))[:, None] - x
-    gaps -= [8, 10, 22] * np.round(gaps / [8, 10, 22])
+    gaps -= BOX * np.round(gaps / BOX)
     squares = (gaps**2).sum(axis=2) + np.diag(np.full(len(x), np.inf))
-    pushes = np.where(squares < 2.5**2, 48 / squares**7 - 24 / squares**4, 0)
+    pushes = np.where(squares < 3.5**2, 48 / squares**7 - 24 / squares**4, 0)
     assert np.array(forces[-1]) == pytest.approx((pushes[..., None] * gaps).sum(axis=1), abs=1e-5)
 
 
@@ -124,6 +126,34 @@ def test_a_dense_fluid_has_the_same_bits(monkeypatch):
     result = assert_same_bits(fluid, 60, 1e-4, stride=30, n_threads=2)
     assert result.outcome["events"][0] > 10
     assert result.count_migrants() > 0 or result.grid == (1, 1, 1)
+
+
+def test_a_list_by_species_gives_way_when_one_grows(monkeypatch):
+    def result(skin):
+        monkeypatch.setattr(tuner.Tuner, "_best_skin", lambda _: skin)
+        system = chain_system(12, S=0.1, L=0.1)
+        for pair, reach in {"SS": 0.5, "SL": 1.0, "LL": 1.5}.items():
+            system.potentials.add_harmonic_repulsion(*pair, 5, reach)
+        system.topologies.add_member_conversion("swell", "S", "L", 0.1)
+        system.topologies.add_template("pair", "T", list("SL"), line(2))
+        simulation = quiet_simulation(system)
+        simulation.add_random_topologies("pair", 400)
+        return digest_and_notes(simulation, 60, 0.004, meetings)[0]
+
+    assert (listed := result(0.6)) == result(0.0) and listed[1][0] > 3
+
+
+def test_a_bond_that_an_angle_carries_is_capped_like_any_other():
+    def positions(angle_stiffness):
+        system = chain_system(1e9, periodic=(0, 0, 0), stiffness=1e3, M=1e-6)
+        if angle_stiffness:
+            system.topologies.configure_harmonic_angle("M", "M", "M", angle_stiffness, np.pi)
+        add_chain(simulation := quiet_simulation(system), "M", [[0, 0, 0], [1, 0, 0], [1e8, 0, 0]])
+        run(simulation, 1, 1e-3)
+        return positions_of(simulation)
+
+    assert np.array_equal(with_angle := positions(1.0), positions(0))
+    assert 0.01 < with_angle[1, 0] - 1 < 10
 
 
 def among_tracers(change, n_threads):

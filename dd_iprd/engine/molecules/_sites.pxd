@@ -34,6 +34,9 @@ cdef class Sites(Dependent):
     # The ids of owned sites whose bonds have another rule than their ghosts know.
     cdef RowBuffer rebound
     cdef int64_t version, surveyed
+    # When all was listed: the changes other than reorderings, and the id in each slot.
+    cdef int64_t n_edits
+    cdef RowBuffer listed_ids
 
     cdef inline int32_t bond_rule(self, int32_t slot, int32_t other) noexcept:
         cdef int64_t row = self.particles.site[slot].species * self.can_change.count
@@ -50,6 +53,8 @@ cdef class Sites(Dependent):
 
     cdef void survey(self) noexcept
     cdef int update(self) except -1
+    cdef int list_all(self) except -1
+    cdef void follow_sort(self, int32_t *slots, int64_t count) noexcept
     cdef const int32_t *list_ghosts(self) noexcept
     cdef void list_links(self, int32_t slot, const Member *member, int32_t first_body) noexcept
     cdef void list_bond(self, int32_t slot) noexcept

@@ -9,7 +9,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ...halo._exchange cimport Halo
@@ -43,8 +43,8 @@ cdef class Sites(Dependent):
         self.bond_table, self.bond_rules = bond_rules, <int32_t *>address_of(bond_rules)
         self.bonds, self.changeable = RowBuffer(sizeof(Bond)), RowBuffer(4)
         self.wanted, self.shell, self.depth = RowBuffer(sizeof(Request)), Shell(self.graph), depth
-        self.moving_bodies, self.rebound = RowBuffer(4), RowBuffer(8)
-        self.version = self.surveyed = -1
+        self.moving_bodies, self.rebound, self.listed_ids = RowBuffer(4), RowBuffer(8), RowBuffer(8)
+        self.version = self.surveyed = self.n_edits = -1
 
     cdef int list_missing(self, RowBuffer requests) except -1:
         self.survey()
@@ -73,13 +73,33 @@ cdef class Sites(Dependent):
         self.shell.spread(self.particles.rank, self.wanted)
 
     cdef int update(self) except -1:
-        """List everything anew, if any particle has changed. Needs the links."""
-        cdef int32_t slot, first
-        cdef const Member *member
+        """Bring the lists up to date, if any particle has changed. Needs the links."""
         if self.version == self.particles.version:
             return 0
         self.version = self.particles.version
         self.bodies.update()
+        cdef int64_t n_edits = self.version - self.particles.n_reorderings
+        if (n_edits == self.n_edits and self.listed_ids.count == self.particles.count
+                and not self.network.halo.is_divided):
+            self.follow_sort(self.springs.chains.slot, self.springs.n_places)
+            self.follow_sort(<int32_t *>self.bonds.data, 2 * self.bonds.count)
+            self.follow_sort(<int32_t *>self.changeable.data, self.changeable.count)
+        else:
+            self.list_all()
+        self.n_edits = n_edits
+        self.listed_ids.resize(self.particles.count)
+        memcpy(self.listed_ids.data, self.particles.id, 8 * self.listed_ids.count)
+        return 0
+
+    cdef void follow_sort(self, int32_t *slots, int64_t count) noexcept:
+        """Padding may name a slot that holds no site, and gets the first one."""
+        cdef int64_t k
+        for k in range(count):
+            slots[k] = max(self.graph.find(self.listed_ids.id_at(slots[k])), 0)
+
+    cdef int list_all(self) except -1:
+        cdef int32_t slot, first
+        cdef const Member *member
         self.springs.begin()
         self.bonds.count = self.changeable.count = 0
         for slot in range(self.particles.count):

@@ -29,7 +29,7 @@ _GHOST = 25.0  # for each that a skin adds: to send it, and to pass over it in t
 _REBUILD_ALONE = 400.0
 _REBUILD_DIVIDED = 1.5e4
 
-_LIFETIMES = (6, 12, 25, 50, 100, 200, 400)
+_LIFETIMES = (6, 9, 12, 18, 25, 35, 50, 100, 200, 400)
 _FIRST_INTERVAL, _USUAL_INTERVAL = 4, 1000  # in steps
 _WORK_BETWEEN = 2e7  # in steps of one particle
 _MOST_REFINEMENTS = 3

@@ -31,7 +31,7 @@ cdef class Graph:
     cdef int make_room(self) except -1:
         """Returns 1 if the links were lost."""
         self.n_linked = self.particles.count
-        self.particles.version += 1
+        self.particles.note_reordering()
         if self.width == self.particles.width and self.room >= self.particles.count:
             return 0
         self.width, self.room = self.particles.width, self.particles.capacity
