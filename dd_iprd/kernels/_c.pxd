@@ -27,6 +27,8 @@ cdef extern from "c/scalar.h" nogil:
         double inverse[4]
     ctypedef struct Moment:
         uint64_t seed, tick
+    ctypedef struct NoiseAhead:
+        int32_t width
     ctypedef struct Motion:
         Period period
         double low[4]
@@ -39,6 +41,7 @@ cdef extern from "c/scalar.h" nogil:
         char *origins
         int64_t origin_stride
         double inverse_unit
+        NoiseAhead *ahead
         uint32_t stream
         int32_t rank, averages_noise, is_anisotropic
     ctypedef struct Coding:

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from ._c cimport Motion
+from ._c cimport Motion, NoiseAhead
 from ._particles cimport Particles
 from ._workspace cimport Part, Workspace
 
@@ -11,6 +11,7 @@ cdef class Mover:
     cdef Workspace workspace
     cdef Particles particles
     cdef Motion motion
+    cdef NoiseAhead ahead
     cdef object constants, travel_array, mark_array
     # A bound on how far an owned particle is from where it was at the last sort.
     cdef readonly double displacement

@@ -18,7 +18,7 @@ cdef class Mover:
     def __init__(self, Workspace workspace, limits, uint32_t stream, bint averages_noise):
         """Particles stay within ±limits, (3,)."""
         self.workspace, self.particles = workspace, workspace.particles
-        self.motion.period = workspace.period
+        self.motion.period, self.motion.ahead = workspace.period, &self.ahead
         for axis, limit in enumerate([*limits, 1]):
             self.motion.low[axis], self.motion.high[axis] = -limit, limit
         self.motion.inner_low, self.motion.inner_high = self.motion.low, self.motion.high

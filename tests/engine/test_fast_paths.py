@@ -1,4 +1,4 @@
-"""Clusters, bystanders that stay put, and threads that stay ready change no bit."""
+"""The short cuts that a step takes for some kinds of system change no bit."""
 
 import itertools
 
@@ -154,6 +154,22 @@ def test_a_bond_that_an_angle_carries_is_capped_like_any_other():
 
     assert np.array_equal(with_angle := positions(1.0), positions(0))
     assert 0.01 < with_angle[1, 0] - 1 < 10
+
+
+@pytest.mark.parametrize("instructions", _simd.available())
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_a_few_particles_draw_the_noise_that_they_would_among_many(
+    count, instructions, monkeypatch
+):
+    monkeypatch.setenv(_simd.VARIABLE, instructions)
+
+    def first_positions(n_particles):
+        simulation = quiet_simulation(plain_system(5, A=1.0))
+        simulation.add_particles("A", np.zeros((n_particles, 3)))
+        run(simulation, 37, 0.01)
+        return positions_of(simulation)[:count]
+
+    assert np.array_equal(first_positions(count), first_positions(20))
 
 
 def among_tracers(change, n_threads):

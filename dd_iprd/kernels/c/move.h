@@ -30,6 +30,26 @@ static __attribute__((noinline)) void draw_noise(Moment moment, uint32_t stream,
     for (int64_t k = 0; k < n_vectors; k++) store_noise(blocks + k, k, noise);
 }
 
+static __attribute__((noinline)) void draw_ahead(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, NoiseAhead *ahead) {
+    float noise[3][NOISE_BLOCK] __attribute__((aligned(64)));
+    Words streams = (Words){0} + stream, later;
+    Block block = {0};
+    ahead->width = count, ahead->first_tick = moment.tick;
+    for (int lane = 0, k = 0, ticks = 0; lane < WORDS; lane++, ticks += k + 1 == count, k = k + 1 == count ? 0 : k + 1)
+        block.word[0][lane] = ahead->ids[k] = ids[k], block.word[1][lane] = ids[k] >> 32, later[lane] = ticks;
+    threefry_later(moment, later, &streams, &block, 1), take_radii(&block), store_noise(&block, 0, noise);
+    for (int axis = 0; axis < 3; axis++) AT(Floats, ahead->noise[axis]) = AT(Floats, noise[axis]);
+}
+
+/* `draw_noise` for at most MOST_AHEAD particles, which only one thread may call. */
+INLINE void take_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, NoiseAhead *ahead, float noise[3][NOISE_BLOCK]) {
+    uint64_t lane = (moment.tick - ahead->first_tick) * count;
+    int is_drawn = ahead->width == count && lane < WORDS && lane + count <= WORDS && moment.tick >> 32 == ahead->first_tick >> 32;
+    for (int32_t k = 0; k < count; k++) is_drawn &= ahead->ids[k] == ids[k];
+    if (!is_drawn) draw_ahead(moment, stream, ids, count, ahead), lane = 0;
+    for (int axis = 0; axis < 3; axis++) AT(Floats, noise[axis]) = AT(Floats, ahead->noise[axis] + lane);
+}
+
 static __attribute__((noinline)) void average_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[3][NOISE_BLOCK]) {
     float earlier[3][NOISE_BLOCK] __attribute__((aligned(64)));
     draw_noise((Moment){moment.seed, moment.tick - 1}, stream, ids, count, earlier);
@@ -168,7 +188,10 @@ static int32_t move(const Motion *motion, Moment moment, Site *sites, const int6
         }
         block.count = end - base - count_ghosts(motion, sites + end - 1, end - base, -1);
         block.sites = sites + base, block.forces = forces ? forces + base : 0, block.travel = travel ? travel + 3 * base : 0;
-        draw_noise(moment, motion->stream, ids + base, block.count, block.noise);
+        if (high <= MOST_AHEAD)
+            take_noise(moment, motion->stream, ids, block.count, motion->ahead, block.noise);
+        else
+            draw_noise(moment, motion->stream, ids + base, block.count, block.noise);
         if (motion->averages_noise) average_noise(moment, motion->stream, ids + base, block.count, block.noise);
         farthest = larger(move_any_block(motion, &block), farthest);
         int64_t n_listed = 0;

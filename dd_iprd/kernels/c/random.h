@@ -21,14 +21,16 @@ INLINE void four_rounds(Block *blocks, int n_blocks, const int turns[8]) {
     }
 }
 
-/* Of one block, or of two side by side, which keeps more of the processor busy. Each has its vector of streams. */
-INLINE void threefry(Moment moment, const Words *streams, Block *blocks, int n_blocks) {
+/* Of one block, or of two side by side, which keeps more of the processor busy. Each has its vector of streams.
+ * `later` is added to the lower half of the tick.
+ */
+INLINE void threefry_later(Moment moment, Words later, const Words *streams, Block *blocks, int n_blocks) {
     const int turns[2][8] = {{10, 26, 11, 21, 13, 27, 23, 5}, {6, 20, 17, 11, 25, 10, 18, 20}};
     const Words zero = {0};
 #pragma GCC unroll 6
     for (uint32_t number = 0; number < 6; number++) {
         EACH_BLOCK {
-            Words key[5] = {zero + (uint32_t)moment.seed, zero + (uint32_t)(moment.seed >> 32), zero + (uint32_t)moment.tick,
+            Words key[5] = {zero + (uint32_t)moment.seed, zero + (uint32_t)(moment.seed >> 32), later + (uint32_t)moment.tick,
                             streams[block - blocks] << 16 | (uint32_t)(moment.tick >> 32)};
             key[4] = key[0] ^ key[1] ^ key[2] ^ 0x1BD11BDA ^ key[3];
             block->word[0] += key[number % 5], block->word[1] += key[(number + 1) % 5];
@@ -38,6 +40,8 @@ INLINE void threefry(Moment moment, const Words *streams, Block *blocks, int n_b
     }
 }
 #undef EACH_BLOCK
+
+INLINE void threefry(Moment moment, const Words *streams, Block *blocks, int n_blocks) { threefry_later(moment, (Words){0}, streams, blocks, n_blocks); }
 
 INLINE void split_ids(const int64_t *ids, Words *halves) {
     halves[0] = alternate_words(ids, 0), halves[1] = alternate_words(ids, 1);

@@ -27,6 +27,12 @@ typedef struct { double length[4], inverse[4]; } Period;
 /* The key of every draw, less its stream. */
 typedef struct { uint64_t seed, tick; } Moment;
 
+/* A few particles leave most lanes of a vector free, so those draw their noise for the next ticks.
+ * Lane k is for the particle k % `width`, at the tick `first_tick` + k / `width`.
+ */
+enum { MOST_AHEAD = 4 };
+typedef struct { float noise[3][32]; int64_t ids[MOST_AHEAD]; uint64_t first_tick; int32_t width; } NoiseAhead;
+
 typedef struct {
     Period period;
     double low[4], high[4]; /* outside these a particle wraps or, on an open axis, is lost */
@@ -39,6 +45,7 @@ typedef struct {
     char *origins;          /* or NULL: per slot, three doubles that wrap along with it */
     int64_t origin_stride;
     double inverse_unit;    /* travel is summed in this unit, so floats hold it in any model */
+    NoiseAhead *ahead;
     uint32_t stream;
     int32_t rank, averages_noise, is_anisotropic;
 } Motion;
