@@ -30,7 +30,8 @@ def _simulation_of(system: Any) -> Any:
     return system.simulation(kernel="SingleCPU", reaction_handler="UncontrolledApproximation")
 
 
-def _abc(program: Any, n_particles: int, haste: float = 1.0) -> Any:
+def _abc(program: Any, n_particles: int, haste: float = 1.0, tracer_share: float = 0.0) -> Any:
+    n_particles -= (n_tracers := round(tracer_share * n_particles))
     side = (n_particles / 3.141e-3) ** (1 / 3)
     system = program.ReactionDiffusionSystem([side] * 3, temperature=293.0)
     radii = {"A": 1.5, "B": 3.0, "C": 3.12}
@@ -40,9 +41,13 @@ def _abc(program: Any, n_particles: int, haste: float = 1.0) -> Any:
         system.potentials.add_harmonic_repulsion(first, second, 10.0, radii[first] + radii[second])
     system.reactions.add("fusion: A +(4.5) B -> C", haste * 1e-3)
     system.reactions.add("fission: C -> A +(4.5) B", haste * 5e-5)
+    if n_tracers:
+        system.add_species("tracer", 10.0)
     simulation, random, quarter = _simulation_of(system), np.random.default_rng(1), n_particles // 4
     for name, count in zip(radii, (quarter, quarter, n_particles - 2 * quarter), strict=True):
         simulation.add_particles(name, random.uniform(-side / 2, side / 2, (count, 3)))
+    if n_tracers:
+        simulation.add_particles("tracer", random.uniform(-side / 2, side / 2, (n_tracers, 3)))
     return simulation
 
 
@@ -172,6 +177,7 @@ class Workload(NamedTuple):
 WORKLOADS = {
     "abc": Workload(_abc, 0.1, (250, 1_000, 13_000, 100_000), "neighbor 6.5 bin"),
     "fast_abc": Workload(partial(_abc, haste=100.0), 0.1, (13_000,), "neighbor 6.5 bin"),
+    "tracers": Workload(partial(_abc, tracer_share=0.9), 0.1, (50_000,)),
     "lj": Workload(_lj, 1e-4, (8_000,), "neighbor 0.6 bin"),
     "mixed": Workload(_mixed, 0.005, (20_000,), "neighbor 3 multi; comm_modify mode multi"),
     "polymers": Workload(_polymers, 0.002, (20_000,), "neighbor 2.5 bin"),
