@@ -4,9 +4,11 @@ The sender makes a file without a name, and the receiver maps it by way of /proc
 behind when a job is killed. Wherever that fails, the two ranks go on with MPI.
 """
 
+import ctypes
 import mmap
 import os
 import socket
+import weakref
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,7 +34,7 @@ class Link(NamedTuple):
     n_bytes: int
 
 
-Mailboxes = tuple[mmap.mmap | None, mmap.mmap | None]
+Mailboxes = tuple[memoryview | None, memoryview | None]
 
 
 def open_mailboxes(comm: Any, links: list[Link], tag: int) -> list[Mailboxes]:
@@ -71,14 +73,14 @@ def _host() -> tuple[str, ...]:
     return socket.gethostname(), boot, *(os.readlink(f"/proc/self/ns/{n}") for n in ("pid", "net"))
 
 
-def _make(n_bytes: int) -> tuple[int, mmap.mmap, Offer] | None:
+def _make(n_bytes: int) -> tuple[int, memoryview, Offer] | None:
     if os.environ.get(VARIABLE) == "0" or not hasattr(os, "memfd_create"):
         return None
     with suppress(OSError):
         host, descriptor = _host(), os.memfd_create("dd_iprd")
         try:
             os.ftruncate(descriptor, n_bytes + _TOKEN_BYTES)
-            memory = mmap.mmap(descriptor, 0)
+            memory = _mapped(descriptor, mmap.PROT_READ | mmap.PROT_WRITE)
         except OSError:
             os.close(descriptor)
             raise
@@ -87,10 +89,23 @@ def _make(n_bytes: int) -> tuple[int, mmap.mmap, Offer] | None:
     return None
 
 
-def _map(offer: Offer | None) -> mmap.mmap | None:
-    with suppress(OSError, ValueError):
+def _map(offer: Offer | None) -> memoryview | None:
+    with suppress(OSError):
         if offer and offer.host == _host():
             with open(offer.path, "rb") as file:
-                memory = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
+                memory = _mapped(file.fileno(), mmap.PROT_READ)
             return memory if memory[-_TOKEN_BYTES:] == offer.token else None
     return None
+
+
+def _mapped(descriptor: int, protection: int) -> memoryview:
+    """A whole file. Python's own map would keep it open, and a process has few descriptors."""
+    size, libc = os.fstat(descriptor).st_size, ctypes.CDLL(None, use_errno=True)
+    libc.mmap.restype = ctypes.c_ssize_t
+    length, nothing = ctypes.c_size_t(size), ctypes.c_size_t(0)
+    address = libc.mmap(nothing, length, protection, mmap.MAP_SHARED, descriptor, nothing)
+    if address == -1:
+        raise OSError(ctypes.get_errno(), "the file could not be mapped")
+    memory = (ctypes.c_ubyte * size).from_address(address)
+    weakref.finalize(memory, libc.munmap, ctypes.c_void_p(address), length).atexit = False
+    return memoryview(memory).cast("B")

@@ -1,5 +1,6 @@
 """Rows reach their ranks by every way, and events get the verdicts of a serial pass."""
 
+import glob
 import itertools
 import os
 from functools import partial
@@ -82,6 +83,8 @@ def test_rows_go_through_mailboxes_or_around_them(unwilling, monkeypatch):
             assert_delivered(
                 partial(Route, peers), lambda rank, d=domains: neighbours_in(d, rank), count
             )
+    open_files = [os.path.realpath(path) for path in glob.glob("/proc/self/fd/*")]
+    assert not [path for path in open_files if "memfd:dd_iprd" in path]
     has_outbox = any(outbox is not None for outbox, _ in offered)
     assert has_outbox == (hasattr(os, "memfd_create") and world.rank not in unwilling)
 
