@@ -12,8 +12,9 @@ _STEPS = 256
 _SPAN = 4.5  # in reaches, of which a run of three cells has about four
 _MOST_IN_REACH = 120  # steps, so that two radii fit a signed byte
 _MOST_FROM_ORIGIN = 2.0**48  # steps, so that a double still tells them apart
-# Rounding moves two codes by up to the root of 3 steps, of which their test itself allows for 1.5.
-_ROUNDING = 0.15
+# Rounding moves two codes by up to the root of 3 steps, and far from the origin by 0.1 more.
+# Their test allows for 1.5, and each radius for this.
+_ROUNDING = 0.2
 
 
 def coding_for(
