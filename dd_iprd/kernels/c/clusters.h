@@ -1,4 +1,4 @@
-/* Pair forces in a dense system, after Páll and Hess (2013).
+/* Pair forces in a dense system, by an idea from GROMACS.
  *
  * A *cluster* is one vector of consecutive slots, which the sort has put close together. A particle
  * *meets* all lanes of a cluster at once, so plain loads and stores replace gathering and scattering.
