@@ -3,9 +3,6 @@
 A *record* is a whole particle as it travels: position, species, owner, id, then its columns.
 A ghost travels as the first `ghost_size` bytes of one.
 """
-import mmap
-from contextlib import suppress
-
 import numpy as np
 
 cimport cython
@@ -15,6 +12,8 @@ from libc.string cimport memcpy, memset
 from ._buffer cimport address_of
 from ._c cimport GONE, PADDING, Force, Site, check_index
 from ._rows cimport RowBuffer, rows_from
+
+from .tables import sparse_zeros
 
 _SITE_FIELDS = [("position", "f8", (3,)), ("species", "i4"), ("owner", "i4")]
 SITE = np.dtype(_SITE_FIELDS)
@@ -45,19 +44,12 @@ def padded_zeros(count, dtype):
     """
     dtype = np.dtype(dtype)
     cdef Py_ssize_t size = (count + PADDING) * dtype.itemsize + 64
-    raw = np.zeros(size, np.uint8) if size < LARGE else _fresh_pages(size)
+    if size < LARGE:
+        raw = np.zeros(size, np.uint8)
+    else:
+        malloc_trim(0)  # or the arrays that set-up has freed would add to the peak
+        raw = sparse_zeros(size, np.uint8, size >= HUGE)
     return np.ndarray(count, dtype, raw, -<size_t>address_of(raw) % 64)
-
-
-def _fresh_pages(size):
-    malloc_trim(0)  # or the arrays that set-up has freed would add to the peak
-    try:
-        pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
-    except OSError:
-        raise MemoryError from None
-    with suppress(AttributeError, OSError):  # the system has no huge pages
-        pages.madvise(mmap.MADV_HUGEPAGE if size >= HUGE else mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(pages, np.uint8)
 
 
 @cython.final

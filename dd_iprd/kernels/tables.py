@@ -19,12 +19,15 @@ def group_rows(
     return rows[order], starts.astype(np.int32)
 
 
-def sparse_zeros(count: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros that cost memory only where they are written to, a small page at a time."""
-    memory = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), flags=mmap.MAP_PRIVATE)
+def sparse_zeros(count: int, dtype: DTypeLike, huge_pages: bool = False) -> NDArray[Any]:
+    """Zeros that cost memory only where they are written to, a page at a time."""
+    try:
+        memory = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), flags=mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError from None
     if hasattr(mmap, "MADV_NOHUGEPAGE"):
         with suppress(OSError):  # the system has no huge pages
-            memory.madvise(mmap.MADV_NOHUGEPAGE)
+            memory.madvise(mmap.MADV_HUGEPAGE if huge_pages else mmap.MADV_NOHUGEPAGE)
     return np.frombuffer(memory, dtype, count)
 
 

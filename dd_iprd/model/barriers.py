@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels._barriers import ENCOUNTER, TRAITS, Barriers, Meeting
 from .errors import InputError
-from .member_reactions import member_product
+from .member_reactions import free_members, member_product
 from .reactions import Reaction
 from .surfaces import SIDES, Surface, check_fits
 from .system import Model
@@ -112,6 +112,12 @@ def check_surfaces(model: Model) -> None:
     for r in model.reactions:
         if not r.process:
             _check_reaction(model, r)
+        elif r.educts and r.educts[0] in free_members(model):
+            raise InputError(
+                f"the rule {r.name!r} at a surface acts on the free species {r.educts[0]!r}, but a "
+                "conversion can make that a member of a topology, with bonds; let the conversion "
+                "make a topology species."
+            )
     for t in model.topology_reactions:
         if t.side and sum(not home_of(model, name) for name in t.species if name) != 1:
             raise _needless_side(t.name)

@@ -12,6 +12,12 @@ def _is_member(model: Model, name: str) -> bool:
     return name in model.member_species
 
 
+def free_members(model: Model) -> list[str]:
+    """The free species that a member can be converted to, sorted."""
+    species, ids = model.species, model.species_ids
+    return sorted(name for name in model.member_species if not species[ids[name]].in_topologies)
+
+
 def member_product(model: Model, reaction: Reaction) -> str | None:
     """What the first educt turns into, if it is changed in place."""
     if reaction.is_general or not reaction.educts or not _is_member(model, reaction.educts[0]):
@@ -41,7 +47,14 @@ def member_doubts(model: Model) -> list[str]:
     doubts = [
         f"a member of a topology may be converted to the free species {name!r}, and then keeps its "
         "bonds; if that is not meant, let a recipe separate it."
-        for name in sorted(free & model.member_species)
+        for name in free_members(model)
+    ]
+    doubts += [
+        f"the event {event.name!r} removes {name!r}, and passes over those that have bonds; let a "
+        "recipe separate them first."
+        for event in model.events
+        for name in event.removals
+        if _is_member(model, name)
     ]
     for r in model.reactions:
         new = [*r.products[: 2 - r.has_catalyst], *r.products[2:]]

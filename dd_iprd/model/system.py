@@ -166,10 +166,14 @@ class Model:
             return frozenset()
         products = defaultdict[str, list[str]](list)
         for r in self.reactions:
-            if r.kind in ("conversion", "enzymatic") and not (r.is_general or r.process):
-                products[r.educts[0]] += r.products[: len(r.products) <= 2]
-        for old, new in (pair for c in self.compartments for pair in c.conversions):
-            products[old].append(new)
+            is_plain = not (r.is_general or r.process or r.products[2:])
+            if is_plain and r.kind in ("conversion", "enzymatic"):
+                products[r.educts[0]].append(r.products[0])
+        for conversions in [c.conversions for c in self.compartments] + [
+            event.conversions for event in self.events
+        ]:
+            for old, new in conversions:
+                products[old].append(new)
         names = [species.name for species in self.species if species.in_topologies]
         for name in names:
             names += products.pop(name, ())

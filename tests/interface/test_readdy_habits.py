@@ -106,6 +106,54 @@ def test_a_member_of_a_free_species_keeps_its_bonds_and_is_not_used_up():
     assert energy_and_forces(simulation)[0] == pytest.approx(2 * 20 * 0.5**2)
 
 
+def absorb_at_once(system):
+    system.compartments.add_absorber("sink", "dark", system.geometry.create_sphere([0, 0, 0], 9))
+
+
+def absorb_at_a_rate(system):
+    ball = system.geometry.create_sphere([0, 0, 0], 9)
+    system.compartments.add_absorber("sink", "dark", ball, rate=1e4)
+
+
+def remove_by_event(system):
+    system.events.add(0.02, remove="dark")
+
+
+def convert_and_decay(system):
+    system.add_species("gone", 0)
+    system.events.add(0.02, convert={"dark": "gone"})
+    system.reactions.add("lose: gone ->", 1e9)
+
+
+@pytest.mark.usefixtures("fast_rates")
+@pytest.mark.parametrize(
+    "add_loss", [absorb_at_once, absorb_at_a_rate, remove_by_event, convert_and_decay]
+)
+def test_nothing_takes_a_bonded_member_of_a_free_species_away(add_loss):
+    system = chain_system(20, free={"dark": 1e-12}, T=0)
+    system.reactions.add("bleach: T -> dark", 1e9)
+    add_loss(system)
+    with pytest.warns(ModelWarning) as doubts:
+        simulation = quiet_simulation(system)
+    assert any("passes over those that have bonds" in str(doubt.message) for doubt in doubts)
+    add_chain(simulation, "T", line(3, step=(1.5, 0, 0)))
+    add_chain(simulation, "T", [[0, 4, 0]])
+    simulation.add_particle("dark", [3, 3, 3])
+    run(simulation, 5, 0.01)
+    assert [edges for _, _, edges in shapes_of(simulation)] == [{(0, 1), (1, 2)}]
+    assert len(simulation.current_particles) == 3
+    assert energy_and_forces(simulation)[0] == pytest.approx(2 * 20 * 0.5**2, rel=1e-4)
+
+
+def test_a_rule_at_a_surface_is_refused_for_a_free_species_that_may_have_bonds():
+    system = chain_system(20, free={"dark": 1}, T=0)
+    system.reactions.add("bleach: T -> dark", 1)
+    system.surfaces.add("ball", system.geometry.create_sphere([0, 0, 0], 5))
+    system.surfaces.add_absorption("sink", "ball", "dark", 1)
+    with pytest.raises(InputError, match=r"'sink' at a surface .* 'dark'.* with bonds"):
+        quiet_simulation(system)
+
+
 def switching_chains():
     system = chain_system([8, 8, 24], free={"dark": 1.0}, T=1.0)
     system.reactions.add("bleach: T -> dark", 1)

@@ -1,4 +1,7 @@
-"""Absorbers: decays on one side of a shape, which also take what touched it during a move."""
+"""Absorbers: decays on one side of a shape, which also take what touched it during a move.
+
+Like any decay, one passes over a particle that has bonds.
+"""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
@@ -64,6 +67,10 @@ cdef class DrawAbsorption(Operation):
                 self.touched_offset >= 0 and self.touched(slot)[0] == self.rule
                 or self.shape.has_on_side(self.particles.site[slot].x, self.is_inside)
             ):
+                continue
+            if self.particles.member_offset >= 0 and self.particles.member(slot).degree:
+                if self.touched_offset >= 0:
+                    self.touched(slot)[0] = -1
                 continue
             id = self.particles.id[slot]
             bits = self.generator.draw(FIRST_RULE + self.rule, self.workspace.moment.tick, id, id)

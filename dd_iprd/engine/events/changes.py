@@ -43,7 +43,7 @@ class ParticleChanges:
     def carry_out(self, turn: int) -> None:
         event = self._event
         for name in event.removals:
-            self._remove(self._chosen(name, turn), molecule_named(self._state.model, name))
+            self._remove(self._chosen(name, turn), name)
         if event.conversions:
             self._convert([(self._chosen(old, turn), old, new) for old, new in event.conversions])
         for addition in self._additions:
@@ -63,9 +63,11 @@ class ParticleChanges:
             chosen = chosen[(draws >> np.uint64(11)) < event.fraction * 2**53]
         return with_other_members(state, name, slots, chosen)
 
-    def _remove(self, slots: Slots, molecule: Molecule | None) -> None:
+    def _remove(self, slots: Slots, name: str) -> None:
         state = self._state
-        if molecule:
+        if name in state.model.member_species:  # a free species, which some members have
+            slots = slots[state.particles.extras["degree"][slots] == 0]
+        elif molecule_named(state.model, name):
             bound = _bound_slots(state)
             _release(state, bound[_sums_over_bonds(state, bound, np.isin(bound, slots)) > 0])
         state.particles.discard(slots)

@@ -196,6 +196,7 @@ cdef class Bonded(Force):
         cdef const Member *member = self.particles.member(slot)
         cdef const int32_t *links = self.graph.links + <int64_t>slot * self.graph.width
         cdef const double *column
+        cdef double stiffness, rest
         cdef int32_t i, k, row
         cdef int64_t path
         cdef bint has_bond, is_carried
@@ -212,12 +213,11 @@ cdef class Bonded(Force):
                 path = extended(path, site[links[k]].species)
                 row = entry_for(&self.first_term, path).value
                 while row >= 0 and self.terms[row].path == path:
+                    stiffness = rest = 0
                     if has_bond and self.parabolas and not is_carried:
                         column, is_carried = self.parabola_of(slot, links[k]), True
-                        list_angle(listing, links[i], slot, links[k], self.terms + row,
-                                   column[self.parabolas.stride], column[2 * self.parabolas.stride])
-                    else:
-                        list_angle(listing, links[i], slot, links[k], self.terms + row, 0, 0)
+                        stiffness, rest = column[self.parabolas.stride], column[2 * self.parabolas.stride]
+                    list_angle(listing, links[i], slot, links[k], self.terms + row, stiffness, rest)
                     row += 1
             if has_bond:
                 push(&listing.bonds[<int>is_carried].first, slot)

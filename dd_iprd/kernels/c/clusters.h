@@ -140,19 +140,19 @@ INLINE int meet_clusters(const PairTable *shared_table, const Layer *only, int i
 static int add_clusters(const PairTable *table, const Site *sites, int32_t n_slots, const ClusterList *list, double scale, Sink *sink,
                         Reactive *reactive) {
     const Layer layer = table->layers[0];
-    const int is_12_6 = table->n_layers == 1 && layer.shape == LENNARD_JONES && layer.m == 12 && layer.n == 6;
+    const int is_only_12_6 = table->n_layers == 1 && is_12_6(layer);
     /* A push below 2 of these, along any pair within reach, is a force below the limit. */
     const Longs most = (Longs)(FORCE_LIMIT / 2.001 / __builtin_sqrt(table->widest2) - (Doubles){0});
     const double unit = ((Doubles)(most >> 52 << 52))[0];
     int overflows;
     load_clusters(table, sites, n_slots, list);
 #define MEET(only, is_one_group) meet_clusters(table, only, is_one_group, sites, list, is_one_group ? 1 : scale / unit, ROUNDER / unit, sink->forces, reactive)
-    if (is_12_6 && table->n_groups == 1) {
+    if (is_only_12_6 && table->n_groups == 1) {
         double columns[4][2] = {0}; /* a copy, which stays in registers and has the scale in its strength */
         for (int k = 0; k < 4; k++) columns[k][1] = layer.columns[k * layer.stride + 1];
         columns[1][1] *= scale / unit;
         overflows = MEET((&(Layer){LENNARD_JONES, 12, 6, 2, 2, columns[0], 0}), 1);
-    } else if (is_12_6) {
+    } else if (is_only_12_6) {
         overflows = MEET((&(Layer){LENNARD_JONES, 12, 6, layer.n_classes, layer.stride, layer.columns, 0}), 0);
     } else {
         overflows = MEET(0, 0);

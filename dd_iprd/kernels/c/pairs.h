@@ -178,19 +178,20 @@ INLINE void evaluate_layer(Layer copy, Close *close, int is_first) {
     }
 }
 
+INLINE int is_12_6(Layer layer) { return layer.shape == LENNARD_JONES && layer.m == 12 && layer.n == 6; }
+
 /* The commonest forms are compiled once more, as constants. */
 static void evaluate(const PairTable *table, Close *close) {
     if (!table->n_layers) __builtin_memset(close->energy, 0, close->count * sizeof(double));
     for (int32_t number = 0; number < table->n_layers; number++) {
         Layer layer = table->layers[number];
-        int is_12_6 = layer.shape == LENNARD_JONES && layer.m == 12 && layer.n == 6;
         if (number == 0 && layer.shape == PARABOLA && layer.n_classes == 2)
             evaluate_layer((Layer){PARABOLA, 0, 0, 2, layer.stride, layer.columns, 0}, close, 1);
         else if (number == 0 && layer.shape == PARABOLA)
             evaluate_layer((Layer){PARABOLA, 0, 0, layer.n_classes, layer.stride, layer.columns, 0}, close, 1);
-        else if (number == 0 && is_12_6 && layer.n_classes == 2)
+        else if (number == 0 && is_12_6(layer) && layer.n_classes == 2)
             evaluate_layer((Layer){LENNARD_JONES, 12, 6, 2, layer.stride, layer.columns, 0}, close, 1);
-        else if (number == 0 && is_12_6)
+        else if (number == 0 && is_12_6(layer))
             evaluate_layer((Layer){LENNARD_JONES, 12, 6, layer.n_classes, layer.stride, layer.columns, 0}, close, 1);
         else
             evaluate_layer(layer, close, number == 0);

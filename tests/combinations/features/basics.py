@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from combinations.features import INTEGRATORS, feature, refused
 from combinations.model import chains, rods
-from support import positions_of
+from support import positions_of, run
 
 from dd_iprd import StructuralReactionRecipe as Recipe
 
@@ -116,6 +116,47 @@ def reactions_of_members(model):
     reactions.add("restore: X +(1.1) A -> C + A", 20 * speed)
     reactions.add("emit: H -> H +(0.8) B", 4 * speed)
     model.couple("B")
+
+
+@feature(needs=chains)
+def free_members(model):
+    """Members take a free species, which an absorber then meets with bonds and without."""
+    system = model.system
+    system.add_species("dark", 0.5)
+    model.place("dark", model.count // 2)
+    system.reactions.add("bleach: C -> dark", 6 * model.speed)
+    system.reactions.add("recover: dark -> C", 15 * model.speed)
+    system.compartments.add_absorber("drain", "dark", system.geometry.create_sphere([0, 1, -2], 2))
+    model.couple("dark")
+
+
+@feature(needs=chains)
+def added_edges(model):
+    """A script closes rings after a first run."""
+
+    def prepare(simulation):
+        corners = np.array([[0, 0, 0], [0, 0, 0.9], [0, 0.9, 0.9], [0, 0.9, 0]])
+        heights = np.linspace(-0.45, 0.35, 10) * model.conditions.box[2]
+        edges = [(0, 1), (1, 2), (2, 3)]
+        added = [
+            simulation.add_topology("T", list("HCCH"), corners + np.array([0, 0, z]), edges)
+            for z in heights
+        ]
+        run(simulation, 0, model.conditions.timestep)
+        for chain in added:
+            chain.graph.add_edge(0, 3)
+
+    model.preparations.append(prepare)
+
+
+@feature()
+def crowd(model):
+    """Each particle has so many within reach that the list is one of clusters."""
+    reach = 0.4 * min(model.conditions.box)
+    model.system.add_species("mist", 0.02)
+    model.place("mist", 8 * model.count)
+    for name in ["mist", *model.species]:
+        model.system.potentials.add_harmonic_repulsion("mist", name, 0.05, reach)
 
 
 @feature(needs=chains)

@@ -25,4 +25,6 @@ def binding_states(model):
     constants = 4 * min(model.speed, 1), 60 * model.speed, 0.1
     states = {"bound_state1": "busy", "released_state2": "p"}
     molecules.add_binding("clasp", "kinase.tip.free", "rod.hand", *constants, **states)
-    model.preparations.append(lambda simulation: simulation.add_molecules("kinase", model.count))
+    model.preparations.append(
+        lambda simulation: simulation.add_molecules("kinase", 2 * model.count)
+    )
