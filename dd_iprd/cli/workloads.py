@@ -260,7 +260,7 @@ def measure(
     with tempfile.TemporaryDirectory() as folder:
         if stride:
             simulation.output_file, simulation.overwrite = os.path.join(folder, "frames.h5"), True
-            simulation.record_trajectory(stride)
+            simulation.record_trajectory(stride, "timed")
         for n_steps in lengths:
             elapsed = timed(simulation, n_steps)
         if not lengths:

@@ -59,6 +59,10 @@ cdef extern from "c/scalar.h" nogil:
         const uint32_t *code
         const Site *sites
         const Force *forces
+        int32_t keeps_order
+    ctypedef struct Balls:
+        float centre[3][8]
+        float radius2[8]
     ctypedef struct Sorting:
         const Site *sites
         Site *new_sites
@@ -205,6 +209,7 @@ cdef extern from "c/scalar.h" nogil:
                          int32_t) noexcept nogil
         double (*farthest2)(const Period *, const Site *, const Site *, int32_t, int32_t,
                             int32_t) noexcept nogil
+        int32_t (*list_leavers)(const Site *, const Balls *, int32_t, int32_t, int32_t *) noexcept nogil
 
     const Loops *loops_named(const char *name)
 

@@ -103,5 +103,5 @@ cdef class Cells:
     cdef void note_species(self, int32_t slot, int32_t former) noexcept nogil
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil
     cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil
-    cdef void search(self, Part *part, PairConsumer consume) noexcept nogil
+    cdef void search(self, Part *part, PairConsumer consume, bint keeps_order) noexcept nogil
     cdef void visit(self, Part *part, PairConsumer consume, int32_t level, Run visitors) noexcept nogil

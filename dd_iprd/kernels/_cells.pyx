@@ -342,10 +342,10 @@ cdef class Cells:
                               self.widest if self.has_strays else reaches[level])
         return part.runs.count
 
-    cdef void search(self, Part *part, PairConsumer consume) noexcept nogil:
+    cdef void search(self, Part *part, PairConsumer consume, bint keeps_order) noexcept nogil:
         """Hand `consume(part, ...)` the candidate pairs whose first slot is in the part.
 
-        The codes must be fresh.
+        The codes must be fresh. A list that `keeps_order` is slower to make, and faster to use.
         """
         cdef Grid grid
         cdef Run own
@@ -355,6 +355,7 @@ cdef class Cells:
             own = Run(max(own.low, part.low), min(own.high, part.high))
             grid.start, grid.cell, grid.code = self.start, self.cell, self.code
             grid.sites, grid.forces = self.particles.site, self.particles.force
+            grid.keeps_order = keeps_order
             if self.reaches[level][level]:
                 self.workspace.loops.search(&grid, own.low, min(own.high, self.end_of_search(level)),
                                             &part.pairs, consume, part)

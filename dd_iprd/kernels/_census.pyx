@@ -98,7 +98,7 @@ cdef class Census:
 
 cdef void search_part(void *census, Part *part) noexcept nogil:
     part.kernel = census
-    (<Census>census).cells.search(part, take_found)
+    (<Census>census).cells.search(part, take_found, False)
 
 
 cdef void take_found(void *part, const Pairs *pairs, int32_t count) noexcept nogil:

@@ -9,9 +9,9 @@ from libc.stdint cimport int32_t, int64_t
 from ._c cimport dot
 from ._random cimport Bits, Generator
 from ._rows cimport RowBuffer, rows_from
-from ._shapes cimport (CHOOSE_FACE, CHOOSE_PATCH, PLACE_ON_FACE, RETRY_IN_MESH, Hit, Key, Shape,
-                       Spot, choose, point_along, unit_uniform)
-from ._triangle_grid cimport TriangleGrid
+from ._shapes cimport (CHOOSE_FACE, CHOOSE_PATCH, PLACE_ON_FACE, RETRY_IN_MESH, Hit, Key, Segment,
+                       Shape, Spot, choose, point_along, unit_uniform)
+from ._triangle_grid cimport MOST_TRACES, TriangleGrid
 from ._triangles cimport Trace, Triangle, TriangleTree, height_above
 from ._vectors cimport add_multiple, assign, cross, multiply, normalise, subtract
 
@@ -80,13 +80,21 @@ cdef class Mesh(Shape):
 
     cdef inline Trace trace(self, const double *start, const double *end) noexcept nogil:
         cdef Trace trace
-        assign(trace.start, start)
-        assign(trace.end, end)
-        subtract(trace.way, end, start)
-        trace.share, trace.face, trace.n_tested = INFINITY, -1, 0
-        if not self.grid.trace(&trace):
-            self.tree.trace(&trace)
+        begin_trace(&trace, start, end)
+        self.grid.trace(&trace, 1)
         return trace
+
+    cdef void mark_hits(self, const Segment *segments, int64_t count, char *may_hit) noexcept nogil:
+        cdef Trace[MOST_TRACES] traces
+        cdef int64_t k, n
+        while count > 0:
+            n = min(count, MOST_TRACES)
+            for k in range(n):
+                begin_trace(traces + k, segments[k].start, segments[k].end)
+            self.grid.trace(traces, n)
+            for k in range(n):
+                may_hit[k] |= traces[k].face >= 0
+            segments, may_hit, count = segments + n, may_hit + n, count - n
 
     cdef bint first_hit(self, const double *start, const double *end, Hit *hit) noexcept nogil:
         cdef Trace trace = self.trace(start, end)
@@ -190,6 +198,13 @@ cdef class Mesh(Shape):
         for k in range(rows.count):
             total += self.trace(<double *>rows.at(k), <double *>rows.at(k) + 3).n_tested
         return total
+
+
+cdef inline void begin_trace(Trace *trace, const double *start, const double *end) noexcept nogil:
+    assign(trace.start, start)
+    assign(trace.end, end)
+    subtract(trace.way, end, start)
+    trace.share, trace.face, trace.n_tested = INFINITY, -1, 0
 
 
 cdef inline int32_t edge_ahead(const Triangle *triangle, const double *x, const double *heading,

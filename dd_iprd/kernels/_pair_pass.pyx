@@ -256,7 +256,7 @@ cdef void pass_part(void *kernel, Part *part) noexcept nogil:
 cdef void search_part(void *kernel, Part *part) noexcept nogil:
     part.kernel = kernel
     part.n_searched = part.listed_first.count = part.listed_second.count = 0
-    (<PairPass>kernel).cells.search(part, consume_found)
+    (<PairPass>kernel).cells.search(part, consume_found, (<PairPass>kernel).listing)
 
 
 cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:
@@ -271,8 +271,9 @@ cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexce
     cdef int32_t k, n_kept = 0, rank = (<PairPass>part.kernel).particles.rank
     if (<PairPass>part.kernel).has_ghosts:  # a pair of two is another rank's
         for k in range(count):
-            first[n_kept], second[n_kept] = pairs.first[k], pairs.second[k]
-            n_kept += (site[pairs.first[k]].owner == rank) | (site[pairs.second[k]].owner == rank)
+            if site[pairs.first[k]].owner == rank or site[pairs.second[k]].owner == rank:
+                first[n_kept], second[n_kept] = pairs.first[k], pairs.second[k]
+                n_kept += 1
     else:
         n_kept = count
         memcpy(first, pairs.first, 4 * count)

@@ -38,6 +38,11 @@ cdef struct Hit:
     bint from_outside
 
 
+cdef struct Segment:
+    double start[3]
+    double end[3]
+
+
 cdef class Shape:
     # A length far above rounding errors, and far below any that matters.
     cdef readonly double skin
@@ -49,6 +54,7 @@ cdef class Shape:
     cdef int sample(self, Generator generator, Key key, double *x) except -1
 
     cdef bint first_hit(self, const double *start, const double *end, Hit *hit) noexcept nogil
+    cdef void mark_hits(self, const Segment *segments, int64_t count, char *may_hit) noexcept nogil
     cdef double clearance(self, const double *x) noexcept nogil
     cdef void clearances(self, const double *x, int64_t stride, int64_t count,
                          float *out) noexcept nogil

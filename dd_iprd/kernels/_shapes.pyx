@@ -12,6 +12,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memset
 
 from ._buffer cimport address_of
 from ._c cimport Period, nearest_integer, period_of, wrap_point
@@ -53,6 +54,10 @@ cdef class Shape:
     cdef bint first_hit(self, const double *start, const double *end, Hit *hit) noexcept nogil:
         """Whether a segment meets the surface. No crossing is missed: a doubtful one counts."""
         return False
+
+    cdef void mark_hits(self, const Segment *segments, int64_t count, char *may_hit) noexcept nogil:
+        """Set the marks of at least those that have a `first_hit`, and clear none."""
+        memset(may_hit, True, count)
 
     cdef double clearance(self, const double *x) noexcept nogil:
         """At most the distance to the surface. It is a filter, on which no result may depend."""

@@ -5,6 +5,10 @@ from ._rows cimport RowBuffer
 from ._triangles cimport Trace, Triangle, TriangleTree
 
 
+cdef enum:
+    MOST_TRACES = 32
+
+
 # The places whose heights along a normal lie between these.
 cdef struct Slab:
     float low, high
@@ -29,6 +33,14 @@ cdef struct Entry:
     uint32_t eighths
 
 
+# A cell whose triangles a trace has to try, as far as they meet these eighths.
+cdef struct Cut:
+    Trace *trace
+    const Entry *entries
+    int32_t count
+    uint32_t eighths
+
+
 # The cells from `low` to `high` on each axis, both included.
 cdef struct Block:
     int32_t low[3]
@@ -44,7 +56,8 @@ cdef class TriangleGrid:
     cdef double size, density, padding
     cdef RowBuffer index, cells, entries
 
-    cdef bint trace(self, Trace *trace) noexcept nogil
+    cdef void trace(self, Trace *traces, int32_t count) noexcept nogil
+    cdef int32_t list_cuts(self, Trace *trace, Cut *cuts) noexcept nogil
     cdef bint contains(self, const double *x) noexcept nogil
     cdef void clearances(self, const double *x, int64_t stride, int64_t count,
                          float *out) noexcept nogil

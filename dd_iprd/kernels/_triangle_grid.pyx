@@ -30,6 +30,7 @@ cdef enum:
     CROWDED = 255
     MOST_CELLS_OF_TRACE = 27
     BATCH = 64
+    MOST_TRIES = 128
     # Of a cell: the reach of the narrow slab.
     NARROW_EIGHTHS = 3
 
@@ -73,7 +74,7 @@ cdef class TriangleGrid:
         cdef int64_t k
         for k in range(start.count - 1):
             (<Cell *>slabs.extend(1))[0] = self.own_slab(start.int_at(k), start.int_at(k + 1))
-        owners = np.full(self.shape, -1, np.int32)
+        owners = np.full((self.shape[2], self.shape[1], self.shape[0]), -1, np.int32)
         owners.ravel()[numbers] = np.arange(len(numbers))
         self.describe_cells(rows_from(owners.ravel()), slabs, rows_from(squared_gaps(owners >= 0)))
 
@@ -111,59 +112,64 @@ cdef class TriangleGrid:
             return cell.is_inside_below
         return self.tree.winding(x, None) > 0
 
-    cdef bint trace(self, Trace *trace) noexcept nogil:
-        """False if this is better left to the tree."""
+    cdef void trace(self, Trace *traces, int32_t count) noexcept nogil:
+        """Up to MOST_TRACES. It goes in stages, so that the waits for memory within each overlap."""
+        cdef Cut[MOST_TRACES * MOST_CELLS_OF_TRACE] cuts
+        cdef int32_t[MOST_TRIES + CROWDED] faces
+        cdef Trace *tried_by[MOST_TRIES + CROWDED]
+        cdef const Cut *cut = cuts
+        cdef int32_t k, n_tries, n_cuts = 0
+        for k in range(count):
+            n_cuts += self.list_cuts(traces + k, cuts + n_cuts)
+        while cut < cuts + n_cuts:
+            n_tries = 0
+            while cut < cuts + n_cuts and n_tries < MOST_TRIES:
+                for k in range(cut.count):
+                    faces[n_tries], tried_by[n_tries] = cut.entries[k].face, cut.trace
+                    n_tries += do_overlap(cut.entries[k].eighths, cut.eighths)
+                cut += 1
+            for k in range(n_tries):
+                prefetch(self.tree.triangles[faces[k]].corner)
+                prefetch(self.tree.triangles[faces[k]].normal + 2)
+            for k in range(n_tries):
+                try_triangle(tried_by[k], self.tree.triangles + faces[k], faces[k])
+
+    cdef int32_t list_cuts(self, Trace *trace, Cut *cuts) noexcept nogil:
+        """Returns their number. Where the tree is the faster, that does the whole trace."""
         cdef double[3] start, end
         cdef int32_t[3] low, high, at
-        cdef int32_t axis, k, i, j, n_cells = 1, n_faces = 0
+        cdef int32_t axis, k, i, j, n_cells = 1, n_cuts = 0
+        cdef bint is_crowded = False
+        cdef const Entry *entries
         cdef const Cell *cell = <Cell *>self.cells.at(self.index.int_at(locate(self, trace.end, end)))
         locate(self, trace.start, start)
         # Mostly the end's cell shows that the whole segment keeps to one side of all that is near.
         cdef double longest = max(fabs(trace.way[0]), fabs(trace.way[1]), fabs(trace.way[2]))
         longest *= 1.001 * self.density
         if longest < 1 and is_beside(cell.narrow if longest < NARROW else cell.wide, cell, start, end):
-            return True
+            return 0
         for axis in range(3):
             low[axis] = <int32_t>(8 * min(start[axis], end[axis]))
             high[axis] = <int32_t>(8 * max(start[axis], end[axis]))
             n_cells *= (high[axis] >> 3) - (low[axis] >> 3) + 1
             start[axis] = (trace.start[axis] - self.origin[axis]) * self.density
             end[axis] = (trace.end[axis] - self.origin[axis]) * self.density
-        if n_cells > MOST_CELLS_OF_TRACE:
-            return False
-
-        # In stages, so that the waits for memory within each overlap.
-        cdef const Cell *cut[MOST_CELLS_OF_TRACE]
-        cdef uint32_t[MOST_CELLS_OF_TRACE] wanted
-        cdef int32_t[2 * CROWDED] faces
-        cdef const Entry *entry
-        n_cells = 0
-        for i in range(low[0] >> 3, (high[0] >> 3) + 1):
+        for i in range(low[0] >> 3, (high[0] >> 3) + 1 if n_cells <= MOST_CELLS_OF_TRACE else 0):
             for j in range(low[1] >> 3, (high[1] >> 3) + 1):
                 for k in range(low[2] >> 3, (high[2] >> 3) + 1):
                     at[0], at[1], at[2] = i, j, k
-                    cell = <Cell *>self.cells.at(
-                        self.index.int_at((i * self.shape[1] + j) * self.shape[2] + k)
-                    )
-                    entry = <Entry *>self.entries.at(cell.first)
-                    prefetch(entry)
-                    prefetch(entry + 8)
-                    prefetch(entry + 16)
-                    cut[n_cells], wanted[n_cells] = cell, eighths_of(low, high, at)
-                    n_cells += (cell.count != 0) & (not is_beside(cell.narrow, cell, start, end))
-        for k in range(n_cells):
-            if n_faces + cut[k].count >= 2 * CROWDED or cut[k].count == CROWDED:
-                return False
-            entry = <Entry *>self.entries.at(cut[k].first)
-            for i in range(cut[k].count):
-                faces[n_faces] = entry[i].face
-                n_faces += do_overlap(entry[i].eighths, wanted[k])
-        for k in range(n_faces):
-            prefetch(self.tree.triangles[faces[k]].corner)
-            prefetch(self.tree.triangles[faces[k]].normal + 2)
-        for k in range(n_faces):
-            try_triangle(trace, self.tree.triangles + faces[k], faces[k])
-        return True
+                    cell = <Cell *>self.cells.at(self.index.int_at(number_of(self, at)))
+                    if cell.count and not is_beside(cell.narrow, cell, start, end):
+                        entries = <Entry *>self.entries.at(cell.first)
+                        prefetch(entries)
+                        prefetch(entries + cell.count // 2)
+                        prefetch(entries + cell.count - 1)
+                        cuts[n_cuts] = Cut(trace, entries, cell.count, eighths_of(low, high, at))
+                        n_cuts, is_crowded = n_cuts + 1, is_crowded | (cell.count == CROWDED)
+        if is_crowded or n_cells > MOST_CELLS_OF_TRACE:
+            self.tree.trace(trace)
+            return 0
+        return n_cuts
 
     cdef void lay_out(self, low, high, double size):
         cdef int axis
@@ -211,8 +217,7 @@ cdef class TriangleGrid:
         if block.high[longest] == block.low[longest]:
             span_in_eighths(placed, self.padding, low, high)
             (<Found *>found.extend(1))[0] = Found(
-                (block.low[0] * self.shape[1] + block.low[1]) * self.shape[2] + block.low[2],
-                Entry(face, eighths_of(low, high, block.low)),
+                number_of(self, block.low), Entry(face, eighths_of(low, high, block.low))
             )
             return
         cdef Block[2] halves = [block, block]
@@ -248,15 +253,13 @@ cdef class TriangleGrid:
         cdef double[27][3] centres
         cdef double[3] own, normal = [0, 0, 0]
         cdef int32_t k, axis, number, n_near = 0
-        cdef int32_t[3] steps = [9, 3, 1]
+        cdef int32_t[3] beside
         for k in range(27):
-            number = 0
-            for axis in range(3):
-                number = number * self.shape[axis] + at[axis] + k // steps[axis] % 3 - 1
+            number = neighbour_of(self, at, k, beside)
             if owners.int_at(number) >= 0:
                 near[n_near] = <Cell *>slabs.at(owners.int_at(number))
                 for axis in range(3):
-                    centres[n_near][axis] = at[axis] + k // steps[axis] % 3 - 0.5
+                    centres[n_near][axis] = beside[axis] + 0.5
                     own[axis] = near[n_near].normal[axis]
                 add_aligned(normal, own)
                 n_near += 1
@@ -283,7 +286,7 @@ cdef class TriangleGrid:
 
     cdef Slab narrow_slab(self, const int32_t *at, const Cell *cell, RowBuffer owners,
                           RowBuffer slabs) noexcept nogil:
-        cdef int32_t[3] low, high, beside, steps = [9, 3, 1]
+        cdef int32_t[3] low, high, beside
         cdef int32_t k, i, axis, corner, number
         cdef uint32_t wanted
         cdef const Cell *near
@@ -292,10 +295,7 @@ cdef class TriangleGrid:
         for axis in range(3):
             low[axis], high[axis] = 8 * at[axis] - NARROW_EIGHTHS, 8 * at[axis] + 7 + NARROW_EIGHTHS
         for k in range(27):
-            number = 0
-            for axis in range(3):
-                beside[axis] = at[axis] + k // steps[axis] % 3 - 1
-                number = number * self.shape[axis] + beside[axis]
+            number = neighbour_of(self, at, k, beside)
             if owners.int_at(number) < 0:
                 continue
             near = <Cell *>slabs.at(owners.int_at(number))
@@ -341,8 +341,8 @@ cdef class TriangleGrid:
             if gap:
                 self.index.push(2 * gap + is_inside)
                 continue
-            at[0], at[2] = number // (self.shape[1] * self.shape[2]), number % self.shape[2]
-            at[1] = number // self.shape[2] % self.shape[1]
+            at[0], at[1] = number % self.shape[0], number // self.shape[0] % self.shape[1]
+            at[2] = number // (self.shape[0] * self.shape[1])
             cell = self.slab_around(at, owners, slabs)
             if owners.int_at(number) >= 0:
                 own = <Cell *>slabs.at(owners.int_at(number))
@@ -388,7 +388,19 @@ cdef inline int32_t locate(TriangleGrid grid, const double *x, double *place) no
     place[0] = within((x[0] - grid.origin[0]) * grid.density, grid.last[0])
     place[1] = within((x[1] - grid.origin[1]) * grid.density, grid.last[1])
     place[2] = within((x[2] - grid.origin[2]) * grid.density, grid.last[2])
-    return (<int32_t>place[0] * grid.shape[1] + <int32_t>place[1]) * grid.shape[2] + <int32_t>place[2]
+    return number_of(grid, [<int32_t>place[0], <int32_t>place[1], <int32_t>place[2]])
+
+
+cdef inline int32_t number_of(TriangleGrid grid, const int32_t *at) noexcept nogil:
+    """In the order in which particles are sorted, so that they read the cells one after another."""
+    return (at[2] * grid.shape[1] + at[1]) * grid.shape[0] + at[0]
+
+
+cdef inline int32_t neighbour_of(TriangleGrid grid, const int32_t *at, int32_t k,
+                                 int32_t *beside) noexcept nogil:
+    """The number of one of the 27 cells around one."""
+    beside[0], beside[1], beside[2] = at[0] + k // 9 - 1, at[1] + k // 3 % 3 - 1, at[2] + k % 3 - 1
+    return number_of(grid, beside)
 
 
 cdef inline double height_in(const Cell *cell, const double *place) noexcept nogil:

@@ -15,8 +15,11 @@ from ._rows cimport RowBuffer, rows_from
 from ._shapes cimport Spot
 from ._vectors cimport add_multiple, assign, cross, multiply, normalise, subtract
 
+from .tables import sparse_zeros
+
 cdef enum:
     LEAF_SIZE = 4
+    MANY = 40_000
     # One level for each bit of a code, and then those that halve the triangles of equal codes.
     MOST_LEVELS = 128
 
@@ -28,8 +31,8 @@ cdef class TriangleTree:
         cdef RowBuffer points = rows_from(np.asarray(vertices, float))
         cdef RowBuffer corners = rows_from(np.asarray(faces, np.int32))
         self.count, self.skin = corners.count, 2.0**-36 * float(np.abs(vertices).max())
-        # NumPy asks for huge pages, in which scattered reads are faster.
-        self.memory = np.empty(self.count * sizeof(Triangle), np.uint8)
+        # Scattered reads are faster in huge pages, and if no triangle lies in three cache lines.
+        self.memory = sparse_zeros(self.count * sizeof(Triangle), np.uint8, self.count > MANY)
         self.triangles, self.node_rows = <Triangle *>address_of(self.memory), RowBuffer(sizeof(Node))
         cdef double[3] low = np.min(vertices, axis=0).tolist()
         cdef double extent = np.ptp(vertices, axis=0).max()

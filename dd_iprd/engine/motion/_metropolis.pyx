@@ -144,7 +144,7 @@ cdef class Metropolis:
 
 cdef void couple_part(void *metropolis, Part *part) noexcept nogil:
     part.kernel = metropolis
-    (<Metropolis>metropolis).cells.search(part, couple_found)
+    (<Metropolis>metropolis).cells.search(part, couple_found, False)
 
 
 cdef void couple_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:

@@ -54,13 +54,18 @@ cdef class ClearForces(Operation):
     """Stands in for the pass, and spares the search, where no pair has a force."""
 
     cdef Workspace workspace
+    cdef bint are_unused
+    cdef int64_t version
 
-    def __init__(self, Workspace workspace, int phase=SYNCHRONISE):
+    def __init__(self, Workspace workspace, int phase=SYNCHRONISE, bint are_unused=False):
+        """If they `are_unused`, only a change of the particles spoils them."""
         super().__init__("pairs", phase, 0, PAIR_FORCES)
-        self.workspace = workspace
+        self.workspace, self.are_unused, self.version = workspace, are_unused, -1
 
     cpdef int run(self) except -1:
-        self.workspace.particles.clear_forces()
+        if not (self.are_unused and self.version == self.workspace.particles.version):
+            self.version = self.workspace.particles.version
+            self.workspace.particles.clear_forces()
         self.workspace.clear_tallies()
         return SUMS & ~self.provides
 

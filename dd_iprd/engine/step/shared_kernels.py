@@ -180,7 +180,11 @@ class SharedKernels:
         yield MeasureDisplacement(self.neighbours, bool(searches))
         yield from (self.neighbours, RefreshGhosts(self.halo))
         terms, sums = self.force_terms, Derived.PAIR_FORCES
-        yield SumPairs(pair_pass, terms, sums) if shared.forces else ClearForces(self.workspace)
+        if shared.forces:
+            yield SumPairs(pair_pass, terms, sums)
+        else:
+            are_unused = not (self.mover.has_forces or shared.overlaps)
+            yield ClearForces(self.workspace, are_unused=are_unused)
         if shared.overlaps:  # those particles move again, so their forces take a second pass
             terms, sums = self.overlap_terms, Derived.OVERLAPS
             yield SumPairs(pair_pass, terms, sums)

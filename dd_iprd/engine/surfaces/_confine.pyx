@@ -1,7 +1,7 @@
 """Holds all that a phase has moved against the surfaces, and carries out the rules at those.
 
 The movers of a phase know nothing of surfaces. Afterwards, each particle's way from where it began is
-traced. A particle far from any wall is spared that: it remembers a ball that is free of walls.
+traced, unless _departures.pyx shows that it has met nothing.
 A rule concerns one particle, which its owner changes in place, so no rank needs to hear of it.
 """
 
@@ -22,10 +22,11 @@ from ...kernels._random cimport Bits, Generator
 from ...kernels._rows cimport RowBuffer, rows_from
 from ...kernels._schedule cimport AFTER_MOVING, EARLY, LATE, MOVE, NOTHING, RESOLVE, Operation
 from ...kernels._shapes cimport Hit, Shape, Spot, unit_uniform
-from ...kernels._vectors cimport assign, distance_between, multiply
+from ...kernels._vectors cimport assign, multiply
 from ...kernels._workspace cimport Part, Workspace
 from .._streams cimport SURFACE_RELEASE, SURFACE_RULE
 from ..step._resolver cimport EventLog, LogEntry
+from ._departures cimport Departures
 from ._kinetics cimport crossing_chance, draw_departure
 
 # One rule on one side of one patch. A desorption's `strength` is its chance in a step.
@@ -40,9 +41,6 @@ cpdef enum Outcome:
 
 
 cdef enum:
-    BLOCK = 256
-    # With more, it pays to ask only those that a species meets.
-    FEW_SURFACES = 8
     # The last counters of a particle's draws. Its hits use those from 1 up.
     LEAVING = 0
     TOUCHING = -1
@@ -62,13 +60,6 @@ cdef struct Channel:
 cdef struct Scale:
     double unit, reach
     int64_t has_rules
-
-
-# Where a particle was, and a ball around that or near it in which it meets nothing.
-cdef struct Departure:
-    double x[3]
-    float centre[3]
-    float radius2
 
 
 # The column `face`. It holds only as long as the position has that hash.
@@ -94,7 +85,7 @@ cdef class NoteDepartures(Operation):
         self.tracer = tracer
 
     cpdef int run(self) except -1:
-        self.tracer.note_departures()
+        self.tracer.departures.note()
         return NOTHING
 
 
@@ -148,10 +139,10 @@ cdef class Tracer:
     cdef Cells cells
     cdef Generator generator
     cdef EventLog log
-    cdef RowBuffer departures, scales, channels, keys, entries
+    cdef Departures departures
+    cdef RowBuffer scales, channels, keys, entries
     cdef Buffer *changes
     cdef int32_t n_buffers
-    cdef int64_t version
     cdef object layout
     cdef Py_ssize_t face_offset
     cdef bint has_ghosts, follows_rules
@@ -161,7 +152,8 @@ cdef class Tracer:
         self.barriers, self.workspace, self.cells = kernels.barriers, kernels.workspace, kernels.cells
         self.particles, self.generator = self.workspace.particles, kernels.state.generator
         self.log, self.has_ghosts = kernels.events, kernels.halo.is_divided
-        self.departures, self.entries = RowBuffer(sizeof(Departure)), RowBuffer(sizeof(LogEntry))
+        self.departures = Departures(self.barriers, self.workspace)
+        self.entries = RowBuffer(sizeof(LogEntry))
         self.changes = <Buffer *>calloc(self.workspace.n_threads, sizeof(Buffer))
         if self.changes == NULL:
             raise MemoryError
@@ -180,7 +172,7 @@ cdef class Tracer:
         cdef Scale *scale
         cdef double[2] chances
         cdef int64_t k, key, last = -1
-        self.channels, self.keys, self.version = rows_from(channels), RowBuffer(8), -1
+        self.channels, self.keys = rows_from(channels), RowBuffer(8)
         self.scales = RowBuffer(sizeof(Scale))
         for unit in units:
             (<Scale *>self.scales.extend(1))[0] = Scale(unit, 0, False)
@@ -195,24 +187,10 @@ cdef class Tracer:
                 chances[channel.side] += crossing_chance(channel.strength, channel.total, 0)
                 if chances[channel.side] > 1 + 1e-9:
                     scale.reach = TOUCHING_RANGE * scale.unit
+        self.departures.set_reaches([self.scale_of(k).reach for k in range(self.scales.count)])
 
     cdef inline const Scale *scale_of(self, int32_t species) noexcept nogil:
         return <Scale *>self.scales.at(species)
-
-    cdef void note_departures(self) noexcept:
-        if self.version != self.particles.version:
-            self.version = self.particles.version
-            self.departures.resize(self.particles.count)
-            self.workspace.run(note_part, <void *>self)
-
-    cdef void note(self, Part *part) noexcept nogil:
-        cdef Departure *departures = <Departure *>self.departures.data
-        cdef const Site *sites = self.particles.site
-        cdef int32_t slot, rank = self.particles.rank
-        for slot in range(part.low, part.high):
-            assign(departures[slot].x, sites[slot].x)
-            set_ball(departures + slot, sites[slot].x, 0)
-            departures[slot].radius2 = 0 if sites[slot].owner == rank else INFINITY
 
     cdef int confine(self, bint follows_rules) except -1:
         cdef int32_t number
@@ -249,71 +227,11 @@ cdef class Tracer:
             self.particles.version += 1
             self.cells.must_sort |= self.has_ghosts  # they learn of it only when they are sent anew
 
-    cdef void screen(self, Part *part) noexcept nogil:
-        """Without a branch, as it could not be predicted."""
-        cdef Departure *departures = <Departure *>self.departures.data
-        cdef const Site *sites = self.particles.site
-        cdef double[BLOCK][3] starts
-        cdef int32_t[BLOCK] slots
-        cdef int32_t slot, n_found, base = part.low
-        cdef double x, y, z
-        cdef Departure *row
-        while base < part.high:
-            n_found = 0
-            for slot in range(base, min(base + BLOCK, part.high)):
-                row = departures + slot
-                assign(starts[n_found], row.x)
-                slots[n_found] = slot
-                x, y, z = sites[slot].x[0], sites[slot].x[1], sites[slot].x[2]
-                row.x[0], row.x[1], row.x[2] = x, y, z
-                x, y, z = x - row.centre[0], y - row.centre[1], z - row.centre[2]
-                n_found += not x * x + y * y + z * z < row.radius2
-            self.check_all(part, slots, starts[0], n_found)
-            base += BLOCK
-
-    cdef void check_all(self, Part *part, const int32_t *slots, const double *starts,
-                        int32_t count) noexcept nogil:
-        """Most only need to learn of their room again, which a mesh tells faster for many at once."""
-        cdef double[BLOCK][3] ends
-        cdef float[BLOCK] own, rooms
-        cdef int32_t[BLOCK] near
-        cdef const Site *site
-        cdef double room
-        cdef int32_t k, surface, n_near = 0
-        for k in range(count):
-            assign(ends[k], self.particles.site[slots[k]].x)
-            rooms[k] = INFINITY if self.barriers.count <= FEW_SURFACES else 0
-        for surface in range(self.barriers.count if self.barriers.count <= FEW_SURFACES else 0):
-            (<Shape>self.barriers.shape(surface)).clearances(ends[0], 3, count, own)
-            for k in range(count):
-                rooms[k] = min(rooms[k], own[k])
-        for k in range(count):
-            site = self.particles.site + slots[k]
-            room = rooms[k] - self.barriers.of(site.species).radius - self.scale_of(site.species).reach
-            set_ball(<Departure *>self.departures.at(slots[k]), ends[k], room)
-            near[n_near] = k
-            n_near += ((not room > distance_between(ends[k], starts + 3 * k))
-                       | (self.barriers.of(site.species).home != NO_SURFACE))
-        for k in range(n_near):
-            self.check(part, slots[near[k]], starts + 3 * near[k])
-
-    cdef void check(self, Part *part, int32_t slot, const double *start) noexcept nogil:
-        cdef Departure *row = <Departure *>self.departures.at(slot)
-        cdef Site *site = self.particles.site + slot
+    cdef void follow(self, Part *part, int32_t slot, const double *start) noexcept nogil:
+        cdef const Site *site = self.particles.site + slot
         cdef double[3] way, end
-        cdef double length, room
-        if not self.particles.owns(slot):
-            row.radius2 = INFINITY
-            return
-        if self.barriers.of(site.species).home == NO_SURFACE:
-            length = distance_between(site.x, start)
-            room = self.barriers.clearance(site.species, site.x) - self.scale_of(site.species).reach
-            set_ball(row, site.x, room)
-            if room > length or not length:
-                return
         separation(&self.workspace.period, site.x, start, way)
         if not dot(way, way) < INFINITY:  # the mover has reported that
-            row.radius2 = 0
             return
         if self.barriers.of(site.species).home != NO_SURFACE:
             self.walk(part, slot, start, way, end)
@@ -321,9 +239,7 @@ cdef class Tracer:
             return
         if self.particles.origin_offset >= 0:
             self.rewrap_origin(slot, start, way, end)
-        assign(site.x, end)
-        assign(row.x, end)
-        row.radius2 = 0
+        self.departures.correct(slot, end)
 
     cdef void rewrap_origin(self, int32_t slot, const double *start, const double *way,
                             const double *end) noexcept nogil:
@@ -561,16 +477,6 @@ cdef class Tracer:
         (<Foothold *>self.particles.column(slot, self.face_offset))[0] = Foothold(face, hash_of(x))
 
 
-cdef inline void set_ball(Departure *row, const double *x, double room) noexcept nogil:
-    """It lies within that distance of x, however its centre is rounded."""
-    cdef int axis
-    for axis in range(3):
-        row.centre[axis] = <float>x[axis]
-        room -= fabs(row.centre[axis] - x[axis])
-    room = min(max(room, 0), 1e18)
-    row.radius2 = <float>(0.999999 * room * room)
-
-
 cdef inline int64_t key_of(int64_t species, int64_t surface, int64_t patch) noexcept nogil:
     return species << 44 | surface << 32 | patch
 
@@ -585,9 +491,9 @@ cdef inline uint32_t hash_of(const double *x) noexcept nogil:
     return hash >> 32
 
 
-cdef void note_part(void *tracer, Part *part) noexcept nogil:
-    (<Tracer>tracer).note(part)
+cdef void follow_step(void *tracer, Part *part, int32_t slot, const double *start) noexcept nogil:
+    (<Tracer>tracer).follow(part, slot, start)
 
 
 cdef void confine_part(void *tracer, Part *part) noexcept nogil:
-    (<Tracer>tracer).screen(part)
+    (<Tracer>tracer).departures.screen(part, follow_step, tracer)

@@ -45,7 +45,7 @@ INLINE int bend_some(const Period *shared_period, const Site *sites, Angles *ang
     const Period period = *shared_period;
     Sink sink = *shared_sink;
     const double within2 = plain_within2(&period);
-    struct { Arrows arms[2], bond; Doubles area, along, areas[2], push; Reduced angle; } all[ANGLE_BLOCK / DOUBLES], *one;
+    struct { Arrows arms[2], bond; Doubles area, along, areas[2], push; Reduced angle; } all[ANGLE_BLOCK / DOUBLES] ALIGNED, *one;
     uint32_t any_overflow = 0;
     for (; count > 0; count -= ANGLE_BLOCK / 8, angles += ANGLE_BLOCK / 8) {
         const uint64_t n_angles = count < ANGLE_BLOCK / 8 ? 8 * count : ANGLE_BLOCK;

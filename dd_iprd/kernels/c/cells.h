@@ -36,7 +36,8 @@ static void locate(const Grid *shared_grid, const Site *sites, int32_t count, in
     for (int lane = 0; k < count; k++, lane++) cells[k] = last[lane];
 }
 
-enum { VISITS = 256, MOST_CELLS = 4 * VISITS, ROWS_AHEAD = 4 };
+/* With more than CROWDED slots in a cell, most runs are too long to be taken without a branch. */
+enum { CROWDED = 2, VISITS = 256, MOST_CELLS = 4 * VISITS, ROWS_AHEAD = 4, STRETCHES = 256 };
 
 typedef struct { Pairs *pairs; int64_t count; PairConsumer consume; void *context; } Harvest;
 
@@ -62,26 +63,57 @@ INLINE Rows rows_ahead(const Grid *grid, int32_t y, int32_t z) {
 }
 
 /* The first `n_pairs` lanes. `count` stands in for the harvest's, in a register. */
-INLINE void add_pairs(Harvest *harvest, int64_t *count, Octet first, Octet second, int64_t n_pairs) {
-    AT(Octet, harvest->pairs->first + *count) = first, AT(Octet, harvest->pairs->second + *count) = second;
-    if (UNLIKELY((*count += n_pairs) > BATCH - 8)) harvest->count = *count, hand_over(harvest), *count = 0;
+INLINE void add_pairs(Harvest *harvest, int64_t *count, Span first, Span second, int64_t n_pairs) {
+    AT(Span, harvest->pairs->first + *count) = first, AT(Span, harvest->pairs->second + *count) = second;
+    if (UNLIKELY((*count += n_pairs) > BATCH - SPAN)) harvest->count = *count, hand_over(harvest), *count = 0;
 }
 
-/* For runs of any length. Its pairs follow each other in the order of their slots. */
-static __attribute__((noinline)) void visit_any(const Grid *grid, Harvest *harvest, const Rows *rows, int32_t slot, int32_t cell, int64_t from) {
-    const uint32_t *codes = grid->code, code = codes[slot];
-    const int32_t *here = grid->start + cell;
-    int64_t count = harvest->count;
-    for (int64_t row = 0, to = here[2];; from = here[rows->offset[row] - 1], to = here[rows->offset[row] + 2], row++) {
-        for (; to - from > 8; from += 8) {
-            uint32_t bits = near_codes(codes + from, code);
-            add_pairs(harvest, &count, (Octet){0} + slot, AT(Octet, set_bits[bits]) + (int32_t)from, n_set_bits[bits]);
-        }
-        uint32_t bits = lowest_bits(near_codes(codes + from, code), to - from);
-        add_pairs(harvest, &count, (Octet){0} + slot, AT(Octet, set_bits[bits]) + (int32_t)from, n_set_bits[bits]);
-        if (row == rows->count) break;
+/* Stretches of runs, each a span long at most, with a bit for each slot that is near the visitor. */
+typedef struct { int32_t bits[STRETCHES + SPAN] ALIGNED, visitor[STRETCHES + SPAN], from[STRETCHES + SPAN]; } Stretches;
+
+static __attribute__((noinline)) void read_stretches(Harvest *harvest, Stretches *stretches, int64_t count) {
+    int64_t n_left = 0, n_pairs = harvest->count;
+    AT(Span, stretches->bits + count) = (Span){0};
+    for (int64_t k = 0; k < count; k += SPAN) {
+        const Span bits = AT(Span, stretches->bits + k), visitor = AT(Span, stretches->visitor + k), from = AT(Span, stretches->from + k);
+        const uint32_t has_bits = signs_of(-bits);
+        const int64_t at = n_left;
+        n_left += count_bits(has_bits);
+        AT(Span, stretches->bits + at) = packed_span(has_bits, bits), AT(Span, stretches->visitor + at) = packed_span(has_bits, visitor);
+        AT(Span, stretches->from + at) = packed_span(has_bits, from);
     }
-    harvest->count = count;
+    Harvest own = *harvest;
+    for (int64_t k = 0; k < n_left; k++)
+        add_pairs(&own, &n_pairs, (Span){0} + stretches->visitor[k], set_lanes(stretches->bits[k]) + stretches->from[k], count_bits(stretches->bits[k]));
+    harvest->count = n_pairs;
+}
+
+/* Visits from these cells, for runs of any length. A visit's pairs follow each other in the order of their slots. */
+static __attribute__((noinline)) void visit_each(const Grid *grid, Harvest *harvest, const Rows *shared_rows, const int32_t *slots, const int32_t *cells,
+                                                 int64_t n_visits) {
+    const uint32_t *codes = grid->code;
+    const int32_t *start = grid->start, *own_cells = grid->cell;
+    const Rows rows = *shared_rows;
+    Stretches stretches;
+    int64_t count = 0;
+    for (int64_t k = 0; k < n_visits; k++) {
+        const int32_t slot = slots[k], *here = start + cells[k];
+        const Span code = (Span){0} + (int32_t)codes[slot];
+#pragma GCC unroll 5
+        for (int row = -1; row < ROWS_AHEAD; row++) {
+            if (UNLIKELY(row == rows.count)) break;
+            int64_t from = row >= 0 ? here[rows.offset[row] - 1] : cells[k] == own_cells[slot] ? slot + 1 : here[0];
+            int64_t n_left = here[row >= 0 ? rows.offset[row] + 2 : 2] - from;
+            for (; UNLIKELY(n_left > SPAN); from += SPAN, n_left -= SPAN) {
+                stretches.bits[count] = near_pairs(code, AT(Span, codes + from)), stretches.visitor[count] = slot, stretches.from[count] = from;
+                if (++count >= STRETCHES - ROWS_AHEAD) read_stretches(harvest, &stretches, count), count = 0;
+            }
+            stretches.bits[count] = lowest_bits(near_pairs(code, AT(Span, codes + from)), n_left);
+            stretches.visitor[count] = slot, stretches.from[count++] = from;
+        }
+        if (UNLIKELY(count >= STRETCHES - ROWS_AHEAD)) read_stretches(harvest, &stretches, count), count = 0;
+    }
+    read_stretches(harvest, &stretches, count);
 }
 
 /* For each of some cells, a byte for each run ahead with a bit for each of its slots. All ones if one has eight or more. */
@@ -120,7 +152,7 @@ INLINE void visit_ahead(const Grid *grid, const Rows *rows, int64_t from, int64_
     const int32_t *start = grid->start, *cells = grid->cell + from, first_cell = cells[0];
     const int32_t *const runs[] = {start + rows->offset[0] - 1, start + rows->offset[1] - 1, start + rows->offset[2] - 1, start + rows->offset[3] - 1};
     const uint32_t *codes = grid->code;
-    uint32_t fillings[MOST_CELLS + WORDS];
+    uint32_t fillings[MOST_CELLS + WORDS] ALIGNED;
     /* The visits leave memory idle, so they fetch the rows that the pairs will soon need. */
     const Site *sites = grid->sites + runs[3][first_cell] + 64;
     const Force *forces = grid->forces + runs[3][first_cell] + 64;
@@ -135,21 +167,21 @@ INLINE void visit_ahead(const Grid *grid, const Rows *rows, int64_t from, int64_
         const uint32_t starts[] = {runs[0][cell], runs[1][cell], runs[2][cell], runs[3][cell]};
         found[k] = (near_runs(codes, starts, codes[from + k]) | 1u << 31) & fillings[cell - first_cell];
     }
-    AT(Octet, found + count) = (Octet){0};
+    AT(Span, found + count) = (Span){0};
 }
 
-/* Eight particles at once, with the slot after each, then the one after that, and so on. */
+/* A span of particles at once, with the slot after each, then the one after that, and so on. */
 INLINE void visit_own_rows(const Grid *grid, Harvest *harvest, int32_t from, int32_t to, int32_t end, const int32_t *found) {
     const int32_t *cells = grid->cell;
     const uint32_t *codes = grid->code;
     int64_t count = harvest->count;
-    for (int64_t slot = from; slot < to; slot += 8) {
-        const Octet slots = AT(Octet, set_bits[255]) + (int32_t)slot, beyond = AT(Octet, cells + slot) + 2, own = AT(Octet, codes + slot);
-        uint32_t open = signs_of((slots - to) & ~AT(Octet, found + slot - from));
-        for (int32_t gap = 1; (open &= signs_of((AT(Octet, cells + slot + gap) - beyond) & (slots + (gap - end)))); gap++) {
-            const uint32_t bits = open & near_pairs(own, AT(Octet, codes + slot + gap));
-            const Octet first = AT(Octet, set_bits[bits]) + (int32_t)slot;
-            add_pairs(harvest, &count, first, first + gap, n_set_bits[bits]);
+    for (int64_t slot = from; slot < to; slot += SPAN) {
+        const Span slots = span_numbers() + (int32_t)slot, beyond = AT(Span, cells + slot) + 2, own = AT(Span, codes + slot);
+        uint32_t open = signs_of((slots - to) & ~AT(Span, found + slot - from));
+        for (int32_t gap = 1; (open &= signs_of((AT(Span, cells + slot + gap) - beyond) & (slots + (gap - end)))); gap++) {
+            const uint32_t bits = open & near_pairs(own, AT(Span, codes + slot + gap));
+            const Span first = set_lanes(bits) + (int32_t)slot;
+            add_pairs(harvest, &count, first, first + gap, count_bits(bits));
         }
     }
     harvest->count = count;
@@ -157,48 +189,61 @@ INLINE void visit_own_rows(const Grid *grid, Harvest *harvest, int32_t from, int
 
 /* Each round takes one bit from every visit that has any left, so no branch depends on how many one has. */
 INLINE void read_visits(const Grid *grid, Harvest *harvest, const Rows *rows, int32_t from, int64_t n_visits, int32_t *found) {
-    const Octet offsets = (Octet){rows->offset[0], rows->offset[1], rows->offset[2], rows->offset[3]} - 1;
-    int32_t slots[VISITS + 8], cells[VISITS + 8], runs[VISITS + 8];
-    for (int64_t k = 0; k < n_visits; k += 8) {
-        AT(Octet, slots + k) = AT(Octet, set_bits[255]) + (int32_t)(from + k), AT(Octet, cells + k) = AT(Octet, grid->cell + from + k);
-        for (uint32_t crowded = signs_of(AT(Octet, found + k)); UNLIKELY(crowded); crowded &= crowded - 1) {
-            const int64_t lane = k + __builtin_ctz(crowded);
-            visit_any(grid, harvest, rows, from + lane, cells[lane], from + lane + 1), found[lane] = 0;
-        }
-    }
+    const Span offsets = (Span){rows->offset[0], rows->offset[1], rows->offset[2], rows->offset[3]} - 1;
+    int32_t slots[VISITS + SPAN] ALIGNED, cells[VISITS + SPAN] ALIGNED, runs[VISITS + SPAN] ALIGNED;
+    for (int64_t k = 0; k < n_visits; k += SPAN)
+        AT(Span, slots + k) = span_numbers() + (int32_t)(from + k), AT(Span, cells + k) = AT(Span, grid->cell + from + k);
     while (1) {
         int64_t n_left = 0;
-        for (int64_t k = 0; k < n_visits; k += 8) {
-            const Octet bits = AT(Octet, found + k), slot = AT(Octet, slots + k), cell = AT(Octet, cells + k);
+        for (int64_t k = 0; k < n_visits; k += SPAN) {
+            const Span bits = AT(Span, found + k), slot = AT(Span, slots + k), cell = AT(Span, cells + k);
             const uint32_t has_bits = signs_of(-bits);
             const int64_t at = n_left;
-            n_left += n_set_bits[has_bits];
-            AT(Octet, found + at) = packed_octet(has_bits, bits), AT(Octet, slots + at) = packed_octet(has_bits, slot);
-            AT(Octet, cells + at) = packed_octet(has_bits, cell);
+            n_left += count_bits(has_bits);
+            AT(Span, found + at) = packed_span(has_bits, bits), AT(Span, slots + at) = packed_span(has_bits, slot);
+            AT(Span, cells + at) = packed_span(has_bits, cell);
         }
         if (!(n_visits = n_left)) return;
-        if (harvest->count + n_visits > BATCH - 8) hand_over(harvest);
+        if (harvest->count + n_visits > BATCH - SPAN) hand_over(harvest);
         int32_t *first = harvest->pairs->first + harvest->count, *second = harvest->pairs->second + harvest->count;
         harvest->count += n_visits;
-        AT(Octet, found + n_visits) = (Octet){0}, AT(Octet, cells + n_visits) = (Octet){0} + cells[0];
-        for (int64_t k = 0; k < n_visits; k += 8) {
-            const Octet bits = AT(Octet, found + k), lowest = bits & -bits;
-            const Octet place = ((Octet)__builtin_convertvector(lowest, FloatOctet) >> 23) - 127;
-            AT(Octet, runs + k) = AT(Octet, cells + k) + picked(offsets, place >> 3 & 3);
-            AT(Octet, found + k) = bits ^ lowest, AT(Octet, first + k) = AT(Octet, slots + k), AT(Octet, second + k) = place & 7;
+        AT(Span, found + n_visits) = (Span){0}, AT(Span, cells + n_visits) = (Span){0} + cells[0];
+        for (int64_t k = 0; k < n_visits; k += SPAN) {
+            const Span bits = AT(Span, found + k), lowest = bits & -bits;
+            const Span place = ((Span)__builtin_convertvector(lowest, FloatSpan) >> 23) - 127;
+            AT(Span, runs + k) = AT(Span, cells + k) + picked(offsets, place >> 3 & 3);
+            AT(Span, found + k) = bits ^ lowest, AT(Span, first + k) = AT(Span, slots + k), AT(Span, second + k) = place & 7;
         }
-        for (int64_t k = 0; k < n_visits; k += 8) AT(Octet, second + k) += gather_octet(grid->start, runs + k);
+        for (int64_t k = 0; k < n_visits; k += SPAN) AT(Span, second + k) += gather_span(grid->start, runs + k);
     }
+}
+
+/* The visits that `visit_ahead` left undone, whose entries it then clears. Returns their number. */
+INLINE int64_t list_crowded(const Grid *grid, int32_t from, int64_t n_visits, int32_t *found, int32_t *slots, int32_t *cells) {
+    int64_t count = 0;
+    for (int64_t k = 0; k < n_visits; k += SPAN) {
+        for (uint32_t crowded = signs_of(AT(Span, found + k)); UNLIKELY(crowded); crowded &= crowded - 1) {
+            const int64_t lane = k + __builtin_ctz(crowded);
+            found[lane] = 0, slots[count] = from + lane, cells[count++] = grid->cell[from + lane];
+        }
+    }
+    return count;
 }
 
 /* For at most VISITS slots, whose rows have the same offsets. `row` is the first cell of the first one's row. */
 static __attribute__((noinline)) void visit_slots(const Grid *grid, Harvest *harvest, const Rows *rows, int32_t row, int32_t from, int32_t to) {
-    int32_t found[VISITS + 8], end_slots[VISITS + 8], end_cells[VISITS + 8];
-    visit_ahead(grid, rows, from, to - from, found);
-    visit_own_rows(grid, harvest, from, to, grid->start[grid->cell[to - 1] + 2], found);
-    read_visits(grid, harvest, rows, from, to - from, found);
-    for (int64_t k = 0, count = list_ends(grid, row, from, to, end_slots, end_cells); k < count; k++)
-        visit_any(grid, harvest, rows, end_slots[k], end_cells[k], grid->start[end_cells[k]]);
+    int32_t found[VISITS + SPAN] ALIGNED, slots[2 * VISITS + SPAN] ALIGNED, cells[2 * VISITS + SPAN] ALIGNED;
+    int64_t count = to - from;
+    if (grid->keeps_order || count > CROWDED * (grid->cell[to - 1] - grid->cell[from] + 1)) {
+        for (int64_t k = 0; k < count; k += SPAN)
+            AT(Span, slots + k) = span_numbers() + (int32_t)(from + k), AT(Span, cells + k) = AT(Span, grid->cell + from + k);
+    } else {
+        visit_ahead(grid, rows, from, to - from, found);
+        visit_own_rows(grid, harvest, from, to, grid->start[grid->cell[to - 1] + 2], found);
+        count = list_crowded(grid, from, to - from, found, slots, cells);
+        read_visits(grid, harvest, rows, from, to - from, found);
+    }
+    visit_each(grid, harvest, rows, slots, cells, count + list_ends(grid, row, from, to, slots + count, cells + count));
 }
 
 /* Hands `consume` batches of the candidate pairs whose first slot is in [low, high). */

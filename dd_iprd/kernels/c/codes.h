@@ -2,7 +2,7 @@
  *
  * A code has a byte for each coordinate, counted in small steps and modulo 256. A periodic axis is a
  * whole multiple of 256 steps long, so the minimum image is free. The top byte is a radius, and two
- * codes are near if their spheres meet. One instruction subtracts eight of them.
+ * codes are near if their spheres meet. One instruction subtracts a whole span of them.
  */
 INLINE Longs byte_along(const Coding *coding, int axis, Doubles x) { return (Longs)(x * coding->steps[axis] + ROUNDER) & 0xff; }
 
@@ -33,18 +33,24 @@ static void encode(const Coding *coding, const Site *sites, int32_t count, uint3
         encode_some(coding, sites, count, codes, coding->n_species);
 }
 
+/* A list is mostly in the order of its first slots, so those of a span tend to lie within one vector of codes. */
+INLINE Span codes_of_first(const uint32_t *codes, const int32_t *first) {
+    const Span lanes = AT(Span, first) - first[0];
+    if (VECTOR_BYTES == 16 || UNLIKELY(signs_of(lanes | (SPAN - 1 - lanes)))) return gather_span(codes, first);
+    return picked(AT(Span, codes + first[0]), lanes);
+}
+
 /* Copies the pairs whose codes are near to `kept`, behind its first `n_kept`. Returns their new number. */
 static int32_t sift(const uint32_t *codes, const int32_t *first, const int32_t *second, int32_t count, Pairs *kept, int32_t n_kept) {
-    uint8_t near[BATCH / 8];
-    const int64_t n_octets = count / 8;
-    for (int64_t k = 0; k < n_octets; k++) near[k] = near_pairs(gather_octet(codes, first + 8 * k), gather_octet(codes, second + 8 * k));
-    for (int64_t k = 0; k < n_octets; k++) {
-        uint8_t bits = near[k];
-        Octet a = packed_octet(bits, AT(Octet, first + 8 * k)), b = packed_octet(bits, AT(Octet, second + 8 * k));
-        int64_t at = n_kept;
-        n_kept += n_set_bits[bits];
-        AT(Octet, kept->first + at) = a, AT(Octet, kept->second + at) = b;
+    uint32_t near[BATCH / SPAN];
+    const int64_t n_spans = count / SPAN;
+    for (int64_t k = 0; k < n_spans; k++) near[k] = near_pairs(codes_of_first(codes, first + SPAN * k), gather_span(codes, second + SPAN * k));
+    for (int64_t k = 0; k < n_spans; k++) {
+        const Span a = packed_span(near[k], AT(Span, first + SPAN * k)), b = packed_span(near[k], AT(Span, second + SPAN * k));
+        const int64_t at = n_kept;
+        n_kept += count_bits(near[k]);
+        AT(Span, kept->first + at) = a, AT(Span, kept->second + at) = b;
     }
-    for (int64_t k = 8 * n_octets; k < count; k++, n_kept++) kept->first[n_kept] = first[k], kept->second[n_kept] = second[k];
+    for (int64_t k = SPAN * n_spans; k < count; k++, n_kept++) kept->first[n_kept] = first[k], kept->second[n_kept] = second[k];
     return n_kept;
 }

@@ -39,7 +39,6 @@ INLINE Doubles larger(Doubles a, Doubles b) { return _mm512_max_pd(a, b); }
 INLINE Doubles smaller(Doubles a, Doubles b) { return _mm512_min_pd(a, b); }
 INLINE Doubles doubles_at(const float *values) { return _mm512_cvtps_pd(_mm256_loadu_ps(values)); }
 INLINE Longs widened(Indices x) { return (Longs)_mm512_cvtepi32_epi64((__m256i)x); }
-INLINE Longs widened_bytes(const int8_t *x) { return (Longs)_mm512_cvtepi8_epi64(_mm_loadl_epi64((const void *)x)); }
 INLINE Indices narrowed(Longs x) { return (Indices)_mm512_cvtepi64_epi32((__m512i)x); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(b)); }
 
@@ -70,7 +69,6 @@ INLINE Doubles larger(Doubles a, Doubles b) { return _mm256_max_pd(a, b); }
 INLINE Doubles smaller(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
 INLINE Doubles doubles_at(const float *values) { return _mm256_cvtps_pd(_mm_loadu_ps(values)); }
 INLINE Longs widened(Indices x) { return (Longs)_mm256_cvtepi32_epi64((__m128i)x); }
-INLINE Longs widened_bytes(const int8_t *x) { return (Longs)_mm256_cvtepi8_epi64(_mm_cvtsi32_si128(AT(const int32_t __attribute__((may_alias)), x))); }
 INLINE Indices narrowed(Longs x) { return (Indices)_mm256_castsi256_si128(_mm256_permutevar8x32_epi32((__m256i)x, _mm256_setr_epi32(0, 2, 4, 6, 0, 2, 4, 6))); }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b)); }
 
@@ -93,9 +91,24 @@ INLINE Doubles larger(Doubles a, Doubles b) { return choose(a > b, a, b); }
 INLINE Doubles smaller(Doubles a, Doubles b) { return choose(a < b, a, b); }
 INLINE Doubles doubles_at(const float *values) { return (Doubles){values[0], values[1]}; }
 INLINE Longs widened(Indices x) { return (Longs){x[0], x[1]}; }
-INLINE Longs widened_bytes(const int8_t *x) { return (Longs){x[0], x[1]}; }
 INLINE Indices narrowed(Longs x) { return (Indices){x[0], x[1]}; }
 INLINE Longs low_product(Longs a, int32_t b) { return (Longs){(int64_t)(uint32_t)a[0] * b, (int64_t)(uint32_t)a[1] * b}; }
+#endif
+
+/* `nan_unless` spoils the lanes whose bits are not set. GCC makes a detour of `bits_of(a < b)` for AVX-512. */
+#if VECTOR_BYTES == 64
+INLINE uint32_t bits_below(Doubles a, double b) { return _mm512_cmp_pd_mask(a, _mm512_set1_pd(b), _CMP_LT_OQ); }
+INLINE Doubles nan_unless(uint32_t bits, Doubles x) { return _mm512_mask_mov_pd(_mm512_set1_pd(__builtin_nan("")), bits, x); }
+#else
+INLINE uint32_t bits_below(Doubles a, double b) { return bits_of(a < b); }
+INLINE Doubles nan_unless(uint32_t bits, Doubles x) {
+#define CLEAR(bits) {(bits & 1) - 1, (bits >> 1 & 1) - 1, (bits >> 2 & 1) - 1, (bits >> 3 & 1) - 1}
+#define FOUR(bits) CLEAR((bits)), CLEAR((bits + 1)), CLEAR((bits + 2)), CLEAR((bits + 3))
+    static const int64_t clear_lanes[16][4] ALIGNED = {FOUR(0), FOUR(4), FOUR(8), FOUR(12)};
+#undef FOUR
+#undef CLEAR
+    return (Doubles)((Longs)x | AT(Longs, clear_lanes[bits]));
+}
 #endif
 
 /* Without arithmetic, as some tables hold integers. */
@@ -185,6 +198,15 @@ INLINE Arrows arrows_of(Columns a) { return (Arrows){a.x, a.y, a.z}; }
 
 INLINE Doubles shortest(Doubles plain, const Period *period, int axis) {
     return plain - period->length[axis] * nearest(plain * period->inverse[axis]);
+}
+
+/* The same for `own` less other coordinates in the box, unless the result is about half the period. */
+INLINE Doubles shortest_from(double own, Doubles plain, const Period *period, int axis) {
+#if VECTOR_BYTES == 64
+    return _mm512_range_pd(plain, plain - __builtin_copysign(period->length[axis], own), 6 /* the one of less magnitude */);
+#else
+    return shortest(plain, period, axis);
+#endif
 }
 
 /* a - b by the minimum image. */

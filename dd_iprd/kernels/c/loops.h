@@ -2,6 +2,7 @@
 #include "vector.h"
 
 #include "lanes.h"
+#include "spans.h"
 
 #include "cells.h"
 #include "codes.h"
@@ -16,7 +17,8 @@
 #include "move.h"
 
 #include "springs.h"
+#include "travel.h"
 
 const Loops LOOPS = {DOUBLES, draw, screen, move, list_marked, find_faces, encode, sift, locate, sum_counts, place, search, select_close, evaluate,
                      scatter, list_meetings, add_clusters, bend, twist, load_chains, stretch_crosslinks, yield_to_springs,
-                     displace, farthest2};
+                     displace, farthest2, list_leavers};

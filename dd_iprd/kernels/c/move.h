@@ -10,7 +10,7 @@ INLINE void store_noise(const Block *block, int64_t vector, float noise[3][NOISE
 }
 
 static __attribute__((noinline)) void draw_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[3][NOISE_BLOCK]) {
-    Block blocks[NOISE_BLOCK / WORDS];
+    Block blocks[NOISE_BLOCK / WORDS] ALIGNED;
     const Words streams[2] = {(Words){0} + stream, (Words){0} + stream};
     const int64_t n_vectors = (count + WORDS - 1) / WORDS;
     if (n_vectors == 1) { /* a tiny system waits for each result, which should therefore stay in a register */
@@ -31,7 +31,7 @@ static __attribute__((noinline)) void draw_noise(Moment moment, uint32_t stream,
 }
 
 static __attribute__((noinline)) void draw_ahead(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, NoiseAhead *ahead) {
-    float noise[3][NOISE_BLOCK] __attribute__((aligned(64)));
+    float noise[3][NOISE_BLOCK] ALIGNED;
     Words streams = (Words){0} + stream, later;
     Block block = {0};
     ahead->width = count, ahead->first_tick = moment.tick;
@@ -51,7 +51,7 @@ INLINE void take_noise(Moment moment, uint32_t stream, const int64_t *ids, int32
 }
 
 static __attribute__((noinline)) void average_noise(Moment moment, uint32_t stream, const int64_t *ids, int32_t count, float noise[3][NOISE_BLOCK]) {
-    float earlier[3][NOISE_BLOCK] __attribute__((aligned(64)));
+    float earlier[3][NOISE_BLOCK] ALIGNED;
     draw_noise((Moment){moment.seed, moment.tick - 1}, stream, ids, count, earlier);
     for (int axis = 0; axis < 3; axis++)
         for (int32_t k = 0; k < count; k += WORDS) AT(Floats, noise[axis] + k) = 0.5f * (AT(Floats, noise[axis] + k) + AT(Floats, earlier[axis] + k));
@@ -99,7 +99,7 @@ typedef struct {
     const Force *forces;
     float *travel;
     int64_t count;
-    float noise[3][NOISE_BLOCK] __attribute__((aligned(64)));
+    float noise[3][NOISE_BLOCK] ALIGNED;
     uint8_t moved[NOISE_BLOCK / DOUBLES], unusual[NOISE_BLOCK / DOUBLES]; /* a bit for each lane */
 } Movers;
 
@@ -110,7 +110,7 @@ INLINE Doubles move_block(const Motion *shared_motion, Movers *block, int32_t n_
     const Force *forces = block->forces;
     float *travel = block->travel;
     const int64_t count = block->count;
-    Arrows steps[NOISE_BLOCK / DOUBLES];
+    Arrows steps[NOISE_BLOCK / DOUBLES] ALIGNED;
     Doubles farthest = {0};
     Longs lanes_left = lane_numbers() - count;
     for (uint64_t k = 0; k < (uint64_t)count; k += DOUBLES, lanes_left += DOUBLES) {

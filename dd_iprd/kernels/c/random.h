@@ -116,7 +116,7 @@ INLINE int64_t choose_screened(const int64_t *entries, int32_t n_species, const 
  */
 static int32_t screen(Moment moment, const int64_t *entries, int32_t n_species, const Site *sites, const int64_t *ids,
                       int32_t rank, int32_t low, int32_t high, int32_t *found) {
-    int64_t chosen_entries[SCREEN_BLOCK + 2 * WORDS], chosen_ids[SCREEN_BLOCK + 2 * WORDS];
+    int64_t chosen_entries[SCREEN_BLOCK + 2 * WORDS] ALIGNED, chosen_ids[SCREEN_BLOCK + 2 * WORDS] ALIGNED;
     int32_t slots[SCREEN_BLOCK + PADDING], n_found = 0;
     const int64_t count = n_species <= 4 ? choose_screened(entries, 4, sites, ids, rank, low, high, chosen_entries, chosen_ids, slots)
                                          : choose_screened(entries, n_species, sites, ids, rank, low, high, chosen_entries, chosen_ids, slots);

@@ -67,7 +67,11 @@ typedef struct {
     const uint32_t *code;  /* per slot */
     const Site *sites;     /* only to prefetch, like the forces */
     const Force *forces;
+    int32_t keeps_order;   /* whether the search yields most pairs in the order of their first slots */
 } Grid;
+
+/* One for each of eight slots. */
+typedef struct { float centre[3][8], radius2[8]; } Balls;
 
 /* Each array that a sort reorders, before and after. */
 typedef struct {
@@ -173,8 +177,8 @@ typedef void (*PairConsumer)(void *context, const Pairs *pairs, int32_t count);
 /* A particle's meetings end where the next row's begin. */
 typedef struct { int32_t slot, end; } ClusterRow;
 
-/* `offset` says where the cluster is in the scratch memory, in doubles. A lane's byte is 0 or -1. */
-typedef struct { uint32_t offset; int8_t is_unlisted[8]; } Meeting;
+/* `offset` says where the cluster is in the scratch memory, in doubles. `listed` has a bit for each lane. */
+typedef struct { uint32_t offset, listed; } Meeting;
 
 /* One thread's pairs; see clusters.h. */
 typedef struct {
@@ -219,6 +223,7 @@ typedef struct {
     void (*yield_to_springs)(const Chains *, Site *, double timestep, const Share[2], int stores);
     void (*displace)(const Motion *, const Body *, const int32_t *body_of, Site *, Force *, double length_unit, int32_t low, int32_t high);
     double (*farthest2)(const Period *, const Site *, const Site *anchors, int32_t rank, int32_t low, int32_t high);
+    int32_t (*list_leavers)(const Site *, const Balls *, int32_t low, int32_t high, int32_t *slots);
 } Loops;
 
 /* A term must stay below this many fixed-point units, and so must a particle's total. */

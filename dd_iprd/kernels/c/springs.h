@@ -182,16 +182,3 @@ static void displace(const Motion *motion, const Body *bodies, const int32_t *bo
         if (slot < high) reflect(motion, bodies + body_of[slot], sites + slot, slot);
     }
 }
-
-static double farthest2(const Period *shared_period, const Site *sites, const Site *anchors, int32_t rank, int32_t low,
-                        int32_t high) {
-    const Period period = *shared_period;
-    const double within2 = plain_within2(&period);
-    Doubles farthest = {0};
-    for (int64_t slot = low; slot < high; slot += DOUBLES) {
-        Columns site = load_rows(sites + slot);
-        Doubles gone = norm2(mostly_plain(&period, within2, arrows_of(site), arrows_of(load_rows(anchors + slot))));
-        farthest = larger(only_if(is_owned(site, rank) & (lane_numbers() < high - slot), gone), farthest);
-    }
-    return largest_lane(farthest);
-}

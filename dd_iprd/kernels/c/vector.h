@@ -9,6 +9,8 @@
  */
 #define INLINE static inline __attribute__((always_inline))
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* For vectors on the stack, whose types promise no alignment. */
+#define ALIGNED __attribute__((aligned(64)))
 #define VECTOR(type, bytes) type __attribute__((vector_size(bytes), aligned(sizeof(type)), may_alias))
 
 enum { WORDS = VECTOR_BYTES / 4, DOUBLES = VECTOR_BYTES / 8 };
@@ -27,15 +29,12 @@ typedef VECTOR(int64_t, 32) LongRow;
 typedef VECTOR(uint64_t, 32) BitRow;
 
 typedef VECTOR(int32_t, 32) Octet;
-typedef VECTOR(float, 32) FloatOctet;
 
 #define AT(type, address) (*(type *)(address))
 
 /* Adding this leaves the nearest integer in the low bits of a double below 2^51. */
 #define ROUNDER 0x1.8p52
 #define ROUNDER_BITS 0x4338000000000000
-
-#define RADIUS_BITS 0xff000000u
 
 #if VECTOR_BYTES == 64
 INLINE Floats float_roots(Floats x) { return (Floats)_mm512_sqrt_ps((__m512)x); }
@@ -80,44 +79,6 @@ INLINE int outside(Row x, Row low, Row high) {
     return _mm256_movemask_pd(_mm256_or_pd(below, _mm256_cmp_pd((__m256d)x, (__m256d)high, _CMP_GE_OQ)));
 }
 
-/* Negative in the lanes whose codes are near; see codes.h. `flipped` has its radii inverted. */
-INLINE __m256i clearance(__m256i flipped, __m256i codes) {
-    __m256i gap = _mm256_abs_epi8(_mm256_sub_epi8(flipped, codes));
-    return _mm256_madd_epi16(_mm256_maddubs_epi16(gap, gap ^ _mm256_set1_epi32(RADIUS_BITS)), _mm256_set1_epi16(1));
-}
-INLINE __m256i clearance_from(uint32_t code, const uint32_t *codes) {
-    return clearance(_mm256_set1_epi32(code) ^ _mm256_set1_epi32(RADIUS_BITS), _mm256_loadu_si256((const void *)codes));
-}
-
-/* Bit k tells whether codes[k] is near `code`. */
-INLINE uint32_t near_codes(const uint32_t *codes, uint32_t code) { return _mm256_movemask_ps((__m256)clearance_from(code, codes)); }
-
-/* Likewise with a byte for each of four runs. */
-INLINE uint32_t near_runs(const uint32_t *codes, const uint32_t from[4], uint32_t code) {
-    __m256i low = _mm256_packs_epi32(clearance_from(code, codes + from[0]), clearance_from(code, codes + from[1]));
-    __m256i high = _mm256_packs_epi32(clearance_from(code, codes + from[2]), clearance_from(code, codes + from[3]));
-    return _mm256_movemask_epi8(_mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
-}
-
-/* The gather instruction is slower than this on many processors. */
-INLINE Octet gather_octet(const void *values, const int32_t *places) {
-#define ONE(k) _mm256_set1_epi32(((const int32_t *)values)[(uint32_t)((const volatile int32_t *)places)[k]])
-#define TWO(k) _mm256_blend_epi32(ONE(k), ONE(k + 1), 0xaa)
-    return (Octet)_mm256_blend_epi32(_mm256_blend_epi32(TWO(0), TWO(2), 0xcc), _mm256_blend_epi32(TWO(4), TWO(6), 0xcc), 0xf0);
-#undef TWO
-#undef ONE
-}
-INLINE uint32_t near_pairs(Octet codes, Octet others) {
-    return _mm256_movemask_ps((__m256)clearance((__m256i)codes ^ _mm256_set1_epi32(RADIUS_BITS), (__m256i)others));
-}
-
-INLINE uint32_t signs_of(Octet x) { return _mm256_movemask_ps((__m256)x); }
-INLINE Octet picked(Octet x, Octet lanes) { return (Octet)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)lanes); }
-INLINE Octet running_sums(Octet x) {
-    x += (Octet)_mm256_slli_si256((__m256i)x, 4), x += (Octet)_mm256_slli_si256((__m256i)x, 8);
-    return x + (picked(x, (Octet){0} + 3) & (Octet){0, 0, 0, 0, -1, -1, -1, -1});
-}
-INLINE uint32_t lowest_bits(uint32_t bits, int32_t count) { return _bzhi_u32(bits, count); }
 #else
 INLINE uint32_t axes_below(Row a, Row b) { return (a[0] < b[0]) | (a[1] < b[1]) << 1 | (a[2] < b[2]) << 2; }
 
@@ -126,53 +87,7 @@ INLINE int outside(Row x, Row low, Row high) {
     for (int axis = 0; axis < 3; axis++) any |= (x[axis] < low[axis]) | (x[axis] >= high[axis]);
     return any;
 }
-
-/* Bit k in lane k, if its codes are near. */
-INLINE Ints near_lanes(Words codes, Words others) {
-    typedef VECTOR(uint8_t, 16) Bytes;
-    typedef VECTOR(int16_t, 16) Shorts;
-    typedef VECTOR(uint16_t, 16) Halves;
-    Halves gap = (Halves)((Bytes)(codes ^ RADIUS_BITS) - (Bytes)others);
-    Shorts even = (Shorts)(gap << 8) >> 8, odd = (Shorts)gap >> 8;
-    Words x_z = (Words)((Halves)even * (Halves)even), y_radii = (Words)((Halves)odd * (Halves)(odd - (Shorts){0, 1, 0, 1, 0, 1, 0, 1}));
-    return ((Ints)((x_z & 0xffff) + (x_z >> 16) + (y_radii & 0xffff)) < (Ints)(y_radii >> 16)) & (Ints){1, 2, 4, 8};
-}
-INLINE uint32_t octet_bits(Ints low, Ints high) {
-    Ints bits = low | high << 4;
-    return bits[0] | bits[1] | bits[2] | bits[3];
-}
-INLINE uint32_t near_codes(const uint32_t *codes, uint32_t code) {
-    return octet_bits(near_lanes((Words){0} + code, AT(Words, codes)), near_lanes((Words){0} + code, AT(Words, codes + 4)));
-}
-INLINE uint32_t near_runs(const uint32_t *codes, const uint32_t from[4], uint32_t code) {
-    uint32_t bits = 0;
-    for (int k = 0; k < 4; k++) bits |= near_codes(codes + from[k], code) << 8 * k;
-    return bits;
-}
-INLINE Octet gather_octet(const void *values, const int32_t *places) {
-    Octet x;
-    for (int lane = 0; lane < 8; lane++) x[lane] = ((const int32_t *)values)[places[lane]];
-    return x;
-}
-INLINE uint32_t near_pairs(Octet codes, Octet others) {
-    const Words *a = (const Words *)&codes, *b = (const Words *)&others;
-    return octet_bits(near_lanes(a[0], b[0]), near_lanes(a[1], b[1]));
-}
-
-INLINE uint32_t signs_of(Octet x) {
-    const Ints *halves = (const Ints *)&x;
-    return octet_bits(halves[0] >> 31 & (Ints){1, 2, 4, 8}, halves[1] >> 31 & (Ints){1, 2, 4, 8});
-}
-INLINE Octet picked(Octet x, Octet lanes) { return gather_octet(&x, (const int32_t *)&lanes); }
-INLINE Octet running_sums(Octet x) {
-    for (int lane = 1; lane < 8; lane++) x[lane] += x[lane - 1];
-    return x;
-}
-INLINE uint32_t lowest_bits(uint32_t bits, int32_t count) { return bits & ((1u << count) - 1); }
 #endif
-
-/* Moves the lanes whose bits are set to the front. */
-INLINE Octet packed_octet(uint32_t bits, Octet x) { return picked(x, AT(Octet, set_bits[bits])); }
 
 #if VECTOR_BYTES == 32
 INLINE Doubles choose(Longs mask, Doubles yes, Doubles no) { return _mm256_blendv_pd(no, yes, (__m256d)mask); }
