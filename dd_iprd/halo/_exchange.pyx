@@ -46,9 +46,7 @@ cdef class Halo:
         self.neighbours = Peers(self.world, domains, self.shares_cores)
         self.n_domains, self.neighbourly_reach = domains.count, domains.neighbourly_reach
         self.is_divided = domains.count > 1
-        self.all_are_neighbours = all([
-            n <= 2 + periodic for n, periodic in zip(domains.shape, domains.box.periodic)
-        ])
+        self.all_are_neighbours = domains.are_all_neighbours
         self.sent.count = self.ghosts.count = 0
         self.ghost_route.plan(self.neighbours, self.sent)
 

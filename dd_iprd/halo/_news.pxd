@@ -1,11 +1,13 @@
 cimport cython
 
 from ..kernels._workspace cimport Workspace
+from ._exchange cimport Halo
 from ._reductions cimport Reductions
 
 
 @cython.final
 cdef class News:
+    cdef Halo halo
     cdef Reductions reductions
     cdef Workspace workspace
     cdef object on_fault

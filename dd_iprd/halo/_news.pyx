@@ -3,7 +3,7 @@
 cimport cython
 
 from ..kernels._workspace cimport Workspace
-from ._reductions cimport Reductions
+from ._exchange cimport Halo
 
 
 @cython.final
@@ -12,9 +12,10 @@ cdef class News:
     the schedule pauses.
     """
 
-    def __init__(self, Reductions reductions, Workspace workspace, on_fault):
+    def __init__(self, Halo halo, Workspace workspace, on_fault):
         """`on_fault` is called on all ranks together, and raises. None ignores faults."""
-        self.reductions, self.workspace, self.on_fault = reductions, workspace, on_fault
+        self.halo, self.reductions = halo, halo.reductions
+        self.workspace, self.on_fault = workspace, on_fault
 
     cdef void post(self, double *values, int count) noexcept:
         """Like that of the reductions. `values` has room for two more, and goes to `collect` next."""
@@ -22,6 +23,8 @@ cdef class News:
         self.reductions.post(values, count + 2)
 
     cdef int collect(self, double *values, int count) except -1:
+        if self.halo.is_divided:
+            self.halo.neighbours.relay_reduction()
         self.reductions.collect(values)
         self.has_fault, self.agreed_request = values[count] != 0, <int>values[count + 1]
         self.workspace.pause |= self.agreed_request != 0

@@ -47,6 +47,9 @@ cdef class Shift:
     cdef object shared_memory
     cdef Mailbox outgoing, incoming
     cdef int64_t n_bytes, n_turns
+    # The values of a reduction, which end the message.
+    cdef double *maxima
+    cdef int32_t n_maxima
 
     cdef void measure(self, const Piece *pieces) noexcept
     cdef void pack(self, const Piece *pieces, char *message) noexcept
@@ -71,6 +74,8 @@ cdef class Peers:
     cdef list stages
     cdef int64_t n_relays
     cdef bint yields
+    # How many ranks there are, if all are neighbours of all; otherwise 0.
+    cdef int32_t n_reached
 
     cdef inline int32_t place_of(self, int32_t rank) noexcept:
         """-1 if it is no neighbour."""
@@ -80,7 +85,9 @@ cdef class Peers:
     cdef int relay(self, RowBuffer rows, const Block *outgoing, RowBuffer into,
                    Block *incoming) except -1
     cdef int share_memory(self) except -1
-    cdef int shift_all(self, list shifts, Piece *pieces) except -1
+    cdef int relay_reduction(self) except -1
+    cdef int relay_pieces(self, Piece *pieces, int32_t n_maxima) except -1
+    cdef int shift_all(self, list shifts, Piece *pieces, int32_t n_maxima) except -1
 
 
 cdef inline object memory_at(const void *start, int64_t n_bytes):

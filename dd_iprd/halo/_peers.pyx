@@ -16,6 +16,7 @@ from libc.string cimport memcpy, memset
 from ..kernels._buffer cimport address_of
 from ..kernels._map cimport clear_map, store
 from ..kernels._rows cimport RowBuffer
+from ._reductions cimport POSTED
 
 from .mailboxes import Link, open_mailboxes
 
@@ -31,6 +32,7 @@ cdef extern from *:
     int sched_yield()
 
 cdef enum:
+    FEW_RANKS = 8
     HEAD = 16  # bytes before a message in a mailbox
     LOOKS = 1 << 14  # at a mailbox, between two calls that let MPI go on with its own work
 
@@ -55,7 +57,7 @@ cdef class Shift:
 
     cdef void measure(self, const Piece *pieces) noexcept:
         cdef int32_t k
-        self.n_bytes = 8 * self.n_places
+        self.n_bytes = 8 * (self.n_places + self.n_maxima)
         for k in range(self.n_places):
             self.n_bytes += pieces[self.places[k]].n_bytes
 
@@ -66,6 +68,7 @@ cdef class Shift:
             (<int64_t *>message)[k] = pieces[self.places[k]].n_bytes
             memcpy(message + end, pieces[self.places[k]].data, pieces[self.places[k]].n_bytes)
             end += pieces[self.places[k]].n_bytes
+        memcpy(message + end, self.maxima, 8 * self.n_maxima)
 
     cdef int send(self, comm, const Piece *pieces, list requests) except -1:
         """After `measure`. A message that has no room in the mailbox goes by MPI. One that has none
@@ -107,7 +110,7 @@ cdef class Shift:
 
     cdef int take_inbox(self, comm, Piece *pieces) except -1:
         """The message that has come by MPI, or that it announces."""
-        cdef int64_t end = 8 * self.n_places
+        cdef int64_t end = 8 * (self.n_places + self.n_maxima)
         cdef int32_t k
         for k in range(self.n_places):
             end += (<int64_t *>self.inbox.data)[k]
@@ -121,11 +124,16 @@ cdef class Shift:
     cdef void unpack(self, const char *message, Piece *pieces) noexcept:
         """Without a message, its pieces are empty."""
         cdef int64_t end = 8 * self.n_places, n_bytes
+        cdef double value
         cdef int32_t k
         for k in range(self.n_places):
             n_bytes = (<int64_t *>message)[k] if message else 0
             pieces[self.places[k]] = Piece(message + end, n_bytes)
             end += n_bytes
+        for k in range(self.n_maxima if message else 0):
+            memcpy(&value, message + end + 8 * k, 8)
+            if value > self.maxima[k] or value != value:  # all ranks must agree on a NaN too
+                self.maxima[k] = value
 
 
 cdef Mailbox mailbox_in(memory) except *:
@@ -146,6 +154,7 @@ cdef class Peers:
         clear_map(&self.places, MOST_NEIGHBOURS)
         if self.are_all:
             return
+        self.n_reached = domains.count * domains.are_all_neighbours
         steps = domains.steps_from(world.rank)
         directions = list(itertools.product(*steps))
         self.n_places = len(directions)
@@ -200,18 +209,33 @@ cdef class Peers:
         for place in range(self.n_places):
             pieces[place] = Piece(rows.data + outgoing[place].start * rows.size,
                                   outgoing[place].count * rows.size)
-        self.n_relays += 1
-        if self.n_relays == RELAYS_BEFORE_SHARING and self.world.shares_memory:
-            self.share_memory()
-        self.reductions.start()
-        for shifts in self.stages:
-            self.shift_all(shifts, pieces)
+        if self.n_reached != self.reductions.size:
+            self.reductions.start()
+        self.relay_pieces(pieces, self.reductions.entrust(True))
         into.restart(rows.size)
         for place in range(self.n_places):
             piece = pieces + self.opposite[place]
             count = piece.n_bytes // rows.size if piece.n_bytes else 0
             incoming[place] = Block(self.ranks[place], count > 0, into.count, count)
             memcpy(into.extend(count), piece.data, piece.n_bytes)
+        return 0
+
+    cdef int relay_reduction(self) except -1:
+        """Before a posted one is collected. Among a few ranks, mailboxes are faster than MPI."""
+        cdef Piece[MOST_NEIGHBOURS] pieces
+        if self.reductions.stage == POSTED and self.n_reached == self.reductions.size <= FEW_RANKS and (
+            self.world.shares_memory
+        ):
+            memset(pieces, 0, sizeof(pieces))
+            self.relay_pieces(pieces, self.reductions.entrust(False))
+        return 0
+
+    cdef int relay_pieces(self, Piece *pieces, int32_t n_maxima) except -1:
+        self.n_relays += 1
+        if self.n_relays == RELAYS_BEFORE_SHARING and self.world.shares_memory:
+            self.share_memory()
+        for shifts in self.stages:
+            self.shift_all(shifts, pieces, n_maxima)
         return 0
 
     cdef int share_memory(self) except -1:
@@ -228,13 +252,14 @@ cdef class Peers:
             shift.outgoing, shift.incoming = mailbox_in(memory[0]), mailbox_in(memory[1])
         return 0
 
-    cdef int shift_all(self, list shifts, Piece *pieces) except -1:
+    cdef int shift_all(self, list shifts, Piece *pieces, int32_t n_maxima) except -1:
         cdef Shift shift = <Shift>shifts[0]
         cdef int64_t n_bytes = 0, n_messages = 0
         cdef list requests = []
         comm = self.reductions.comm
         for shift in shifts:
             shift.n_turns += 1
+            shift.maxima, shift.n_maxima = self.reductions.posted, n_maxima
             if shift.target is not None:
                 shift.measure(pieces)
                 n_bytes, n_messages = n_bytes + shift.n_bytes, n_messages + 1

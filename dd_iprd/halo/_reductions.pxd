@@ -6,13 +6,18 @@ cdef enum:
     MOST_VALUES = 32
 
 
+cdef enum Progress:
+    COLLECTED, POSTED, STARTED, RELAYED
+
+
 @cython.final
 cdef class Reductions:
     cdef object world, comm, mpi, whole_number, request
     cdef list views, posted_views
     cdef double *buffer
     cdef double *posted
-    cdef int n_posted, stage
+    cdef int n_posted
+    cdef Progress stage
     cdef int32_t rank, size
     cdef bint is_alone
 
@@ -21,6 +26,7 @@ cdef class Reductions:
     cdef void post(self, const double *values, int count) noexcept
     cdef object start(self)
     cdef object start_barrier(self)
+    cdef int entrust(self, bint overlaps) except -1
     cdef int collect(self, double *values) except -1
 
     cdef inline int largest(self, double *values, int count) except -1:

@@ -1,7 +1,8 @@
 """The collective reductions of a step. On one rank they cost nothing.
 
 A reduction that is *posted* does not block. It starts with the next exchange of rows, runs beside
-whatever follows, and is collected when its result is needed.
+whatever follows, and is collected when its result is needed. Where all ranks are neighbours, it
+travels within that exchange's messages.
 """
 
 import numpy as np
@@ -11,10 +12,6 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ..kernels._buffer cimport address_of
-
-
-cdef enum:
-    COLLECTED, POSTED, STARTED
 
 
 @cython.final
@@ -76,13 +73,22 @@ cdef class Reductions:
         self.world.n_collectives += 1
         return self.comm.Ibarrier()
 
+    cdef int entrust(self, bint overlaps) except -1:
+        """The caller will reduce the `posted` values in place. Returns how many there are, if any."""
+        if self.stage != POSTED:
+            return 0
+        self.world.n_collectives += 1
+        self.world.n_overlapped += overlaps
+        self.stage = RELAYED
+        return self.n_posted
+
     cdef int collect(self, double *values) except -1:
         """The second half of `largest`, for the values that were posted."""
         if self.is_alone:
             return 0
         if self.stage == STARTED:
             self.request.Wait()
-        else:  # nothing came between, and a blocking call is the faster one
+        elif self.stage == POSTED:  # nothing came between, and a blocking call is the faster one
             self.reduce(self.posted, self.n_posted)
         memcpy(values, self.posted, self.n_posted * sizeof(double))
         self.stage = COLLECTED

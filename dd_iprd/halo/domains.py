@@ -50,6 +50,11 @@ class Domains:
         widths = [np.diff(walls).min() for walls in self.walls if len(walls) > 2]
         return float(min(widths, default=math.inf)) / HEADROOM
 
+    @cached_property
+    def are_all_neighbours(self) -> bool:
+        pairs = zip(self.shape, self.box.periodic, strict=True)
+        return all(n <= 2 + periodic for n, periodic in pairs)
+
     def held_share(self, halo: float) -> float:
         """Of an evenly filled box, what the busiest rank holds with its ghosts."""
         return float(_held_shares(self.box, np.array([self.shape]), halo)[0])

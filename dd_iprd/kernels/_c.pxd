@@ -59,7 +59,7 @@ cdef extern from "c/scalar.h" nogil:
         const uint32_t *code
         const Site *sites
         const Force *forces
-        int32_t keeps_order
+        int32_t rank, has_ghosts, keeps_order
     ctypedef struct Balls:
         float centre[3][8]
         float radius2[8]

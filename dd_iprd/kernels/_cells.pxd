@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from ._buffer cimport Buffer
-from ._c cimport Coding, Grid, PairConsumer, Site
+from ._c cimport Coding, Grid, Site
 from ._particles cimport Particles, Record
 from ._rows cimport RowBuffer
 from ._workspace cimport Part, Workspace
@@ -46,7 +46,7 @@ cdef class Cells:
     cdef int32_t n_levels
     cdef const int32_t *level_of
     # Set `must_sort` to have the next search rebuilt, and the ghosts sent anew.
-    cdef bint has_strays, must_sort
+    cdef bint has_strays, must_sort, has_ghosts
     # Whether a sort also orders the slots within each cell, which pays in a crowd.
     cdef bint orders_finely
     # Whether the first level meets nothing, and for how many sorts nobody has looked into its cells.
@@ -77,20 +77,9 @@ cdef class Cells:
         """Where the last sort put a particle. It is known until codes are made."""
         return ~self.destination[old_slot]
 
-    cdef inline int encode_for_search(self) except -1:
-        """Before a search that keeps no list."""
-        return self.encode(&self.by_species if self.n_levels == 1 else NULL)
-
-    cdef inline int encode_for_list(self) except -1:
-        """Right after a sort, for a search that keeps one."""
-        self.lists_by_species = self.n_levels == 1 and not self.has_growth
-        return self.encode(&self.by_species_with_skin if self.lists_by_species else NULL)
-
     cdef int reshape(self, const Level *levels, int32_t n_levels, level_of, double drift) except -1
     cpdef sort(self, bint has_ghosts)
     cdef int make_room(self) except -1
-    cdef int encode(self, const Coding *coding) except -1
-    cdef void encode_part(self, Part *part) noexcept nogil
     cdef void order_finely(self, Buffer *slots, Buffer *scratch) noexcept nogil
     cdef int32_t find(self, const Record *record) noexcept
     cdef int32_t find_in_runs(self, const Buffer *runs, int64_t id) noexcept
@@ -98,10 +87,7 @@ cdef class Cells:
     cdef void place_part(self, Part *part) noexcept nogil
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil
     cdef Run slots_of(self, int32_t level) noexcept nogil
-    cdef int32_t end_of_search(self, int32_t level) noexcept nogil
     cdef void forget_unlisted(self) noexcept
     cdef void note_species(self, int32_t slot, int32_t former) noexcept nogil
     cdef void add_runs(self, Buffer *runs, int32_t level, const double *x, double reach) noexcept nogil
     cdef int32_t runs_near(self, Part *part, const Site *site) noexcept nogil
-    cdef void search(self, Part *part, PairConsumer consume, bint keeps_order) noexcept nogil
-    cdef void visit(self, Part *part, PairConsumer consume, int32_t level, Run visitors) noexcept nogil

@@ -18,7 +18,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 from ._buffer cimport Buffer, address_of, append_to, push, room_for
-from ._c cimport BATCH, GONE, Coding, Grid, PairConsumer, Site, Sorting, nearest_integer
+from ._c cimport GONE, Coding, Grid, Site, Sorting, nearest_integer
 from ._particles cimport Record
 from ._rows cimport RowBuffer, rows_from
 from ._workspace cimport Part, Workspace
@@ -128,7 +128,7 @@ cdef class Cells:
             self.particles.swap_with_spare()
         self.particles.lowest_removed = self.n_sorted
         self.has_strays, self.must_sort, self.particles.is_sorted = False, False, True
-        self.lists_by_species = False
+        self.has_ghosts, self.lists_by_species = has_ghosts, False
         self.forget_unlisted()
         workspace.divide()
 
@@ -144,28 +144,6 @@ cdef class Cells:
             self.room, self.slot_arrays = self.particles.capacity, arrays
             self.code = <uint32_t *>self.destination
         return 0
-
-    cdef int encode(self, const Coding *coding) except -1:
-        """Codes for the present positions: of all slots, or if `coding` is NULL, level by level."""
-        self.make_room()
-        self.coding = coding
-        self.workspace.run(encode_part, <void *>self)
-        return 0
-
-    cdef void encode_part(self, Part *part) noexcept nogil:
-        cdef Run own = Run(part.low, part.high)
-        cdef int32_t level
-        if self.has_bystanders and not self.has_strays:
-            own.low = max(own.low, self.slots_of(0).high)
-        for level in range(1 if self.coding else self.n_levels):
-            if not self.coding:
-                own = self.slots_of(level)
-                own = Run(max(own.low, part.low), min(own.high, part.high))
-            if own.low < own.high and (self.coding or self.reaches[level][level]):
-                self.workspace.loops.encode(
-                    self.coding if self.coding else &self.codings[level],
-                    self.particles.site + own.low, own.high - own.low, self.code + own.low,
-                )
 
     cdef void locate(self, int32_t low, int32_t high) noexcept nogil:
         cdef const Site *site = self.particles.site
@@ -262,21 +240,6 @@ cdef class Cells:
         cdef int32_t end = self.n_cells if is_last else self.grids[level + 1].first_cell
         return Run(self.start[self.grids[level].first_cell], self.start[end])
 
-    cdef int32_t end_of_search(self, int32_t level) noexcept nogil:
-        """The layers of cells above a level's last owned particle would find only pairs of ghosts."""
-        cdef const Grid *grid = self.grids + level
-        cdef Run slots = self.slots_of(level)
-        cdef int32_t slot, last = slots.high - 1, layer = (grid.shape[0] + 2) * grid.shape[1]
-        cdef const int32_t *start = self.start + grid.first_cell + 1
-        for slot in range(slots.low, start[layer]):  # the first layer is ahead of the last one
-            if self.particles.owns(slot):
-                return slots.high
-        while last >= slots.low and not self.particles.owns(last):
-            last -= 1
-        if last < slots.low:
-            return slots.low
-        return start[((self.cell[last] - grid.first_cell - 1) // layer + 1) * layer]
-
     cdef void forget_unlisted(self) noexcept:
         self.unlisted.zeros(self.n_sorted if self.n_levels > 1 else 0)
         self.n_unlisted = 0
@@ -342,46 +305,6 @@ cdef class Cells:
                               self.widest if self.has_strays else reaches[level])
         return part.runs.count
 
-    cdef void search(self, Part *part, PairConsumer consume, bint keeps_order) noexcept nogil:
-        """Hand `consume(part, ...)` the candidate pairs whose first slot is in the part.
-
-        The codes must be fresh. A list that `keeps_order` is slower to make, and faster to use.
-        """
-        cdef Grid grid
-        cdef Run own
-        cdef int32_t level
-        for level in range(self.n_levels):
-            own, grid = self.slots_of(level), self.grids[level]
-            own = Run(max(own.low, part.low), min(own.high, part.high))
-            grid.start, grid.cell, grid.code = self.start, self.cell, self.code
-            grid.sites, grid.forces = self.particles.site, self.particles.force
-            grid.keeps_order = keeps_order
-            if self.reaches[level][level]:
-                self.workspace.loops.search(&grid, own.low, min(own.high, self.end_of_search(level)),
-                                            &part.pairs, consume, part)
-            if level:
-                self.visit(part, consume, level, own)
-
-    cdef void visit(self, Part *part, PairConsumer consume, int32_t level, Run visitors) noexcept nogil:
-        cdef int32_t slot, lower, k, other, count = 0
-        cdef const Run *run
-        for slot in range(visitors.low, visitors.high):
-            part.runs.count = 0
-            for lower in range(level):
-                if self.reaches[level][lower]:
-                    self.add_runs(&part.runs, lower, self.particles.site[slot].x,
-                                  self.reaches[level][lower])
-            for k in range(part.runs.count):
-                run = <Run *>part.runs.data + k
-                for other in range(run.low, run.high):
-                    part.pairs.first[count], part.pairs.second[count] = slot, other
-                    count += 1
-                    if count == BATCH:
-                        consume(part, &part.pairs, count)
-                        count = 0
-        if count:
-            consume(part, &part.pairs, count)
-
     def crowding(self, slots):
         """For each slot, how many sorted particles are in the cells around it."""
         cdef RowBuffer chosen = rows_from(slots)
@@ -437,10 +360,6 @@ cdef inline void add_run(Buffer *runs, int32_t low, int32_t high) noexcept nogil
 
 cdef void count_part(void *cells, Part *part) noexcept nogil:
     (<Cells>cells).count_part(part)
-
-
-cdef void encode_part(void *cells, Part *part) noexcept nogil:
-    (<Cells>cells).encode_part(part)
 
 
 cdef void place_part(void *cells, Part *part) noexcept nogil:

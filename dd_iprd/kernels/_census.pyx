@@ -10,6 +10,7 @@ from ._buffer cimport address_of, push
 from ._c cimport Close, Pairs, Site
 from ._cells cimport Cells
 from ._pair_terms cimport PairTerms
+from ._search cimport encode_for_search, search
 from ._workspace cimport Part, Workspace
 
 # For a histogram, a particle's species is the sum of its roles.
@@ -32,7 +33,7 @@ cdef class Census:
     def __init__(self, Workspace workspace, Cells cells, double reach):
         """The pairs have an owned particle, and are within `reach`."""
         self.workspace, self.cells, self.reach2 = workspace, cells, reach * reach
-        cells.encode_for_search()
+        encode_for_search(cells)
         self.terms = PairTerms(workspace, [0], [(0, 0)], [0.0, self.reach2], [], False)
 
     def histogram(self, borders):
@@ -98,7 +99,7 @@ cdef class Census:
 
 cdef void search_part(void *census, Part *part) noexcept nogil:
     part.kernel = census
-    (<Census>census).cells.search(part, take_found, False)
+    search((<Census>census).cells, part, take_found, False)
 
 
 cdef void take_found(void *part, const Pairs *pairs, int32_t count) noexcept nogil:

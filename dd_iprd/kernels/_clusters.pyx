@@ -16,13 +16,10 @@ from ._workspace cimport Part, Workspace
 cdef enum:
     SAMPLE = 256
     SAMPLE_STRIDE = 4096
-    FEWEST_PAIRS = 8
+    FEWEST_PAIRS = 8  # within reach, for each slot, that make a crowd
     LISTS_PER_TRIAL = 8  # once clusters have twice failed to pay
     MOST_CLUSTERS = 1 << 24
 
-
-CROWD = FEWEST_PAIRS
-"""More pairs within reach than this, for each slot, make a crowd."""
 
 # The work on a meeting, in pairs that are taken one by one: without classes to look up, and with.
 cdef double PLAIN_MEETING = 0.75, MEETING = 1.25

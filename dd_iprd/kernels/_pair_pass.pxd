@@ -19,9 +19,9 @@ cdef class PairPass:
     # Those whose sums are in the force array.
     cdef PairTerms terms
     cdef Rules rules
-    cdef bint searching, listing, has_ghosts, sifts, has_pairs
+    cdef bint searching, listing, sifts, has_pairs
 
-    cdef int after_sort(self, bint listing, bint has_ghosts) except -1
+    cdef int after_sort(self, bint listing) except -1
     cdef void run(self, PairTerms terms, Rules rules) noexcept
     cdef void run_part(self, Part *part) noexcept nogil
     cdef bint add_by_clusters(self, Part *part) noexcept nogil

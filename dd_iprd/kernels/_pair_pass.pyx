@@ -10,6 +10,7 @@ from ._clusters cimport Clusters, Listing
 from ._pair_terms cimport PairTerms
 from ._particles cimport Record
 from ._rules cimport Rules
+from ._search cimport encode, encode_for_list, encode_for_search, search
 from ._workspace cimport Part, Workspace
 
 # Listed pairs are mostly close, so smaller batches of them keep `Close` in the first-level cache.
@@ -29,11 +30,11 @@ cdef class PairPass:
         self.workspace, self.particles, self.cells = workspace, workspace.particles, cells
         self.clusters, self.has_pairs = Clusters(workspace), has_pairs
 
-    cdef int after_sort(self, bint listing, bint has_ghosts) except -1:
+    cdef int after_sort(self, bint listing) except -1:
         """`listing` says whether the next search is to keep a list for later."""
-        self.searching, self.listing, self.has_ghosts = True, listing, has_ghosts
+        self.searching, self.listing = True, listing
         if listing and self.has_pairs:  # the particles may move before that search
-            self.cells.encode_for_list()
+            encode_for_list(self.cells)
         return 0
 
     cdef void run(self, PairTerms terms, Rules rules) noexcept:
@@ -48,9 +49,9 @@ cdef class PairPass:
                 self.clusters.outdate()
             self.sifts = self.listing and self.particles.count >= FEWEST_SIFTED
             if self.sifts:
-                self.cells.encode(&self.cells.by_species)
+                encode(self.cells, &self.cells.by_species)
             elif not self.listing:
-                self.cells.encode_for_search()
+                encode_for_search(self.cells)
         self.workspace.run(pass_part, <void *>self)
         self.workspace.settle_spills()
         self.searching = not self.listing
@@ -256,7 +257,7 @@ cdef void pass_part(void *kernel, Part *part) noexcept nogil:
 cdef void search_part(void *kernel, Part *part) noexcept nogil:
     part.kernel = kernel
     part.n_searched = part.listed_first.count = part.listed_second.count = 0
-    (<PairPass>kernel).cells.search(part, consume_found, (<PairPass>kernel).listing)
+    search((<PairPass>kernel).cells, part, consume_found, (<PairPass>kernel).listing)
 
 
 cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:
@@ -265,17 +266,6 @@ cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexce
     if not (<PairPass>part.kernel).listing:
         (<PairPass>part.kernel).consume(part, pairs.first, pairs.second, count)
         return
-    cdef int32_t *first = <int32_t *>room_for(&part.listed_first, count, 4)
-    cdef int32_t *second = <int32_t *>room_for(&part.listed_second, count, 4)
-    cdef const Site *site = (<PairPass>part.kernel).particles.site
-    cdef int32_t k, n_kept = 0, rank = (<PairPass>part.kernel).particles.rank
-    if (<PairPass>part.kernel).has_ghosts:  # a pair of two is another rank's
-        for k in range(count):
-            if site[pairs.first[k]].owner == rank or site[pairs.second[k]].owner == rank:
-                first[n_kept], second[n_kept] = pairs.first[k], pairs.second[k]
-                n_kept += 1
-    else:
-        n_kept = count
-        memcpy(first, pairs.first, 4 * count)
-        memcpy(second, pairs.second, 4 * count)
-    part.listed_first.count = part.listed_second.count = part.listed_first.count + n_kept
+    memcpy(room_for(&part.listed_first, count, 4), pairs.first, 4 * count)
+    memcpy(room_for(&part.listed_second, count, 4), pairs.second, 4 * count)
+    part.listed_first.count = part.listed_second.count = part.listed_first.count + count

@@ -17,6 +17,7 @@ from ...kernels._c cimport (
 from ...kernels._cells cimport Cells
 from ...kernels._pair_terms cimport PairTerms
 from ...kernels._rows cimport RowBuffer
+from ...kernels._search cimport encode_for_search, search
 from ...kernels._workspace cimport Part, Workspace
 
 cdef struct Coupling:
@@ -50,7 +51,7 @@ cdef class Metropolis:
         for number in range(self.n_buffers):
             self.couplings[number].count = 0
         if self.terms is not None:
-            self.cells.encode_for_search()
+            encode_for_search(self.cells)
             self.workspace.run(couple_part, <void *>self)
 
     cdef void couple(self, Part *part, const Pairs *pairs, int32_t count) noexcept nogil:
@@ -144,7 +145,7 @@ cdef class Metropolis:
 
 cdef void couple_part(void *metropolis, Part *part) noexcept nogil:
     part.kernel = metropolis
-    (<Metropolis>metropolis).cells.search(part, couple_found, False)
+    search((<Metropolis>metropolis).cells, part, couple_found, False)
 
 
 cdef void couple_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:

@@ -168,7 +168,7 @@ cdef class NeighbourList(Operation):
             self.layout.fit()
         self.cells.sort(self.halo.is_divided)
         self.halo.follow_sort(self.cells)
-        self.pair_pass.after_sort(self.skin > 0, self.halo.is_divided)
+        self.pair_pass.after_sort(self.skin > 0)
         mover.after_sort(self.skin > 0)
         if not mover.is_only_mover:
             memcpy(self.anchors.resize(self.particles.count + PADDING), self.particles.site,

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ...halo.balancing import better_domains
 from ...kernels._cells import Cells
-from ...kernels._clusters import CROWD
 from ...kernels._pair_pass import PairPass
 from ...kernels._schedule import Derived, Stale
 from ..state import State
@@ -20,12 +19,11 @@ from ._neighbour_list import NeighbourList
 from .levels import Reaches, Table, choose_levels
 
 # Rough costs in nanoseconds. Only their ratios matter.
-_SORT_AND_SCAN = 15.0  # for each particle
+_SORT_AND_SCAN = 13.0  # for each particle
 _LINK = 90.0  # for each particle, if there are topologies
 _PARTICLE, _PAIR = 25.0, 8.0  # all that a step does with one
-_FIND_PAIR = 6.0
-_TEST_PAIR, _TEST_PAIR_IN_CROWD = 0.9, 2.3  # by its codes, and in a cluster
-_GHOST = 25.0  # for each that a skin adds: to send it, and to pass over it in the loops of a step
+_FIND_PAIR, _TEST_PAIR = 2.5, 0.8
+_GHOST = 12.0  # for each that a skin adds: to send it, and to pass over it in the loops of a step
 _REBUILD_ALONE = 400.0
 _REBUILD_DIVIDED = 1.5e4
 
@@ -134,15 +132,13 @@ class Tuner:
                 pairs = max(pairs, n_pairs / n_slots + (wider - uniform) / n_particles)
             return float(pairs)
 
-        test = _TEST_PAIR_IN_CROWD if pairs_with(0.0) > CROWD else _TEST_PAIR
-
         def cost(skin: float, lifetime: float) -> float:
             pairs = pairs_with(skin)
             rebuilds = min(1.0, 1 / lifetime + forced)
             held = domains.held_share(self._cutoff + skin) / held_now
             return float(
                 rebuilds * held * (rebuild + _FIND_PAIR * pairs)
-                + test * pairs
+                + _TEST_PAIR * pairs
                 + _GHOST * (held - domains.held_share(self._cutoff) / held_now)
             )
 

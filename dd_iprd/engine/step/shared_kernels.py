@@ -82,7 +82,7 @@ class SharedKernels:
         )
         workspace.tick = state.tick
         self.barriers = compiled_barriers(model) if model.surfaces else None
-        self.news = News(self.halo.reductions, workspace, context.on_fault)
+        self.news = News(self.halo, workspace, context.on_fault)
         self.conflicts, self.cells = Conflicts(self.halo), Cells(workspace)
         averages_noise = context.plan.integrator == LEIMKUHLER_MATTHEWS
         self.mover = Mover(workspace, model.box.limits, Stream.DIFFUSION, averages_noise)

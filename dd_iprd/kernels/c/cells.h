@@ -16,23 +16,23 @@ INLINE Longs cell_along(const Grid *grid, int axis, Doubles x, int is_folded) {
     return (Longs)((Bits)low_product((Longs)((x - nearest(x)) + (0x1.8p20 + 0.5)), grid->shape[axis]) >> 32);
 }
 
-INLINE Indices cells_of(const Grid *grid, const Site *sites, int is_folded) {
+/* `folds` has a bit for each axis that needs the minimum image. */
+INLINE Indices cells_of(const Grid *grid, const Site *sites, int folds) {
     Columns site = load_rows(sites);
-    Longs row = cell_along(grid, 1, site.y, is_folded) + low_product(cell_along(grid, 2, site.z, is_folded), grid->shape[1]);
-    Longs cell = grid->first_cell + 2 + cell_along(grid, 0, site.x, is_folded) + low_product(row, grid->shape[0] + 2);
+    Longs row = cell_along(grid, 1, site.y, folds & 2) + low_product(cell_along(grid, 2, site.z, folds & 4), grid->shape[1]);
+    Longs cell = grid->first_cell + 2 + cell_along(grid, 0, site.x, folds & 1) + low_product(row, grid->shape[0] + 2);
     return narrowed(cell | (site.spare < 0));
 }
 _Static_assert(GONE < 0, "an empty slot is in cell -1");
 
 static void locate(const Grid *shared_grid, const Site *sites, int32_t count, int32_t *cells) {
     const Grid grid = *shared_grid;
-    int is_folded = 0;
-    for (int axis = 0; axis < 3; axis++) is_folded |= grid.period.inverse[axis] && grid.period.inverse[axis] != grid.inverse_fold[axis];
+    int folds = 0;
+    for (int axis = 0; axis < 3; axis++) folds |= (grid.period.inverse[axis] && grid.period.inverse[axis] != grid.inverse_fold[axis]) << axis;
     int64_t k = 0;
-    for (; !is_folded && k + DOUBLES <= count; k += DOUBLES) prefetch_rows(sites + k), AT(Indices, cells + k) = cells_of(&grid, sites + k, 0);
-    for (; k + DOUBLES <= count; k += DOUBLES) AT(Indices, cells + k) = cells_of(&grid, sites + k, 1);
+    for (; k + DOUBLES <= count; k += DOUBLES) prefetch_rows(sites + k), AT(Indices, cells + k) = cells_of(&grid, sites + k, folds);
     if (k == count) return;
-    Indices last = cells_of(&grid, sites + k, is_folded); /* the next slots may be another thread's */
+    Indices last = cells_of(&grid, sites + k, folds); /* the next slots may be another thread's */
     for (int lane = 0; k < count; k++, lane++) cells[k] = last[lane];
 }
 
@@ -71,7 +71,15 @@ INLINE void add_pairs(Harvest *harvest, int64_t *count, Span first, Span second,
 /* Stretches of runs, each a span long at most, with a bit for each slot that is near the visitor. */
 typedef struct { int32_t bits[STRETCHES + SPAN] ALIGNED, visitor[STRETCHES + SPAN], from[STRETCHES + SPAN]; } Stretches;
 
-static __attribute__((noinline)) void read_stretches(Harvest *harvest, Stretches *stretches, int64_t count) {
+INLINE uint32_t owned_lanes(const Site *sites, int32_t rank) {
+    uint32_t bits = 0;
+#pragma GCC unroll 4
+    for (int k = 0; k < SPAN; k += DOUBLES) bits |= bits_of(is_owned(load_rows(sites + k), rank)) << k;
+    return bits;
+}
+
+/* It leaves out the pairs of two ghosts, which are another rank's. */
+static __attribute__((noinline)) void read_stretches(const Grid *grid, Harvest *harvest, Stretches *stretches, int64_t count) {
     int64_t n_left = 0, n_pairs = harvest->count;
     AT(Span, stretches->bits + count) = (Span){0};
     for (int64_t k = 0; k < count; k += SPAN) {
@@ -82,6 +90,8 @@ static __attribute__((noinline)) void read_stretches(Harvest *harvest, Stretches
         AT(Span, stretches->bits + at) = packed_span(has_bits, bits), AT(Span, stretches->visitor + at) = packed_span(has_bits, visitor);
         AT(Span, stretches->from + at) = packed_span(has_bits, from);
     }
+    for (int64_t k = 0; grid->has_ghosts && k < n_left; k++)
+        if (grid->sites[stretches->visitor[k]].owner != grid->rank) stretches->bits[k] &= owned_lanes(grid->sites + stretches->from[k], grid->rank);
     Harvest own = *harvest;
     for (int64_t k = 0; k < n_left; k++)
         add_pairs(&own, &n_pairs, (Span){0} + stretches->visitor[k], set_lanes(stretches->bits[k]) + stretches->from[k], count_bits(stretches->bits[k]));
@@ -106,14 +116,14 @@ static __attribute__((noinline)) void visit_each(const Grid *grid, Harvest *harv
             int64_t n_left = here[row >= 0 ? rows.offset[row] + 2 : 2] - from;
             for (; UNLIKELY(n_left > SPAN); from += SPAN, n_left -= SPAN) {
                 stretches.bits[count] = near_pairs(code, AT(Span, codes + from)), stretches.visitor[count] = slot, stretches.from[count] = from;
-                if (++count >= STRETCHES - ROWS_AHEAD) read_stretches(harvest, &stretches, count), count = 0;
+                if (++count >= STRETCHES - ROWS_AHEAD) read_stretches(grid, harvest, &stretches, count), count = 0;
             }
             stretches.bits[count] = lowest_bits(near_pairs(code, AT(Span, codes + from)), n_left);
             stretches.visitor[count] = slot, stretches.from[count++] = from;
         }
-        if (UNLIKELY(count >= STRETCHES - ROWS_AHEAD)) read_stretches(harvest, &stretches, count), count = 0;
+        if (UNLIKELY(count >= STRETCHES - ROWS_AHEAD)) read_stretches(grid, harvest, &stretches, count), count = 0;
     }
-    read_stretches(harvest, &stretches, count);
+    read_stretches(grid, harvest, &stretches, count);
 }
 
 /* For each of some cells, a byte for each run ahead with a bit for each of its slots. All ones if one has eight or more. */

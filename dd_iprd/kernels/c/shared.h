@@ -65,8 +65,9 @@ typedef struct {
     const int32_t *start;  /* per cell: its first slot */
     const int32_t *cell;   /* per slot */
     const uint32_t *code;  /* per slot */
-    const Site *sites;     /* only to prefetch, like the forces */
-    const Force *forces;
+    const Site *sites;
+    const Force *forces;   /* only to prefetch */
+    int32_t rank, has_ghosts;
     int32_t keeps_order;   /* whether the search yields most pairs in the order of their first slots */
 } Grid;
 

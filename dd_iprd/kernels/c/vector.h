@@ -63,8 +63,10 @@ INLINE Words alternate_words(const int64_t *numbers, int is_high) {
 INLINE Words alternate_words(const int64_t *numbers, int is_high) { return __builtin_convertvector(AT(WordPairs, numbers) >> 32 * is_high, Words); }
 #endif
 
-/* The nearest integer. The two forms differ only in the sign of a zero. */
-#if VECTOR_BYTES == 32
+/* The nearest integer. The forms differ only in the sign of a zero. */
+#if VECTOR_BYTES == 64
+INLINE Doubles nearest(Doubles x) { return _mm512_roundscale_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
+#elif VECTOR_BYTES == 32
 INLINE Doubles nearest(Doubles x) { return _mm256_round_pd(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
 #else
 INLINE Doubles nearest(Doubles x) { return (x + ROUNDER) - ROUNDER; }
