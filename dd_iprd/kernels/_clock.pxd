@@ -1,8 +1,15 @@
 cimport cython
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 
 cdef enum:
     MOST_TIMERS = 64
+
+
+cdef inline double seconds_now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
 
 
 @cython.final

@@ -6,16 +6,9 @@ of the others is shared out in the same proportions.
 
 cimport cython
 from libc.string cimport memset
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 cdef double SHORT_STEP = 2e-5
 cdef int SKIPPED_STEPS = 30
-
-
-cdef inline double seconds_now() noexcept:
-    cdef timespec time
-    clock_gettime(CLOCK_MONOTONIC, &time)
-    return time.tv_sec + 1e-9 * time.tv_nsec
 
 
 @cython.final

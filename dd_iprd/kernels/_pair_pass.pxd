@@ -19,7 +19,7 @@ cdef class PairPass:
     # Those whose sums are in the force array.
     cdef PairTerms terms
     cdef Rules rules
-    cdef bint searching, listing, sifts, has_pairs
+    cdef bint searching, listing, sifts, sweeps, has_pairs
 
     cdef int after_sort(self, bint listing) except -1
     cdef void run(self, PairTerms terms, Rules rules) noexcept

@@ -10,13 +10,15 @@ from ._clusters cimport Clusters, Listing
 from ._pair_terms cimport PairTerms
 from ._particles cimport Record
 from ._rules cimport Rules
-from ._search cimport encode, encode_for_list, encode_for_search, search
+from ._search cimport encode, encode_for_list, encode_for_search, search, sweep
 from ._workspace cimport Part, Workspace
 
 # Listed pairs are mostly close, so smaller batches of them keep `Close` in the first-level cache.
 cdef int64_t LIST_BATCH = 256
 # With fewer slots, making codes costs more than sifting a list by them saves.
 cdef int32_t FEWEST_SIFTED = 32
+# From so many slots on, they no longer fit the processor's nearer caches.
+cdef int32_t FEWEST_SWEPT = 10_000
 # After a batch of which most pairs were near, so many are taken whole.
 cdef int32_t UNSIFTED_BATCHES = 7
 # A probe's term is cut off at some thousand kT, which rules a move out as surely as any more.
@@ -48,8 +50,13 @@ cdef class PairPass:
                 self.workspace.run(search_part, <void *>self)
                 self.clusters.outdate()
             self.sifts = self.listing and self.particles.count >= FEWEST_SIFTED
+            self.sweeps = not self.listing and self.particles.count >= FEWEST_SWEPT and (
+                self.workspace.n_parts == self.cells.n_levels == 1
+            )
             if self.sifts:
                 encode(self.cells, &self.cells.by_species)
+            elif self.sweeps:
+                self.cells.make_room()
             elif not self.listing:
                 encode_for_search(self.cells)
         self.workspace.run(pass_part, <void *>self)
@@ -68,7 +75,8 @@ cdef class PairPass:
         return sum([listings[n].meetings.count * listings[n].pays for n in range(n_parts)])
 
     cdef void run_part(self, Part *part) noexcept nogil:
-        memset(self.particles.force + part.low, 0, (part.high - part.low) * sizeof(Force))
+        if self.terms is None or not self.sweeps:
+            memset(self.particles.force + part.low, 0, (part.high - part.low) * sizeof(Force))
         if self.terms is None:
             return
         if not self.listing:
@@ -257,7 +265,10 @@ cdef void pass_part(void *kernel, Part *part) noexcept nogil:
 cdef void search_part(void *kernel, Part *part) noexcept nogil:
     part.kernel = kernel
     part.n_searched = part.listed_first.count = part.listed_second.count = 0
-    search((<PairPass>kernel).cells, part, consume_found, (<PairPass>kernel).listing)
+    if (<PairPass>kernel).sweeps and not (<PairPass>kernel).listing:
+        sweep((<PairPass>kernel).cells, part, consume_found)
+    else:
+        search((<PairPass>kernel).cells, part, consume_found, (<PairPass>kernel).listing)
 
 
 cdef void consume_found(void *context, const Pairs *pairs, int32_t count) noexcept nogil:

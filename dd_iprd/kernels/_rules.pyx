@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from ._buffer cimport Buffer, address_of, append_to
-from ._c cimport SCREEN_BLOCK, SHORT_TABLE, Close, Site, lowest_set_bit, unit_exponential
+from ._c cimport SCREEN_BLOCK, SHORT_TABLE, Close, Site, lowest_set_bit, prefetch, unit_exponential
 from ._particles cimport Member
 from ._rows cimport RowBuffer
 from ._workspace cimport DRAWS, IN_WINDOW, Candidates, Event, Part, Workspace
@@ -103,6 +103,8 @@ cdef class Rules:
         cdef Candidates *waiting = &part.candidates
         cdef int32_t k = waiting.count
         waiting.rule[k], waiting.first[k], waiting.second[k] = rule, first, second
+        prefetch(self.particles.id + first)
+        prefetch(self.particles.id + second)
         waiting.count = k + 1
         if k + 1 == DRAWS:
             self.draw(part)

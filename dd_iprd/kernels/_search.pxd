@@ -5,6 +5,7 @@ from ._workspace cimport Part
 
 cdef int encode(Cells cells, const Coding *coding) except -1
 cdef void search(Cells cells, Part *part, PairConsumer consume, bint keeps_order) noexcept nogil
+cdef void sweep(Cells cells, Part *part, PairConsumer consume) noexcept nogil
 
 
 cdef inline int encode_for_search(Cells cells) except -1:

@@ -3,8 +3,9 @@ visiting the cells of lower levels.
 """
 
 from libc.stdint cimport int32_t
+from libc.string cimport memset
 
-from ._c cimport BATCH, Coding, Grid, PairConsumer
+from ._c cimport BATCH, Coding, Force, Grid, PairConsumer
 from ._cells cimport Cells, Run
 from ._workspace cimport Part
 
@@ -48,16 +49,36 @@ cdef void search(Cells cells, Part *part, PairConsumer consume, bint keeps_order
     cdef Run own
     cdef int32_t level, end
     for level in range(cells.n_levels):
-        own, grid = overlap_of(Run(part.low, part.high), cells.slots_of(level)), cells.grids[level]
-        grid.start, grid.cell, grid.code = cells.start, cells.cell, cells.code
-        grid.sites, grid.forces = cells.particles.site, cells.particles.force
-        grid.rank, grid.has_ghosts = cells.particles.rank, cells.has_ghosts
-        grid.keeps_order = keeps_order
+        own = overlap_of(Run(part.low, part.high), cells.slots_of(level))
         if cells.reaches[level][level]:
-            end = min(own.high, end_of_search(cells, level)) if cells.has_ghosts else own.high
+            grid, end = grid_of(cells, level, keeps_order), min(own.high, end_of_search(cells, level))
             cells.workspace.loops.search(&grid, own.low, end, &part.pairs, consume, part)
         if level:
             visit_lower_levels(cells, part, consume, level, own)
+
+
+cdef void sweep(Cells cells, Part *part, PairConsumer consume) noexcept nogil:
+    """`search` for one level and one thread. It makes the codes and clears the forces itself, a layer
+    of cells ahead, so that a system beyond the cache is fetched once and not three times.
+    """
+    cdef Grid grid = grid_of(cells, 0, False)
+    cdef const int32_t *start = cells.start + 1
+    cdef int32_t z, layer = (grid.shape[0] + 2) * grid.shape[1], end = end_of_search(cells, 0)
+    cdef Run ahead = Run(0, 0)
+    for z in range(grid.shape[2]):
+        ahead = Run(ahead.high, start[(z + 2) * layer] if z + 2 < grid.shape[2] else part.high)
+        encode_run(cells, &cells.by_species, ahead)
+        memset(cells.particles.force + ahead.low, 0, (ahead.high - ahead.low) * sizeof(Force))
+        cells.workspace.loops.search(&grid, start[z * layer], min(start[(z + 1) * layer], end),
+                                     &part.pairs, consume, part)
+
+
+cdef inline Grid grid_of(Cells cells, int32_t level, bint keeps_order) noexcept nogil:
+    cdef Grid grid = cells.grids[level]
+    grid.start, grid.cell, grid.code = cells.start, cells.cell, cells.code
+    grid.sites, grid.forces = cells.particles.site, cells.particles.force
+    grid.rank, grid.has_ghosts, grid.keeps_order = cells.particles.rank, cells.has_ghosts, keeps_order
+    return grid
 
 
 cdef int32_t end_of_search(Cells cells, int32_t level) noexcept nogil:
@@ -66,6 +87,8 @@ cdef int32_t end_of_search(Cells cells, int32_t level) noexcept nogil:
     cdef Run slots = cells.slots_of(level)
     cdef int32_t slot, last = slots.high - 1, layer = (grid.shape[0] + 2) * grid.shape[1]
     cdef const int32_t *start = cells.start + grid.first_cell + 1
+    if not cells.has_ghosts:
+        return slots.high
     for slot in range(slots.low, start[layer]):  # the first layer is ahead of the last one
         if cells.particles.owns(slot):
             return slots.high

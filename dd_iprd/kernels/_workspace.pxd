@@ -49,6 +49,8 @@ cdef struct Part:
     Candidates candidates
     int32_t number, low, high
     float farthest2
+    # Its share of the slots, and the seconds that it has lately worked on those.
+    double share, busy
     int64_t n_searched
     void *kernel
     Total tallies[N_TALLIES]
@@ -92,6 +94,7 @@ cdef class Workspace:
     cpdef void clear_tallies(self) noexcept
     cdef void take_events(self, RowBuffer events) noexcept
     cdef void divide(self) noexcept
+    cdef void follow_paces(self) noexcept
     cdef void run(self, Work work, void *kernel) noexcept
     cdef int keep_threads(self, Lead lead, void *context) except -1
     cdef Sink open_sink(self, Part *part, int32_t n_terms) noexcept nogil

@@ -1,6 +1,6 @@
 """What all kernels share: the threads, their scratch memory, and the results that they add up.
 
-Each thread works on one *part*, a run of slots. It adds forces to its own slots only; terms for
+Each thread works on one *part*, a run of slots, whose length follows that thread's pace. It adds forces to its own slots only; terms for
 other slots are spilled to a list and added afterwards. Integer sums make the order irrelevant.
 """
 import os
@@ -14,6 +14,7 @@ from libc.string cimport memcpy, memset
 
 from ._buffer cimport Buffer, address_of, room_for
 from ._c cimport PADDING, Force, Sink, Spill, Total, period_of, total_high, total_low
+from ._clock cimport seconds_now
 from ._particles cimport Particles
 from ._rows cimport RowBuffer
 from ._simd cimport active_loops
@@ -31,6 +32,9 @@ cdef extern from "c/team.h":
 cdef enum:
     FEW_SPILLS = 32  # for which the threads are not worth calling
 
+# The threads' paces are compared after so much work.
+cdef double PACE_SECONDS = 3e-4
+
 cdef struct Job:
     Work work
     void *kernel
@@ -45,7 +49,10 @@ EVENT = np.dtype(
 
 cdef void do_job(void *context, int number) noexcept nogil:
     cdef const Job *job = <Job *>context
-    job.work(job.kernel, <Part *>(job.part_bytes + number * job.part_size))
+    cdef Part *part = <Part *>(job.part_bytes + number * job.part_size)
+    part.busy -= seconds_now()
+    job.work(job.kernel, part)
+    part.busy += seconds_now()
 
 
 cdef void add_spills(void *kernel, Part *part) noexcept nogil:
@@ -107,12 +114,37 @@ cdef class Workspace:
         self.moment.tick = tick
 
     cdef void divide(self) noexcept:
-        cdef int64_t number, count = self.particles.count
-        self.n_parts = max(1, min(self.n_threads, count // self.smallest_part))
-        for number in range(self.n_parts):  # no vector of slots is shared
-            self.part(number).low = count * number // self.n_parts // 8 * 8
-            self.part(number).high = count * (number + 1) // self.n_parts // 8 * 8
-        self.part(self.n_parts - 1).high = count
+        cdef int32_t number, low = 0, count = self.particles.count
+        cdef int32_t n_parts = max(1, min(self.n_threads, count // self.smallest_part))
+        cdef double shares = 0
+        cdef Part *part
+        for number in range(n_parts if n_parts != self.n_parts else 0):
+            self.part(number).share, self.part(number).busy = 1.0 / n_parts, 0
+        self.n_parts = n_parts
+        if self.part(0).busy > PACE_SECONDS:
+            self.follow_paces()
+        for number in range(n_parts):  # no vector of slots is shared
+            part = self.part(number)
+            shares += part.share
+            part.low, part.high = low, <int32_t>(count * min(shares, 1)) // 8 * 8
+            low = part.high
+        self.part(n_parts - 1).high = count
+
+    cdef void follow_paces(self) noexcept:
+        """Give more slots to the threads that were done first, as on a fast core or a sparse place."""
+        cdef double mean = 0, total = 0, even = 1.0 / self.n_parts
+        cdef int32_t number
+        cdef Part *part
+        for number in range(self.n_parts):
+            mean += even * self.part(number).busy
+        for number in range(self.n_parts):
+            part = self.part(number)
+            # One that the system has interrupted says little.
+            part.share *= min(max(2 * mean / (mean + part.busy), 0.95), 1.05)
+            part.share, part.busy = max(part.share, even / 4), 0
+            total += part.share
+        for number in range(self.n_parts):
+            self.part(number).share /= total
 
     cdef void run(self, Work work, void *kernel) noexcept:
         cdef Job job = Job(work, kernel, self.part_bytes, self.part_size)

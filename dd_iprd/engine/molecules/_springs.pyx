@@ -91,8 +91,7 @@ cdef class Springs:
             if knot.has_previous or not (knot.next or knot.has_crosslinks):
                 continue
             if share + 1 < self.n_shares and (
-                self.n_places + self.in_order.count
-                >= <int64_t>self.n_slots * (share + 1) // self.n_shares
+                self.n_places + self.in_order.count >= self.workspace.part(share).high
             ):
                 self.fill_share(bodies)  # no link crosses from one thread's share to the next
                 share += 1
