@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
+from combinations.features import model_with
+from combinations.model import Conditions
 from same_bits import assert_same_bits
 from support import (
     add_chain,
@@ -53,15 +55,17 @@ def fluid(add_terms=mixture, periodic=(True, True, True), n_threads=1):
     return simulation
 
 
-def digest_and_notes(simulation, n_steps, timestep, note):
-    """`note` looks at the kernels after every tenth step."""
-    notes = []
-
+def note_kernels(simulation, stride, note, notes):
     def look(_):
         state = simulation._dispatcher._objects[simulation._engine]._state
         notes.append(note(state.run.kernels))
 
-    simulation.observe.number_of_particles(10, callback=look, save=None)
+    simulation.observe.number_of_particles(stride, callback=look, save=None)
+
+
+def digest_and_notes(simulation, n_steps, timestep, note):
+    """`note` looks at the kernels after every tenth step."""
+    note_kernels(simulation, 10, note, notes := [])
     run(simulation, n_steps, timestep)
     return (simulation._outcome["digest"], simulation._outcome["events"]), notes
 
@@ -126,6 +130,48 @@ def test_a_dense_fluid_has_the_same_bits(monkeypatch):
     result = assert_same_bits(fluid, 60, 1e-4, stride=30, n_threads=2)
     assert result.outcome["events"][0] > 10
     assert result.count_migrants() > 0 or result.grid == (1, 1, 1)
+
+
+def test_the_crowd_among_the_pairs_of_features_has_clusters():
+    model, notes = model_with(["crowd"], Conditions()), []
+    simulation = model.simulation(1)
+    note_kernels(simulation, 1, meetings, notes)
+    model.drive(simulation, model.conditions.stop, model.conditions.timestep)
+    assert max(notes) > 0
+
+
+def large_gas(periodic=(True, True, True), n_threads=1):
+    """Each of two ranks has enough particles to sweep them, and a drop gives threads unequal work."""
+    system = plain_system([30, 30, 90], periodic, A=1.0, B=0.5)
+    system.potentials.add_harmonic_repulsion("A", "B", 5, 1.0)
+    system.reactions.add("bind: A +(0.8) B -> B", 3)
+    simulation = quiet_simulation(system, n_threads=n_threads)
+    for name in "AB":
+        simulation.add_random_particles(name, 12_000)
+        simulation.add_random_particles(name, 1000, system.geometry.create_sphere([0, 0, -30], 4))
+    return simulation
+
+
+@pytest.mark.parametrize("periodic", [(1, 1, 1), (1, 0, 0)])
+def test_a_sweep_gives_the_bits_of_threads_that_follow_their_paces(periodic):
+    def result(n_threads):
+        return digest_and_notes(large_gas(periodic, n_threads), 40, 0.004, meetings)[0]
+
+    assert (alone := result(1)) == result(3) and alone[1][0] > 100
+
+
+@pytest.mark.mpi
+@pytest.mark.ranks(2)
+def test_a_sweep_has_the_same_bits_on_ranks():
+    assert assert_same_bits(large_gas, 12, 0.004, stride=12).count_migrants() > 0
+
+
+def test_forces_stay_zero_in_a_model_without_any():
+    simulation = quiet_simulation(plain_system(20, A=1.0))
+    simulation.add_random_particles("A", 300)
+    forces = collect(simulation.observe.forces, 7)
+    run(simulation, 100, 0.1)
+    assert np.shape(forces) == (15, 300, 3) and not np.any(forces)
 
 
 def test_a_list_by_species_gives_way_when_one_grows(monkeypatch):

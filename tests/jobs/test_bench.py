@@ -94,6 +94,11 @@ def test_bench_times_variants_and_plots_them(in_tmp):
     assert "exists" in command(*words, "--output", "speed.png").stderr
 
 
+def test_frames_are_timed_for_a_model_that_records_its_own():
+    done = launch(workloads.__file__, "dd_iprd", "living_polymers", 2000, 1, 1, 10, 20)
+    assert done.stdout.startswith("RESULT"), done.stderr
+
+
 def test_a_process_s_peak_memory_leaves_out_its_launcher_s():
     ballast = b"x" * 2**28
     done = launch("-c", "from dd_iprd.engine.peak_memory import *; print(peak_memory())")

@@ -95,6 +95,7 @@ class Stepper:
         """Takes up the parameters that were set since the tables were made."""
         if self.state.model is not self.kernels.model:
             self.build()
+            self.clock.lap_as("events")
 
     def replan(self, plan: Plan) -> None:
         self.plan = self._context.plan = plan

@@ -57,13 +57,15 @@ def title_of(entry: Mapping[str, Any]) -> str:
     for key in ("name", "descriptor"):
         if key in entry:
             return str(entry[key])
-    words = [
-        str(value).replace("_", " ") if key == "kind" else str(value)
+    names = [
+        value
         for key, value in entry.items()
-        if isinstance(value, str) and re.search(r"kind|type|molecule|template|^at$", key)
+        if isinstance(value, str) and re.search(r"type|molecule|template|^at$", key)
     ]
-    amount = [f"× {entry[key]}" for key in ("count", "concentration") if key in entry]
-    return " ".join(words + amount) or "entry"
+    names += [f"× {entry[key]}" for key in ("count", "concentration") if key in entry]
+    # The kind comes last, as a narrow list cuts the end off, and many entries share one.
+    kind = str(entry.get("kind", "")).replace("_", " ")
+    return ": ".join(filter(None, [" ".join(names), kind])) or "entry"
 
 
 def unit_system_of(values: Values) -> UnitSystem:

@@ -32,7 +32,8 @@ class _JobRow:
                 note(", ".join([*request.variations, *request.settings, *parts]) or "one run")
             self._state = ui.label()
             with box("job-progress"):
-                self._bar = ui.linear_progress(show_value=False, size="6px").props("rounded")
+                self._bar = ui.linear_progress(show_value=False, size="6px")
+                self._bar.props("rounded animation-speed=300")
                 self._message = note("")
             self._stop = button("Stop", partial(screen.stop, job.name), "stop")
             self._resume = button("Resume", partial(screen.resume, job.name), "play_arrow")

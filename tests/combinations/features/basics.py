@@ -1,6 +1,7 @@
 """Forces, reactions, topologies, molecules, and the ways to drive a run."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 from combinations.features import INTEGRATORS, feature, refused
@@ -8,6 +9,7 @@ from combinations.model import chains, rods
 from support import positions_of, run
 
 from dd_iprd import StructuralReactionRecipe as Recipe
+from dd_iprd.engine.neighbours import tuner
 
 refused(INTEGRATORS, ["molecules", "turnover", "hard_spheres", "hard_obstacles", "custom_loop"])
 refused(["detailed_balance"], ["hard_spheres"])
@@ -149,16 +151,6 @@ def added_edges(model):
     model.preparations.append(prepare)
 
 
-@feature()
-def crowd(model):
-    """Each particle has so many within reach that the list is one of clusters."""
-    reach = 0.4 * min(model.conditions.box)
-    model.system.add_species("mist", 0.02)
-    model.place("mist", 8 * model.count)
-    for name in ["mist", *model.species]:
-        model.system.potentials.add_harmonic_repulsion("mist", name, 0.05, reach)
-
-
 @feature(needs=chains)
 def recipes(model):
     """The rates depend on species that other features change."""
@@ -286,5 +278,22 @@ def custom_loop(model):
                 actions.evaluate_observables()(step)
 
         simulation._run_custom_loop(loop, show_summary=False)
+
+    model.drive = drive
+
+
+@feature()
+def crowd(model):
+    """So many are within reach that a list of pairs becomes one of clusters."""
+    reach, plain_drive = 0.4 * min(model.conditions.box), model.drive
+    model.system.add_species("mist", 0.02)
+    model.place("mist", 8 * model.count)
+    for name in ["mist", *model.species]:
+        model.system.potentials.add_harmonic_repulsion("mist", name, 0.05, reach)
+
+    def drive(*arguments):
+        """In so small a box, the tuner would keep no list."""
+        with mock.patch.multiple(tuner, _LIFETIMES=(2,), _REBUILD_ALONE=1e9, _REBUILD_DIVIDED=1e9):
+            plain_drive(*arguments)
 
     model.drive = drive
