@@ -1,7 +1,8 @@
 """What all kernels share: the threads, their scratch memory, and the results that they add up.
 
-Each thread works on one *part*, a run of slots, whose length follows that thread's pace. It adds forces to its own slots only; terms for
-other slots are spilled to a list and added afterwards. Integer sums make the order irrelevant.
+Each thread works on one *part*, a run of slots whose length follows that thread's pace. It adds forces
+to its own slots only; terms for other slots are spilled to a list and added afterwards. Integer sums
+make the order irrelevant.
 """
 import os
 

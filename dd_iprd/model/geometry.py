@@ -80,6 +80,10 @@ class Shape(ABC):
         """The corners of a cuboid around it."""
         return np.full(3, -math.inf), np.full(3, math.inf)
 
+    def bounds_of(self, patch: str | None) -> tuple[Points, Points]:
+        """Likewise for a patch of its surface, unless that is too much trouble. None is all."""
+        return np.full(3, -math.inf), np.full(3, math.inf)
+
     @property
     def n_faces(self) -> int:
         """The numbers of the faces of its surface are below this."""

@@ -51,6 +51,11 @@ class Mesh(Shape):
     def bounds(self) -> tuple[Points, Points]:
         return self._bounds[0].copy(), self._bounds[1].copy()
 
+    def bounds_of(self, patch: str | None) -> tuple[Points, Points]:
+        faces = self.arrays["faces"][np.isin(self.arrays["patches"], self.patches_named(patch))]
+        corners = self.arrays["vertices"][faces.ravel()]
+        return corners.min(axis=0), corners.max(axis=0)
+
     def areas(self, box: Box) -> Areas:
         return self._areas.copy()
 

@@ -141,7 +141,7 @@ def test_the_crowd_among_the_pairs_of_features_has_clusters():
 
 
 def large_gas(periodic=(True, True, True), n_threads=1):
-    """Each of two ranks has enough particles to sweep them, and a drop gives threads unequal work."""
+    """Each of two ranks has enough particles to sweep, and a drop gives threads unequal work."""
     system = plain_system([30, 30, 90], periodic, A=1.0, B=0.5)
     system.potentials.add_harmonic_repulsion("A", "B", 5, 1.0)
     system.reactions.add("bind: A +(0.8) B -> B", 3)

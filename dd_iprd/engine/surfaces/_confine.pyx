@@ -140,15 +140,16 @@ cdef class Tracer:
     cdef Generator generator
     cdef EventLog log
     cdef Departures departures
-    cdef RowBuffer scales, channels, keys, entries
+    cdef RowBuffer bounds, scales, channels, keys, entries
     cdef Buffer *changes
     cdef int32_t n_buffers
     cdef object layout
     cdef Py_ssize_t face_offset
     cdef bint has_ghosts, follows_rules
 
-    def __init__(self, kernels):
-        """Call `set_step` next."""
+    def __init__(self, kernels, bounds):
+        """Call `set_step` next. `bounds` is (n_species, 2, 3), around where each has rules."""
+        self.bounds = rows_from(bounds)
         self.barriers, self.workspace, self.cells = kernels.barriers, kernels.workspace, kernels.cells
         self.particles, self.generator = self.workspace.particles, kernels.state.generator
         self.log, self.has_ghosts = kernels.events, kernels.halo.is_divided
@@ -374,10 +375,12 @@ cdef class Tracer:
         """
         cdef int32_t surface, species = self.particles.site[slot].species
         cdef const Scale *scale = self.scale_of(species)
-        cdef Bits bits = self.draw(slot, TOUCHING)
-        cdef double most = unit_exponential(bits.first) * scale.unit * scale.unit / 4, before, after
         cdef double[3] way, middle, back
         cdef double within = scale.reach + sqrt(separation(&self.workspace.period, end, start, way))
+        if self.is_far_from_rules(species, end, 3 * within - 2 * scale.reach):
+            return False
+        cdef Bits bits = self.draw(slot, TOUCHING)
+        cdef double most = unit_exponential(bits.first) * scale.unit * scale.unit / 4, before, after
         cdef const Channel *channel
         cdef int64_t first
         cdef int axis, side
@@ -419,6 +422,18 @@ cdef class Tracer:
             self.catches(part, slot, channel, bits.second, &spot, end)
             return True
         return False
+
+    cdef bint is_far_from_rules(self, int32_t species, const double *x, double reach) noexcept nogil:
+        cdef const double *bounds = <double *>self.bounds.at(species)
+        cdef double[3] centre, way
+        cdef bint is_far = False
+        cdef int axis
+        for axis in range(3):  # without bounds it is no number, and so not far
+            centre[axis] = (bounds[axis] + bounds[3 + axis]) / 2
+        separation(&self.workspace.period, x, centre, way)
+        for axis in range(3):
+            is_far |= fabs(way[axis]) > 1.001 * (reach + bounds[3 + axis] - centre[axis])
+        return is_far
 
     cdef bint is_over(self, int32_t species, const double *x, const Spot *spot) noexcept nogil:
         cdef double[3] way

@@ -14,7 +14,7 @@ from ..columns import Column
 from ..step.feature import Feature
 from ..step.shared_kernels import SharedKernels, Timesteps
 from ._confine import Confine, NoteDepartures, ReportChanges, Tracer
-from .rules import build_channels
+from .rules import bounds_of_rules, build_channels
 
 FACE = Column("face", "i8", -1, in_digest=False)
 """Where on its surface a particle is; `Foothold` in _confine.pyx."""
@@ -57,7 +57,7 @@ class Surfaces(Feature):
                 )
 
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
-        model, tracer = self.model, Tracer(kernels)
+        model, tracer = self.model, Tracer(kernels, bounds_of_rules(self.model))
         rules = [r for r in model.reactions if r.process and r.educts]
         channels_at = lru_cache(4)(partial(build_channels, model))
         timed: list[float] = []

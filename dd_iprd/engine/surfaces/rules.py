@@ -62,6 +62,17 @@ def build_channels(model: Model, timestep: float) -> tuple[NDArray[Any], NDArray
     return np.array(rows, CHANNEL)[order], np.array(places, np.int64).reshape(-1, 3)[order]
 
 
+def bounds_of_rules(model: Model) -> NDArray[np.float64]:
+    """(n_species, 2, 3) the corners of a cuboid around the patches at which each has a rule."""
+    bounds = np.tile([[math.inf], [-math.inf]], (len(model.species), 1, 3))
+    for rule in model.reactions:
+        if rule.process in _OUTCOMES:
+            low, high = surface_named(model, rule.surface).shape.bounds_of(rule.patch)
+            own = bounds[model.species_ids[rule.educts[0]]]
+            own[:] = np.minimum(own[0], low), np.maximum(own[1], high)
+    return bounds
+
+
 def _weigh(model: Model, channels: list[_Channel], timestep: float) -> None:
     """Those of one patch. A desorption's strength, times its weight, becomes its chance."""
     encounters = [c for c in channels if c.rule.process != "desorption"]
