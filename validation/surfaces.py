@@ -24,7 +24,7 @@ def _positions(simulation: Any) -> Any:
 def narrow_escape(lab: Lab) -> Findings:
     """The mean time to find a small window in a ball (Cheviakov, Ward and Straube 2010)."""
     findings, window = Findings(), 0.2
-    count, timestep = lab.pick((10_000, 4e-4), (300, 2e-3))
+    count, timestep = lab.pick(60_000, 600), 5e-3
     system = lab.unitless(3)
     rim = math.asin(window)
     angles = np.concatenate((np.linspace(0, rim, 5), np.linspace(rim, math.pi, 60)[1:]))

@@ -24,5 +24,6 @@ cpdef enum Stream:
     SURFACE_RELEASE = 30
     SURFACE_SOURCE = 31
     SURFACE_PLACE = 32
+    SURFACE_HALF = 33
     # Reaction rule k draws its waiting times from stream FIRST_RULE + k.
     FIRST_RULE = 256

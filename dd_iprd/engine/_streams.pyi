@@ -25,4 +25,5 @@ class Stream(IntEnum):
     SURFACE_RELEASE = 30
     SURFACE_SOURCE = 31
     SURFACE_PLACE = 32
+    SURFACE_HALF = 33
     FIRST_RULE = 256

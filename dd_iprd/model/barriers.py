@@ -1,6 +1,5 @@
 """What the surfaces of a model mean for each species and each reaction."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -182,21 +181,3 @@ def _conversions(model: Model) -> Iterator[tuple[str, str, str]]:
 
 def _place_of(model: Model, name: str) -> str:
     return f"on {home!r}" if (home := home_of(model, name)) else "in the volume"
-
-
-def surface_limits(model: Model) -> list[tuple[float, str]]:
-    """(timestep, cause): the rules at surfaces are exact where those are flat on a step's scale."""
-    limits = []
-    for r in model.reactions:
-        if r.process in (None, "source") or not r.rate:
-            continue
-        shape = surface_named(model, r.surface).shape
-        width = math.sqrt(shape.area(model.box, r.patch) / math.pi)
-        if not shape.is_surface:  # the radius of a ball
-            width = min(width, 3 * shape.volume / shape.area(model.box))
-        species = [model.species[model.species_ids[name]] for name in (*r.educts, *r.products)]
-        if fastest := max(s.diffusion_constant * (not s.surface) for s in species):
-            limits.append(
-                ((0.1 * width) ** 2 / (2 * fastest), f"the shape at which {r.name!r} acts")
-            )
-    return limits

@@ -81,8 +81,8 @@ class Shape(ABC):
         return np.full(3, -math.inf), np.full(3, math.inf)
 
     def bounds_of(self, patch: str | None) -> tuple[Points, Points]:
-        """Likewise for a patch of its surface, unless that is too much trouble. None is all."""
-        return np.full(3, -math.inf), np.full(3, math.inf)
+        """Likewise for a patch of its surface, which may be a loose fit. None is all of it."""
+        return self.bounds()
 
     @property
     def n_faces(self) -> int:

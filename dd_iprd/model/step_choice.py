@@ -8,10 +8,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from .advice import Limit, step_limits
-from .barriers import surface_limits
 from .confinement import Room
 from .membranes import membrane_of
 from .site_advice import site_limits
+from .surface_steps import surface_limits
 from .system import Model
 
 FEWEST_STEPS = 100

@@ -18,6 +18,8 @@ def spine():
         system.add_species(name, 0.6, surface="cell")
     surfaces.add_adsorption("stick", "cell", "A", "R", 0.05, 3e-4, "inside")
     surfaces.add_absorption("drain", "cell", "B", patch="head", side="inside")
+    system.add_species("prey", 4.0)  # its steps are halved near that patch
+    surfaces.add_absorption("catch", "cell", "prey", patch="synapse")
     surfaces.add_permeation("enter", "cell", "X", 0.1, "outside", "synapse", "B", 0.02)
     surfaces.add_source("feed", "cell", "A", 0.03, "inside", "base")
     system.reactions.add("bind: R +(30) A -> RA", 1e-3, side="inside")
@@ -32,7 +34,7 @@ def spine():
     system.topologies.configure_harmonic_bond("foot", "tail", 0.001, 30)
     system.topologies.add_template("stalk", "T", ["foot", "tail"], [[0, 0, 0], [0, 0, 30]])
     simulation = quiet_simulation(system)
-    for name in ("A", "B", "body"):
+    for name in ("A", "B", "body", "prey"):
         simulation.add_random_particles(name, 300, region(inside="cell"))
     simulation.add_random_particles("X", 3000, region(outside="cell"))
     simulation.add_random_particles("R", 300)

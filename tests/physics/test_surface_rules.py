@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 from support import (
     assert_binomial,
     assert_distributed,
@@ -134,6 +134,29 @@ def test_a_disk_that_lies_on_a_wall_is_a_patch_of_it():
     share = taken(1, 1) * np.pi * 81 / 400
     (left,) = counts_after(system, 1)
     assert_binomial(COUNT - left, COUNT, share)
+
+
+@pytest.mark.parametrize("process", ["absorption", "adsorption"])
+@pytest.mark.parametrize("n_steps", [1, 10])
+def test_a_disk_takes_its_flux_at_steps_longer_than_it_is_wide(process, n_steps):
+    """The current to a microelectrode by Shoup and Szabo (1982), which is good to 0.6%."""
+    system = plain_system((10, 10, 20), (True, True, False), A=1.0)
+    system.surfaces.add("wall", system.geometry.create_plane([0, 0, 0], [0, 0, 1]))
+    system.surfaces.add("disk", system.geometry.create_disk([0, 0, 0], [0, 0, 1], 1))
+    system.add_species("held", 0, surface="disk")
+    if process == "absorption":
+        system.surfaces.add_absorption("eat", "disk", "A")
+    else:
+        system.surfaces.add_adsorption("eat", "disk", "A", "held", 1e6)
+    simulation = quiet_simulation(system)
+    simulation.add_random_particles("A", COUNT, system.geometry.create_box([-5, -5, 0], [5, 5, 5]))
+    counts = collect(simulation.observe.number_of_particles, n_steps, types=["A"])
+    run(simulation, n_steps, 1 / n_steps)
+
+    def flux(time):
+        return 4 * (0.7854 + 0.4431 / np.sqrt(time) + 0.2146 * np.exp(-0.39115 / np.sqrt(time)))
+
+    assert_binomial(COUNT - counts[-1][0], COUNT, integrate.quad(flux, 0, 1)[0] / 500)
 
 
 def test_a_source_leaves_the_profile_of_a_steady_flux():

@@ -5,8 +5,6 @@ traced, unless _departures.pyx shows that it has met nothing.
 A rule concerns one particle, which its owner changes in place, so no rank needs to hear of it.
 """
 
-import numpy as np
-
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
@@ -19,47 +17,27 @@ from ...kernels._c cimport Site, dot, nearest_integer, separation, unit_exponent
 from ...kernels._cells cimport Cells
 from ...kernels._particles cimport Particles
 from ...kernels._random cimport Bits, Generator
-from ...kernels._rows cimport RowBuffer, rows_from
+from ...kernels._rows cimport RowBuffer
 from ...kernels._schedule cimport AFTER_MOVING, EARLY, LATE, MOVE, NOTHING, RESOLVE, Operation
 from ...kernels._shapes cimport Hit, Shape, Spot, unit_uniform
-from ...kernels._vectors cimport assign, multiply
+from ...kernels._vectors cimport add_multiple, assign, multiply, subtract
 from ...kernels._workspace cimport Part, Workspace
-from .._streams cimport SURFACE_RELEASE, SURFACE_RULE
+from .._streams cimport SURFACE_HALF, SURFACE_RELEASE, SURFACE_RULE
 from ..step._resolver cimport EventLog, LogEntry
+from ._channels cimport ADSORBS, LETS_THROUGH, TOUCHING_RANGE, Channel, Channels, Scale
 from ._departures cimport Departures
-from ._kinetics cimport crossing_chance, draw_departure
-
-# One rule on one side of one patch. A desorption's `strength` is its chance in a step.
-CHANNEL = np.dtype([
-    ("strength", "f8"), ("total", "f8"), ("rule", "i4"), ("product", "i4"), ("outcome", "i4"),
-    ("side", "i4"),
-])
-
-
-cpdef enum Outcome:
-    ABSORBS, ADSORBS, DESORBS, LETS_THROUGH
+from ._kinetics cimport draw_departure, draw_first_half
 
 
 cdef enum:
     # The last counters of a particle's draws. Its hits use those from 1 up.
     LEAVING = 0
     TOUCHING = -1
+    # The halves of leg k are the legs 2 k and 2 k + 1.
+    WHOLE_STEP = 1
 
-# In units of sqrt(4 D dt). A step with both ends farther from a wall touches it less than once in 1e7.
-cdef double TOUCHING_RANGE = 2
 # Cosines: of two surfaces that coincide, and of a point that lies over a face and not beside its rim.
 cdef double PARALLEL = 1 - 1e-9, OVERHEAD = 0.9
-
-
-cdef struct Channel:
-    double strength, total
-    int32_t rule, product, outcome, side
-
-
-# Of a species. `unit` is sqrt(4 D dt), and `reach` is 0 unless a rule also takes steps that only touch.
-cdef struct Scale:
-    double unit, reach
-    int64_t has_rules
 
 
 # The column `face`. It holds only as long as the position has that hash.
@@ -140,16 +118,16 @@ cdef class Tracer:
     cdef Generator generator
     cdef EventLog log
     cdef Departures departures
-    cdef RowBuffer bounds, scales, channels, keys, entries
+    cdef Channels channels
+    cdef RowBuffer entries
     cdef Buffer *changes
     cdef int32_t n_buffers
     cdef object layout
     cdef Py_ssize_t face_offset
     cdef bint has_ghosts, follows_rules
 
-    def __init__(self, kernels, bounds):
-        """Call `set_step` next. `bounds` is (n_species, 2, 3), around where each has rules."""
-        self.bounds = rows_from(bounds)
+    def __init__(self, kernels):
+        """Call `set_step` next."""
         self.barriers, self.workspace, self.cells = kernels.barriers, kernels.workspace, kernels.cells
         self.particles, self.generator = self.workspace.particles, kernels.state.generator
         self.log, self.has_ghosts = kernels.events, kernels.halo.is_divided
@@ -165,33 +143,16 @@ cdef class Tracer:
             free(self.changes[number].data)
         free(self.changes)
 
-    def set_step(self, units, channels, places):
-        """`units` has sqrt(4 D dt) for each species. `channels` are CHANNEL records, sorted by their
-        `places`, which are (n, 3): species, surface and patch.
-        """
-        cdef const Channel *channel
-        cdef Scale *scale
-        cdef double[2] chances
-        cdef int64_t k, key, last = -1
-        self.channels, self.keys = rows_from(channels), RowBuffer(8)
-        self.scales = RowBuffer(sizeof(Scale))
-        for unit in units:
-            (<Scale *>self.scales.extend(1))[0] = Scale(unit, 0, False)
-        for k, (species, surface, patch) in enumerate(places.tolist()):
-            key = key_of(species, surface, patch)
-            self.keys.push_id(key)
-            if key != last:
-                chances[0], chances[1], last = 0, 0, key
-            channel, scale = <Channel *>self.channels.at(k), <Scale *>self.scales.at(species)
-            scale.has_rules = True
-            if channel.outcome != DESORBS:
-                chances[channel.side] += crossing_chance(channel.strength, channel.total, 0)
-                if chances[channel.side] > 1 + 1e-9:
-                    scale.reach = TOUCHING_RANGE * scale.unit
-        self.departures.set_reaches([self.scale_of(k).reach for k in range(self.scales.count)])
+    def set_step(self, Channels channels):
+        cdef const Scale *scale
+        self.channels, reaches = channels, []
+        for species in range(channels.scales.count):
+            scale = channels.scale_of(species)
+            reaches.append(TOUCHING_RANGE * unit_of(scale, 0) if scale.n_halvings else scale.reach)
+        self.departures.set_reaches(reaches)
 
-    cdef inline const Scale *scale_of(self, int32_t species) noexcept nogil:
-        return <Scale *>self.scales.at(species)
+    cdef inline double unit(self, int32_t species) noexcept nogil:
+        return self.channels.scale_of(species).unit
 
     cdef int confine(self, bint follows_rules) except -1:
         cdef int32_t number
@@ -234,9 +195,14 @@ cdef class Tracer:
         separation(&self.workspace.period, site.x, start, way)
         if not dot(way, way) < INFINITY:  # the mover has reported that
             return
+        assign(end, site.x)
         if self.barriers.of(site.species).home != NO_SURFACE:
             self.walk(part, slot, start, way, end)
-        elif not self.trace(part, slot, start, way, end):
+        elif self.needs_halving(site, start):
+            assign(end, start)
+            if not self.trace_halves(part, slot, WHOLE_STEP, 0, way, end):
+                return
+        elif not self.trace(part, slot, WHOLE_STEP, start, way, end):
             return
         if self.particles.origin_offset >= 0:
             self.rewrap_origin(slot, start, way, end)
@@ -255,9 +221,50 @@ cdef class Tracer:
                 * self.workspace.period.inverse[axis]
             )
 
-    cdef bint trace(self, Part *part, int32_t slot, const double *start, const double *way,
+    cdef bint needs_halving(self, const Site *site, const double *start) noexcept nogil:
+        """By exact distances, so that it holds for no step which `Departures` might have spared."""
+        cdef const Scale *scale = self.channels.scale_of(site.species)
+        cdef double reach = TOUCHING_RANGE * unit_of(scale, 0)
+        cdef int32_t surface
+        cdef Spot spot
+        if not (self.follows_rules and scale.n_halvings) or self.channels.are_far(site.species, start,
+                                                                                  2 * reach):
+            return False
+        for surface in range(self.barriers.count):
+            if self.barriers.meeting(site.species, surface) and (
+                (<Shape>self.barriers.shape(surface)).nearest(start, reach, &spot) < reach
+                or (<Shape>self.barriers.shape(surface)).nearest(site.x, reach, &spot) < reach
+            ):
+                return True
+        return False
+
+    cdef bint trace_halves(self, Part *part, int32_t slot, int64_t leg, int32_t n_halvings,
+                           const double *way, double *x) noexcept nogil:
+        """Moves x along a leg of a step, which it halves while that may meet a rule. It ends where one
+        acts, and says whether it has met a surface.
+        """
+        cdef int32_t species = self.particles.site[slot].species
+        cdef const Scale *scale = self.channels.scale_of(species)
+        cdef double unit = unit_of(scale, n_halvings), reach = TOUCHING_RANGE * unit
+        cdef double[3] start, half
+        cdef bint is_clear = self.barriers.clearance(species, x) > sqrt(dot(way, way)) + reach
+        if is_clear or n_halvings == scale.n_halvings or self.channels.are_far(species, x, 2 * reach):
+            assign(start, x)
+            add_multiple(x, 1, way)
+            wrap_point(&self.workspace.period, x)
+            return self.trace(part, slot, leg, start, way, x)
+        cdef int64_t n_changes = self.changes[part.number].count
+        draw_first_half(self.generator, SURFACE_HALF, self.workspace.moment.tick,
+                        self.particles.id[slot], leg, way, unit, half)
+        cdef bint has_met = self.trace_halves(part, slot, 2 * leg, n_halvings + 1, half, x)
+        if self.changes[part.number].count > n_changes:
+            return True
+        subtract(half, way, half)
+        return self.trace_halves(part, slot, 2 * leg + 1, n_halvings + 1, half, x) or has_met
+
+    cdef bint trace(self, Part *part, int32_t slot, int64_t leg, const double *start, const double *way,
                     double *end) noexcept nogil:
-        """Sets the true `end` of a step in the volume. False if the mover's stands."""
+        """Corrects the `end` of a leg in the volume, and says whether it has met a surface."""
         cdef const Channel *channel
         cdef int64_t first, n_hits = 0
         cdef bint has_met_rules = False
@@ -269,10 +276,10 @@ cdef class Tracer:
             n_hits, channel = n_hits + 1, NULL
             first = self.channels_at(&path)
             if first >= 0:
-                bits, has_met_rules = self.draw(slot, n_hits), True
-                depth = fabs(dot(path.way, path.hit.spot.normal)) / self.scale_of(path.species).unit
-                channel = self.choose(first, OUTSIDE if path.hit.from_outside else INSIDE, depth,
-                                      unit_uniform(bits.first), False)
+                bits, has_met_rules = self.draw(slot, leg, n_hits), True
+                depth = fabs(dot(path.way, path.hit.spot.normal)) / self.unit(path.species)
+                channel = self.channels.choose(first, OUTSIDE if path.hit.from_outside else INSIDE,
+                                               depth, unit_uniform(bits.first), False)
             if channel != NULL and self.catches(part, slot, channel, bits.second, &path.hit.spot, end):
                 return True
             if channel != NULL and channel.outcome == LETS_THROUGH:
@@ -281,17 +288,18 @@ cdef class Tracer:
                 self.barriers.reflect(&path, path.hit.spot.normal)
             if channel != NULL:
                 self.convert(&path, channel.product)
-        assign(end, &path.x[0] if path.has_touched else &self.particles.site[slot].x[0])
+        if path.has_touched:
+            assign(end, path.x)
         wrap_point(&self.workspace.period, end)
-        if self.follows_rules and not has_met_rules and self.scale_of(path.species).reach:
-            return self.touch(part, slot, start, end) or path.has_touched
+        if self.follows_rules and not has_met_rules and self.channels.scale_of(path.species).reach:
+            return self.touch(part, slot, leg, start, end) or path.has_touched
         return path.has_touched
 
     cdef int64_t channels_at(self, Path *path) noexcept nogil:
         """The first of those where it has met a surface, or -1. Where two surfaces coincide, as a disk
         on a wall does, the first with a rule counts. Where two cross, none does.
         """
-        if not (self.follows_rules and self.scale_of(path.species).has_rules):
+        if not (self.follows_rules and self.channels.scale_of(path.species).has_rules):
             return -1
         cdef int32_t surface, met = path.surface
         cdef int64_t found, first = self.first_channel(path.species, met, &path.hit.spot)
@@ -308,51 +316,21 @@ cdef class Tracer:
                 first, path.surface, path.hit = found, surface, hit
         return first
 
-    cdef inline Bits draw(self, int32_t slot, int64_t turn) noexcept nogil:
+    cdef inline Bits draw(self, int32_t slot, int64_t leg, int64_t turn) noexcept nogil:
         return self.generator.draw(SURFACE_RULE, self.workspace.moment.tick, self.particles.id[slot],
-                                   turn)
+                                   (leg - WHOLE_STEP << 32) + turn)
 
     cdef void convert(self, Path *path, int32_t product) noexcept nogil:
         """The rest of the step is as long as the product would make it."""
-        multiply(path.way, self.scale_of(product).unit / self.scale_of(path.species).unit, path.way)
+        multiply(path.way, self.unit(product) / self.unit(path.species), path.way)
         path.species = path.partner = product
 
     cdef int64_t first_channel(self, int32_t species, int32_t surface, const Spot *spot) noexcept nogil:
         """-1 if no rule acts there."""
-        if not (self.follows_rules and self.scale_of(species).has_rules):
+        if not (self.follows_rules and self.channels.scale_of(species).has_rules):
             return -1
-        cdef int64_t key = key_of(species, surface,
-                                  (<Shape>self.barriers.shape(surface)).patch_of(spot.face))
-        cdef int64_t middle, low = 0, high = self.keys.count - 1
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if self.keys.id_at(middle) < key else (low, middle)
-        return low if self.keys.id_at(low) == key else -1
-
-    cdef const Channel *choose(self, int64_t first, int side, double depth, double uniform,
-                               bint only_touches) noexcept nogil:
-        """NULL if none acts. A step that only touches has the share of the chances that lies above 1."""
-        cdef const Channel *channel
-        cdef int64_t k, end = first
-        cdef double total = 0, bound = 0
-        while end < self.keys.count and self.keys.id_at(end) == self.keys.id_at(first):
-            bound, end = bound + 3.6 * (<Channel *>self.channels.at(end)).strength, end + 1
-        if uniform > bound:
-            return NULL
-        for k in range(first, end):
-            channel = <Channel *>self.channels.at(k)
-            if channel.side == side:
-                total += crossing_chance(channel.strength, channel.total, depth)
-        if not uniform < total - only_touches:
-            return NULL
-        uniform *= total / min(total - only_touches, 1)
-        for k in range(first, end):
-            channel = <Channel *>self.channels.at(k)
-            if channel.side == side:
-                uniform -= crossing_chance(channel.strength, channel.total, depth)
-                if uniform < 0:
-                    return channel
-        return NULL
+        return self.channels.first(species, surface,
+                                   (<Shape>self.barriers.shape(surface)).patch_of(spot.face))
 
     cdef bint catches(self, Part *part, int32_t slot, const Channel *channel, uint64_t bits,
                       const Spot *spot, double *end) noexcept nogil:
@@ -369,17 +347,18 @@ cdef class Tracer:
             self.set_foothold(slot, spot.face, end)
         return True
 
-    cdef bint touch(self, Part *part, int32_t slot, const double *start, double *end) noexcept nogil:
+    cdef bint touch(self, Part *part, int32_t slot, int64_t leg, const double *start,
+                    double *end) noexcept nogil:
         """Between ends at the distances a and b from a wall, a path touches that with the chance
         exp(-a b / (D dt)). Returns whether a rule has then acted, and moved the `end`.
         """
         cdef int32_t surface, species = self.particles.site[slot].species
-        cdef const Scale *scale = self.scale_of(species)
+        cdef const Scale *scale = self.channels.scale_of(species)
         cdef double[3] way, middle, back
         cdef double within = scale.reach + sqrt(separation(&self.workspace.period, end, start, way))
-        if self.is_far_from_rules(species, end, 3 * within - 2 * scale.reach):
+        if self.channels.are_far(species, end, 3 * within - 2 * scale.reach):
             return False
-        cdef Bits bits = self.draw(slot, TOUCHING)
+        cdef Bits bits = self.draw(slot, leg, TOUCHING)
         cdef double most = unit_exponential(bits.first) * scale.unit * scale.unit / 4, before, after
         cdef const Channel *channel
         cdef int64_t first
@@ -410,30 +389,18 @@ cdef class Tracer:
             separation(&self.workspace.period, middle, end, back)
             if not self.barriers.is_clear(species, species, end, back):  # it has gone round a corner
                 continue
-            channel = self.choose(first, side, (before + after) / scale.unit, unit_uniform(bits.second),
-                                  True)
+            channel = self.channels.choose(first, side, (before + after) / scale.unit,
+                                           unit_uniform(bits.second), True)
             if channel == NULL:
                 continue
             if channel.product >= 0 and channel.outcome != ADSORBS:
-                multiply(middle, after * self.scale_of(channel.product).unit / scale.unit, spot.normal)
+                multiply(middle, after * self.unit(channel.product) / scale.unit, spot.normal)
                 side = 1 - side if channel.outcome == LETS_THROUGH else side
                 if not self.barriers.release(surface, &spot, side, channel.product, middle, end):
                     return False
             self.catches(part, slot, channel, bits.second, &spot, end)
             return True
         return False
-
-    cdef bint is_far_from_rules(self, int32_t species, const double *x, double reach) noexcept nogil:
-        cdef const double *bounds = <double *>self.bounds.at(species)
-        cdef double[3] centre, way
-        cdef bint is_far = False
-        cdef int axis
-        for axis in range(3):  # without bounds it is no number, and so not far
-            centre[axis] = (bounds[axis] + bounds[3 + axis]) / 2
-        separation(&self.workspace.period, x, centre, way)
-        for axis in range(3):
-            is_far |= fabs(way[axis]) > 1.001 * (reach + bounds[3 + axis] - centre[axis])
-        return is_far
 
     cdef bint is_over(self, int32_t species, const double *x, const Spot *spot) noexcept nogil:
         cdef double[3] way
@@ -465,23 +432,14 @@ cdef class Tracer:
                       double *end) noexcept nogil:
         if first < 0:
             return False
-        cdef Bits bits = self.draw(slot, LEAVING)
-        cdef double uniform = unit_uniform(bits.first)
-        cdef const Channel *channel = NULL
+        cdef Bits bits = self.draw(slot, WHOLE_STEP, LEAVING)
+        cdef const Channel *channel = self.channels.choose_release(first, unit_uniform(bits.first))
         cdef double[3] way
-        cdef int64_t k
-        for k in range(first, self.keys.count):
-            if self.keys.id_at(k) != self.keys.id_at(first):
-                return False
-            channel = <Channel *>self.channels.at(k)
-            uniform -= channel.strength
-            if uniform < 0:
-                break
-        else:
+        if channel == NULL:
             return False
         draw_departure(self.generator, SURFACE_RELEASE, self.workspace.moment.tick,
                        self.particles.id[slot], channel.total, spot.normal, way)
-        multiply(way, self.scale_of(channel.product).unit, way)
+        multiply(way, self.unit(channel.product), way)
         if not self.barriers.release(self.barriers.of(self.particles.site[slot].species).home, spot,
                                      channel.side, channel.product, way, end):
             return False
@@ -492,8 +450,9 @@ cdef class Tracer:
         (<Foothold *>self.particles.column(slot, self.face_offset))[0] = Foothold(face, hash_of(x))
 
 
-cdef inline int64_t key_of(int64_t species, int64_t surface, int64_t patch) noexcept nogil:
-    return species << 44 | surface << 32 | patch
+cdef inline double unit_of(const Scale *scale, int32_t n_halvings) noexcept nogil:
+    """sqrt(4 D dt) of a step that has been halved so many times."""
+    return scale.unit * sqrt(1 << scale.n_halvings - n_halvings)
 
 
 cdef inline uint32_t hash_of(const double *x) noexcept nogil:

@@ -5,7 +5,7 @@ rules that compete with it or undo it. Lengths are in units of sqrt(4 D dt).
 """
 
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from ...kernels._c cimport dot, unit_exponential
 from ...kernels._random cimport Bits, Generator
@@ -60,3 +60,26 @@ cdef void draw_departure(Generator generator, uint32_t stream, uint64_t tick, in
     scale = sqrt(unit_exponential(bits.first) / (dot(across, across) or 1))
     for axis in range(3):
         way[axis] = share * (scale * across[axis] + depth * normal[axis])
+
+
+cdef void draw_first_half(Generator generator, uint32_t stream, uint64_t tick, int64_t key, int64_t leg,
+                          const double *way, double unit, double *half) noexcept nogil:
+    """Where a Brownian path is at half of its time, given its whole `way` and its sqrt(4 D dt).
+
+    That is Gaussian, with a variance of unit^2 / 8. The numbers come from Marsaglia's polar method.
+    """
+    cdef double[4] point
+    cdef double[2] scales, squares = [1, 1]
+    cdef int64_t turn = leg << 32
+    cdef int k
+    cdef Bits bits
+    while not (0 < squares[0] < 1 and 0 < squares[1] < 1):
+        bits, turn = generator.draw(stream, tick, key, turn), turn + 1
+        for k in range(4):
+            point[k] = <int32_t>((bits.first if k < 2 else bits.second) >> 32 * (k % 2)) * 2.0**-31
+        for k in range(2):
+            squares[k] = point[2 * k] * point[2 * k] + point[2 * k + 1] * point[2 * k + 1]
+    for k in range(2):
+        scales[k] = sqrt(unit_exponential(<uint64_t>(squares[k] * 2.0**64)) / squares[k]) * unit / 2
+    for k in range(3):
+        half[k] = way[k] / 2 + point[k] * scales[k // 2]

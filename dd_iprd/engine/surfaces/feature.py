@@ -1,6 +1,5 @@
 """Hard surfaces. Products, recipes and trial moves meet them through `kernels.barriers`."""
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache, partial
 
@@ -14,7 +13,7 @@ from ..columns import Column
 from ..step.feature import Feature
 from ..step.shared_kernels import SharedKernels, Timesteps
 from ._confine import Confine, NoteDepartures, ReportChanges, Tracer
-from .rules import bounds_of_rules, build_channels
+from .rules import build_channels
 
 FACE = Column("face", "i8", -1, in_digest=False)
 """Where on its surface a particle is; `Foothold` in _confine.pyx."""
@@ -57,7 +56,7 @@ class Surfaces(Feature):
                 )
 
     def operations(self, kernels: SharedKernels) -> Iterator[Operation]:
-        model, tracer = self.model, Tracer(kernels, bounds_of_rules(self.model))
+        model, tracer = self.model, Tracer(kernels)
         rules = [r for r in model.reactions if r.process and r.educts]
         channels_at = lru_cache(4)(partial(build_channels, model))
         timed: list[float] = []
@@ -65,8 +64,7 @@ class Surfaces(Feature):
         def set_timestep(steps: Timesteps) -> None:
             if timed != [dt := steps.motion * (self.plan.integrator == EULER)]:
                 timed[:] = [dt]
-                units = [math.sqrt(4 * s.diffusion_constant * dt) for s in model.species]
-                tracer.set_step(units, *channels_at(dt))
+                tracer.set_step(channels_at(dt))
 
         kernels.when_timed(set_timestep)
         members = {species.name for species in model.species if species.in_topologies}

@@ -4,16 +4,16 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Context, Decimal
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.barriers import surface_named
 from ...model.reactions import Reaction
+from ...model.surface_steps import count_halvings
 from ...model.surfaces import sides_of
 from ...model.system import Model
-from ._confine import CHANNEL, Outcome
+from ._channels import CHANNEL, Channels, Outcome
 from ._kinetics import erfcx
 
 # Beyond this strength a rule acts at every encounter, to all digits that matter.
@@ -38,8 +38,9 @@ class _Channel:
     weight: float = 1.0
 
 
-def build_channels(model: Model, timestep: float) -> tuple[NDArray[Any], NDArray[np.int64]]:
-    """CHANNEL records, and (n, 3) the species, surface and patch of each, sorted by those."""
+def build_channels(model: Model, timestep: float) -> Channels:
+    halvings = count_halvings(model, timestep)
+    legs = [timestep / 2**n_halvings for n_halvings in halvings]
     surfaces = {surface.name: index for index, surface in enumerate(model.surfaces)}
     by_patch: dict[tuple[int, int], list[_Channel]] = defaultdict(list)
     for number, rule in enumerate(model.reactions):
@@ -50,7 +51,7 @@ def build_channels(model: Model, timestep: float) -> tuple[NDArray[Any], NDArray
                 ]
     rows, places, ids = [], [], model.species_ids
     for place, channels in by_patch.items():
-        _weigh(model, channels, timestep)
+        _weigh(model, channels, legs)
         for channel in channels:
             rule = channel.rule
             product = ids[rule.products[0]] if rule.products else -1
@@ -59,10 +60,20 @@ def build_channels(model: Model, timestep: float) -> tuple[NDArray[Any], NDArray
             rows.append((strength, channel.total, channel.number, product, outcome, channel.side))
             places.append((ids[rule.educts[0]], *place))
     order = sorted(range(len(places)), key=places.__getitem__)
-    return np.array(rows, CHANNEL)[order], np.array(places, np.int64).reshape(-1, 3)[order]
+    return Channels(
+        np.array(rows, CHANNEL)[order],
+        np.array(places, np.int64).reshape(-1, 3)[order],
+        [
+            math.sqrt(4 * s.diffusion_constant * dt)
+            for s, dt in zip(model.species, legs, strict=True)
+        ],
+        halvings,
+        _bounds_of_rules(model),
+        model.box.period,
+    )
 
 
-def bounds_of_rules(model: Model) -> NDArray[np.float64]:
+def _bounds_of_rules(model: Model) -> NDArray[np.float64]:
     """(n_species, 2, 3) the corners of a cuboid around the patches at which each has a rule."""
     bounds = np.tile([[math.inf], [-math.inf]], (len(model.species), 1, 3))
     for rule in model.reactions:
@@ -73,13 +84,16 @@ def bounds_of_rules(model: Model) -> NDArray[np.float64]:
     return bounds
 
 
-def _weigh(model: Model, channels: list[_Channel], timestep: float) -> None:
-    """Those of one patch. A desorption's strength, times its weight, becomes its chance."""
+def _weigh(model: Model, channels: list[_Channel], timesteps: list[float]) -> None:
+    """Those of one patch, given each species' step. A desorption's strength, times its weight,
+    becomes its chance.
+    """
     encounters = [c for c in channels if c.rule.process != "desorption"]
     sums: dict[tuple[str, int], float] = defaultdict(float)
     for c in encounters:
-        if constant := model.species[model.species_ids[c.rule.educts[0]]].diffusion_constant:
-            c.strength = min(c.rule.rate * math.sqrt(timestep / constant), _STRONGEST)
+        species = model.species_ids[c.rule.educts[0]]
+        if constant := model.species[species].diffusion_constant:
+            c.strength = min(c.rule.rate * math.sqrt(timesteps[species] / constant), _STRONGEST)
             sums[c.rule.educts[0], c.side] += c.strength
     for c in encounters:
         c.total = sums[c.rule.educts[0], c.side]
@@ -92,6 +106,7 @@ def _weigh(model: Model, channels: list[_Channel], timestep: float) -> None:
     for c in releases:
         catches = any(_undoes(other, c) and other.side == c.side for other in encounters)
         c.total = sums[c.rule.products[0], c.side] if catches else 0.0
+        timestep = timesteps[model.species_ids[c.rule.educts[0]]]
         c.strength = c.rule.rate / len(sides_of(c.rule.side)) * timestep * _net_share(c.total)
         paces[c.rule.educts[0]] += c.strength
     for c in releases:
