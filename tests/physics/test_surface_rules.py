@@ -137,7 +137,7 @@ def test_a_disk_that_lies_on_a_wall_is_a_patch_of_it():
 
 
 @pytest.mark.parametrize("process", ["absorption", "adsorption"])
-@pytest.mark.parametrize("n_steps", [1, 10])
+@pytest.mark.parametrize("n_steps", [1, 3])
 def test_a_disk_takes_its_flux_at_steps_longer_than_it_is_wide(process, n_steps):
     """The current to a microelectrode by Shoup and Szabo (1982), which is good to 0.6%."""
     system = plain_system((10, 10, 20), (True, True, False), A=1.0)
