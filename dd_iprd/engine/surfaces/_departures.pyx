@@ -113,7 +113,7 @@ cdef class Departures:
 
     cdef void mark_hits(self, const int32_t *slots, Segment *steps, int32_t count,
                         char *may_hit) noexcept nogil:
-        """Only the step of a point, far from periodic faces, is the one segment that is traced for it."""
+        """Only points far from periodic faces can be ruled out, as their steps are plain segments."""
         cdef const double *inverse = self.workspace.period.inverse
         cdef const Traits *traits
         cdef Segment[BATCH] plain
@@ -151,7 +151,8 @@ cdef class Departures:
         if self.barriers.of(site.species).home != NO_SURFACE:
             return True
         length = distance_between(site.x, start)
-        room = self.barriers.clearance(site.species, site.x) - (<double *>self.reaches.data)[site.species]
+        room = self.barriers.clearance(site.species, site.x)
+        room -= (<double *>self.reaches.at(site.species))[0]
         self.set_ball(slot, site.x, room)
         return not (room > length or not length)
 

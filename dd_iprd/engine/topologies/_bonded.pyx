@@ -216,7 +216,8 @@ cdef class Bonded(Force):
                     stiffness = rest = 0
                     if has_bond and self.parabolas and not is_carried:
                         column, is_carried = self.parabola_of(slot, links[k]), True
-                        stiffness, rest = column[self.parabolas.stride], column[2 * self.parabolas.stride]
+                        stiffness = column[self.parabolas.stride]
+                        rest = column[2 * self.parabolas.stride]
                     list_angle(listing, links[i], slot, links[k], self.terms + row, stiffness, rest)
                     row += 1
             if has_bond:
