@@ -36,7 +36,8 @@ def life_on_surfaces(model):
     system.reactions.add("let go: RA -> R +(0.8) A", 30 * speed)
     system.reactions.add("pair: R +(0.8) R -> RR", 20 * speed)
     system.reactions.add("part: RR -> R +(0.7) R", 40 * speed)
-    surfaces.add("sink", system.geometry.create_disk([0, -0.2 * y, 0], [0, 1, 0], 0.3 * y))
+    radius = 0.3 * min(model.conditions.box)
+    surfaces.add("sink", system.geometry.create_disk([0, -0.2 * y, 0], [0, 1, 0], radius))
     system.add_species("prey", 4.0)  # so fast that its steps are halved at the rim
     model.place("prey", model.count)
     surfaces.add_absorption("catch", "sink", "prey")
