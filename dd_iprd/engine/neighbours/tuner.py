@@ -68,18 +68,21 @@ class Tuner:
 
     def tune(self) -> int:
         """Returns what it has made stale."""
-        domains = None
+        domains, skin = None, self._best_skin()
         if self._halo.is_divided:
-            domains = better_domains(self._halo, self.work(), self._weigh, self._cutoff)
+            # One domain without room for a skin would cost all ranks their lists.
+            width = self._cutoff + min(skin, self._cutoff)
+            domains = better_domains(self._halo, self.work(), self._weigh, width)
         if domains:
             self._halo.adopt(domains)
+            skin = self._best_skin()
         # New walls make new ghosts, whose work only the next steps show.
         self._n_refinements = self._n_refinements + 1 if domains else 0
         if 0 < self._n_refinements <= _MOST_REFINEMENTS:
-            self._adopt(self._best_skin(), _FIRST_INTERVAL)
+            self._adopt(skin, _FIRST_INTERVAL)
         else:
             self._usual_interval *= 4
-            self._adopt(self._best_skin(), self._usual_interval)
+            self._adopt(skin, self._usual_interval)
         return Stale.AFTER_ADDING if domains else Derived.SEARCH
 
     def _adopt(self, skin: float, interval: int) -> None:
